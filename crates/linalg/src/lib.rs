@@ -1,0 +1,10 @@
+#![doc = include_str!("../README.md")]
+
+mod cholesky;
+mod eigen;
+mod product;
+mod view;
+
+pub use cholesky::Cholesky;
+pub use eigen::{eigen, symmetric_eigen};
+pub use product::{add_gram, add_product, add_transposed_product, gram, product, transposed_product};
