@@ -1,0 +1,111 @@
+//! Gaussian radial basis functions.
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use super::{Dictionary, Lifted, MOST_FUNCTIONS};
+use crate::{Error, check_finite};
+
+/// A Gaussian under `exp(−27.7) ≈ 10⁻¹²` on a whole block of points is left out of that block.
+const NEGLIGIBLE_EXPONENT: f64 = 27.7;
+/// Exponents stop here, so that products of two values are never subnormal, which is slow.
+const LOWEST_EXPONENT: f64 = -300.0;
+
+/// The Gaussians `exp(−‖x − c‖² / width²)` about given centres `c`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Radial {
+    centres: DMatrix<f64>,
+    width: f64,
+}
+
+impl Radial {
+    /// One Gaussian about each row of `centres`.
+    pub fn new(centres: DMatrix<f64>, width: f64) -> Result<Self, Error> {
+        check_finite(&centres)?;
+        if !(width > 0.0 && (width * width).is_normal()) {
+            return Err(Error::Dictionary("the width must be positive"));
+        }
+        if centres.is_empty() || centres.nrows() > MOST_FUNCTIONS {
+            return Err(Error::Dictionary("there must be from 1 to 16384 centres"));
+        }
+        Ok(Self { centres, width })
+    }
+
+    fn reach_squared(&self) -> f64 {
+        NEGLIGIBLE_EXPONENT * self.width * self.width
+    }
+}
+
+impl Dictionary for Radial {
+    fn dimension(&self) -> usize {
+        self.centres.ncols()
+    }
+
+    fn size(&self) -> usize {
+        self.centres.nrows()
+    }
+
+    fn is_local(&self) -> bool {
+        let diagonal: f64 = self.centres.column_iter().map(|axis| (axis.max() - axis.min()).powi(2)).sum();
+        4.0 * self.reach_squared() < diagonal
+    }
+
+    fn lift(&self, points: &DMatrix<f64>) -> Lifted {
+        let rows = points.nrows();
+        if rows == 0 {
+            return Lifted::dense(DMatrix::zeros(0, 0));
+        }
+        let bounds: Vec<_> = points.column_iter().map(|axis| (axis.min(), axis.max())).collect();
+        let reaches = |&function: &usize| {
+            let gap = |(&c, &(low, high)): (&f64, &(f64, f64))| (low - c).max(c - high).max(0.0).powi(2);
+            self.centres.row(function).iter().zip(&bounds).map(gap).sum::<f64>() <= self.reach_squared()
+        };
+        let functions: Vec<usize> = (0..self.size()).filter(reaches).collect();
+        let mut values = DMatrix::zeros(rows, functions.len());
+        let scale = -1.0 / (self.width * self.width);
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for (column, &function) in values.as_mut_slice().chunks_exact_mut(rows).zip(&functions) {
+                    for (axis, coordinates) in points.as_slice().chunks_exact(rows).enumerate() {
+                        let centre = self.centres[(function, axis)];
+                        for (square, x) in column.iter_mut().zip(coordinates) {
+                            *square += (x - centre) * (x - centre);
+                        }
+                    }
+                    for value in column {
+                        *value = exp(*value * scale);
+                    }
+                }
+            },
+        );
+        Lifted { functions, values }
+    }
+}
+
+/// `eˣ` for `x ≤ 0`, to a few units in the last place, without branches or calls so that it vectorises.
+#[inline(always)]
+fn exp(x: f64) -> f64 {
+    /// Adding 1.5 · 2⁵² rounds to an integer, and leaves it in the low bits.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    /// ln 2 in two parts, the first short enough that its multiples are exact.
+    const LN_2: (f64, f64) = (0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10);
+    const TAYLOR: [f64; 13] = {
+        let (mut terms, mut k) = ([1.0; 13], 1);
+        while k < 13 {
+            terms[k] = terms[k - 1] / k as f64;
+            k += 1;
+        }
+        terms
+    };
+    let x = if x < LOWEST_EXPONENT { LOWEST_EXPONENT } else { x };
+    let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
+    let twos = shifted - ROUNDER;
+    let r = x - twos * LN_2.0 - twos * LN_2.1;
+    // Estrin's scheme, whose chains of dependent operations are short.
+    let (c, r2) = (TAYLOR, r * r);
+    let r4 = r2 * r2;
+    let cubic = |k: usize| (c[k] + c[k + 1] * r) + (c[k + 2] + c[k + 3] * r) * r2;
+    let series = (cubic(0) + cubic(4) * r4) + (cubic(8) + c[12] * r4) * (r4 * r4);
+    series * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
+}
