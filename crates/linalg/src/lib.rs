@@ -3,10 +3,12 @@
 mod blocks;
 mod cholesky;
 mod eigen;
+mod outer;
 mod product;
 mod view;
 
 pub use blocks::merge_in_order;
 pub use cholesky::Cholesky;
 pub use eigen::{eigen, symmetric_eigen};
+pub use outer::{add_outer_gram, add_outer_product};
 pub use product::{add_gram, add_product, add_transposed_product, gram, product, transposed_product};
