@@ -1,7 +1,24 @@
-//! Recordings, and the readers and writers of their files.
+#![doc = include_str!("../README.md")]
 
 mod atomic;
+#[cfg(feature = "files")]
+mod clock;
+#[cfg(feature = "files")]
+pub mod limits;
+#[cfg(feature = "files")]
+mod read;
 mod recording;
+#[cfg(feature = "files")]
+mod write;
 
 pub use atomic::{discard_unfinished_writes, write_atomically};
+#[cfg(feature = "files")]
+pub use clock::{Clock, Interval, ParseIntervalError, seconds_per_unit};
+#[cfg(feature = "files")]
+pub use read::{
+    DateOrder, Decimal, ErrorKind, Expected, Note, ReadError, ReadOptions, Reader, Row, RowReader, Run,
+    Samples, TimeColumn, expand,
+};
 pub use recording::{Block, Recording, RowSource, ShapeError};
+#[cfg(feature = "files")]
+pub use write::{Format, TableWriter};

@@ -1,0 +1,223 @@
+//! Time columns: their names, their units and how their stamps are written.
+
+use std::str::FromStr;
+
+/// What a table's time stamps mean.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Clock {
+    pub(crate) name: String,
+    pub(crate) seconds_per_unit: Option<f64>,
+    pub(crate) calendar: Option<Calendar>,
+}
+
+/// Stamps that were written as dates or times of day. They are held as seconds after `origin`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Calendar {
+    /// Seconds after the start of 1970, or after midnight.
+    pub origin: i64,
+    pub style: Style,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Style {
+    Date,
+    TimeOfDay,
+    Local,
+    Utc,
+}
+
+impl Clock {
+    /// A column of plain numbers, in whatever unit its name states.
+    pub fn named(name: impl Into<String>) -> Clock {
+        let name = name.into();
+        Clock { seconds_per_unit: unit_in_name(&name), name, calendar: None }
+    }
+
+    /// The column's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The unit of the stamps in seconds, where it is known.
+    pub fn seconds_per_unit(&self) -> Option<f64> {
+        self.seconds_per_unit
+    }
+
+    /// The same clock under a name that states its unit, so that a copy of the table keeps it.
+    #[must_use]
+    pub fn with_unit_in_name(mut self) -> Clock {
+        let unit = UNITS.iter().find(|(seconds, _)| Some(*seconds) == self.seconds_per_unit);
+        if let Some((_, spellings)) = unit
+            && self.calendar.is_none()
+            && unit_in_name(&self.name) != self.seconds_per_unit
+        {
+            self.name = format!("{} ({})", split_unit(&self.name).0, spellings[0]);
+        }
+        self
+    }
+
+    /// The clock of a table that has a fixed step in place of a time column.
+    pub(crate) fn implied(seconds_per_unit: Option<f64>) -> Clock {
+        Clock { name: "t".into(), seconds_per_unit, calendar: None }
+    }
+}
+
+/// A length of time, such as `0.5` or `2ms`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Interval {
+    /// The number, which is positive.
+    pub value: f64,
+    /// Its unit in seconds, if it has one.
+    pub seconds_per_unit: Option<f64>,
+}
+
+/// The text is no [`Interval`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("expected a positive number, with or without a unit of time, such as 0.5, 1/30 or 2ms")]
+#[non_exhaustive]
+pub struct ParseIntervalError;
+
+impl FromStr for Interval {
+    type Err = ParseIntervalError;
+
+    fn from_str(text: &str) -> Result<Interval, ParseIntervalError> {
+        let number = text.trim_end().trim_end_matches(char::is_alphabetic);
+        let unit = text[number.len()..].trim();
+        let seconds_per_unit =
+            if unit.is_empty() { None } else { Some(seconds_per_unit(unit).ok_or(ParseIntervalError)?) };
+        let parse = |text: &str| text.trim().parse::<f64>().map_err(|_| ParseIntervalError);
+        let value = match number.split_once('/') {
+            Some((above, below)) => parse(above)? / parse(below)?,
+            None => parse(number)?,
+        };
+        (value.is_finite() && value > 0.0)
+            .then_some(Interval { value, seconds_per_unit })
+            .ok_or(ParseIntervalError)
+    }
+}
+
+const UNITS: [(f64, &[&str]); 9] = [
+    (1e-15, &["fs", "femtosecond", "femtoseconds"]),
+    (1e-12, &["ps", "picosecond", "picoseconds"]),
+    (1e-9, &["ns", "nsec", "nanosecond", "nanoseconds"]),
+    (1e-6, &["us", "µs", "μs", "usec", "µsec", "micros", "microsecond", "microseconds"]),
+    (1e-3, &["ms", "msec", "msecs", "millis", "millisecond", "milliseconds"]),
+    (1.0, &["s", "sec", "secs", "second", "seconds"]),
+    (60.0, &["min", "mins", "minute", "minutes"]),
+    (3600.0, &["h", "hr", "hrs", "hour", "hours"]),
+    (86400.0, &["d", "day", "days"]),
+];
+
+/// The length in seconds of a unit of time, such as `ms` or `hours`.
+pub fn seconds_per_unit(unit: &str) -> Option<f64> {
+    let unit = unit.trim_matches(|c: char| c.is_whitespace() || "()[]".contains(c)).to_lowercase();
+    UNITS.iter().find(|(_, spellings)| spellings.contains(&unit.as_str())).map(|(seconds, _)| *seconds)
+}
+
+/// Splits `Time (ms)`, `t/ms`, `time in ms` or `time_ms` into a stem and a unit.
+fn split_unit(name: &str) -> (&str, Option<&str>) {
+    let name = name.trim();
+    if let Some(open) = name.rfind(['(', '[']).filter(|_| name.ends_with([')', ']'])) {
+        return (name[..open].trim_end(), Some(&name[open + 1..name.len() - 1]));
+    }
+    match name.rsplit_once(['_', ' ', '/', ',', '.', '-']) {
+        Some((stem, unit)) if seconds_per_unit(unit).is_some() => {
+            let stem = stem.trim_end_matches([' ', '/', ',']);
+            (stem.strip_suffix(" in").unwrap_or(stem), Some(unit))
+        }
+        _ => (name, None),
+    }
+}
+
+pub(crate) fn unit_in_name(name: &str) -> Option<f64> {
+    seconds_per_unit(split_unit(name).1.unwrap_or(name)).filter(|_| name.len() > 2)
+}
+
+/// How surely a name is that of a time column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum TimeName {
+    No,
+    /// `T` is as often a temperature, and `delay (s)` a measurement: the values decide.
+    Perhaps,
+    Yes,
+}
+
+const TIME_NAMES: [&str; 25] = [
+    "t",
+    "time",
+    "times",
+    "timestamp",
+    "timestamps",
+    "datetime",
+    "date",
+    "elapsed",
+    "elapsedtime",
+    "timeelapsed",
+    "reltime",
+    "relativetime",
+    "simtime",
+    "simulationtime",
+    "flowtime",
+    "physicaltime",
+    "unixtime",
+    "tout",
+    "xvalue",
+    "zeit",
+    "temps",
+    "tiempo",
+    "tempo",
+    "tijd",
+    "时间",
+];
+
+pub(crate) fn time_name(name: &str) -> TimeName {
+    let (stem, unit) = split_unit(name);
+    let word: String = stem.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
+    let timed = unit.and_then(seconds_per_unit).is_some();
+    let bare = unit.is_none_or(|unit| ["", "-", "1", "a.u.", "au"].contains(&unit.trim()));
+    match word.as_str() {
+        "t" if timed || (bare && stem == "t") => TimeName::Yes,
+        "t" if bare => TimeName::Perhaps,
+        "t" => TimeName::No,
+        "second" | "seconds" | "secs" | "sec" | "millis" | "micros" | "milliseconds" => TimeName::Yes,
+        "minutes" | "hours" | "days" | "epoch" => TimeName::Perhaps,
+        word if TIME_NAMES.contains(&word) => TimeName::Yes,
+        _ if timed => TimeName::Perhaps,
+        _ => TimeName::No,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_columns_are_known_by_name_with_their_unit() {
+        for (name, unit) in [
+            ("t", None),
+            ("TIME", None),
+            ("Time (ms)", Some(1e-3)),
+            ("t[µs]", Some(1e-6)),
+            ("time_s", Some(1.0)),
+            ("Zeit / min", Some(60.0)),
+            ("Elapsed time in h", Some(3600.0)),
+            ("Seconds", Some(1.0)),
+        ] {
+            assert_eq!((time_name(name), unit_in_name(name)), (TimeName::Yes, unit), "{name}");
+        }
+        assert_eq!(time_name("T"), TimeName::Perhaps);
+        for name in ["T (K)", "t [°C]", "t1", "temp", "s", "theta"] {
+            assert_eq!(time_name(name), TimeName::No, "{name}");
+        }
+    }
+
+    #[test]
+    fn intervals_take_units_and_fractions() {
+        assert_eq!("2ms".parse(), Ok(Interval { value: 2.0, seconds_per_unit: Some(1e-3) }));
+        assert_eq!("1/4".parse(), Ok(Interval { value: 0.25, seconds_per_unit: None }));
+        assert_eq!("1e-3 s".parse(), Ok(Interval { value: 1e-3, seconds_per_unit: Some(1.0) }));
+        for text in ["0", "-1", "nan", "2 furlongs", "1/0", ""] {
+            assert!(text.parse::<Interval>().is_err(), "{text}");
+        }
+    }
+}

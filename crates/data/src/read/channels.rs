@@ -1,0 +1,270 @@
+//! Deciding which columns are channels, and what they are called.
+
+use std::collections::{HashMap, HashSet};
+
+use super::error::{ReadError, Result, counted, listed, quoted};
+use super::options::{Expected, ReadOptions};
+use super::table::{Heading, Kind, Steps};
+
+/// A channel, and the column that holds it.
+#[derive(Clone, Debug)]
+pub(crate) struct Channel {
+    pub name: String,
+    pub column: usize,
+}
+
+/// Finds names exactly, or else in another letter case where that leaves no doubt.
+pub(crate) struct Lookup<'a> {
+    exact: HashMap<&'a str, usize>,
+    folded: HashMap<String, Option<usize>>,
+}
+
+impl<'a> Lookup<'a> {
+    pub fn new(names: impl IntoIterator<Item = &'a String>) -> Lookup<'a> {
+        let mut lookup = Lookup { exact: HashMap::new(), folded: HashMap::new() };
+        for (index, name) in names.into_iter().enumerate() {
+            lookup.exact.entry(name).or_insert(index);
+            lookup.folded.entry(name.to_lowercase()).and_modify(|found| *found = None).or_insert(Some(index));
+        }
+        lookup
+    }
+
+    fn exact(&self, name: &str) -> Option<usize> {
+        self.exact.get(name).copied()
+    }
+
+    fn folded(&self, name: &str) -> Option<usize> {
+        *self.folded.get(&name.to_lowercase())?
+    }
+
+    pub fn get(&self, name: &str) -> Option<usize> {
+        self.exact(name).or_else(|| self.folded(name))
+    }
+
+    /// Finds each of `wanted` under the first of its spellings that is there. No name serves two.
+    pub fn assign(&self, wanted: &[Vec<&str>]) -> Vec<Option<usize>> {
+        let mut found: Vec<_> =
+            wanted.iter().map(|names| names.iter().find_map(|name| self.exact(name))).collect();
+        let mut taken: HashSet<usize> = found.iter().flatten().copied().collect();
+        for (found, names) in found.iter_mut().zip(wanted).filter(|(found, _)| found.is_none()) {
+            *found = names.iter().find_map(|name| self.folded(name)).filter(|&index| taken.insert(index));
+        }
+        found
+    }
+}
+
+/// The column with this name, or this number from 1.
+pub(crate) fn locate(heading: &Heading, name: &str) -> Option<usize> {
+    let by_number = || name.parse().ok().filter(|number| (1..=heading.columns.len()).contains(number));
+    Lookup::new(heading.columns.iter().map(|column| &column.name))
+        .get(name)
+        .or_else(|| Some(by_number()? - 1))
+}
+
+/// The channels among the columns that aren't `clocks`.
+pub(crate) fn find(
+    heading: &Heading,
+    sample: &[Vec<f64>],
+    clocks: &[usize],
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Channel>> {
+    let mut channels = name(heading, clocks, notes);
+    let named = channels.iter().any(|channel| !heading.columns[channel.column].name.is_empty());
+    if let Some(wanted) = &options.columns {
+        channels = select(heading, &channels, wanted)?;
+    } else if options.expected.is_none() || !named {
+        let mut skip = |what: &str, test: &dyn Fn(&Channel) -> bool| {
+            let skipped: Vec<Channel> = channels.extract_if(.., |channel| test(channel)).collect();
+            if !skipped.is_empty() {
+                notes
+                    .push(format!("skipped {what}: {}", listed(skipped.iter().map(|channel| &channel.name))));
+            }
+        };
+        skip("what isn't numbers", &|channel| heading.columns[channel.column].kind != Kind::Number);
+        skip("the row numbers", &|channel| named && is_counter(heading, sample, channel.column));
+    }
+    if let Some(expected) = &options.expected {
+        channels = match_expected(&channels, expected, named, notes)?;
+    }
+    if let Some(text) = channels.iter().find(|channel| heading.columns[channel.column].kind != Kind::Number) {
+        let cause = format!("column {} doesn't hold numbers", quoted(&text.name));
+        let fault = heading.columns[text.column].fault.as_deref().cloned();
+        return Err(
+            fault.unwrap_or(ReadError::malformed(cause).remedy("Choose other channels with --columns"))
+        );
+    }
+    Ok(channels)
+}
+
+/// Gives every column but the clocks a name of its own.
+fn name(heading: &Heading, clocks: &[usize], notes: &mut Vec<String>) -> Vec<Channel> {
+    let clocks: HashSet<usize> = clocks.iter().copied().collect();
+    let columns: Vec<_> =
+        heading.columns.iter().enumerate().filter(|(index, _)| !clocks.contains(index)).collect();
+    let (mut channels, mut uses, mut renamed) = (Vec::new(), HashMap::<String, usize>::new(), Vec::new());
+    for (number, &(index, column)) in columns.iter().enumerate() {
+        let mut name = match (column.name.as_str(), &heading.stem) {
+            ("", None) => format!("c{}", number + 1),
+            ("", Some(stem)) if columns.len() == 1 => stem.clone(),
+            ("", Some(stem)) => format!("{stem}_{}", number + 1),
+            (name, _) => name.to_owned(),
+        };
+        while let Some(count) = uses.get_mut(&name) {
+            *count += 1;
+            name = format!("{name}_{count}");
+            renamed.push(name.clone());
+        }
+        uses.insert(name.clone(), 1);
+        channels.push(Channel { name, column: index });
+    }
+    if !renamed.is_empty() {
+        notes.push(format!("columns that repeat a name are read as {}", listed(renamed)));
+    }
+    channels
+}
+
+/// The index that pandas and loggers put beside the data.
+fn is_counter(heading: &Heading, sample: &[Vec<f64>], index: usize) -> bool {
+    const NAMES: [&str; 12] = [
+        "#",
+        "index",
+        "idx",
+        "row",
+        "no",
+        "no.",
+        "sample",
+        "samples",
+        "frame",
+        "scan",
+        "unnamed: 0",
+        "__index_level_0__",
+    ];
+    let name = heading.columns[index].name.to_lowercase();
+    let steps = || Steps::of(sample, heading.columns.len(), index);
+    match name.as_str() {
+        "" => index == 0 && steps().rise(),
+        name => NAMES.contains(&name) && (steps().count_by_one() || steps().are_steady()),
+    }
+}
+
+/// Applies `--columns`. A time column among them is passed over.
+fn select(heading: &Heading, channels: &[Channel], wanted: &[String]) -> Result<Vec<Channel>> {
+    let by_channel = Lookup::new(channels.iter().map(|channel| &channel.name));
+    let by_column = Lookup::new(heading.columns.iter().map(|column| &column.name));
+    let (mut chosen, mut seen) = (Vec::new(), HashSet::new());
+    for item in wanted {
+        let named =
+            by_channel.exact(item).map(|index| channels[index].column).or_else(|| by_column.get(item));
+        let numbered = || {
+            let (first, last) = item.split_once('-').unwrap_or((item, item));
+            let (first, last): (usize, usize) = (first.parse().ok()?, last.parse().ok()?);
+            (1 <= first && first <= last && last <= heading.columns.len()).then(|| first - 1..last)
+        };
+        let columns = named.map(|column| column..column + 1).or_else(numbered).ok_or_else(|| {
+            let names = listed(channels.iter().map(|channel| &channel.name));
+            ReadError::missing(
+                format!("there is no column {} for --columns; the channels are {names}", quoted(item)),
+                format!("Give their names, or numbers from 1 to {}", heading.columns.len()),
+            )
+        })?;
+        for column in columns.filter(|&column| seen.insert(column)) {
+            let found = channels.binary_search_by_key(&column, |channel| channel.column);
+            chosen.extend(found.ok().map(|index| channels[index].clone()));
+        }
+    }
+    Ok(chosen)
+}
+
+fn match_expected(
+    channels: &[Channel],
+    expected: &Expected,
+    named: bool,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Channel>> {
+    let mut owners = HashMap::<&str, usize>::new();
+    for name in expected.sets.iter().flat_map(|(_, names)| names) {
+        *owners.entry(name).or_default() += 1;
+    }
+    let wanted: Vec<(&str, String)> = (expected.sets.iter())
+        .flat_map(|(set, names)| names.iter().map(move |name| (name.as_str(), format!("{set}.{name}"))))
+        .collect();
+    // The last spelling is the one that the channel comes out under.
+    let spellings: Vec<Vec<&str>> = wanted
+        .iter()
+        .map(|(name, full)| if owners[name] > 1 { vec![&**full] } else { vec![&**full, *name] })
+        .collect();
+    let spelt = |index: usize| spellings[index][spellings[index].len() - 1];
+    let lookup = Lookup::new(channels.iter().map(|channel| &channel.name));
+    let mut found = lookup.assign(&spellings);
+
+    if !named {
+        let names = listed((0..wanted.len()).map(spelt));
+        if channels.len() != wanted.len() {
+            return Err(ReadError::ambiguous(
+                format!(
+                    "it has {} without names, where {names} are needed",
+                    counted(channels.len(), "channel")
+                ),
+                "Add a header that names them, or pick them with --time and --columns",
+            ));
+        }
+        if found.contains(&None) {
+            found = (0..channels.len()).map(Some).collect();
+            notes.push(format!("the columns have no names, so they are taken in order as {names}"));
+        }
+    }
+
+    let mut first = 0;
+    for (set, names) in &expected.sets {
+        let lacking = names.iter().zip(&found[first..]).filter(|(_, found)| found.is_none());
+        let lacking: Vec<&String> = lacking.map(|(name, _)| name).collect();
+        first += names.len();
+        let shared = lacking.iter().find(|name| owners[name.as_str()] > 1 && lookup.get(name).is_some());
+        if let Some(name) = shared {
+            return Err(ReadError::ambiguous(
+                format!("more than one sensor set has a channel {}", quoted(name)),
+                format!("Put the set before it in the header, as in {}", quoted(&format!("{set}.{name}"))),
+            ));
+        }
+        if !lacking.is_empty() && (expected.all || lacking.len() < names.len()) {
+            let present = listed(channels.iter().map(|channel| &channel.name));
+            return Err(ReadError::missing(
+                format!(
+                    "it has no column for {} of sensor set {}; it has {present}",
+                    listed(lacking),
+                    quoted(set)
+                ),
+                "Name the columns as in that set's recordings",
+            ));
+        }
+    }
+    let used: HashSet<usize> = found.iter().flatten().copied().collect();
+    let others = channels.iter().enumerate().filter(|(index, _)| !used.contains(index));
+    if used.is_empty() {
+        return Err(ReadError::missing(
+            format!(
+                "none of its columns, {}, is a sensor set's channel",
+                listed(others.map(|(_, other)| &other.name))
+            ),
+            "Name the columns as in the sets' recordings",
+        ));
+    }
+    if used.len() < channels.len() && !expected.all {
+        notes.push(format!(
+            "skipped what belongs to no sensor set: {}",
+            listed(others.map(|(_, other)| &other.name))
+        ));
+    }
+    let matched =
+        found.iter().enumerate().filter_map(|(index, found)| Some((spelt(index), &channels[(*found)?])));
+    let recased = matched.clone().filter(|(name, channel)| named && !channel.name.ends_with(name));
+    if let Some((name, channel)) = recased.into_iter().next() {
+        notes.push(format!(
+            "matched names in another letter case, such as {} to {}",
+            quoted(&channel.name),
+            quoted(name)
+        ));
+    }
+    Ok(matched.map(|(name, channel)| Channel { name: name.to_owned(), column: channel.column }).collect())
+}

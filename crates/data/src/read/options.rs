@@ -1,0 +1,94 @@
+//! What a user can say about a file, where detection isn't enough.
+
+use crate::Interval;
+
+/// Overrides for what is otherwise detected. Messages call each by its command-line flag.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// `--dt`: the time between rows. It takes the place of any time column.
+    pub dt: Option<Interval>,
+    /// `--time`: which column is time.
+    pub time: TimeColumn,
+    /// `--time-unit`: the time column's unit, in seconds.
+    pub seconds_per_time_unit: Option<f64>,
+    /// `--columns`: the channels to keep, each a name, a column number from 1, or a range such as `2-5`.
+    pub columns: Option<Vec<String>>,
+    /// `--variable`: the arrays of a `.mat` or `.npz` file, such as `xData{1:3,:}` or `run.x,run.y`, or the
+    /// sheets of a workbook.
+    pub variable: Option<String>,
+    /// `--decimal`: the decimal mark in text.
+    pub decimal: Option<Decimal>,
+    /// `--dates`: how to read a date such as 01/02/2024.
+    pub dates: Option<DateOrder>,
+    /// `--samples`: which way time runs in an array.
+    pub samples: Option<Samples>,
+    /// The channels that the caller is looking for. Other columns are skipped.
+    pub expected: Option<Expected>,
+}
+
+/// Which column holds the time stamps.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TimeColumn {
+    /// The one with a usual name, or the first of an unnamed table if it rises steadily.
+    #[default]
+    Detect,
+    /// None. A column with a usual name for time is skipped.
+    Absent,
+    /// The one with this name, or this number from 1.
+    Named(String),
+}
+
+/// A decimal mark.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Decimal {
+    /// `1234.5` or `1,234.5`.
+    Point,
+    /// `1234,5` or `1.234,5`.
+    Comma,
+}
+
+/// The order of a date that ends with its year.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DateOrder {
+    /// 31/01/2024.
+    DayFirst,
+    /// 01/31/2024.
+    MonthFirst,
+}
+
+/// Which way time runs in an array.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Samples {
+    /// Each row is an instant: time is the first axis.
+    Rows,
+    /// Each column is an instant: time is the last axis.
+    Columns,
+}
+
+/// The channels of some sensor sets, to be found in a table by name.
+///
+/// A column matches as `channel` or `set.channel`, in any letter case. The channels come out in the order
+/// given here, as `set.channel` where two sets share a name. A table without names is matched by position.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Expected {
+    pub(crate) sets: Vec<(String, Vec<String>)>,
+    pub(crate) all: bool,
+}
+
+impl Expected {
+    /// The table must have every channel of every set.
+    pub fn all(sets: Vec<(String, Vec<String>)>) -> Expected {
+        Expected { sets, all: true }
+    }
+
+    /// The table may lack whole sets.
+    pub fn any(sets: Vec<(String, Vec<String>)>) -> Expected {
+        Expected { sets, all: false }
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.sets.iter().map(|(_, channels)| channels.len()).sum()
+    }
+}

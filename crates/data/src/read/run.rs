@@ -1,0 +1,210 @@
+//! A stretch of a file's rows, and the survey that finds where such stretches end.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::error::{ReadError, Result, counted};
+use super::layout::Layout;
+use super::table::Table;
+use super::timing::{Stamps, finite};
+use crate::{Block, Clock, Recording, RowSource};
+
+/// Rows of a file, checked and ready to be read in blocks. A large one stays on disk.
+#[derive(Clone, Debug)]
+pub struct Run {
+    label: String,
+    table: Arc<Table>,
+    layout: Arc<Layout>,
+    span: Range<usize>,
+    /// Rows of `span` that are left out because their stamp is missing or repeats the one before.
+    dropped: usize,
+}
+
+impl Run {
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.span.len() - self.dropped
+    }
+
+    /// What the time stamps mean, if there are any.
+    pub fn clock(&self) -> Option<&Clock> {
+        self.layout.clock.as_ref()
+    }
+
+    /// Hands every row to `visit`, in order, in blocks of bounded size.
+    pub fn for_each_block(&self, mut visit: impl FnMut(Block<'_>)) -> Result<(), ReadError> {
+        let (mut time, mut values, mut latest) = (Vec::new(), Vec::new(), f64::NEG_INFINITY);
+        let read = self.table.for_each_block(self.span.clone(), |first, rows| {
+            time.clear();
+            values.clear();
+            for (number, row) in (first - self.span.start..).zip(rows.chunks_exact(self.table.width())) {
+                let stamp = self.layout.stamps.of(number, row);
+                if self.dropped == 0 || stamp > latest {
+                    latest = stamp;
+                    time.push(stamp);
+                    self.layout.gather(row, &mut values);
+                }
+            }
+            if !time.is_empty() {
+                visit(Block { time: self.clock().map(|_| &time[..]), values: &values });
+            }
+        });
+        read.map_err(|error| ReadError::from(error).in_file(&self.label))
+    }
+
+    /// Reads all the rows into memory.
+    pub fn load(&self) -> Result<Recording, ReadError> {
+        let (mut time, mut values) = (Vec::new(), Vec::with_capacity(self.rows() * self.channels().len()));
+        self.for_each_block(|block| {
+            time.extend_from_slice(block.time.unwrap_or_default());
+            values.extend_from_slice(block.values);
+        })?;
+        let recording =
+            Recording::new(&self.label, self.layout.names.clone(), self.clock().map(|_| time), values)
+                .map_err(|error| ReadError::malformed(error).in_file(&self.label))?;
+        Ok(match self.clock() {
+            Some(clock) => {
+                recording.with_time_name(clock.name()).with_seconds_per_time_unit(clock.seconds_per_unit())
+            }
+            None => recording,
+        })
+    }
+}
+
+impl RowSource for Run {
+    fn label(&self) -> &str {
+        &self.label
+    }
+
+    fn channels(&self) -> &[String] {
+        &self.layout.names
+    }
+
+    fn seconds_per_time_unit(&self) -> Option<f64> {
+        self.clock()?.seconds_per_unit()
+    }
+
+    fn time_name(&self) -> Option<&str> {
+        self.clock().map(Clock::name)
+    }
+
+    fn read_blocks(
+        &self,
+        visit: &mut dyn FnMut(Block<'_>),
+    ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        Ok(self.for_each_block(visit)?)
+    }
+}
+
+/// A table with its layout, after one pass over its rows.
+pub(crate) struct Surveyed {
+    pub label: String,
+    pub table: Arc<Table>,
+    pub layout: Layout,
+    /// Whether each of the table's columns has any value.
+    pub filled: Vec<bool>,
+    /// The first row of each stretch over which the clock rises, and how many of its rows don't advance it.
+    stretches: Vec<(usize, usize)>,
+    unstamped: usize,
+}
+
+impl Surveyed {
+    pub fn new(label: String, table: Table, layout: Layout, notes: &mut Vec<String>) -> Result<Surveyed> {
+        let width = table.width();
+        let (mut filled, mut infinite) = (vec![false; width], 0);
+        let (mut stretches, mut unstamped, mut latest) = (vec![(0, 0)], 0, f64::NEG_INFINITY);
+        let timed = matches!(layout.stamps, Stamps::Column { .. });
+        table.for_each_block(0..table.rows(), |first, rows| {
+            infinite += rows.iter().filter(|value| finite(**value).is_nan() && !value.is_nan()).count();
+            for (column, filled) in filled.iter_mut().enumerate().filter(|(_, filled)| !**filled) {
+                *filled = rows[column..].iter().step_by(width).any(|&value| !finite(value).is_nan());
+            }
+            for (number, row) in (first..).zip(rows.chunks_exact(width)).filter(|_| timed) {
+                let stamp = layout.stamps.of(number, row);
+                if stamp < latest {
+                    stretches.push((number, 0));
+                } else if let Some((_, dropped)) =
+                    stretches.last_mut().filter(|_| stamp.is_nan() || stamp == latest)
+                {
+                    *dropped += 1;
+                }
+                if stamp.is_nan() { unstamped += 1 } else { latest = stamp }
+            }
+        })?;
+        if !timed {
+            stretches.extend(
+                table.restarts.iter().filter(|&&row| 0 < row && row < table.rows()).map(|&row| (row, 0)),
+            );
+            stretches.dedup();
+        }
+        if infinite > 0 {
+            notes.push(format!("read {} as empty", counted(infinite, "infinite value")));
+        }
+        Ok(Surveyed { label, table: Arc::new(table), layout, filled, stretches, unstamped })
+    }
+
+    /// Every row, as it stands.
+    pub fn whole(self) -> Run {
+        Run {
+            span: 0..self.table.rows(),
+            label: self.label,
+            table: self.table,
+            layout: Arc::new(self.layout),
+            dropped: 0,
+        }
+    }
+
+    /// One run for each stretch over which the clock rises.
+    pub fn split(self, notes: &mut Vec<String>) -> Result<Vec<Run>> {
+        let (rows, jumps) = (self.table.rows(), self.stretches.len() - 1);
+        let repeated = self.stretches.iter().map(|(_, dropped)| dropped).sum::<usize>() - self.unstamped;
+        let timed = matches!(self.layout.stamps, Stamps::Column { .. });
+        let remedy = "If the rows are evenly spaced give --dt; if they are separate instants, --time none";
+        if 2 * self.unstamped > rows {
+            return Err(ReadError::ambiguous(
+                format!("{} of {rows} rows have no time", self.unstamped),
+                remedy,
+            ));
+        }
+        // A clock too coarse for its rate repeats often; a logger's hiccup or a solver's restart, seldom.
+        if repeated > 1 && 20 * repeated > rows {
+            return Err(ReadError::ambiguous(
+                format!("{repeated} of {rows} rows repeat the time before them"),
+                remedy,
+            ));
+        }
+        if timed && jumps > 1 && 3 * jumps > rows {
+            let cause = format!("time goes backwards at {jumps} of {rows} rows");
+            return Err(ReadError::ambiguous(cause, format!("Sort the rows, the earliest first. {remedy}")));
+        }
+        for (count, what) in
+            [(self.unstamped, "with no time"), (repeated, "with the same time as the row before")]
+        {
+            if count > 0 {
+                notes.push(format!("left out {} {what}", counted(count, "row")));
+            }
+        }
+        if jumps > 0 {
+            let cause = if timed { "the clock jumps back" } else { "the header is repeated" };
+            notes.push(format!(
+                "{cause} after row {}, so it is read as {} runs",
+                self.stretches[1].0,
+                jumps + 1
+            ));
+        }
+        let layout = Arc::new(self.layout);
+        let ends = self.stretches.iter().skip(1).map(|(start, _)| *start).chain([rows]);
+        let runs = self.stretches.iter().zip(ends).map(|(&(start, dropped), end)| Run {
+            label: if jumps == 0 {
+                self.label.clone()
+            } else {
+                format!("{}, rows {} to {end}", self.label, start + 1)
+            },
+            table: self.table.clone(),
+            layout: layout.clone(),
+            span: start..end,
+            dropped,
+        });
+        Ok(runs.collect())
+    }
+}

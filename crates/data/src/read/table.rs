@@ -1,0 +1,156 @@
+//! A file's contents as its format gives them, before time and channels are told apart.
+
+use std::io;
+use std::ops::Range;
+
+use super::array::Array;
+use super::error::ReadError;
+use crate::Interval;
+use crate::clock::Calendar;
+
+/// Values in one block of rows: 4 MiB.
+const BLOCK_VALUES: usize = 1 << 19;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Column {
+    /// Empty if the file gives none.
+    pub name: String,
+    /// From a row of units.
+    pub unit: Option<String>,
+    pub kind: Kind,
+    /// The first cell that can't be read. It is an error only if the column is used.
+    pub fault: Option<Box<ReadError>>,
+}
+
+impl Column {
+    pub fn new(name: impl Into<String>, kind: Kind) -> Column {
+        Column { name: name.into(), unit: None, kind, fault: None }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Number,
+    Stamp(Calendar),
+    Text,
+}
+
+/// What is known of a table besides its rows.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Heading {
+    pub columns: Vec<Column>,
+    /// Unnamed channels are called this, or `c`, and a number.
+    pub stem: Option<String>,
+    /// The column that the format says is time.
+    pub time: Option<usize>,
+    /// The time between rows, where the format states it.
+    pub step: Option<Interval>,
+    pub notes: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Table {
+    /// Which part of its file this is, if the file holds several.
+    pub part: Option<String>,
+    pub heading: Heading,
+    /// Side by side, with equal numbers of rows.
+    pub arrays: Vec<Array>,
+    /// The rows before which the header was repeated.
+    pub restarts: Vec<usize>,
+}
+
+impl Table {
+    pub fn new(heading: Heading, array: Array) -> Table {
+        Table { part: None, heading, arrays: vec![array], restarts: Vec::new() }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.arrays[0].rows
+    }
+
+    pub fn width(&self) -> usize {
+        self.heading.columns.len()
+    }
+
+    /// The values of `rows`, copied to `buffer` unless they can be borrowed.
+    pub fn read<'a>(&'a self, rows: Range<usize>, buffer: &'a mut Vec<f64>) -> io::Result<&'a [f64]> {
+        let width = self.width();
+        if let [array] = &self.arrays[..]
+            && let Some(values) = array.as_slice()
+        {
+            return Ok(&values[rows.start * width..rows.end * width]);
+        }
+        buffer.resize(rows.len() * width, 0.0);
+        let mut first = 0;
+        for array in self.arrays.iter().filter(|_| !rows.is_empty()) {
+            array.read(rows.clone(), &mut buffer[first..], width)?;
+            first += array.columns;
+        }
+        Ok(buffer)
+    }
+
+    /// Hands `visit` each block of `rows` and the number of its first row. Blocks depend only on the width.
+    pub fn for_each_block(&self, rows: Range<usize>, mut visit: impl FnMut(usize, &[f64])) -> io::Result<()> {
+        let block = (BLOCK_VALUES / self.width()).max(1);
+        let batch = if self.arrays.iter().any(Array::is_scattered) { 16 * block } else { block };
+        let mut buffer = Vec::new();
+        for first in rows.clone().step_by(batch) {
+            let values = self.read(first..rows.end.min(first + batch), &mut buffer)?;
+            for (index, values) in values.chunks(block * self.width()).enumerate() {
+                visit(first + index * block, values);
+            }
+        }
+        Ok(())
+    }
+
+    /// Up to four stretches of rows, spread from the start to the end.
+    pub fn sample(&self) -> io::Result<Vec<Vec<f64>>> {
+        let length = (BLOCK_VALUES / self.width()).clamp(4, 256).min(self.rows().div_ceil(2).max(8));
+        let last = self.rows().saturating_sub(length);
+        let mut starts = vec![0, last / 3, 2 * last / 3, last];
+        starts.dedup();
+        let read =
+            |start: usize| Ok(self.read(start..self.rows().min(start + length), &mut Vec::new())?.to_vec());
+        starts.into_iter().map(read).collect()
+    }
+}
+
+/// The steps of one column of a [`Table::sample`], by stretch.
+pub(crate) struct Steps(Vec<Vec<f64>>);
+
+impl Steps {
+    pub fn of(sample: &[Vec<f64>], width: usize, column: usize) -> Steps {
+        let steps = |rows: &Vec<f64>| {
+            let values: Vec<f64> =
+                rows.iter().skip(column).step_by(width).copied().filter(|v| v.is_finite()).collect();
+            values.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<f64>>()
+        };
+        Steps(sample.iter().map(steps).filter(|steps| !steps.is_empty()).collect())
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.iter().map(Vec::len).sum()
+    }
+
+    /// Nine steps in ten go up, which leaves room for a clock that restarts.
+    pub fn rise(&self) -> bool {
+        10 * self.0.iter().flatten().filter(|&&step| step > 0.0).count() >= 9 * self.count()
+    }
+
+    /// The column rises at the same pace throughout, as a clock does and a relaxing signal doesn't.
+    pub fn are_steady(&self) -> bool {
+        let medians = self.0.iter().map(|steps| {
+            let mut steps = steps.clone();
+            let middle = steps.len() / 2;
+            *steps.select_nth_unstable_by(middle, f64::total_cmp).1
+        });
+        let (least, most) =
+            medians.fold((f64::INFINITY, 0.0), |(least, most), step| (step.min(least), step.max(most)));
+        let near = self.0.iter().flatten().filter(|&&step| (step / most - 1.0).abs() < 0.3).count();
+        self.count() >= 2 && self.rise() && most <= 1.05 * least && 3 * near > 2 * self.count()
+    }
+
+    pub fn count_by_one(&self) -> bool {
+        self.rise() && self.0.iter().flatten().all(|&step| step == 1.0 || (step < 0.0 && step.fract() == 0.0))
+    }
+}

@@ -1,0 +1,289 @@
+//! Working out, from its first lines, how a table of text is written.
+
+use std::collections::{HashMap, HashSet};
+
+use super::cell::{self, Readings};
+use super::fields::{self, Separator};
+use super::records::{self, decode};
+use super::{foam, header, labview, stamp};
+use crate::clock::{self, Calendar, TimeName};
+use crate::read::error::{ReadError, Result, quoted};
+use crate::read::format::no_rows;
+use crate::read::table::{Column, Heading, Kind};
+use crate::{DateOrder, Decimal, ReadOptions, limits};
+
+/// Everything that parsing the rows needs.
+#[derive(Clone, Debug)]
+pub(crate) struct Dialect {
+    pub separator: Separator,
+    /// `None` while no number has shown which it is.
+    pub decimal: Option<Decimal>,
+    pub dates: Option<DateOrder>,
+    pub kinds: Vec<Kind>,
+    /// A row with fewer fields is cut short.
+    pub needed: usize,
+    /// Whether a column tells the time, so that an empty row holds no place.
+    pub timed: bool,
+    /// The lines above the rows, which recur where files were joined.
+    pub preamble: HashSet<Vec<u8>>,
+    pub labview: bool,
+}
+
+pub(crate) struct Sniffed {
+    pub dialect: Dialect,
+    pub heading: Heading,
+    /// How many lines come before the first row.
+    pub start: usize,
+}
+
+/// The first complete lines of a text: enough to tell its dialect, if that much has been read.
+pub(crate) struct Head<'a> {
+    pub lines: Vec<&'a [u8]>,
+    /// The position of each line, and of the end of the last.
+    pub offsets: Vec<usize>,
+    /// Lines that are mostly digits.
+    pub numeric: usize,
+    pub is_enough: bool,
+}
+
+impl Head<'_> {
+    pub fn of(text: &[u8], ended: bool) -> Result<Head<'_>> {
+        let mut head = Head { lines: Vec::new(), offsets: vec![0], numeric: 0, is_enough: ended };
+        if memchr::memchr(0, &text[..text.len().min(1 << 10)]).is_some() {
+            return Err(ReadError::unsupported(
+                "it is neither text nor one of the binary formats that are read",
+                "Export it as CSV, .npy, .mat, .xlsx, Parquet or WAV",
+            ));
+        }
+        let mut counted = 0;
+        for (line, end) in records::lines(text, ended) {
+            head.lines.push(line);
+            head.offsets.push(end);
+            let digits = line.iter().filter(|byte| byte.is_ascii_digit()).count();
+            if digits > 0 && fields::comment(line).is_none() {
+                counted += 1;
+                head.numeric +=
+                    usize::from(digits > line.iter().filter(|byte| byte.is_ascii_alphabetic()).count());
+            }
+            if head.numeric >= 256 || counted >= 4096 || (counted >= 8 && end > 1 << 20) {
+                head.is_enough = true;
+                break;
+            }
+            if head.lines.len() > limits::PREAMBLE_LINES + counted || end > 8 * limits::LINE_BYTES {
+                return Err(ReadError::limit("lines above the table", limits::PREAMBLE_LINES as u64));
+            }
+        }
+        Ok(head)
+    }
+}
+
+/// What a field looks like, before the dialect is known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Look {
+    Missing,
+    Number,
+    Stamp,
+    Text,
+}
+
+impl Look {
+    pub fn of(field: &[u8]) -> Look {
+        if cell::is_missing(field) {
+            Look::Missing
+        } else if fast_float2::parse::<f64, _>(field).is_ok() || Readings::of(field).any().is_some() {
+            Look::Number
+        } else if stamp::parse(field, None).is_some() {
+            Look::Stamp
+        } else {
+            Look::Text
+        }
+    }
+
+    pub fn is_value(self) -> bool {
+        matches!(self, Look::Number | Look::Stamp)
+    }
+}
+
+/// Where a table's rows start and what its columns are called.
+pub(crate) struct Outline {
+    pub separator: Separator,
+    pub decimal: Option<Decimal>,
+    pub heading: Heading,
+    pub start: usize,
+}
+
+/// `separator` is given where the text was made from a sheet.
+pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &ReadOptions) -> Result<Sniffed> {
+    let is_labview = labview::is_labview(lines);
+    let outline = if is_labview {
+        labview::outline(lines, options)?
+    } else {
+        // Titles are at the top, so the later lines are the ones to go by.
+        let mut tail: Vec<&[u8]> = lines.to_vec();
+        tail.retain(|line| fields::comment(line).is_none() && line.iter().any(u8::is_ascii_digit));
+        tail.drain(..tail.len().div_ceil(2).min(tail.len().checked_sub(1).ok_or_else(no_rows)?));
+        match separator {
+            Some(separator) => header::outline(lines, &tail, separator)?,
+            None if foam::is_foam(lines, &tail) => foam::outline(lines, &tail)?,
+            None => delimited(lines, &tail, options)?,
+        }
+    };
+    let Outline { separator, decimal, mut heading, start } = outline;
+    let width = heading.columns.len();
+    if width > limits::CHANNELS {
+        return Err(too_wide());
+    }
+    let preamble: HashSet<Vec<u8>> = lines[..start].iter().map(|line| line.to_vec()).collect();
+    let is_row = |line: &&[u8]| {
+        fields::comment(line).is_none()
+            && !preamble.contains(*line)
+            && !(is_labview && labview::is_header(line))
+    };
+    let rows: Vec<&[u8]> = lines[start..].iter().copied().filter(is_row).collect();
+    let looks = column_looks(&rows, separator, width);
+    let cells = |look: Look| {
+        let looks = &looks;
+        rows.iter()
+            .flat_map(move |row| separator.split(row).take(width).enumerate())
+            .filter(move |(at, _)| looks[*at] == look)
+    };
+    let decimal = options
+        .decimal
+        .or(decimal)
+        .or_else(|| find_decimal(cells(Look::Number).map(|(_, cell)| cell), separator));
+    if decimal.is_none() && separator == Separator::Byte(b';') {
+        let doubtful = cells(Look::Number).find(|(_, cell)| Readings::of(cell).differ());
+        heading.notes.extend(doubtful.map(|(_, cell)| {
+            format!(
+                "read the point in {} as a decimal mark; if it groups thousands, give --decimal comma",
+                quoted(&decode(cell))
+            )
+        }));
+    }
+    let dates =
+        options.dates.or_else(|| cells(Look::Stamp).find_map(|(_, cell)| stamp::parse(cell, None)?.proves));
+    for (column, look) in heading.columns.iter_mut().zip(&looks) {
+        column.kind = if matches!(look, Look::Number | Look::Missing) { Kind::Number } else { Kind::Text };
+    }
+    for (at, cell) in cells(Look::Stamp) {
+        match (&mut heading.columns[at].kind, stamp::parse(cell, dates).or_else(|| stamp::parse(cell, None)))
+        {
+            (kind @ Kind::Text, Some(stamp)) => {
+                *kind = Kind::Stamp(Calendar { origin: stamp.seconds, style: stamp.style })
+            }
+            // Spreadsheets leave out the time at midnight.
+            (Kind::Stamp(calendar), Some(stamp)) if calendar.style == clock::Style::Date => {
+                calendar.style = stamp.style
+            }
+            _ => {}
+        }
+    }
+    let tells_time = |column: &Column| {
+        matches!(column.kind, Kind::Stamp(_)) || clock::time_name(&column.name) == TimeName::Yes
+    };
+    let dialect = Dialect {
+        separator,
+        decimal,
+        dates,
+        kinds: heading.columns.iter().map(|column| column.kind).collect(),
+        // Rows may stop before a few columns of remarks, but can't be blown up into very wide ones.
+        needed: looks
+            .iter()
+            .rposition(|look| look.is_value())
+            .map_or(1, |last| last + 1)
+            .max(width.saturating_sub(64)),
+        timed: heading.columns.iter().any(tells_time),
+        preamble,
+        labview: is_labview,
+    };
+    Ok(Sniffed { dialect, heading, start })
+}
+
+pub(crate) fn too_wide() -> ReadError {
+    ReadError::limit("columns", limits::CHANNELS as u64)
+}
+
+/// What each column holds. A few numbers make it numbers, so that its other cells are reported, not skipped.
+pub(crate) fn column_looks(rows: &[&[u8]], separator: Separator, width: usize) -> Vec<Look> {
+    let mut counts = vec![[0u32; 4]; width];
+    for row in rows {
+        counts
+            .iter_mut()
+            .zip(separator.split(row))
+            .for_each(|(counts, field)| counts[Look::of(field) as usize] += 1);
+    }
+    let look = |&[_, numbers, stamps, texts]: &[u32; 4]| match () {
+        () if numbers + stamps + texts == 0 => Look::Missing,
+        () if 8 * numbers.max(stamps) < texts => Look::Text,
+        () if numbers >= stamps => Look::Number,
+        () => Look::Stamp,
+    };
+    counts.iter().map(look).collect()
+}
+
+/// The number of fields that most of `rows` have.
+pub(crate) fn usual_width(rows: &[&[u8]], separator: Separator) -> Result<usize> {
+    let mut votes = HashMap::<usize, usize>::new();
+    for row in rows {
+        *votes.entry(separator.split(row).take(limits::CHANNELS + 1).count()).or_default() += 1;
+    }
+    let width = votes.into_iter().max_by_key(|&(width, votes)| (votes, width)).map_or(0, |(width, _)| width);
+    if width > limits::CHANNELS { Err(too_wide()) } else { Ok(width) }
+}
+
+fn delimited(lines: &[&[u8]], tail: &[&[u8]], options: &ReadOptions) -> Result<Outline> {
+    const TAB: Separator = Separator::Byte(b'\t');
+    const COMMA: Separator = Separator::Byte(b',');
+    // The separator that leaves the most text inside values. A tab also serves for a single column.
+    let score = |separator: Separator| -> usize {
+        let splits = |row: &&&[u8]| match separator.split(row).nth(1) {
+            Some(_) => true,
+            None => {
+                separator == TAB && (row.starts_with(b"\"") || row.iter().all(|byte| !b", ".contains(byte)))
+            }
+        };
+        let fields = tail.iter().take(32).filter(splits).flat_map(|row| separator.split(row).take(1024));
+        fields.filter(|field| Look::of(field).is_value()).map(<[u8]>::len).sum()
+    };
+    let choices = [Separator::Spaces, COMMA, Separator::Byte(b'|'), Separator::Byte(b';'), TAB];
+    let best = choices.into_iter().max_by_key(|&separator| score(separator)).unwrap_or(TAB);
+    if best == Separator::Spaces && usual_width(tail, best)? == 1 {
+        return header::outline(lines, tail, TAB);
+    }
+    // `1,5` is two columns, or one with a decimal comma.
+    let one_column = tail.iter().all(|row| cell::number(row.trim_ascii(), Decimal::Comma).is_some());
+    if best != COMMA || !one_column || options.decimal == Some(Decimal::Point) {
+        return header::outline(lines, tail, best);
+    }
+    let is_named = |outline: &Outline| outline.heading.columns.iter().any(|column| !column.name.is_empty());
+    if let Some(two) =
+        header::outline(lines, tail, COMMA).ok().filter(is_named).filter(|_| options.decimal.is_none())
+    {
+        return Ok(two);
+    }
+    let mut one = header::outline(lines, tail, TAB)?;
+    if !is_named(&one) && options.decimal.is_none() {
+        let cause = format!("{} could be two columns, or one number", quoted(&decode(tail[0])));
+        return Err(ReadError::ambiguous(cause, "Give --decimal point for two, or --decimal comma for one"));
+    }
+    one.heading
+        .notes
+        .extend(options.decimal.is_none().then(|| "read one column with decimal commas".to_owned()));
+    Ok(one)
+}
+
+/// The decimal mark that more of the numbers need. `1,234` shows nothing.
+fn find_decimal<'a>(cells: impl Iterator<Item = &'a [u8]>, separator: Separator) -> Option<Decimal> {
+    let (mut points, mut commas) = (0usize, 0usize);
+    for cell in cells {
+        match Readings::of(cell) {
+            Readings { point: Some(_), comma: None } => points += 1,
+            Readings { point: None, comma: Some(_) } => commas += 1,
+            both if both.differ() && separator == Separator::Byte(b',') && cell.contains(&b'.') => {
+                points += 1
+            }
+            _ => {}
+        }
+    }
+    (points + commas > 0).then_some(if commas > points { Decimal::Comma } else { Decimal::Point })
+}

@@ -1,0 +1,222 @@
+//! Parsing rows, once the dialect is known.
+
+use std::collections::BTreeMap;
+
+use super::cell::{self, Readings};
+use super::dialect::Dialect;
+use super::fields::{self, Separator};
+use super::records::{decode, first_line, line_end};
+use super::{labview, stamp};
+use crate::Decimal;
+use crate::clock::{Calendar, Style};
+use crate::read::error::{ReadError, counted, quoted};
+use crate::read::table::Kind;
+
+/// What some consecutive lines held. Lines are numbered from 1, within the piece.
+#[derive(Debug, Default)]
+pub(crate) struct Piece {
+    pub values: Vec<f64>,
+    pub lines: u64,
+    pub blank_lines: usize,
+    /// How many of the last rows were bare separators.
+    pub bare_rows: usize,
+    pub spreadsheet_errors: usize,
+    /// The rows before which the header was repeated.
+    pub restarts: Vec<usize>,
+    /// The first unreadable cell of each column, and its line.
+    pub faults: BTreeMap<usize, (u64, Fault)>,
+    /// The first line that is no row. It is a footer, or the end of an unfinished file, if no row follows.
+    pub stray: Option<(u64, ReadError)>,
+    /// The line that stopped the parse.
+    pub error: Option<(u64, ReadError)>,
+}
+
+/// A cell that can't be read.
+#[derive(Debug)]
+pub(crate) struct Fault {
+    text: String,
+    why: Why,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Why {
+    NoNumber,
+    OtherMark,
+    DoubtfulMark,
+    NoStamp,
+    DoubtfulDate,
+}
+
+impl Fault {
+    pub fn explain(&self, column: &str) -> ReadError {
+        let cell = format!("{} in {column}", self.text);
+        match self.why {
+            Why::NoNumber => ReadError::malformed(format!("{cell} isn't a number"))
+                .remedy("Write it like -1234.5, empty the cell, or leave the column out with --columns"),
+            Why::OtherMark => {
+                ReadError::malformed(format!("{cell} has another decimal mark than the other numbers"))
+                    .remedy("Use one mark throughout, and name it with --decimal")
+            }
+            Why::DoubtfulMark => ReadError::ambiguous(
+                format!("the comma in {cell} could be a decimal mark, or could group thousands"),
+                "Give --decimal comma or --decimal point",
+            ),
+            Why::NoStamp => ReadError::malformed(format!("{cell} isn't a date or time like the others"))
+                .remedy("Correct it, or give the order of day and month with --dates"),
+            Why::DoubtfulDate => ReadError::ambiguous(
+                format!("{cell} could have its day or its month first"),
+                "Give --dates dmy or --dates mdy",
+            ),
+        }
+    }
+}
+
+impl Dialect {
+    /// Parses complete lines onto `piece`.
+    pub fn parse(&self, mut text: &[u8], piece: &mut Piece) {
+        let is_plain =
+            self.decimal != Some(Decimal::Comma) && self.kinds.iter().all(|kind| *kind == Kind::Number);
+        while !text.is_empty() && piece.error.is_none() {
+            piece.lines += 1;
+            let held = piece.values.len();
+            if let Some(length) = is_plain.then(|| self.plain_row(text, &mut piece.values)).flatten() {
+                text = &text[length..];
+                piece.bare_rows = 0;
+                piece.error = piece.stray.take();
+                continue;
+            }
+            piece.values.truncate(held);
+            let (line, next) = first_line(text, true).unwrap_or((text, text.len()));
+            self.any_line(line, piece);
+            text = &text[next..];
+        }
+    }
+
+    /// The fast path, for a row of nothing but plain numbers. Returns its length with its line end.
+    #[inline]
+    fn plain_row(&self, text: &[u8], values: &mut Vec<f64>) -> Option<usize> {
+        let mut at = 0;
+        let skip_padding = |at: &mut usize| {
+            while text.get(*at).is_some_and(|&byte| self.separator.pads(byte)) {
+                *at += 1;
+            }
+        };
+        for column in 0..self.kinds.len() {
+            if column > 0 {
+                let byte = *text.get(at)?;
+                match self.separator {
+                    Separator::Byte(separator) => (byte == separator).then_some(())?,
+                    separator => separator.pads(byte).then_some(())?,
+                }
+                at += 1;
+            }
+            skip_padding(&mut at);
+            let (value, length) = fast_float2::parse_partial::<f64, _>(&text[at..]).ok()?;
+            values.push(value);
+            at += length;
+        }
+        skip_padding(&mut at);
+        at += usize::from(text.get(at).is_some_and(|&byte| self.separator == Separator::Byte(byte)));
+        matches!(text.get(at)?, b'\n' | b'\r').then(|| at + line_end(&text[at..]))
+    }
+
+    fn any_line(&self, line: &[u8], piece: &mut Piece) {
+        let (held, width) = (piece.values.len(), self.kinds.len());
+        if line.iter().all(|byte| byte.is_ascii_whitespace() && self.separator != Separator::Byte(*byte))
+            || line == b"\x1a"
+        {
+            piece.blank_lines += 1;
+            return;
+        }
+        if fields::comment(line).is_some() {
+            return;
+        }
+        let is_bare = self.separator.split(line).all(<[u8]>::is_empty);
+        if !is_bare && (self.preamble.contains(line) || (self.labview && labview::is_header(line))) {
+            piece.restarts.push(held / width);
+            return;
+        }
+
+        let (mut faults, mut fields) = (Vec::new(), self.separator.split(line));
+        for (column, (&kind, field)) in self.kinds.iter().zip(&mut fields).enumerate() {
+            let value = match kind {
+                Kind::Text => Ok(f64::NAN),
+                Kind::Number => self.number(field),
+                Kind::Stamp(calendar) => self.stamp(field, calendar),
+            };
+            if let (Err(why), false) = (value, cell::is_missing(field)) {
+                faults.push((column, field, why));
+            }
+            piece.spreadsheet_errors += usize::from(kind != Kind::Text && cell::is_spreadsheet_error(field));
+            piece.values.push(value.unwrap_or(f64::NAN));
+        }
+        let count = piece.values.len() - held;
+        let is_words = !faults.is_empty()
+            && faults.iter().all(|(_, field, why)| {
+                matches!(why, Why::NoNumber | Why::NoStamp) && !field.iter().any(u8::is_ascii_digit)
+            })
+            && piece.values[held..].iter().all(|value| value.is_nan());
+        let ends_in_remark =
+            self.labview || (self.separator == Separator::Spaces && self.kinds.last() == Some(&Kind::Text));
+        let extra = fields.enumerate().filter(|(_, field)| !field.is_empty() && !ends_in_remark).last();
+        let miscounted = |count: usize| {
+            let cause = format!(
+                "it has {}, where the table has {}",
+                counted(count, "field"),
+                counted(width, "column")
+            );
+            (piece.lines, ReadError::malformed(cause).remedy("Mend or delete the line"))
+        };
+
+        if is_bare && (self.timed || count < self.needed) {
+            piece.values.truncate(held);
+        } else if is_words || count < self.needed {
+            let words = ReadError::malformed(format!("{} is no row of numbers", quoted(&decode(line))));
+            let stray = if is_words {
+                (piece.lines, words.remedy("Delete the line, or start it with #"))
+            } else {
+                miscounted(count)
+            };
+            piece.stray.get_or_insert(stray);
+            piece.values.truncate(held);
+        } else if let Some((beyond, _)) = extra {
+            piece.error = piece.stray.take().or(Some(miscounted(width + beyond + 1)));
+        } else {
+            piece.values.resize(held + width, f64::NAN);
+            piece.bare_rows = if is_bare { piece.bare_rows + 1 } else { 0 };
+            if !is_bare {
+                piece.error = piece.stray.take();
+            }
+            for (column, field, why) in faults {
+                piece
+                    .faults
+                    .entry(column)
+                    .or_insert_with(|| (piece.lines, Fault { text: quoted(&decode(field)), why }));
+            }
+        }
+    }
+
+    fn number(&self, field: &[u8]) -> Result<f64, Why> {
+        if let Some(value) = self.decimal.and_then(|decimal| cell::number(field, decimal)) {
+            return Ok(value);
+        }
+        let readings = Readings::of(field);
+        match readings.any() {
+            None => Err(Why::NoNumber),
+            Some(_) if self.decimal.is_some() => Err(Why::OtherMark),
+            Some(_) if readings.differ() && field.contains(&b',') => Err(Why::DoubtfulMark),
+            Some(value) => Ok(value),
+        }
+    }
+
+    fn stamp(&self, field: &[u8], calendar: Calendar) -> Result<f64, Why> {
+        let stamp = stamp::parse(field, self.dates).ok_or(Why::NoStamp)?;
+        if stamp.is_ambiguous {
+            return Err(Why::DoubtfulDate);
+        }
+        if (stamp.style == Style::TimeOfDay) != (calendar.style == Style::TimeOfDay) {
+            return Err(Why::NoStamp);
+        }
+        Ok((stamp.seconds - calendar.origin) as f64 + stamp.fraction)
+    }
+}

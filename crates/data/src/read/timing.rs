@@ -1,0 +1,197 @@
+//! Deciding where a table's time stamps come from.
+
+use super::error::{ReadError, Result, listed, quoted};
+use super::options::{ReadOptions, TimeColumn};
+use super::table::{Heading, Kind, Steps};
+use crate::clock::{self, Calendar, Clock, Style, TimeName};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Stamps {
+    Absent,
+    Step(f64),
+    /// `date` is a column of dates that goes with a column of times of day.
+    Column {
+        index: usize,
+        date: Option<usize>,
+    },
+}
+
+impl Stamps {
+    /// The stamp of the row numbered `number` in its run. NaN if it has none.
+    pub fn of(self, number: usize, row: &[f64]) -> f64 {
+        match self {
+            Stamps::Absent => f64::NAN,
+            Stamps::Step(step) => number as f64 * step,
+            Stamps::Column { index, date } => finite(row[index] + date.map_or(0.0, |date| row[date])),
+        }
+    }
+}
+
+/// Infinities, and the -1e300 that OpenFOAM writes for a lost probe, are empty cells.
+pub(crate) fn finite(value: f64) -> f64 {
+    if value.abs() < 1e300 { value } else { f64::NAN }
+}
+
+pub(crate) struct Timing {
+    pub stamps: Stamps,
+    pub clock: Option<Clock>,
+    /// The columns that tell the time, whether used or not. They aren't channels.
+    pub columns: Vec<usize>,
+}
+
+pub(crate) fn find(
+    heading: &Heading,
+    sample: &[Vec<f64>],
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Timing> {
+    let columns = &heading.columns;
+    let mut clocks = candidates(heading, sample, options);
+    let chosen = match &options.time {
+        TimeColumn::Named(name) => Some(super::channels::locate(heading, name).ok_or_else(|| {
+            let names = listed(columns.iter().map(|column| &column.name));
+            ReadError::missing(
+                format!("there is no column {} for --time; the columns are {names}", quoted(name)),
+                "Give one of these, or a column's number",
+            )
+        })?),
+        _ => clocks.first().copied(),
+    };
+    if options.time != TimeColumn::Detect {
+        clocks.retain(|&index| clock::time_name(&columns[index].name) == TimeName::Yes);
+        clocks.extend(chosen.filter(|index| !clocks.contains(index) && options.time != TimeColumn::Absent));
+    }
+    let step = options.dt.or(heading.step.filter(|_| options.time == TimeColumn::Detect));
+    let Some(index) = chosen.filter(|_| step.is_none() && options.time != TimeColumn::Absent) else {
+        if let Some(&index) = clocks.first().filter(|_| options.dt.is_some()) {
+            notes.push(format!("--dt takes the place of the time in {}", describe(heading, index)));
+        }
+        return Ok(Timing {
+            stamps: step.map_or(Stamps::Absent, |step| Stamps::Step(step.value)),
+            clock: step.map(|step| Clock::implied(step.seconds_per_unit.or(options.seconds_per_time_unit))),
+            columns: clocks,
+        });
+    };
+
+    let column = &columns[index];
+    if options.time == TimeColumn::Detect {
+        check_twins(heading, sample, index, &clocks)?;
+        let plain = column.kind == Kind::Number && heading.time != Some(index);
+        if plain && clock::time_name(&column.name) != TimeName::Yes {
+            notes
+                .push(format!("took {} as time; if it isn't, give --time or --dt", describe(heading, index)));
+        }
+    }
+    let mut clock = Clock::named(if column.name.is_empty() { "t" } else { &column.name });
+    let mut date = None;
+    match column.kind {
+        Kind::Number => {
+            let stated = column.unit.as_deref().and_then(clock::seconds_per_unit);
+            clock.seconds_per_unit = options.seconds_per_time_unit.or(clock.seconds_per_unit).or(stated);
+        }
+        Kind::Stamp(mut calendar) => {
+            for (other, column) in columns.iter().enumerate() {
+                if let Kind::Stamp(Calendar { origin, style: Style::Date }) = column.kind
+                    && calendar.style == Style::TimeOfDay
+                {
+                    calendar = Calendar { origin: origin + calendar.origin, style: Style::Local };
+                    date = Some(other);
+                }
+            }
+            (clock.seconds_per_unit, clock.calendar) = (Some(1.0), Some(calendar));
+        }
+        Kind::Text => {
+            return Err(ReadError::malformed(format!("{} holds neither numbers nor times", describe(heading, index)))
+                .remedy("Write dates as 2024-01-31 12:00:00, or give another column with --time, or the step with --dt"));
+        }
+    }
+    let unused = clocks.iter().filter(|&&other| other != index && Some(other) != date);
+    let unused: Vec<&str> =
+        unused.map(|&other| &*columns[other].name).filter(|name| *name != column.name).collect();
+    if !unused.is_empty() {
+        notes.push(format!(
+            "time is from {}, not from {} (see --time)",
+            describe(heading, index),
+            listed(unused)
+        ));
+    }
+    Ok(Timing { stamps: Stamps::Column { index, date }, clock: Some(clock), columns: clocks })
+}
+
+/// The columns that tell the time, the best first.
+fn candidates(heading: &Heading, sample: &[Vec<f64>], options: &ReadOptions) -> Vec<usize> {
+    let columns = &heading.columns;
+    let steps = |index| Steps::of(sample, columns.len(), index);
+    let is_channel = |name: &String| {
+        options
+            .expected
+            .iter()
+            .flat_map(|expected| &expected.sets)
+            .any(|(_, channels)| channels.contains(name))
+    };
+    let mut ranked = Vec::new();
+    for (index, column) in columns.iter().enumerate() {
+        let rank = match (column.kind, clock::time_name(&column.name)) {
+            _ if heading.time == Some(index) => 0,
+            (Kind::Stamp(calendar), _) if calendar.style == Style::Date => 4,
+            (Kind::Stamp(_), _) => 2,
+            (Kind::Number, TimeName::Yes) if !is_channel(&column.name) => 1,
+            (Kind::Text, TimeName::Yes) => 5,
+            (Kind::Number, TimeName::Perhaps) if options.dt.is_none() && heading.step.is_none() => {
+                let chosen = options.columns.iter().flatten().any(|name| *name == column.name);
+                let steps = steps(index);
+                if chosen || is_channel(&column.name) || !(steps.count() < 2 || steps.are_steady()) {
+                    continue;
+                }
+                3
+            }
+            _ => continue,
+        };
+        ranked.push((rank, index));
+    }
+    ranked.sort_unstable();
+    let best = ranked.first().copied();
+    // A doubtful name is a channel as soon as something better tells the time.
+    ranked.retain(|&candidate| candidate.0 != 3 || Some(candidate) == best);
+    let unnamed = columns.iter().all(|column| column.name.is_empty());
+    if ranked.is_empty()
+        && unnamed
+        && heading.step.is_none()
+        && columns.len() > 1
+        && columns[0].kind == Kind::Number
+    {
+        let steps = steps(0);
+        let wanted = options.expected.as_ref().filter(|expected| expected.all && options.columns.is_none());
+        if wanted
+            .map_or_else(|| steps.are_steady(), |wanted| wanted.width() + 1 == columns.len() && steps.rise())
+        {
+            return vec![0];
+        }
+    }
+    ranked.into_iter().map(|(_, index)| index).collect()
+}
+
+/// Some instruments write a time column before every channel. They must agree.
+fn check_twins(heading: &Heading, sample: &[Vec<f64>], index: usize, clocks: &[usize]) -> Result<()> {
+    let mut rows = sample.iter().flat_map(|rows| rows.chunks_exact(heading.columns.len()));
+    let twins: Vec<usize> = clocks
+        .iter()
+        .copied()
+        .filter(|&twin| heading.columns[twin].name == heading.columns[index].name)
+        .collect();
+    let differs = |row: &[f64]| twins.iter().copied().find(|&twin| (row[twin] - row[index]).abs() > 0.0);
+    match rows.find_map(differs) {
+        None => Ok(()),
+        Some(twin) => Err(ReadError::ambiguous(
+            format!("columns {} and {} are both time, and they differ", index + 1, twin + 1),
+            "Pick one by its number with --time, and the channels that go with it with --columns",
+        )),
+    }
+}
+
+pub(crate) fn describe(heading: &Heading, index: usize) -> String {
+    match heading.columns[index].name.as_str() {
+        "" => format!("column {}", index + 1),
+        name => format!("column {}", quoted(name)),
+    }
+}
