@@ -1,6 +1,8 @@
 //! The functions in whose span eigenfunctions are sought.
 
 mod fourier;
+#[cfg(feature = "mls")]
+mod mls;
 mod polynomial;
 mod radial;
 

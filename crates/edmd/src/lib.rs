@@ -3,11 +3,14 @@
 mod blocks;
 mod dense;
 mod dictionary;
+mod frontal;
 mod gram;
+mod sparse;
 mod spectrum;
 
 pub use dictionary::{Dictionary, Fourier, Lifted, Polynomial, Radial};
 pub use gram::Gram;
+pub use sparse::SparseSolver;
 pub use spectrum::{Eigenpair, Multiplier, Spectrum};
 
 /// Why a decomposition could not be computed.

@@ -137,3 +137,23 @@ fn bad_input_is_an_error() {
     assert!(Polynomial::new(100, 100).is_err() && Fourier::new(&[0.0], 1).is_err());
     assert!(Radial::new(dmatrix![0.0], 0.0).is_err());
 }
+
+#[cfg(feature = "mls")]
+#[test]
+fn the_sparse_solver_agrees_with_the_dense_one_and_is_exact_on_a_linear_system() {
+    use koopfuse_edmd::Multiplier;
+
+    let points = cloud(6000, 2);
+    let basis = koopfuse_mls::Mls::default().leaf_capacity(28).reach(5.0).fit(&points).unwrap();
+    assert!(basis.size() > 300, "several panels are eliminated");
+    let gram = Gram::of_pairs(&basis, &points, &(&points * dmatrix![0.8, 0.1; -0.1, 0.8])).unwrap();
+    let spiral = Complex64::new(0.8, 0.1);
+    let sparse = gram.spectrum_near(&[Multiplier(1.01.into()), Multiplier(spiral * 1.02)], 3).unwrap();
+    let dense = gram.spectrum().unwrap();
+    assert_eq!(sparse.eigenpairs().len(), 6);
+    assert!(sparse.eigenpairs().iter().all(|pair| nearest(&dense, pair.multiplier.0).1 < 1e-5));
+    for multiplier in [Complex64::ONE, spiral] {
+        let (index, gap) = nearest(&sparse, multiplier);
+        assert!(gap < 1e-7 && sparse.eigenpairs()[index].residual.unwrap() < 1e-5);
+    }
+}
