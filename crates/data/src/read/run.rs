@@ -31,10 +31,26 @@ impl Run {
         self.layout.clock.as_ref()
     }
 
-    /// Hands every row to `visit`, in order, in blocks of bounded size.
-    pub fn for_each_block(&self, mut visit: impl FnMut(Block<'_>)) -> Result<(), ReadError> {
+    /// Hands each row and its time stamp to `visit`, in order, until that fails.
+    pub fn try_for_each_row<E: From<ReadError>>(
+        &self,
+        mut visit: impl FnMut(Option<f64>, &[f64]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.try_for_each_block(|block| {
+            let mut rows = block.values.chunks_exact(self.layout.names.len()).enumerate();
+            rows.try_for_each(|(number, row)| visit(block.time.map(|time| time[number]), row))
+        })
+    }
+
+    fn try_for_each_block<E: From<ReadError>>(
+        &self,
+        mut visit: impl FnMut(Block<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
         let (mut time, mut values, mut latest) = (Vec::new(), Vec::new(), f64::NEG_INFINITY);
-        let read = self.table.for_each_block(self.span.clone(), |first, rows| {
+        let mut blocks = self.table.blocks(self.span.clone());
+        while let Some((first, rows)) =
+            blocks.next().map_err(|error| ReadError::from(error).in_file(&self.label))?
+        {
             time.clear();
             values.clear();
             for (number, row) in (first - self.span.start..).zip(rows.chunks_exact(self.table.width())) {
@@ -46,18 +62,19 @@ impl Run {
                 }
             }
             if !time.is_empty() {
-                visit(Block { time: self.clock().map(|_| &time[..]), values: &values });
+                visit(Block { time: self.clock().map(|_| &time[..]), values: &values })?;
             }
-        });
-        read.map_err(|error| ReadError::from(error).in_file(&self.label))
+        }
+        Ok(())
     }
 
     /// Reads all the rows into memory.
     pub fn load(&self) -> Result<Recording, ReadError> {
         let (mut time, mut values) = (Vec::new(), Vec::with_capacity(self.rows() * self.channels().len()));
-        self.for_each_block(|block| {
+        self.try_for_each_block(|block| {
             time.extend_from_slice(block.time.unwrap_or_default());
             values.extend_from_slice(block.values);
+            Ok::<(), ReadError>(())
         })?;
         let recording =
             Recording::new(&self.label, self.layout.names.clone(), self.clock().map(|_| time), values)
@@ -92,7 +109,10 @@ impl RowSource for Run {
         &self,
         visit: &mut dyn FnMut(Block<'_>),
     ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-        Ok(self.for_each_block(visit)?)
+        self.try_for_each_block(|block| {
+            visit(block);
+            Ok(())
+        })
     }
 }
 
@@ -114,7 +134,8 @@ impl Surveyed {
         let (mut filled, mut infinite) = (vec![false; width], 0);
         let (mut stretches, mut unstamped, mut latest) = (vec![(0, 0)], 0, f64::NEG_INFINITY);
         let timed = matches!(layout.stamps, Stamps::Column { .. });
-        table.for_each_block(0..table.rows(), |first, rows| {
+        let mut blocks = table.blocks(0..table.rows());
+        while let Some((first, rows)) = blocks.next()? {
             infinite += rows.iter().filter(|value| finite(**value).is_nan() && !value.is_nan()).count();
             for (column, filled) in filled.iter_mut().enumerate().filter(|(_, filled)| !**filled) {
                 *filled = rows[column..].iter().step_by(width).any(|&value| !finite(value).is_nan());
@@ -130,7 +151,7 @@ impl Surveyed {
                 }
                 if stamp.is_nan() { unstamped += 1 } else { latest = stamp }
             }
-        })?;
+        }
         if !timed {
             stretches.extend(
                 table.restarts.iter().filter(|&&row| 0 < row && row < table.rows()).map(|&row| (row, 0)),

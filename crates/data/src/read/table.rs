@@ -89,18 +89,8 @@ impl Table {
         Ok(buffer)
     }
 
-    /// Hands `visit` each block of `rows` and the number of its first row. Blocks depend only on the width.
-    pub fn for_each_block(&self, rows: Range<usize>, mut visit: impl FnMut(usize, &[f64])) -> io::Result<()> {
-        let block = (BLOCK_VALUES / self.width()).max(1);
-        let batch = if self.arrays.iter().any(Array::is_scattered) { 16 * block } else { block };
-        let mut buffer = Vec::new();
-        for first in rows.clone().step_by(batch) {
-            let values = self.read(first..rows.end.min(first + batch), &mut buffer)?;
-            for (index, values) in values.chunks(block * self.width()).enumerate() {
-                visit(first + index * block, values);
-            }
-        }
-        Ok(())
+    pub fn blocks(&self, rows: Range<usize>) -> Blocks<'_> {
+        Blocks { table: self, rows, buffer: Vec::new(), buffered: 0..0 }
     }
 
     /// Up to four stretches of rows, spread from the start to the end.
@@ -112,6 +102,36 @@ impl Table {
         let read =
             |start: usize| Ok(self.read(start..self.rows().min(start + length), &mut Vec::new())?.to_vec());
         starts.into_iter().map(read).collect()
+    }
+}
+
+/// Reads a range of a table's rows in blocks, whose size depends only on its width.
+pub(crate) struct Blocks<'a> {
+    table: &'a Table,
+    rows: Range<usize>,
+    buffer: Vec<f64>,
+    buffered: Range<usize>,
+}
+
+impl Blocks<'_> {
+    /// The number of the next block's first row, and its values.
+    pub fn next(&mut self) -> io::Result<Option<(usize, &[f64])>> {
+        let (first, width) = (self.rows.start, self.table.width());
+        let block = (BLOCK_VALUES / width).max(1);
+        let end = self.rows.end.min(first + block);
+        self.rows.start = end;
+        if first == end {
+            return Ok(None);
+        }
+        if !self.table.arrays.iter().any(Array::is_scattered) {
+            return Ok(Some((first, self.table.read(first..end, &mut self.buffer)?)));
+        }
+        // One seek for each column serves many blocks.
+        if !self.buffered.contains(&first) {
+            self.buffered = first..self.rows.end.min(first + 16 * block);
+            self.table.read(self.buffered.clone(), &mut self.buffer)?;
+        }
+        Ok(Some((first, &self.buffer[(first - self.buffered.start) * width..][..(end - first) * width])))
     }
 }
 

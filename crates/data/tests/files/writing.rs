@@ -55,7 +55,7 @@ fn dates_are_written_as_dates() {
     let table = Reader::default().tables_from("file", file, &ReadOptions::default()).unwrap().remove(0);
     let mut copy = Vec::new();
     let mut writer = TableWriter::new(&mut copy, Format::Csv, table.clock(), &names(&["v"])).unwrap();
-    table.for_each_block(|block| writer.row(block.time.map(|time| time[0]), block.values).unwrap()).unwrap();
+    table.try_for_each_row(|time, row| Ok::<(), Box<dyn std::error::Error>>(writer.row(time, row)?)).unwrap();
     writer.finish().unwrap();
     assert_eq!(copy, b"when,v\n2024-02-29T22:59:59.250000Z,1\n");
 }

@@ -152,10 +152,11 @@ impl Merged<'_> {
         wordy.retain(|&at| {
             columns[at].fault.as_ref().is_some_and(|fault| fault.kind() != crate::ErrorKind::Ambiguous)
         });
-        if !wordy.is_empty() {
-            table.for_each_block(0..table.rows(), |_, rows| {
-                wordy.retain(|&at| rows[at..].iter().step_by(columns.len()).all(|value| value.is_nan()));
-            })?;
+        let mut blocks = table.blocks(0..table.rows());
+        while !wordy.is_empty()
+            && let Some((_, rows)) = blocks.next()?
+        {
+            wordy.retain(|&at| rows[at..].iter().step_by(columns.len()).all(|value| value.is_nan()));
         }
         wordy.into_iter().for_each(|at| table.heading.columns[at].kind = Kind::Text);
         Ok(table)
