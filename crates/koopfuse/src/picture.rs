@@ -1,0 +1,39 @@
+//! Bounded samples of the data and the fit, for a report to draw.
+
+use serde::{Deserialize, Serialize};
+
+/// Samples of one sensor set. In a refusal there are no states and no fit.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SetPicture {
+    /// The set's name.
+    pub set: String,
+    /// What the two numbers of a point are: two channels, two components, or a channel and its own past.
+    pub labels: [String; 2],
+    /// Up to 2000 rows of its runs, in that view.
+    pub points: Vec<[f64; 2]>,
+    /// For each of [`Summary::axes`](crate::Summary::axes), its value at each point.
+    pub states: Vec<Vec<f64>>,
+    /// Up to 200 joint rows, in the same view. Empty where the view needs a past that they lack.
+    pub joint_points: Vec<[f64; 2]>,
+    /// For each axis, its value at up to 200 joint rows, which need not be those of `joint_points`.
+    pub joint_states: Vec<Vec<f64>>,
+    /// Up to three stretches of a channel.
+    pub traces: Vec<Trace>,
+}
+
+/// Up to 600 rows of one channel in one run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Trace {
+    /// The run's label.
+    pub run: String,
+    /// The channel or component.
+    pub channel: String,
+    /// The time since the run began.
+    pub time: Vec<f64>,
+    /// What was measured.
+    pub data: Vec<f64>,
+    /// What the model makes of it. Empty in a refusal.
+    pub fit: Vec<f64>,
+}

@@ -1,0 +1,93 @@
+//! What a model says about itself.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Coordinate, Method, Spectrum};
+
+/// A model's findings. It prints on one screen, and serialises as `koopfuse inspect --json`.
+///
+/// Errors are root-mean-square, relative to the target's fluctuation about its mean.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of the model file's format.
+    pub format_version: u32,
+    /// The method that ran: never [`Method::Auto`].
+    pub method: Method,
+    /// The kind of dynamics, in plain words.
+    pub dynamics: String,
+    /// The coordinates that the sets share.
+    pub coordinates: Vec<Coordinate>,
+    /// The real numbers that make up a state: one for each coordinate, and two for a pair.
+    pub axes: Vec<Axis>,
+    /// The unit of all times and rates here, in seconds, if the recordings stated one.
+    pub seconds_per_time_unit: Option<f64>,
+    /// The sensor sets, in the order given.
+    pub sets: Vec<SetSummary>,
+    /// Every way from one set to another.
+    pub routes: Vec<RouteSummary>,
+    /// Reasons for caution.
+    pub warnings: Vec<String>,
+    /// What to record next to improve the model.
+    pub advice: Vec<String>,
+}
+
+/// One of the real numbers that make up a state.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Axis {
+    /// Such as `phase` or `decay`.
+    pub name: String,
+    /// The place of its coordinate in [`Summary::coordinates`].
+    pub coordinate: usize,
+    /// Whether it is an angle in radians, from −π to π.
+    pub is_angle: bool,
+}
+
+/// What was learnt about one sensor set.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SetSummary {
+    /// Its name.
+    pub name: String,
+    /// Its channels, in the order of its first run.
+    pub channels: Vec<String>,
+    /// How many channels or principal components the fit saw.
+    pub components: usize,
+    /// How many runs it has.
+    pub runs: usize,
+    /// How many rows they hold.
+    pub rows: usize,
+    /// How many of those were left out as spikes.
+    pub spikes: usize,
+    /// How many joint rows hold it.
+    pub joint_rows: usize,
+    /// The typical time between rows.
+    pub dt: f64,
+    /// Its white noise, relative to its signal.
+    pub noise: f64,
+    /// What the model leaves unexplained beyond noise, relative to its signal.
+    pub misfit: f64,
+    /// How many functions its dictionary or expansion has.
+    pub functions: usize,
+    /// What its own runs say about the dynamics.
+    pub spectrum: Spectrum,
+}
+
+/// How well one set can be estimated from another.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RouteSummary {
+    /// The set that is measured.
+    pub from: String,
+    /// The set that is estimated.
+    pub to: String,
+    /// The error to expect in the worst channel, with history. `None` if the route is refused.
+    pub expected_error: Option<f64>,
+    /// The same over all channels together, which suits a field.
+    pub pooled_error: Option<f64>,
+    /// The error to expect in the worst channel from each row on its own.
+    pub pointwise_error: Option<f64>,
+    /// Why the route is refused, or what it needs.
+    pub note: Option<String>,
+}
