@@ -34,7 +34,10 @@ pub fn select(candidates: &[Candidate], most_residual: f64, tolerance: Tolerance
     let value = |k: usize| candidates[k].eigenvalue;
     let mut chosen: Vec<usize> = Vec::new();
     for &k in &order {
-        let is_power = order.iter().any(|&root| is_product(value(k), &[value(root)], 2, tolerance));
+        // A root decays no faster than its powers do.
+        let slowest = value(k).rate.re - tolerance.frequency * value(k).rate.im.abs();
+        let mut roots = order.iter().map(|&root| value(root)).filter(|root| root.rate.re >= slowest);
+        let is_power = roots.any(|root| is_product(value(k), &[root], 2, tolerance));
         let factors: Vec<_> = chosen.iter().map(|&factor| value(factor)).collect();
         if !is_power && !is_product(value(k), &factors, 1, tolerance) {
             chosen.push(k);

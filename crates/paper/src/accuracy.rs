@@ -8,42 +8,39 @@ use koopfuse_matching::Kind;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
-use crate::analysis::Function;
 use crate::chart::Chart;
 use crate::embedding::sample;
-use crate::registration::Links;
+use crate::function::Function;
+use crate::registration::{Links, Tie};
 use crate::{Coordinate, Error, Sensor};
 
 /// Rows on which each term is measured.
 const ROWS: usize = 2000;
 /// The eigenfunctions were fitted to the rows on which their drift is measured, and do worse on new runs.
 const OPTIMISM: f64 = 1.5;
-
-/// The root mean square of an eigenfunction's departure from its exponential.
-pub(crate) fn scatter(function: &Function) -> f64 {
-    let pairs = function.values.iter().zip(&function.course.ideal);
-    (pairs.map(|(value, ideal)| (value - ideal).norm_sqr()).sum::<f64>() / function.values.len() as f64)
-        .sqrt()
-}
+/// Errors gather in the few runs at the fringe of the data. The stated error is that of this fraction of the rows, but
+/// never under a third of the error over all of them.
+const TYPICAL: f64 = 0.85;
+const MOST_UNDERSTATEMENT: f64 = 3.0;
 
 /// The relative error from each set (rows) to each set (columns), in the target's worst channel.
 pub(crate) fn expected_errors(
     sensors: &[Sensor],
     charts: &[Chart],
     coordinates: &[Coordinate],
-    functions: &[Vec<&Function>],
+    functions: &[Vec<Function>],
     links: &Links,
 ) -> Result<DMatrix<f64>, Error> {
     let _span = tracing::debug_span!("expected errors").entered();
     // Each set's registered values on some rows: as evaluated, and as the dynamics say they should be.
-    let registered = |(set, functions): (usize, &Vec<&Function>)| {
+    let registered = |(set, functions): (usize, &Vec<Function>)| {
         let rows = sample(functions[0].values.len(), ROWS);
         let table = |pick: fn(&Function) -> &[Complex64]| {
             DMatrix::from_fn(rows.len(), functions.len(), |row, k| {
-                coordinates[k].estimates[set].alpha * pick(functions[k])[rows[row]]
+                coordinates[k].estimates[set].alpha * pick(&functions[k])[rows[row]]
             })
         };
-        (table(|function| &function.values), table(|function| &function.course.ideal))
+        (table(|function| &function.values), table(|function| &function.ideal))
     };
     let tables: Vec<_> = functions.iter().enumerate().map(registered).collect();
     let mut errors = DMatrix::zeros(sensors.len(), sensors.len());
@@ -59,7 +56,7 @@ pub(crate) fn expected_errors(
             let moved = |values: &DMatrix<Complex64>| {
                 decode(values).map(|other| measure.squares(&(other - &estimate)))
             };
-            let mut squares = &own + moved(ideal)? + uncovered(chart, found, &estimate, &measure)?;
+            let mut squares = &own + moved(ideal)?;
             for (set, parent, ties) in path(links, from, to) {
                 for (k, (coordinate, tie)) in coordinates.iter().zip(ties).enumerate() {
                     let kind = coordinate.eigenvalue.kind;
@@ -76,7 +73,8 @@ pub(crate) fn expected_errors(
                         moved(&found.map_with_location(|_, j, z| if j == k { distorted(z) } else { z }))?;
                 }
             }
-            errors[(from, to)] = OPTIMISM * squares.max().sqrt();
+            let [all, typical] = [0, 1].map(|row| OPTIMISM * squares.row(row).max().sqrt());
+            errors[(from, to)] = typical.max(all / MOST_UNDERSTATEMENT);
         }
     }
     Ok(errors.map(|error| if error.is_finite() { error } else { 1.0 }))
@@ -93,9 +91,17 @@ impl<'a> Measure<'a> {
         Self { target, variances: target.restoring.mean_squares(scores) }
     }
 
-    fn squares(&self, difference: &DMatrix<f64>) -> DMatrix<f64> {
-        let relative = |square: f64, variance: f64| if variance > 0.0 { square / variance } else { 0.0 };
-        self.target.restoring.mean_squares(difference).zip_map(&self.variances, relative)
+    /// One row of errors over all the differences, and one over the typical ones.
+    fn squares(&self, differences: &DMatrix<f64>) -> DMatrix<f64> {
+        let mut rows: Vec<usize> = (0..differences.nrows()).collect();
+        rows.sort_by_cached_key(|&row| differences.row(row).norm_squared().to_bits());
+        rows.truncate((TYPICAL * rows.len() as f64).ceil() as usize);
+        let squares = [differences, &differences.select_rows(&rows)]
+            .map(|rows| self.target.restoring.mean_squares(rows));
+        DMatrix::from_fn(2, self.variances.len(), |row, channel| match self.variances[channel] {
+            variance if variance > 0.0 => squares[row][channel] / variance,
+            _ => 0.0,
+        })
     }
 }
 
@@ -110,30 +116,8 @@ fn unexplained(target: &Sensor, kinds: &[Kind], measure: &Measure) -> Result<DMa
     Ok(measure.squares(&(Chart::new(kinds, &known.0, &known.1)?.at(&hidden.0)?.values - hidden.1)))
 }
 
-/// The error where the source has been and the target has not. It is taken to be the change in the estimate over the
-/// same distance inwards: a point at `1 + s` times the edge of the data is compared with the one at `1 − s`.
-fn uncovered(
-    chart: &Chart,
-    values: &DMatrix<Complex64>,
-    estimate: &DMatrix<f64>,
-    measure: &Measure,
-) -> Result<DMatrix<f64>, Error> {
-    const SHRINK: f64 = 0.9;
-    let mut outside: Vec<usize> = (0..values.nrows()).collect();
-    let (mut moved, mut mirrored) = (values.clone(), values.clone());
-    for _ in 0..20 {
-        let inside = chart.at(&moved.select_rows(&outside))?.inside;
-        outside = outside.iter().zip(inside).filter(|(_, inside)| !inside).map(|(&row, _)| row).collect();
-        for &row in &outside {
-            moved.row_mut(row).scale_mut(SHRINK);
-            mirrored.row_mut(row).scale_mut(SHRINK * SHRINK);
-        }
-    }
-    Ok(measure.squares(&(chart.at(&mirrored)?.values - estimate)))
-}
-
 /// The registrations that lie between two sets.
-fn path(links: &Links, from: usize, to: usize) -> Vec<(usize, usize, &[crate::registration::Tie])> {
+fn path(links: &Links, from: usize, to: usize) -> Vec<(usize, usize, &[Tie])> {
     let ancestry = |set: usize| -> Vec<usize> {
         std::iter::successors(Some(set), |&set| links[set].as_ref().map(|link| link.0)).collect()
     };

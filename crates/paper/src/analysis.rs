@@ -6,22 +6,22 @@ use koopfuse_edmd::{Eigenpair, Gram, Multiplier, SparseSolver, Spectrum};
 use koopfuse_matching::{Candidate, Eigenvalue, Kind, Tolerance, select};
 use koopfuse_mls::{Basis, Mls};
 use koopfuse_scatter::MOST_DIMENSIONS;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 use num_complex::Complex64;
 
 use crate::chart::{Chart, dimension};
-use crate::decay::decays;
-use crate::drift::{Course, course};
+use crate::decay::Span;
 use crate::embedding::{Affine, sample, stacked, whitening, with_delays};
+use crate::function::{Function, Runs};
 use crate::survey::survey;
 use crate::{Error, Set, SpectralLine};
 
 /// Fewer pairs than this give too few shape functions to resolve an eigenfunction.
 const FEWEST_PAIRS: usize = 200;
 /// With this many points in a leaf, the paper's data give dictionaries of the paper's size.
-const LEAF_CAPACITY: usize = 30;
+const LEAF_CAPACITY: usize = 32;
 /// Beyond this many full leaves the leaves grow instead, which keeps the time linear in the samples.
-const MOST_FULL_LEAVES: usize = 660;
+const MOST_FULL_LEAVES: usize = 620;
 /// Eigenpairs found near 1, and near each frequency.
 const SLOW_PAIRS: usize = 10;
 const TURNING_PAIRS: usize = 3;
@@ -35,22 +35,13 @@ const MOST_DRIFT: f64 = 0.2;
 /// An oscillation whose size varies by less than this fraction is an angle.
 const STEADY_SIZE: f64 = 0.1;
 /// Coordinates that leave under this fraction of the whitened data's spread unexplained are complete.
-const COMPLETE: f64 = 0.02;
+const COMPLETE: f64 = 0.04;
 /// A coordinate must shrink what is unexplained by this factor to be kept.
 const WORTHWHILE: f64 = 0.8;
 /// Coordinates that leave more than this unexplained don't describe the set.
 const MOST_UNEXPLAINED: f64 = 0.25;
 /// Rows on which completeness is judged.
 const CHECKED_ROWS: usize = 4000;
-
-/// An eigenfunction, with its values on the recordings.
-pub(crate) struct Function {
-    pub eigenvalue: Eigenvalue,
-    pub coefficients: DVector<Complex64>,
-    pub residual: f64,
-    pub values: Vec<Complex64>,
-    pub course: Course,
-}
 
 pub(crate) struct Analysis {
     pub whitening: Affine,
@@ -59,6 +50,18 @@ pub(crate) struct Analysis {
     pub coordinates: Vec<Function>,
     /// The run, and the row in it, of each value of an eigenfunction.
     pub origins: Vec<(usize, usize)>,
+    runs: Runs,
+    slow: Option<Span>,
+}
+
+impl Analysis {
+    /// The version of a coordinate to use, given the eigenvalue that all sets share. Real eigenfunctions of slightly
+    /// different rates are powers of each other, which no constant α can reconcile, so each is taken at the shared rate.
+    pub fn shared_version(&self, coordinate: usize, shared: Eigenvalue) -> Function {
+        let span = self.slow.as_ref().filter(|_| shared.kind == Kind::Real);
+        let moved = span.and_then(|span| Function::decaying(span, shared.rate.re, &self.runs));
+        moved.unwrap_or_else(|| self.coordinates[coordinate].clone())
+    }
 }
 
 pub(crate) fn analyse(index: usize, set: &Set) -> Result<Analysis, Error> {
@@ -85,6 +88,7 @@ pub(crate) fn analyse(index: usize, set: &Set) -> Result<Analysis, Error> {
     let ranges: Vec<Range<usize>> = runs.iter().map(&mut next_range).collect();
     let starts: Vec<usize> = ranges.iter().flat_map(|run| run.start..run.end - 1).collect();
 
+    let layout = Runs { ranges, dt: set.dt };
     let survey = survey(&points, &starts, set.dt)?;
     let basis =
         Mls::default().leaf_capacity(LEAF_CAPACITY.max(points.nrows() / MOST_FULL_LEAVES)).fit(&points)?;
@@ -93,8 +97,8 @@ pub(crate) fn analyse(index: usize, set: &Set) -> Result<Analysis, Error> {
         solver: gram.sparse_solver()?,
         basis: &basis,
         points: &points,
-        runs: &ranges,
-        dt: set.dt,
+        runs: &layout,
+        slow: None,
         spectrum: Vec::new(),
         chosen: Vec::new(),
         unexplained: 1.0,
@@ -106,7 +110,7 @@ pub(crate) fn analyse(index: usize, set: &Set) -> Result<Analysis, Error> {
             search.extend(index, target)?;
         }
     }
-    let Search { mut spectrum, chosen, unexplained, .. } = search;
+    let Search { mut spectrum, chosen, unexplained, slow, .. } = search;
     let is_new = |line: &SpectralLine| {
         spectrum.iter().all(|known| {
             (known.rate.im - line.rate.im).abs() > Tolerance::BETWEEN_SETS.frequency * line.rate.im
@@ -118,7 +122,7 @@ pub(crate) fn analyse(index: usize, set: &Set) -> Result<Analysis, Error> {
     if unexplained > MOST_UNEXPLAINED {
         return Err(Error::NoCoordinates { set: index, spectrum });
     }
-    Ok(Analysis { whitening, basis, spectrum, coordinates: chosen, origins })
+    Ok(Analysis { whitening, basis, spectrum, coordinates: chosen, origins, runs: layout, slow })
 }
 
 /// The search for coordinates, one part of the spectrum at a time.
@@ -126,8 +130,8 @@ struct Search<'a> {
     solver: SparseSolver<'a>,
     basis: &'a Basis,
     points: &'a DMatrix<f64>,
-    runs: &'a [Range<usize>],
-    dt: f64,
+    runs: &'a Runs,
+    slow: Option<Span>,
     spectrum: Vec<SpectralLine>,
     chosen: Vec<Function>,
     unexplained: f64,
@@ -140,8 +144,10 @@ impl Search<'_> {
             return Ok(());
         }
         // Shifts lie a little outside the spectrum, by a part of the slowest decay that the runs could show.
-        let shift =
-            Multiplier::from_rate(target.unwrap_or_default() + 0.5 / (self.longest() * self.dt), self.dt);
+        let shift = Multiplier::from_rate(
+            target.unwrap_or_default() + 0.5 / (self.longest() * self.runs.dt),
+            self.runs.dt,
+        );
         let spectrum =
             match self.solver.near(shift, if target.is_some() { TURNING_PAIRS } else { SLOW_PAIRS }) {
                 Err(koopfuse_edmd::Error::NoConvergence) => return Ok(()),
@@ -149,12 +155,12 @@ impl Search<'_> {
             };
         let upper: Spectrum =
             spectrum.eigenpairs().iter().filter(|pair| pair.multiplier.0.im >= 0.0).cloned().collect();
-        self.spectrum.extend(upper.eigenpairs().iter().map(|pair| SpectralLine::new(pair, self.dt)));
+        self.spectrum.extend(upper.eigenpairs().iter().map(|pair| SpectralLine::new(pair, self.runs.dt)));
         let values = upper.eigenfunctions(self.basis, self.points)?;
         let found =
             if target.is_some() { self.oscillation(&upper, &values) } else { self.decays(&upper, &values) };
         for function in found {
-            let Function { eigenvalue, course: Course { drift, .. }, .. } = function;
+            let Function { eigenvalue, drift, .. } = function;
             if self.unexplained <= COMPLETE || drift > MOST_DRIFT || self.is_product(eigenvalue) {
                 continue;
             }
@@ -180,7 +186,7 @@ impl Search<'_> {
 
     /// The rows in the longest run.
     fn longest(&self) -> f64 {
-        self.runs.iter().map(Range::len).max().unwrap_or(1) as f64
+        self.runs.ranges.iter().map(Range::len).max().unwrap_or(1) as f64
     }
 
     /// Whether an eigenvalue adds nothing to the chosen ones.
@@ -198,51 +204,25 @@ impl Search<'_> {
             let mean_square = values.iter().map(Complex64::norm_sqr).sum::<f64>() / values.len() as f64;
             let steady = mean_square < (1.0 + STEADY_SIZE.powi(2)) * mean_size.powi(2);
             let kind = if steady { Kind::Angle } else { Kind::Spiral };
-            self.function(
-                Eigenvalue { kind, rate: pair.multiplier.rate(self.dt) },
-                pair.coefficients.clone(),
-                values.into(),
-            )
+            let eigenvalue = Eigenvalue { kind, rate: pair.multiplier.rate(self.runs.dt) };
+            Function::new(eigenvalue, pair.coefficients.clone(), values.into(), self.runs)
         };
         let all =
             spectrum.eigenpairs().iter().zip(values.as_slice().chunks_exact(values.nrows())).map(function);
-        all.min_by(|a, b| a.course.drift.total_cmp(&b.course.drift)).into_iter().collect()
+        all.min_by(|a, b| a.drift.total_cmp(&b.drift)).into_iter().collect()
     }
 
     /// Real eigenfunctions in the span of the slow eigenvectors, slowest first.
-    fn decays(&self, spectrum: &Spectrum, values: &DMatrix<Complex64>) -> Vec<Function> {
-        let pairs = spectrum.eigenpairs();
-        let part = |z: Complex64, column: usize| if column % 2 == 0 { z.re } else { z.im };
-        let span = DMatrix::from_fn(values.nrows(), 2 * pairs.len(), |row, k| part(values[(row, k / 2)], k));
-        let nodes = self.basis.nodes().nrows();
-        let coefficients =
-            DMatrix::from_fn(nodes, span.ncols(), |node, k| part(pairs[k / 2].coefficients[node], k));
-        let fastest = pairs.iter().map(|pair| -pair.multiplier.rate(1.0).re).fold(0.0, f64::max);
-        let function = |(decay, weights): (f64, DVector<f64>)| {
-            let values = (&span * &weights).iter().map(Complex64::from).collect();
-            self.function(
-                Eigenvalue::real(-decay / self.dt),
-                (&coefficients * weights).map(Complex64::from),
-                values,
-            )
-        };
-        let range = SLOWEST_DECAY / self.longest()..(1.5 * fastest).min(FASTEST_DECAY);
-        decays(&span, self.runs, range).into_iter().map(function).collect()
-    }
-
-    fn function(
-        &self,
-        eigenvalue: Eigenvalue,
-        coefficients: DVector<Complex64>,
-        values: Vec<Complex64>,
-    ) -> Function {
-        let (course, multiplier) =
-            (course(&values, self.runs, eigenvalue.rate * self.dt), (eigenvalue.rate * self.dt).exp());
-        let pairs = || self.runs.iter().flat_map(|run| values[run.clone()].windows(2));
-        let missed: f64 = pairs().map(|pair| (pair[1] - multiplier * pair[0]).norm_sqr()).sum();
-        let residual = (missed / pairs().map(|pair| pair[0].norm_sqr()).sum::<f64>()).sqrt();
-        tracing::trace!(rate = %eigenvalue.rate, kind = ?eigenvalue.kind, drift = course.drift);
-        Function { eigenvalue, coefficients, residual, values, course }
+    fn decays(&mut self, spectrum: &Spectrum, values: &DMatrix<Complex64>) -> Vec<Function> {
+        self.slow = Span::new(spectrum.eigenpairs(), values, &self.runs.ranges);
+        let Some(span) = &self.slow else { return Vec::new() };
+        let fastest =
+            spectrum.eigenpairs().iter().map(|pair| -pair.multiplier.rate(1.0).re).fold(0.0, f64::max);
+        let decays = span.decays(SLOWEST_DECAY / self.longest()..(1.5 * fastest).min(FASTEST_DECAY));
+        decays
+            .into_iter()
+            .filter_map(|decay| Function::decaying(span, -decay / self.runs.dt, self.runs))
+            .collect()
     }
 
     /// The relative error of interpolating half of some rows from the other half, over the chosen coordinates.

@@ -6,8 +6,10 @@
 
 use std::ops::Range;
 
+use koopfuse_edmd::Eigenpair;
 use koopfuse_linalg::{gram, product, symmetric_eigen};
 use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
 
 /// The ratio between neighbouring rates in the search, and the golden-section steps that narrow it to 10⁻⁴.
 const GRID_RATIO: f64 = 1.12;
@@ -15,43 +17,62 @@ const NARROWINGS: usize = 16;
 /// Combinations this much smaller than the largest, squared, are rounding error.
 const RANK_TOLERANCE: f64 = 1e-12;
 
-/// The decays per step within `range` at which some combination of the columns of `values` follows its exponential
-/// better than at neighbouring rates, each with that combination, scaled to mean square 1.
-pub(crate) fn decays(
-    values: &DMatrix<f64>,
-    runs: &[Range<usize>],
-    range: Range<f64>,
-) -> Vec<(f64, DVector<f64>)> {
-    let _span = tracing::debug_span!("decays", span = values.ncols()).entered();
-    let Some((squares, axes)) = symmetric_eigen(&gram(values)) else { return Vec::new() };
-    let rank = squares.iter().take_while(|&&square| square > RANK_TOLERANCE * squares[0]).count();
-    let whitening = DMatrix::from_fn(axes.nrows(), rank, |row, k| axes[(row, k)] / squares[k].sqrt());
-    let orthonormal = product(values, &whitening);
-    let longest = runs.iter().map(Range::len).max().unwrap_or(0);
+/// The span of some eigenfunctions' real and imaginary parts, in a basis that is orthonormal on the recordings.
+pub(crate) struct Span {
+    values: DMatrix<f64>,
+    coefficients: DMatrix<f64>,
+    runs: Vec<Range<usize>>,
+}
 
-    // The share of a unit combination that lies along the runs' exponentials is a quadratic form.
-    let best = |log_decay: f64| {
-        let multiplier = (-log_decay.exp()).exp();
+impl Span {
+    /// `values` holds the eigenfunctions of `pairs` on the runs.
+    pub fn new(pairs: &[Eigenpair], values: &DMatrix<Complex64>, runs: &[Range<usize>]) -> Option<Self> {
+        let part = |z: Complex64, column: usize| if column.is_multiple_of(2) { z.re } else { z.im };
+        let values =
+            DMatrix::from_fn(values.nrows(), 2 * pairs.len(), |row, k| part(values[(row, k / 2)], k));
+        let nodes = pairs.first()?.coefficients.len();
+        let coefficients =
+            DMatrix::from_fn(nodes, values.ncols(), |node, k| part(pairs[k / 2].coefficients[node], k));
+        let (squares, axes) = symmetric_eigen(&gram(&values))?;
+        let rank = squares.iter().take_while(|&&square| square > RANK_TOLERANCE * squares[0]).count();
+        let whitening = DMatrix::from_fn(axes.nrows(), rank, |row, k| axes[(row, k)] / squares[k].sqrt());
+        let (values, coefficients) = (product(&values, &whitening), product(&coefficients, &whitening));
+        Some(Self { values, coefficients, runs: runs.to_vec() })
+    }
+
+    /// The decays per step, within `range`, that the span follows better than neighbouring ones.
+    pub fn decays(&self, range: Range<f64>) -> Vec<f64> {
+        let _span = tracing::debug_span!("decays", span = self.values.ncols()).entered();
+        let share = |log_decay: f64| self.best(log_decay.exp()).map_or(0.0, |found| found.0);
+        let grid = (0..)
+            .map(|k| range.start.ln() + f64::from(k) * GRID_RATIO.ln())
+            .take_while(|&x| x < range.end.ln());
+        let grid: Vec<(f64, f64)> = grid.map(|x| (x, share(x))).collect();
+        let peaks = grid.windows(3).filter(|three| three[1].1 > three[0].1 && three[1].1 >= three[2].1);
+        peaks.map(|three| maximise(share, three[0].0, three[2].0).exp()).collect()
+    }
+
+    /// The coefficients and values of the function that best follows a decay, scaled to mean square 1.
+    pub fn function(&self, decay: f64) -> Option<(DVector<f64>, DVector<f64>)> {
+        let weights = self.best(decay)?.1 * (self.values.nrows() as f64).sqrt();
+        let values = &self.values * &weights;
+        let sign = values[values.iamax()].signum();
+        Some((&self.coefficients * weights * sign, values * sign))
+    }
+
+    /// The unit combination with the largest share along the runs' exponentials, and that share.
+    fn best(&self, decay: f64) -> Option<(f64, DVector<f64>)> {
+        let (multiplier, longest) = ((-decay).exp(), self.runs.iter().map(Range::len).max()?);
         let powers = std::iter::successors(Some(1.0), |power| Some(power * multiplier));
         let powers = DVector::from_vec(powers.take(longest).take_while(|&power| power > 1e-16).collect());
-        let mut overlaps = DMatrix::zeros(runs.len(), rank);
-        for (mut overlap, run) in overlaps.row_iter_mut().zip(runs) {
+        let mut overlaps = DMatrix::zeros(self.runs.len(), self.values.ncols());
+        for (mut overlap, run) in overlaps.row_iter_mut().zip(&self.runs) {
             let exponential = powers.rows(0, run.len().min(powers.len()));
-            let rows = orthonormal.rows(run.start, exponential.len());
+            let rows = self.values.rows(run.start, exponential.len());
             overlap.copy_from(&(exponential.tr_mul(&rows) / exponential.norm()));
         }
         symmetric_eigen(&gram(&overlaps)).map(|(shares, vectors)| (shares[0], vectors.column(0).into_owned()))
-    };
-    let share = |log_decay: f64| best(log_decay).map_or(0.0, |found| found.0);
-    let grid =
-        (0..).map(|k| range.start.ln() + f64::from(k) * GRID_RATIO.ln()).take_while(|&x| x < range.end.ln());
-    let grid: Vec<(f64, f64)> = grid.map(|x| (x, share(x))).collect();
-    let peaks = grid.windows(3).filter(|three| three[1].1 > three[0].1 && three[1].1 >= three[2].1);
-    let found = peaks.filter_map(|three| {
-        let log_decay = maximise(share, three[0].0, three[2].0);
-        Some((log_decay.exp(), &whitening * best(log_decay)?.1 * (values.nrows() as f64).sqrt()))
-    });
-    found.collect()
+    }
 }
 
 /// Golden-section search.

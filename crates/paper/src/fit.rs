@@ -5,9 +5,10 @@ use nalgebra::DMatrix;
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use crate::accuracy::{expected_errors, scatter};
-use crate::analysis::{Analysis, Function, analyse};
+use crate::accuracy::expected_errors;
+use crate::analysis::{Analysis, analyse};
 use crate::embedding::{compressed, sample};
+use crate::function::Function;
 use crate::registration::{chain, register_all};
 use crate::{Coordinate, Error, Estimate, Model, Sensor};
 
@@ -57,33 +58,39 @@ pub fn fit(sets: &[Set], joints: &[Joint]) -> Result<Model, Error> {
         other => Error::Numerical(other.to_string()),
     })?;
     shared.sort_by(|a, b| spectra[0][a[0]].rate.norm().total_cmp(&spectra[0][b[0]].rate.norm()));
-    let functions: Vec<Vec<&Function>> = (0..sets.len())
-        .map(|set| shared.iter().map(|places| &analyses[set].coordinates[places[set]]).collect())
-        .collect();
+    let versions = |places: &[usize]| -> Vec<&Function> {
+        analyses.iter().zip(places).map(|(analysis, &place)| &analysis.coordinates[place]).collect()
+    };
+    let mut coordinates: Vec<_> = shared.iter().map(|places| coordinate(&versions(places))).collect();
+    let shared_versions = |(set, analysis): (usize, &Analysis)| -> Vec<Function> {
+        let wanted = shared.iter().zip(&coordinates);
+        wanted
+            .map(|(places, coordinate)| analysis.shared_version(places[set], coordinate.eigenvalue))
+            .collect()
+    };
+    let functions: Vec<_> = analyses.iter().enumerate().map(shared_versions).collect();
 
-    let mut coordinates: Vec<_> =
-        (0..shared.len()).map(|k| coordinate(functions.iter().map(|set| set[k]))).collect();
     let sensors =
         (0..sets.len()).into_par_iter().map(|set| sensor(&sets[set], &analyses[set], &functions[set]));
     let sensors = sensors.collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>, _>>()?;
     let scatters: Vec<Vec<f64>> =
-        functions.iter().map(|set| set.iter().map(|f| scatter(f)).collect()).collect();
+        functions.iter().map(|set| set.iter().map(Function::scatter).collect()).collect();
     let links = register_all(&sensors, &mut coordinates, joints, &scatters)?;
     Model::new(sensors, coordinates, |sensors, charts, coordinates| {
         expected_errors(sensors, charts, coordinates, &functions, &links)
     })
 }
 
-/// A coordinate with the mean of the sets' eigenvalues, not yet registered.
-fn coordinate<'a>(versions: impl Iterator<Item = &'a Function>) -> Coordinate {
-    let versions: Vec<_> = versions.collect();
+/// A coordinate, not yet registered, with the mean of the sets' eigenvalues weighted by how little each drifts.
+fn coordinate(versions: &[&Function]) -> Coordinate {
     let kind = versions[0].eigenvalue.kind;
-    let mean =
-        versions.iter().map(|function| function.eigenvalue.rate).sum::<Complex64>() / versions.len() as f64;
+    let weight = |function: &&Function| function.drift.max(1e-12).powi(-2);
+    let mean = versions.iter().map(|function| function.eigenvalue.rate * weight(function)).sum::<Complex64>()
+        / versions.iter().map(weight).sum::<f64>();
     let estimate = |function: &&Function| Estimate {
         rate: function.eigenvalue.rate,
         residual: function.residual,
-        drift: function.course.drift,
+        drift: function.drift,
         alpha: Complex64::ONE,
     };
     Coordinate {
@@ -96,7 +103,7 @@ fn coordinate<'a>(versions: impl Iterator<Item = &'a Function>) -> Coordinate {
     }
 }
 
-fn sensor(set: &Set, analysis: &Analysis, functions: &[&Function]) -> Result<Sensor, Error> {
+fn sensor(set: &Set, analysis: &Analysis, functions: &[Function]) -> Result<Sensor, Error> {
     let kept = sample(analysis.origins.len(), MOST_KEPT_ROWS);
     let (scores, restoring) =
         compressed(DMatrix::from_fn(kept.len(), set.runs[0].ncols(), |row, channel| {

@@ -36,7 +36,7 @@ impl SpectralLine {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Coordinate {
-    /// The mean of the sets' eigenvalues. An angle's is purely imaginary.
+    /// The mean of the sets' eigenvalues, weighted by their inverse squared drift. An angle's is purely imaginary.
     pub eigenvalue: Eigenvalue,
     /// Each set's own version.
     pub estimates: Vec<Estimate>,

@@ -130,7 +130,8 @@ pub struct Route<'a> {
 }
 
 impl Route<'_> {
-    /// The error to expect in the worst channel, relative to its standard deviation, on runs like the recorded ones.
+    /// The error to expect in the worst channel, relative to its standard deviation, on rows like the recorded ones that
+    /// are [inside](Validity::is_inside). A run at the fringe of the recordings can be several times worse.
     pub fn expected_error(&self) -> f64 {
         self.error
     }

@@ -37,8 +37,8 @@ pub(crate) fn survey(points: &DMatrix<f64>, starts: &[usize], dt: f64) -> Result
 
     let residual =
         |pair: &koopfuse_edmd::Eigenpair| pair.residual.unwrap_or(f64::NAN) / pair.multiplier.0.arg();
-    // A pair that decays by more than it turns is two real eigenvalues that have collided.
-    let turns = |rate: Complex64| rate.im > rate.re.abs();
+    // Pairs that die out within a fraction of a turn are real eigenvalues that have collided.
+    let turns = |rate: Complex64| rate.im > 3.0 * rate.re.abs();
     let sound: Spectrum = turning
         .filter(|pair| turns(pair.multiplier.rate(dt)) && residual(pair) <= MOST_RESIDUAL)
         .cloned()
