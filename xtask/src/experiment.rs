@@ -4,12 +4,14 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use koopfuse::{Estimate, Fusion, Recording};
+use koopfuse::{Estimate, Fusion, Model, Recording, Route};
 use koopfuse_data::{Clock, Format, TableWriter, write_atomically};
 use nalgebra::DMatrix;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
+
+use crate::measure::{error, worst};
 
 /// Samples of one sensor set, as rows, with their time stamps.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,7 +22,7 @@ pub struct Series {
 
 impl Series {
     /// The first `rows` samples.
-    pub fn head(&self, rows: usize) -> Self {
+    fn head(&self, rows: usize) -> Self {
         Self { time: self.time[..rows].to_vec(), values: self.values.rows(0, rows).into_owned() }
     }
 
@@ -107,6 +109,19 @@ impl Experiment {
             .joint(self.both(&self.source.joint, &self.target.joint, "joint1.csv"))
     }
 
+    /// The way from the source to the target.
+    pub fn route(&self, model: &Model) -> Result<Route> {
+        Ok(model.route(self.source.name, self.target.name)?)
+    }
+
+    /// The error of the worst channel in the worst held-out run.
+    pub fn error(&self, route: &Route) -> Result<f64> {
+        let tests = self.source.tests.iter().zip(&self.target.tests);
+        let errors = tests
+            .map(|(given, truth)| Ok(error(&predict(route, &self.source, given)?.values, &truth.values)));
+        Ok(worst(errors.collect::<Result<Vec<_>>>()?))
+    }
+
     /// One table of both instruments' channels at the same instants.
     fn both(&self, source: &Series, target: &Series, label: &str) -> Recording {
         let columns: Vec<_> = source.values.column_iter().chain(target.values.column_iter()).collect();
@@ -158,9 +173,22 @@ pub fn generator(seed: u64, purpose: &str) -> ChaCha8Rng {
 }
 
 /// Tables of equal width, one below the other.
-pub fn stack<'a>(tables: impl IntoIterator<Item = &'a DMatrix<f64>>) -> DMatrix<f64> {
+fn stack<'a>(tables: impl IntoIterator<Item = &'a DMatrix<f64>>) -> DMatrix<f64> {
     let rows: Vec<_> = tables.into_iter().flat_map(DMatrix::row_iter).collect();
     DMatrix::from_rows(&rows)
+}
+
+/// The model, or `None` if the fit was refused.
+pub fn unless_refused(fit: Result<Model, koopfuse::Error>) -> Result<Option<Model>> {
+    match fit {
+        Err(error) if error.refusal().is_some() => Ok(None),
+        fit => Ok(Some(fit?)),
+    }
+}
+
+/// The estimate from one of `source`'s series.
+pub fn predict(route: &Route, source: &Instrument, given: &Series) -> Result<Series> {
+    Ok(Series { time: given.time.clone(), values: values(&route.predict(&source.recording(given))?) })
 }
 
 /// An estimate's values, a row for each sample.

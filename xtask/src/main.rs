@@ -1,9 +1,12 @@
 //! The project's chores: `cargo xtask --help`.
 
+mod compare;
 mod experiment;
+mod fitzhugh;
 mod gallery;
 mod measure;
 mod progress;
+mod reproduce;
 mod seeds;
 mod table;
 
@@ -13,6 +16,10 @@ use tracing_subscriber::EnvFilter;
 #[derive(Parser)]
 #[command(name = "cargo xtask", bin_name = "cargo xtask", about = "The project's chores")]
 enum Task {
+    /// Redraws the paper's figures, and prints its numbers beside ours
+    Reproduce(reproduce::Options),
+    /// Draws error against the number of joint rows, beside the usual methods
+    Compare(compare::Options),
     /// Fits systems of every kind, and checks each fit against the error that it states
     Gallery(gallery::Options),
 }
@@ -23,6 +30,8 @@ fn main() -> anyhow::Result<()> {
         .with_writer(std::io::stderr)
         .init();
     match Task::parse() {
+        Task::Reproduce(options) => reproduce::run(&options),
+        Task::Compare(options) => compare::run(&options),
         Task::Gallery(options) => gallery::run(&options),
     }
 }

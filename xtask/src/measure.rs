@@ -1,5 +1,6 @@
 //! Errors, and their statistics over draws. A NaN counts as worse than any number.
 
+use koopfuse_figure::Axis;
 use nalgebra::DMatrix;
 
 /// The worst channel's L² error, relative to the truth's fluctuation about its mean.
@@ -8,6 +9,12 @@ pub fn error(estimate: &DMatrix<f64>, truth: &DMatrix<f64>) -> f64 {
     worst(
         channels.map(|(estimate, truth)| (estimate - truth).norm() / truth.add_scalar(-truth.mean()).norm()),
     )
+}
+
+/// A logarithmic axis for [`error`], in percent.
+pub fn axis() -> Axis {
+    let decades = (-7..=2).map(|power: i32| (10f64.powi(power), format!("{}%", 10f64.powi(power + 2))));
+    Axis::log("error of the worst channel").ticks(decades)
 }
 
 fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {

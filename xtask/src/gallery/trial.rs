@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use koopfuse::{Estimate, Model};
 use nalgebra::DMatrix;
 
@@ -31,7 +31,7 @@ pub struct Trial {
 impl Trial {
     pub fn new(system: &System, experiment: &Experiment, model: &Model) -> Result<Self> {
         let (source, target) = (&experiment.source, &experiment.target);
-        let route = model.route(source.name, target.name)?.with_sd(true);
+        let route = experiment.route(model)?.with_sd(true);
         let estimates = source.tests.iter().map(|test| route.predict(&source.recording(test)));
         let estimates: Vec<Estimate> = estimates.collect::<Result<_, _>>()?;
 
@@ -45,11 +45,9 @@ impl Trial {
             covered.extend(cells.map(|(miss, sd)| f64::from(miss.abs() <= 2.0 * sd)));
             trusted.extend(estimate.trusted[skipped..].iter().copied().map(f64::from));
         }
-        let summary = model.summary();
-        let stated = summary.routes.iter().find(|route| route.from == source.name && route.to == target.name);
         Ok(Self {
-            dynamics: summary.dynamics.clone(),
-            stated: stated.and_then(|route| route.expected_error).context("the fit stated no error")?,
+            dynamics: model.summary().dynamics.clone(),
+            stated: route.expected_error(),
             measured: worst(errors),
             coverage: mean(covered),
             trusted: mean(trusted),

@@ -1,0 +1,71 @@
+//! `cargo xtask reproduce`: the paper's figures and numbers, from nothing.
+
+mod figures;
+mod ledger;
+mod noise;
+mod outcome;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use koopfuse::Method;
+use koopfuse_fhn::{Parameters, Simulator};
+
+use self::ledger::Ledger;
+use self::outcome::{Draw, Outcome};
+use crate::experiment::save;
+use crate::fitzhugh::Rig;
+use crate::measure::worst;
+use crate::progress::Progress;
+use crate::seeds::Seeds;
+use crate::table::error_cell;
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The draws, as 3, 1-10 or 1,4,7. The figures show the first
+    #[arg(long, short, default_value = "1")]
+    seed: Seeds,
+    /// Where the table and the figures go
+    #[arg(long, short, value_name = "DIR", default_value = "target/reproduce")]
+    out: PathBuf,
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let seeds = &options.seed.0;
+    let mut progress = Progress::new(3 * seeds.len() + 1 + noise::LEVELS.len());
+    let mut draws = Vec::new();
+    for &seed in seeds {
+        let rig = Rig::new(seed)?;
+        progress.step(format_args!("seed {seed}: simulated"));
+        let experiment = rig.measured(0.0, 1);
+        let mut fit = |method, name| {
+            let model = experiment.fusion().method(method).fit();
+            let model = model.with_context(|| format!("seed {seed}: the {name} method gave no model"))?;
+            let outcome = Outcome::new(&experiment, &model)?;
+            progress.step(format_args!(
+                "seed {seed}: {name} method, errors to {}",
+                error_cell(worst(outcome.errors))
+            ));
+            anyhow::Ok((model, outcome))
+        };
+        let ((model, published), (_, refined)) =
+            (fit(Method::Paper, "published")?, fit(Method::Refined, "refined")?);
+        if draws.is_empty() {
+            for (name, figure) in figures::all(&rig, &experiment, &model)? {
+                save(&options.out.join(format!("{name}.png")), &figure.png(figures::SCALE))?;
+            }
+            progress.step("drew the paper's six figures");
+            save(&options.out.join("noise.png"), &noise::figure(&rig, &mut progress)?.png(figures::SCALE))?;
+        }
+        draws.push(Draw { energy: rig.components.explained_energy()[2], published, refined });
+    }
+
+    let ledger = Ledger { cycle: Simulator::new(Parameters::default())?.limit_cycle()?, draws };
+    let (table, checks) = (ledger.table(), ledger.checks());
+    let verdicts: String = checks.iter().map(|check| format!("- {check}\n")).collect();
+    print!("{}\n{verdicts}", table.text());
+    save(&options.out.join("table.md"), format!("{}\n{verdicts}", table.markdown()).as_bytes())?;
+    eprintln!("The table and the figures are in {}.", options.out.display());
+    ensure!(checks.iter().all(|check| check.holds), "the reproduction falls short");
+    Ok(())
+}
