@@ -2,6 +2,8 @@
 #![cfg(feature = "files")]
 
 mod dialects;
+#[cfg(all(feature = "npz", feature = "parquet", feature = "xlsx"))]
+mod formats;
 mod limits;
 mod runs;
 mod streams;
