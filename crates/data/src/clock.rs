@@ -114,6 +114,15 @@ pub fn seconds_per_unit(unit: &str) -> Option<f64> {
     UNITS.iter().find(|(_, spellings)| spellings.contains(&unit.as_str())).map(|(seconds, _)| *seconds)
 }
 
+/// `text` with the full-width forms that East Asian keyboards type as plain ASCII.
+pub(crate) fn narrow(text: &str) -> String {
+    let plain = |c: char| match c {
+        '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - 0xfee0) as u8),
+        _ => c,
+    };
+    text.chars().map(plain).collect()
+}
+
 /// Splits `Time (ms)`, `t/ms`, `time in ms` or `time_ms` into a stem and a unit.
 fn split_unit(name: &str) -> (&str, Option<&str>) {
     let name = name.trim();

@@ -13,7 +13,7 @@ use crate::limits;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Scalar {
     pub class: Class,
-    /// 1, 2, 4 or 8.
+    /// 1, 2, 4 or 8, or 3 for a little-endian signed integer.
     pub bytes: usize,
     pub big_endian: bool,
 }
@@ -46,6 +46,9 @@ impl Scalar {
             (Class::Float, _) => each!(f64, f64::from),
             (Class::Signed, 1) => each!(i8, f64::from),
             (Class::Signed, 2) => each!(i16, f64::from),
+            (Class::Signed, 3) => out.extend(
+                bytes.as_chunks().0.iter().map(|&[a, b, c]| f64::from(i32::from_le_bytes([0, a, b, c]) >> 8)),
+            ),
             (Class::Signed, 4) => each!(i32, f64::from),
             (Class::Signed, _) => each!(i64, |number| number as f64),
             (Class::Unsigned, 1) => each!(u8, f64::from),

@@ -25,7 +25,7 @@ pub(crate) enum Magic {
     Foreign(&'static str, &'static str),
 }
 
-const MAGIC: [(&[u8], Magic); 14] = [
+const MAGIC: [(&[u8], Magic); 15] = [
     (b"\x1f\x8b", Magic::Gzip),
     (b"\x93NUMPY", Magic::Npy),
     (b"MATLAB 5.0 MAT", Magic::Mat),
@@ -33,6 +33,7 @@ const MAGIC: [(&[u8], Magic); 14] = [
     (b"PK\x05\x06", Magic::Zip),
     (b"PAR1\x15", Magic::Parquet),
     (b"RIFF", Magic::Wav),
+    (b"RF64", Magic::Foreign("a WAV file of the RF64 kind", "Split it into files of under 4 GiB")),
     (
         b"MATLAB 7.3 MAT",
         Magic::Foreign("a MATLAB v7.3 file", "Load it in MATLAB and save it again with save(name, '-v7')"),

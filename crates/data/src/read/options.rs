@@ -25,6 +25,8 @@ pub struct ReadOptions {
     pub samples: Option<Samples>,
     /// The channels that the caller is looking for. Other columns are skipped.
     pub expected: Option<Expected>,
+    /// Only the time between rows will be used, and no date shown.
+    pub(crate) is_time_relative: bool,
 }
 
 /// Which column holds the time stamps.

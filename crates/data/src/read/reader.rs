@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::array::Store;
 use super::channels::Lookup;
-use super::error::{Note, ReadError, Result, listed};
+use super::error::{Note, ReadError, Result, listed, quoted};
 use super::layout::Layout;
 use super::options::ReadOptions;
 use super::run::{Run, Surveyed};
@@ -40,7 +40,7 @@ impl Reader {
     ///
     /// Every run has a rising clock, and the same channels in the same order.
     pub fn runs(&mut self, paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Vec<Run>, ReadError> {
-        let mut tables = Vec::new();
+        let (options, mut tables) = (&ReadOptions { is_time_relative: true, ..options.clone() }, Vec::new());
         for path in paths {
             tables.extend(self.survey_path(path.as_ref(), options)?);
         }
@@ -61,7 +61,8 @@ impl Reader {
         path: impl AsRef<Path>,
         options: &ReadOptions,
     ) -> Result<Vec<Run>, ReadError> {
-        let tables = self.survey_path(path.as_ref(), options)?;
+        let tables =
+            self.survey_path(path.as_ref(), &ReadOptions { is_time_relative: true, ..options.clone() })?;
         self.split(tables)
     }
 
@@ -190,6 +191,28 @@ impl Reader {
             table.layout.keep(&positions);
             table.layout.names = kept.iter().map(|&name| names[name].clone()).collect();
         }
-        Ok(())
+        check_units(tables)
     }
+}
+
+/// Fails if two aligned tables state different units for a channel.
+fn check_units(tables: &[Surveyed]) -> Result<()> {
+    let mut stated = HashMap::<usize, (&str, &str)>::new();
+    for table in tables {
+        for (channel, &column) in table.layout.columns.iter().enumerate() {
+            let unit = table.table.heading.columns[column].unit.as_deref().unwrap_or_default();
+            let unit = unit.trim_matches(['(', ')', '[', ']', '-', ' ']);
+            if unit.is_empty() {
+                continue;
+            }
+            let (usual, example) = *stated.entry(channel).or_insert((unit, &table.label));
+            if unit != usual {
+                let [name, unit, usual] = [&table.layout.names[channel], unit, usual].map(quoted);
+                let cause = format!("{name} is in {unit}, but in {usual} in {example}");
+                let remedy = "Runs of one sensor set need the same units: convert it, or move it away";
+                return Err(ReadError::malformed(cause).remedy(remedy).in_file(&table.label));
+            }
+        }
+    }
+    Ok(())
 }

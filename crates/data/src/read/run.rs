@@ -159,7 +159,7 @@ impl Surveyed {
             stretches.dedup();
         }
         if infinite > 0 {
-            notes.push(format!("read {} as empty", counted(infinite, "infinite value")));
+            notes.push(format!("read {} as empty", counted(infinite, "infinite or overload value")));
         }
         Ok(Surveyed { label, table: Arc::new(table), layout, filled, stretches, unstamped })
     }

@@ -135,6 +135,11 @@ impl Blocks<'_> {
     }
 }
 
+fn median(mut values: Vec<f64>) -> f64 {
+    let middle = values.len() / 2;
+    if values.is_empty() { f64::NAN } else { *values.select_nth_unstable_by(middle, f64::total_cmp).1 }
+}
+
 /// The steps of one column of a [`Table::sample`], by stretch.
 pub(crate) struct Steps(Vec<Vec<f64>>);
 
@@ -152,6 +157,11 @@ impl Steps {
         self.0.iter().map(Vec::len).sum()
     }
 
+    /// The median step, or NaN if there is none.
+    pub fn typical(&self) -> f64 {
+        median(self.0.concat())
+    }
+
     /// Nine steps in ten go up, which leaves room for a clock that restarts.
     pub fn rise(&self) -> bool {
         10 * self.0.iter().flatten().filter(|&&step| step > 0.0).count() >= 9 * self.count()
@@ -159,11 +169,7 @@ impl Steps {
 
     /// The column rises at the same pace throughout, as a clock does and a relaxing signal doesn't.
     pub fn are_steady(&self) -> bool {
-        let medians = self.0.iter().map(|steps| {
-            let mut steps = steps.clone();
-            let middle = steps.len() / 2;
-            *steps.select_nth_unstable_by(middle, f64::total_cmp).1
-        });
+        let medians = self.0.iter().cloned().map(median);
         let (least, most) =
             medians.fold((f64::INFINITY, 0.0), |(least, most), step| (step.min(least), step.max(most)));
         let near = self.0.iter().flatten().filter(|&&step| (step / most - 1.0).abs() < 0.3).count();

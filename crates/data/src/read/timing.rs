@@ -27,9 +27,12 @@ impl Stamps {
     }
 }
 
-/// Infinities, and the -1e300 that OpenFOAM writes for a lost probe, are empty cells.
+/// Infinities and the codes for a lost reading are empty cells: OpenFOAM's -1e300, the 9.9e37 and 9.91e37 of
+/// bench instruments, and NetCDF's 9.96921e36.
 pub(crate) fn finite(value: f64) -> f64 {
-    if value.abs() < 1e300 { value } else { f64::NAN }
+    let is_code =
+        |size: f64| [9.9e37, 9.91e37, 9.96921e36].iter().any(|code| (size / code - 1.0).abs() < 1e-6);
+    if value.abs() < 9e36 || (value.abs() < 1e300 && !is_code(value.abs())) { value } else { f64::NAN }
 }
 
 pub(crate) struct Timing {
@@ -88,6 +91,10 @@ pub(crate) fn find(
         Kind::Number => {
             let stated = column.unit.as_deref().and_then(clock::seconds_per_unit);
             clock.seconds_per_unit = options.seconds_per_time_unit.or(clock.seconds_per_unit).or(stated);
+            if clock.seconds_per_unit.is_none() && counts_days(heading, sample, index) {
+                clock.seconds_per_unit = Some(86400.0);
+                notes.push(format!("read {} as dates, in days (see --time-unit)", describe(heading, index)));
+            }
         }
         Kind::Stamp(mut calendar) => {
             for (other, column) in columns.iter().enumerate() {
@@ -116,6 +123,24 @@ pub(crate) fn find(
         ));
     }
     Ok(Timing { stamps: Stamps::Column { index, date }, clock: Some(clock), columns: clocks })
+}
+
+/// Whether a clock holds the day numbers of a spreadsheet or of MATLAB: it starts between the years 1990 and 2100,
+/// and its step is a round number of seconds but no round number as it stands.
+fn counts_days(heading: &Heading, sample: &[Vec<f64>], index: usize) -> bool {
+    let is_round = |value: f64| {
+        let digits = value / 10f64.powf(value.log10().floor() - 1.0);
+        (digits - digits.round()).abs() < 0.01
+    };
+    let first = sample.first().and_then(|rows| rows.get(index)).copied().unwrap_or(f64::NAN);
+    let step = Steps::of(sample, heading.columns.len(), index).typical();
+    let name = heading.columns[index].name.to_lowercase();
+    // Seconds since midnight, at 30 frames a second, would pass the other tests.
+    let is_likely = step < 1e-3 || name.contains("date");
+    [32874.0..73050.0, 726834.0..767010.0].iter().any(|years| years.contains(&first))
+        && is_likely
+        && is_round(86400.0 * step)
+        && !is_round(step)
 }
 
 /// The columns that tell the time, the best first.

@@ -23,6 +23,11 @@ pub fn ordinary_variants() -> Vec<Vec<u8>> {
         with(",", "   "),
         with("0.001", "1.0D-03"),
         with("-", "−"),
+        with("-1.5", "1.5-"),
+        with("0.25", "０．２５"),
+        with(",", ";").replace("1316.5", "1316,5").replace("1500", "1500,0"),
+        format!("{CLEAN}Total,0.751,2811.5\n"),
+        format!("{header}\n{}", rows.replace('\n', " m/s\n")),
         with("1316.5", "\"1,316.5\""),
         european.replace(';', " "),
         european.replace("1316", "1.316"),
@@ -77,15 +82,20 @@ fn names_survive_latin_1_and_quotes() {
     assert_eq!(read("Time (ms) tip\n0 1\n").channels(), ["tip"]);
     assert_eq!(read("tip position\n1.5\n2.5\n").channels(), ["tip position"]);
     assert_eq!(read("time,0.1,0.2\n0,5,6\n1,7,8\n").channels(), ["0.1", "0.2"]);
+    assert_eq!(read("10 mm,20 mm\n5,6\n").channels(), ["10 mm", "20 mm"]);
     assert_eq!(read("t,v,v\n0,5,6\n").channels(), ["v", "v_2"]);
 }
 
 #[test]
 fn every_spelling_of_no_value_is_an_empty_cell() {
     let (table, notes) =
-        read_with("t,v\n0,NaN\n1,NA\n2,\n3,n/a\n4,#DIV/0!\n5,inf\n6,7\n", &options(|_| ())).unwrap();
-    assert_eq!(cells(table.values()), [None, None, None, None, None, None, Some(7.0)]);
-    assert!(notes.contains("1 spreadsheet error") && notes.contains("1 infinite value"), "{notes}");
+        read_with("t,v\n0,NaN\n1,NA\n2,\n3,n/a\n4,#DIV/0!\n5,inf\n6,+9.9E+37\n7,7\n", &options(|_| ()))
+            .unwrap();
+    assert_eq!(cells(table.values()), [None, None, None, None, None, None, None, Some(7.0)]);
+    assert!(
+        notes.contains("1 spreadsheet error") && notes.contains("2 infinite or overload values"),
+        "{notes}"
+    );
 }
 
 #[test]
@@ -104,12 +114,22 @@ fn faults_are_named_with_their_line() {
         ("t,v\n0,1\npaused\n2,3\n", "line 3: \"paused\" is no row"),
         ("t,v\n0,0,1,5\n0,5,2,5\n", "line 1: it has 2 names"),
         ("t;v\n0,5;1,5\n1,5;2.5\n", "line 3: \"2.5\" in column \"v\" has another decimal mark"),
+        ("t,v\n0,1 V\n1,2 mV\n", "line 3: \"2 mV\" in column \"v\" isn't in the unit"),
         ("t,v\n", "no rows"),
         ("", "no rows"),
         ("MATLAB 7.3 MAT-file", "'-v7'"),
     ] {
         assert!(refusal(file).contains(expected), "{file:?}: {}", refusal(file));
     }
+}
+
+#[test]
+fn numbers_in_a_form_that_is_not_understood_are_not_passed_over_as_remarks() {
+    let late = |cell: &str| {
+        (0..400).map(|row| format!("{row};1.5;{}\n", if row < 300 { "" } else { cell })).collect::<String>()
+    };
+    assert!(refusal(format!("t;v;w\n{}", late("2,5"))).contains("another decimal mark"));
+    assert_eq!(read(format!("t;v;w\n{}", late("valve 2 open"))).channels(), ["v"]);
 }
 
 #[test]
@@ -145,6 +165,10 @@ fn an_ambiguous_file_names_the_flag_that_settles_it() {
 fn time_is_found_with_its_unit() {
     assert_eq!(read("v,Time (ms)\n5,0\n").seconds_per_time_unit(), Some(1e-3));
     assert_eq!(read("Time,v\nmin,V\n0,5\n").seconds_per_time_unit(), Some(60.0));
+    assert_eq!(read("Time （ms）,v\n0,5\n").seconds_per_time_unit(), Some(1e-3));
+    assert_eq!(read("t,v\n0 ms,5 V\n2 ms,6 V\n").seconds_per_time_unit(), Some(1e-3));
+    assert_eq!(read("time,v\n45352.5,1\n45352.5000115741,2\n").seconds_per_time_unit(), Some(86400.0));
+    assert_eq!(read("time,v\n45352.5,1\n45352.533333,2\n").seconds_per_time_unit(), None);
     let midnight = read("Date;Time;v\n31.01.2024;23:59:59,5;1\n01.02.2024;00:00:01,0;2\n");
     assert_eq!(midnight.time(), Some(&[0.5, 2.0][..]));
     assert_eq!(read("0 5 1\n0.1 3 2\n0.2 4 1\n").channels(), ["c1", "c2"]);

@@ -53,6 +53,9 @@ fn every_format_gives_the_same_recording() {
         ("two_sheets.xlsx", variable("Plain"), ["v", "w"]),
         ("two_sheets.xlsx", variable("Dated"), ["v", "w"]),
         ("pcm.wav", plain(), ["c1", "c2"]),
+        ("pcm24.wav", plain(), ["c1", "c2"]),
+        ("bytes.wav", plain(), ["c1", "c2"]),
+        ("double.wav", plain(), ["c1", "c2"]),
         ("float.wav", plain(), ["c1", "c2"]),
     ] {
         let read = tables(name, &options).unwrap();

@@ -48,6 +48,20 @@ fn a_clock_that_jumps_back_starts_a_new_run() {
 }
 
 #[test]
+fn the_order_of_day_and_month_matters_to_a_run_only_once_the_date_changes() {
+    let file = "when,v\n01/02/2024 23:59:58,1\n01/02/2024 23:59:59,2\n";
+    assert_eq!(runs(&[("1", file)]).unwrap()[0].time(), Some(&[0.0, 1.0][..]));
+    let longer = format!("{file}02/02/2024 00:00:00,3\n");
+    assert!(runs(&[("1", &longer)]).unwrap_err().to_string().contains("--dates"));
+}
+
+#[test]
+fn runs_in_different_units_are_refused() {
+    let error = runs(&[("1", "t,v\ns,V\n0,1\n"), ("2", "t,v\nms,mV\n0,1000\n")]).unwrap_err();
+    assert!(error.to_string().contains("\"v\" is in \"mV\", but in \"V\""), "{error}");
+}
+
+#[test]
 fn a_step_is_asked_for_and_never_assumed() {
     let files = [("1", "v,w\n1,2\n3,4\n")];
     assert!(runs(&files).unwrap_err().to_string().contains("--dt"));

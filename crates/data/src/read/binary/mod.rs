@@ -37,6 +37,7 @@ fn read_numbers(
 }
 
 /// Turns a panic in another crate's decoder into an error about the file.
+#[cfg(any(feature = "parquet", feature = "xlsx"))]
 fn guarded<T>(format: &str, decode: impl FnOnce() -> Result<T>) -> Result<T> {
     std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode))
         .unwrap_or_else(|_| Err(super::error::ReadError::damaged(format, "its decoder gave up")))

@@ -2,6 +2,7 @@
 
 use super::records::decode;
 use crate::Decimal;
+use crate::clock::{self, narrow};
 
 /// Longer text is no number and no date.
 pub(crate) const LONGEST: usize = 400;
@@ -34,6 +35,25 @@ pub(crate) fn is_missing(field: &[u8]) -> bool {
     WORDS.iter().any(|word| field.eq_ignore_ascii_case(word.as_bytes())) || is_spreadsheet_error(field)
 }
 
+/// Whether `text` is a common unit, or one divided by something.
+pub(crate) fn is_unit(text: &str) -> bool {
+    const UNITS: [&str; 36] = [
+        "V", "mV", "Volt", "Volts", "volt", "volts", "A", "mA", "Pa", "kPa", "hPa", "MPa", "bar", "psi", "m",
+        "mm", "cm", "um", "µm", "N", "kN", "Nm", "kg", "g", "K", "°C", "degC", "deg", "°", "rad", "Hz",
+        "rpm", "px", "%", "a.u.", "W",
+    ];
+    let unit = text.split_once('/').map_or(text, |(above, _)| above);
+    UNITS.contains(&unit) || clock::seconds_per_unit(unit).is_some()
+}
+
+/// Splits `1.5 mV` into its number and its unit.
+pub(crate) fn quantity(field: &[u8]) -> Option<(&[u8], &[u8])> {
+    let ends_number = |pair: &[u8]| pair[0].is_ascii_digit() && !b"0123456789.,eE".contains(&pair[1]);
+    let (number, unit) = field.split_at(field.windows(2).position(ends_number)? + 1);
+    let unit = unit.trim_ascii();
+    (Readings::of(number).any().is_some() && is_unit(&decode(unit))).then_some((number, unit))
+}
+
 /// The field's value with each decimal mark, where it has one.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Readings {
@@ -60,7 +80,8 @@ impl Readings {
     }
 }
 
-/// Reads a number that may have a typographic minus, Fortran's `D` exponent, or thousands in groups of three.
+/// Reads a number that may have a typographic or trailing minus, full-width digits, Fortran's `D` exponent, or
+/// thousands in groups of three.
 pub(crate) fn number(field: &[u8], decimal: Decimal) -> Option<f64> {
     let (mark, group) = if decimal == Decimal::Point { (b'.', b',') } else { (b',', b'.') };
     if field.len() > LONGEST {
@@ -72,9 +93,13 @@ pub(crate) fn number(field: &[u8], decimal: Decimal) -> Option<f64> {
         return Some(value).filter(|value| !value.is_nan());
     }
     if !field.is_ascii() {
-        let plain =
-            decode(field).replace(['−', '–'], "-").replace(['\u{a0}', '\u{202f}', '\u{2009}', '’'], " ");
+        let plain = narrow(&decode(field))
+            .replace(['−', '–'], "-")
+            .replace(['\u{a0}', '\u{202f}', '\u{2009}', '’'], " ");
         return plain.is_ascii().then(|| number(plain.trim().as_bytes(), decimal))?;
+    }
+    if let [b'0'..=b'9', .., b'0'..=b'9', b'-'] | [b'0'..=b'9', b'-'] = field {
+        return number(&field[..field.len() - 1], decimal).map(|size| -size);
     }
     let signs = usize::from(matches!(field.first()?, b'+' | b'-'));
     let is_group = |byte: &u8| [group, b' ', b'\''].contains(byte);
@@ -122,7 +147,8 @@ mod tests {
             ("1,23,4", None, None),
             ("1,", None, None),
             ("(5)", None, None),
-            ("5-", None, None),
+            ("5-", Some(-5.0), Some(-5.0)),
+            ("－０．５", Some(-0.5), None),
             ("5 V", None, None),
         ] {
             assert_eq!(Readings::of(text.as_bytes()), Readings { point, comma }, "{text}");

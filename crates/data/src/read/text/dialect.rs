@@ -16,10 +16,12 @@ use crate::{DateOrder, Decimal, ReadOptions, limits};
 #[derive(Clone, Debug)]
 pub(crate) struct Dialect {
     pub separator: Separator,
-    /// `None` while no number has shown which it is.
-    pub decimal: Option<Decimal>,
     pub dates: Option<DateOrder>,
-    pub kinds: Vec<Kind>,
+    /// The first date can be read in two ways, which does no harm for as long as it doesn't change.
+    pub is_one_day: bool,
+    pub columns: Vec<Spelling>,
+    /// Whether every column holds bare numbers with a decimal point.
+    pub is_plain: bool,
     /// A row with fewer fields is cut short.
     pub needed: usize,
     /// Whether a column tells the time, so that an empty row holds no place.
@@ -27,6 +29,16 @@ pub(crate) struct Dialect {
     /// The lines above the rows, which recur where files were joined.
     pub preamble: HashSet<Vec<u8>>,
     pub labview: bool,
+}
+
+/// How the cells of one column are written.
+#[derive(Clone, Debug)]
+pub(crate) struct Spelling {
+    pub kind: Kind,
+    /// `None` while no number has shown which it is.
+    pub decimal: Option<Decimal>,
+    /// What follows each number, if anything.
+    pub unit: Vec<u8>,
 }
 
 pub(crate) struct Sniffed {
@@ -82,6 +94,8 @@ impl Head<'_> {
 pub(crate) enum Look {
     Missing,
     Number,
+    /// A number and its unit.
+    Quantity,
     Stamp,
     Text,
 }
@@ -94,13 +108,15 @@ impl Look {
             Look::Number
         } else if stamp::parse(field, None).is_some() {
             Look::Stamp
+        } else if cell::quantity(field).is_some() {
+            Look::Quantity
         } else {
             Look::Text
         }
     }
 
     pub fn is_value(self) -> bool {
-        matches!(self, Look::Number | Look::Stamp)
+        matches!(self, Look::Number | Look::Quantity | Look::Stamp)
     }
 }
 
@@ -147,12 +163,14 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
             .flat_map(move |row| separator.split(row).take(width).enumerate())
             .filter(move |(at, _)| looks[*at] == look)
     };
-    let decimal = options
-        .decimal
-        .or(decimal)
-        .or_else(|| find_decimal(cells(Look::Number).map(|(_, cell)| cell), separator));
-    if decimal.is_none() && separator == Separator::Byte(b';') {
-        let doubtful = cells(Look::Number).find(|(_, cell)| Readings::of(cell).differ());
+    let quantities = || cells(Look::Quantity).filter_map(|(at, cell)| Some((at, cell::quantity(cell)?)));
+    let numbers = || cells(Look::Number).chain(quantities().map(|(at, (number, _))| (at, number)));
+    let decimals = match options.decimal.or(decimal) {
+        Some(decimal) => vec![Some(decimal); width],
+        None => find_decimals(numbers(), separator, width),
+    };
+    if separator == Separator::Byte(b';') || decimals.contains(&Some(Decimal::Comma)) {
+        let doubtful = numbers().find(|(at, cell)| decimals[*at].is_none() && Readings::of(cell).differ());
         heading.notes.extend(doubtful.map(|(_, cell)| {
             format!(
                 "read the point in {} as a decimal mark; if it groups thousands, give --decimal comma",
@@ -160,10 +178,20 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
             )
         }));
     }
+    let mut units = vec![Vec::new(); width];
+    for (at, (_, unit)) in quantities() {
+        if units[at].is_empty() {
+            units[at] = unit.to_vec();
+            heading.columns[at].unit = Some(decode(unit).into_owned());
+        }
+    }
+    if let Some((_, cell)) = cells(Look::Quantity).next() {
+        heading.notes.push(format!("read cells such as {} as numbers", quoted(&decode(cell))));
+    }
     let dates =
         options.dates.or_else(|| cells(Look::Stamp).find_map(|(_, cell)| stamp::parse(cell, None)?.proves));
     for (column, look) in heading.columns.iter_mut().zip(&looks) {
-        column.kind = if matches!(look, Look::Number | Look::Missing) { Kind::Number } else { Kind::Text };
+        column.kind = if matches!(look, Look::Stamp | Look::Text) { Kind::Text } else { Kind::Number };
     }
     for (at, cell) in cells(Look::Stamp) {
         match (&mut heading.columns[at].kind, stamp::parse(cell, dates).or_else(|| stamp::parse(cell, None)))
@@ -181,11 +209,19 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
     let tells_time = |column: &Column| {
         matches!(column.kind, Kind::Stamp(_)) || clock::time_name(&column.name) == TimeName::Yes
     };
+    let first_stamps = cells(Look::Stamp).take(width).filter_map(|(_, cell)| stamp::parse(cell, dates));
+    let is_one_day = options.is_time_relative && first_stamps.into_iter().any(|stamp| stamp.is_ambiguous);
+    let columns: Vec<Spelling> = (heading.columns.iter().zip(decimals).zip(units))
+        .map(|((column, decimal), unit)| Spelling { kind: column.kind, decimal, unit })
+        .collect();
     let dialect = Dialect {
         separator,
-        decimal,
         dates,
-        kinds: heading.columns.iter().map(|column| column.kind).collect(),
+        is_one_day,
+        is_plain: columns
+            .iter()
+            .all(|column| column.kind == Kind::Number && column.decimal != Some(Decimal::Comma)),
+        columns,
         // Rows may stop before a few columns of remarks, but can't be blown up into very wide ones.
         needed: looks
             .iter()
@@ -205,16 +241,17 @@ pub(crate) fn too_wide() -> ReadError {
 
 /// What each column holds. A few numbers make it numbers, so that its other cells are reported, not skipped.
 pub(crate) fn column_looks(rows: &[&[u8]], separator: Separator, width: usize) -> Vec<Look> {
-    let mut counts = vec![[0u32; 4]; width];
+    let mut counts = vec![[0u32; 5]; width];
     for row in rows {
         counts
             .iter_mut()
             .zip(separator.split(row))
             .for_each(|(counts, field)| counts[Look::of(field) as usize] += 1);
     }
-    let look = |&[_, numbers, stamps, texts]: &[u32; 4]| match () {
-        () if numbers + stamps + texts == 0 => Look::Missing,
-        () if 8 * numbers.max(stamps) < texts => Look::Text,
+    let look = |&[_, numbers, quantities, stamps, texts]: &[u32; 5]| match () {
+        () if numbers + quantities + stamps + texts == 0 => Look::Missing,
+        () if quantities > numbers && stamps + texts == 0 => Look::Quantity,
+        () if 8 * numbers.max(stamps) < quantities + texts => Look::Text,
         () if numbers >= stamps => Look::Number,
         () => Look::Stamp,
     };
@@ -272,18 +309,24 @@ fn delimited(lines: &[&[u8]], tail: &[&[u8]], options: &ReadOptions) -> Result<O
     Ok(one)
 }
 
-/// The decimal mark that more of the numbers need. `1,234` shows nothing.
-fn find_decimal<'a>(cells: impl Iterator<Item = &'a [u8]>, separator: Separator) -> Option<Decimal> {
-    let (mut points, mut commas) = (0usize, 0usize);
-    for cell in cells {
-        match Readings::of(cell) {
-            Readings { point: Some(_), comma: None } => points += 1,
-            Readings { point: None, comma: Some(_) } => commas += 1,
-            both if both.differ() && separator == Separator::Byte(b',') && cell.contains(&b'.') => {
-                points += 1
-            }
-            _ => {}
-        }
+/// Each column's decimal mark: the one that more of its numbers need, or else the other columns' if they agree.
+/// `1,234` shows nothing.
+fn find_decimals<'a>(
+    cells: impl Iterator<Item = (usize, &'a [u8])>,
+    separator: Separator,
+    width: usize,
+) -> Vec<Option<Decimal>> {
+    // Points, less commas.
+    let mut leads = vec![0i64; width];
+    for (at, cell) in cells {
+        leads[at] += match Readings::of(cell) {
+            Readings { point: Some(_), comma: None } => 1,
+            Readings { point: None, comma: Some(_) } => -1,
+            both => i64::from(both.differ() && separator == Separator::Byte(b',') && cell.contains(&b'.')),
+        };
     }
-    (points + commas > 0).then_some(if commas > points { Decimal::Comma } else { Decimal::Point })
+    let mark = |lead: i64| (lead != 0).then_some(if lead > 0 { Decimal::Point } else { Decimal::Comma });
+    let shared =
+        mark(i64::from(leads.iter().any(|&lead| lead > 0)) - i64::from(leads.iter().any(|&lead| lead < 0)));
+    leads.into_iter().map(|lead| mark(lead).or(shared)).collect()
 }

@@ -1,6 +1,7 @@
 //! From a line to its fields.
 
 use super::records::{closing_quote, decode};
+use crate::clock::narrow;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Separator {
@@ -49,7 +50,8 @@ impl Separator {
 
 /// A header's field as a name.
 pub(crate) fn name(field: &[u8]) -> String {
-    let text = decode(field).replace("\"\"", "\"").replace("\r\n", " ").replace(char::is_control, " ");
+    let text =
+        narrow(&decode(field)).replace("\"\"", "\"").replace("\r\n", " ").replace(char::is_control, " ");
     crate::write::unescape_formula(text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'))
         .to_owned()
 }

@@ -1,5 +1,6 @@
 //! Finding the header and the first row among titles, comments and units.
 
+use super::cell;
 use super::dialect::{Look, Outline, column_looks, too_wide, usual_width};
 use super::fields::{self, Separator};
 use crate::clock::{self, TimeName};
@@ -13,6 +14,7 @@ struct Shape {
     separator: Separator,
     /// The columns that hold values.
     solid: Vec<usize>,
+    looks: Vec<Look>,
     /// One past the last of them.
     needed: usize,
     width: usize,
@@ -42,7 +44,12 @@ impl Line {
 impl Shape {
     fn line(&self, index: usize, text: &[u8]) -> Line {
         let fields: Vec<&[u8]> = self.separator.split(text).take(self.needed).collect();
-        let looks = self.solid.iter().map_while(|&column| fields.get(column)).map(|field| Look::of(field));
+        // `10 mm` is a name, unless the rows below have their units too.
+        let look = |&column: &usize| match Look::of(fields.get(column)?) {
+            Look::Quantity if self.looks[column] != Look::Quantity => Some(Look::Text),
+            look => Some(look),
+        };
+        let looks = self.solid.iter().map_while(look);
         let (values, texts) = looks.fold((0, 0), |(values, texts), look| {
             (values + usize::from(look.is_value()), texts + usize::from(look == Look::Text))
         });
@@ -106,7 +113,7 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
     let width = usual_width(tail, separator)?;
     let looks = column_looks(tail, separator, width);
     let solid: Vec<usize> = (0..width).filter(|&column| looks[column].is_value()).collect();
-    let shape = Shape { separator, needed: solid.last().ok_or_else(no_rows)? + 1, solid, width };
+    let shape = Shape { separator, needed: solid.last().ok_or_else(no_rows)? + 1, solid, looks, width };
     let filled = texts
         .iter()
         .enumerate()
@@ -180,11 +187,12 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
         if separator == Separator::Spaces && named > 0 { named.max(shape.needed) } else { named.max(used) };
     names.resize(width, String::new());
     heading.columns = names.into_iter().map(|name| Column::new(name, Kind::Number)).collect();
-    if let Some(header) = header.filter(|header| header + 1 < first) {
+    if let Some(header) = header.filter(|&header| header + 1 < first) {
         heading
             .columns
             .iter_mut()
             .zip(&lines[header + 1].names)
+            .filter(|_| is_units(&lines[header + 1], &lines[header]))
             .for_each(|(column, unit)| column.unit = Some(unit.clone()));
     }
     Ok(Outline { separator, decimal: None, heading, start: lines.get(first).ok_or_else(no_rows)?.index })
@@ -207,16 +215,9 @@ fn choose(shape: &Shape, above: &[Line]) -> Option<usize> {
 }
 
 fn is_units(line: &Line, header: &Line) -> bool {
-    const UNITS: [&str; 36] = [
-        "V", "mV", "Volt", "Volts", "volt", "volts", "A", "mA", "Pa", "kPa", "hPa", "MPa", "bar", "psi", "m",
-        "mm", "cm", "um", "µm", "N", "kN", "Nm", "kg", "g", "K", "°C", "degC", "deg", "°", "rad", "Hz",
-        "rpm", "px", "%", "a.u.", "W",
-    ];
     let is_time_unit = |name: &str| clock::seconds_per_unit(name).is_some();
     let is_unit = |name: &&String| {
-        name.chars().all(|c| "-=_".contains(c))
-            || name.starts_with(['(', '['])
-            || name.split('/').next().is_some_and(|unit| UNITS.contains(&unit) || is_time_unit(unit))
+        name.chars().all(|c| "-=_".contains(c)) || name.starts_with(['(', '[']) || cell::is_unit(name)
     };
     let mut pairs = line.names.iter().zip(&header.names);
     4 * line.names.iter().filter(is_unit).count() >= 3 * line.names.len()

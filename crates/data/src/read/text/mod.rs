@@ -55,6 +55,7 @@ pub(crate) fn read_separated(
         heading,
         sink: store.sink(),
         rows: 0,
+        wordy: Vec::new(),
         total: Piece { lines: start as u64, ..Piece::default() },
     };
     let (mut text, mut spare) = (source.take_lines(Vec::new()), Vec::new());
@@ -79,7 +80,7 @@ pub(crate) fn read_separated(
 }
 
 pub(crate) fn unfinished(line: u64) -> String {
-    format!("skipped the end, from line {line}, which is no complete row")
+    format!("skipped the end, from line {line}, which is no complete row of samples")
 }
 
 /// Parses `text` into `pieces`, whose buffers are used again.
@@ -98,6 +99,8 @@ struct Merged<'a> {
     heading: Heading,
     sink: Sink<'a>,
     rows: usize,
+    /// The columns whose first unreadable cell is a word.
+    wordy: Vec<usize>,
     /// The sums of the pieces' counts.
     total: Piece,
 }
@@ -113,7 +116,9 @@ impl Merged<'_> {
         total.stray = total.stray.take().or(stray);
         for (column, (line, fault)) in std::mem::take(&mut piece.faults) {
             let error = fault.explain(&describe(&self.heading, column)).at_line(total.lines + line);
-            self.heading.columns[column].fault.get_or_insert(Box::new(error));
+            let first = &mut self.heading.columns[column].fault;
+            self.wordy.extend((first.is_none() && fault.is_remark()).then_some(column));
+            first.get_or_insert(Box::new(error));
         }
         total.restarts.extend(piece.restarts.iter().map(|row| self.rows + row));
         total.bare_rows = piece.bare_rows + if rows == piece.bare_rows { total.bare_rows } else { 0 };
@@ -125,7 +130,7 @@ impl Merged<'_> {
     }
 
     fn finish(self, dialect: &Dialect) -> Result<Table> {
-        let Merged { mut heading, sink, total, .. } = self;
+        let Merged { mut heading, sink, total, mut wordy, .. } = self;
         if let Some((line, _)) = total.stray {
             heading.notes.push(unfinished(line));
         }
@@ -146,12 +151,6 @@ impl Merged<'_> {
 
         // A column that was empty in the first lines, and has only words later, is one of remarks.
         let columns = &table.heading.columns;
-        let mut wordy: Vec<usize> = (0..columns.len())
-            .filter(|&at| columns[at].fault.is_some() && columns[at].kind == Kind::Number)
-            .collect();
-        wordy.retain(|&at| {
-            columns[at].fault.as_ref().is_some_and(|fault| fault.kind() != crate::ErrorKind::Ambiguous)
-        });
         let mut blocks = table.blocks(0..table.rows());
         while !wordy.is_empty()
             && let Some((_, rows)) = blocks.next()?

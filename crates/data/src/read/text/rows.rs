@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::cell::{self, Readings};
-use super::dialect::Dialect;
+use super::dialect::{Dialect, Spelling};
 use super::fields::{self, Separator};
 use super::records::{decode, first_line, line_end};
 use super::{labview, stamp};
-use crate::Decimal;
 use crate::clock::{Calendar, Style};
 use crate::read::error::{ReadError, counted, quoted};
 use crate::read::table::Kind;
@@ -40,7 +39,9 @@ pub(crate) struct Fault {
 
 #[derive(Clone, Copy, Debug)]
 enum Why {
+    Word,
     NoNumber,
+    OtherUnit,
     OtherMark,
     DoubtfulMark,
     NoStamp,
@@ -48,11 +49,18 @@ enum Why {
 }
 
 impl Fault {
+    /// Whether the cell reads as a remark, and not as a number in a form that isn't understood.
+    pub fn is_remark(&self) -> bool {
+        matches!(self.why, Why::Word)
+    }
+
     pub fn explain(&self, column: &str) -> ReadError {
         let cell = format!("{} in {column}", self.text);
         match self.why {
-            Why::NoNumber => ReadError::malformed(format!("{cell} isn't a number"))
+            Why::Word | Why::NoNumber => ReadError::malformed(format!("{cell} isn't a number"))
                 .remedy("Write it like -1234.5, empty the cell, or leave the column out with --columns"),
+            Why::OtherUnit => ReadError::malformed(format!("{cell} isn't in the unit of the other numbers"))
+                .remedy("Use one unit throughout, or leave the column out with --columns"),
             Why::OtherMark => {
                 ReadError::malformed(format!("{cell} has another decimal mark than the other numbers"))
                     .remedy("Use one mark throughout, and name it with --decimal")
@@ -71,15 +79,41 @@ impl Fault {
     }
 }
 
+/// The label of a row that a spreadsheet's user adds below the data.
+fn is_summary(label: &[u8]) -> bool {
+    const LABELS: [&str; 11] =
+        ["total", "totals", "sum", "mean", "average", "avg", "median", "min", "max", "std", "stdev"];
+    LABELS.iter().any(|word| label.strip_suffix(b":").unwrap_or(label).eq_ignore_ascii_case(word.as_bytes()))
+}
+
+impl Spelling {
+    fn number(&self, field: &[u8]) -> Result<f64, Why> {
+        let bare = if self.unit.is_empty() { None } else { field.strip_suffix(&self.unit[..]) };
+        let bare = bare.map_or(field, <[u8]>::trim_ascii_end);
+        if let Some(value) = self.decimal.and_then(|decimal| cell::number(bare, decimal)) {
+            return Ok(value);
+        }
+        let readings = Readings::of(bare);
+        match readings.any() {
+            None if !self.unit.is_empty() && cell::quantity(field).is_some() => Err(Why::OtherUnit),
+            None if decode(field).contains(char::is_alphabetic) || !field.iter().any(u8::is_ascii_digit) => {
+                Err(Why::Word)
+            }
+            None => Err(Why::NoNumber),
+            Some(_) if self.decimal.is_some() => Err(Why::OtherMark),
+            Some(_) if readings.differ() && field.contains(&b',') => Err(Why::DoubtfulMark),
+            Some(value) => Ok(value),
+        }
+    }
+}
+
 impl Dialect {
     /// Parses complete lines onto `piece`.
     pub fn parse(&self, mut text: &[u8], piece: &mut Piece) {
-        let is_plain =
-            self.decimal != Some(Decimal::Comma) && self.kinds.iter().all(|kind| *kind == Kind::Number);
         while !text.is_empty() && piece.error.is_none() {
             piece.lines += 1;
             let held = piece.values.len();
-            if let Some(length) = is_plain.then(|| self.plain_row(text, &mut piece.values)).flatten() {
+            if let Some(length) = self.is_plain.then(|| self.plain_row(text, &mut piece.values)).flatten() {
                 text = &text[length..];
                 piece.bare_rows = 0;
                 piece.error = piece.stray.take();
@@ -101,7 +135,7 @@ impl Dialect {
                 *at += 1;
             }
         };
-        for column in 0..self.kinds.len() {
+        for column in 0..self.columns.len() {
             if column > 0 {
                 let byte = *text.get(at)?;
                 match self.separator {
@@ -121,7 +155,7 @@ impl Dialect {
     }
 
     fn any_line(&self, line: &[u8], piece: &mut Piece) {
-        let (held, width) = (piece.values.len(), self.kinds.len());
+        let (held, width) = (piece.values.len(), self.columns.len());
         if line.iter().all(|byte| byte.is_ascii_whitespace() && self.separator != Separator::Byte(*byte))
             || line == b"\x1a"
         {
@@ -138,10 +172,11 @@ impl Dialect {
         }
 
         let (mut faults, mut fields) = (Vec::new(), self.separator.split(line));
-        for (column, (&kind, field)) in self.kinds.iter().zip(&mut fields).enumerate() {
+        for (column, (spelling, field)) in self.columns.iter().zip(&mut fields).enumerate() {
+            let kind = spelling.kind;
             let value = match kind {
                 Kind::Text => Ok(f64::NAN),
-                Kind::Number => self.number(field),
+                Kind::Number => spelling.number(field),
                 Kind::Stamp(calendar) => self.stamp(field, calendar),
             };
             if let (Err(why), false) = (value, cell::is_missing(field)) {
@@ -153,11 +188,13 @@ impl Dialect {
         let count = piece.values.len() - held;
         let is_words = !faults.is_empty()
             && faults.iter().all(|(_, field, why)| {
-                matches!(why, Why::NoNumber | Why::NoStamp) && !field.iter().any(u8::is_ascii_digit)
+                matches!(why, Why::Word | Why::NoStamp) && !field.iter().any(u8::is_ascii_digit)
             })
             && piece.values[held..].iter().all(|value| value.is_nan());
-        let ends_in_remark =
-            self.labview || (self.separator == Separator::Spaces && self.kinds.last() == Some(&Kind::Text));
+        let is_words =
+            is_words || faults.first().is_some_and(|&(column, field, _)| column == 0 && is_summary(field));
+        let ends_in_remark = self.labview
+            || (self.separator == Separator::Spaces && self.columns[width - 1].kind == Kind::Text);
         let extra = fields.enumerate().filter(|(_, field)| !field.is_empty() && !ends_in_remark).last();
         let miscounted = |count: usize| {
             let cause = format!(
@@ -196,22 +233,13 @@ impl Dialect {
         }
     }
 
-    fn number(&self, field: &[u8]) -> Result<f64, Why> {
-        if let Some(value) = self.decimal.and_then(|decimal| cell::number(field, decimal)) {
-            return Ok(value);
-        }
-        let readings = Readings::of(field);
-        match readings.any() {
-            None => Err(Why::NoNumber),
-            Some(_) if self.decimal.is_some() => Err(Why::OtherMark),
-            Some(_) if readings.differ() && field.contains(&b',') => Err(Why::DoubtfulMark),
-            Some(value) => Ok(value),
-        }
-    }
-
     fn stamp(&self, field: &[u8], calendar: Calendar) -> Result<f64, Why> {
         let stamp = stamp::parse(field, self.dates).ok_or(Why::NoStamp)?;
-        if stamp.is_ambiguous {
+        let day = |seconds: i64| seconds.div_euclid(86400);
+        let is_dated = stamp.style != Style::TimeOfDay;
+        let is_another_day = is_dated && day(stamp.seconds) != day(calendar.origin);
+        let is_doubtful = if self.is_one_day { is_another_day } else { stamp.is_ambiguous };
+        if is_doubtful {
             return Err(Why::DoubtfulDate);
         }
         if (stamp.style == Style::TimeOfDay) != (calendar.style == Style::TimeOfDay) {
