@@ -1,0 +1,117 @@
+//! `koopfuse fit`.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use koopfuse::{Fusion, Method};
+
+use crate::console::{self, with_progress};
+use crate::failure::{Failure, Result, usage};
+use crate::output::{check_output, is_dash, print, print_json, write_to};
+use crate::reading::{self, Reading, Scoped, Sensor};
+
+/// Learn a model from each sensor set's own runs and a few joint rows
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  koopfuse fit --sensor probe=probe_runs/ --sensor camera=camera_runs/ --joint both.csv -o model.kfuse
+  koopfuse fit --sensor 'mic=takes/*.wav' --sensor piv=piv.npy --dt piv=2ms --joint both.csv -o model.kfuse
+
+The flags for reading files take joint as NAME for the joint files.")]
+pub(crate) struct Fit {
+    #[command(flatten)]
+    sets: Sets,
+    /// A table of two or more sets' channels at the same instants; give it once or more
+    #[arg(long, value_name = "FILE", required = true, num_args = 1..)]
+    joint: Vec<PathBuf>,
+    /// Write the model here
+    #[arg(short, long, value_name = "MODEL")]
+    output: PathBuf,
+    /// Print the summary, or the reason for a refusal, as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+/// The sensor sets and the method, as `fit` and `spectrum` take them.
+#[derive(Args)]
+pub(crate) struct Sets {
+    /// A sensor set's runs: a file, a folder or a quoted glob; a repeated NAME adds runs
+    #[arg(long, value_name = "NAME=PATH", required = true, value_parser = reading::sensor)]
+    sensor: Vec<Sensor>,
+    /// How to find the coordinates
+    #[arg(long, default_value = "auto")]
+    method: MethodName,
+    /// How many earlier samples go with each row [default: chosen from the data]
+    #[arg(long, value_name = "NAME=COUNT",
+        value_parser = reading::scoped(|text| text.parse::<usize>().map_err(|_| "expected a whole number".to_owned())))]
+    delays: Vec<Scoped<usize>>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum MethodName {
+    /// The best that there is
+    Auto,
+    /// The published procedure and nothing more; it needs data without noise
+    Paper,
+    /// A fit over whole trajectories, with eigenvalues shared between the sets
+    Refined,
+}
+
+impl Sets {
+    /// Reads all the files.
+    pub fn fusion(&self, reading: &Reading, joints: &[PathBuf]) -> Result<Fusion> {
+        let names = reading::set_names(&self.sensor);
+        reading::check_names("delays", &self.delays, &names)?;
+        let mut fusion =
+            with_progress("Reading", || reading.fusion(&self.sensor, joints))?.method(match self.method {
+                MethodName::Auto => Method::Auto,
+                MethodName::Paper => Method::Paper,
+                MethodName::Refined => Method::Refined,
+            });
+        for name in names {
+            if let Some(delays) = reading::pick(&self.delays, &[name], true) {
+                fusion = fusion.delays(name, delays);
+            }
+        }
+        Ok(fusion)
+    }
+}
+
+/// With `--json`, a script gets a refusal's facts on standard output.
+pub(crate) fn print_refusal(error: koopfuse::Error, json: bool) -> Failure {
+    if let Some(refusal) = error.refusal().filter(|_| json) {
+        let koopfuse::Refusal { reason, message, advice, spectra, .. } = refusal;
+        // The exit code for the refusal matters more than a failure to print it.
+        let _ = print_json(&serde_json::json!({
+            "refused": { "reason": reason, "message": message, "advice": advice, "spectra": spectra }
+        }));
+    }
+    error.into()
+}
+
+impl Fit {
+    pub fn run(self) -> Result {
+        if reading::set_names(&self.sets.sensor).len() < 2 {
+            return usage(
+                "a fit needs two sensor sets or more. Give --sensor for each, or look at one with `koopfuse spectrum`.",
+            );
+        }
+        if is_dash(&self.output) {
+            return usage(
+                "the summary goes to standard output, so the model can't. Give -o the name of a file.",
+            );
+        }
+        let inputs = self.sets.sensor.iter().map(|sensor| &sensor.path).chain(&self.joint);
+        check_output(&self.output, inputs.clone())?;
+
+        let fusion = self.sets.fusion(&self.reading, &self.joint)?;
+        let fitted = with_progress("Fitting", || fusion.fit());
+        let model = fitted.map_err(|error| print_refusal(error, self.json))?;
+        write_to(Some(&self.output), |output| Ok(output.write_all(&model.to_bytes())?))?;
+        print(model.summary(), self.json)?;
+        console::say(format_args!("Wrote {}", self.output.display()));
+        Ok(())
+    }
+}

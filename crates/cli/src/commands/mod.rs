@@ -1,0 +1,56 @@
+//! One module for each command.
+
+mod convert;
+mod demo;
+mod fit;
+mod forecast;
+mod inspect;
+mod predict;
+mod score;
+mod spectrum;
+
+use clap::{CommandFactory, Subcommand};
+
+use crate::failure::Result;
+use crate::output::write_to;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    Fit(fit::Fit),
+    Predict(predict::Predict),
+    Forecast(forecast::Forecast),
+    Score(score::Score),
+    Inspect(inspect::Inspect),
+    Spectrum(spectrum::Spectrum),
+    Convert(convert::Convert),
+    Demo(demo::Demo),
+    /// Print a shell's completion script
+    #[command(
+        after_help = "Example:\n  koopfuse completions bash > ~/.local/share/bash-completion/completions/koopfuse"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+impl Command {
+    pub fn run(self) -> Result {
+        match self {
+            Command::Fit(command) => command.run(),
+            Command::Predict(command) => command.run(),
+            Command::Forecast(command) => command.run(),
+            Command::Score(command) => command.run(),
+            Command::Inspect(command) => command.run(),
+            Command::Spectrum(command) => command.run(),
+            Command::Convert(command) => command.run(),
+            Command::Demo(command) => command.run(),
+            Command::Completions { shell } => {
+                // The generator panics if its output fails, so it gets one that can't.
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut crate::Cli::command(), "koopfuse", &mut script);
+                write_to(None, |output| Ok(output.write_all(&script)?))
+            }
+        }
+    }
+}

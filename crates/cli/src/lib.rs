@@ -1,0 +1,62 @@
+#![doc = include_str!("../README.md")]
+
+mod commands;
+mod console;
+mod failure;
+mod output;
+mod reading;
+mod route;
+
+use std::ffi::OsString;
+
+use clap::{ArgAction, Parser};
+
+use crate::commands::Command;
+
+/// Estimate one instrument's readings from another's.
+///
+/// koopfuse learns a system's dynamics from each instrument's own recordings, and ties the instruments together
+/// with a few rows that were recorded at the same instants.
+#[derive(Parser)]
+#[command(
+    name = "koopfuse",
+    bin_name = "koopfuse",
+    version,
+    after_help = "\
+Examples:
+  koopfuse demo
+  koopfuse fit --sensor probe=probe_runs/ --sensor camera=camera_runs/ --joint both.csv -o model.kfuse
+  koopfuse predict model.kfuse --from probe --to camera today.csv -o estimate.csv
+
+Exit codes:
+  0  Done
+  2  Wrong usage, or an input that can't be read
+  3  The inputs don't support a sound fusion"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Log each stage and its time; twice for more (RUST_LOG also works)
+    #[arg(short, long, global = true, action = ArgAction::Count, display_order = 900)]
+    verbose: u8,
+}
+
+/// Runs the command line `args`, whose first word is the program's name, and returns its exit code.
+///
+/// Unless the process handles signals itself, an interrupt deletes any unfinished output and exits with 130.
+pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
+    let cli = match Cli::try_parse_from(args.into_iter().map(Into::into)) {
+        Ok(cli) => cli,
+        Err(error) => {
+            let _ = error.print();
+            return if error.use_stderr() { 2 } else { 0 };
+        }
+    };
+    console::start_logging(cli.verbose);
+    let _ = ctrlc::try_set_handler(|| {
+        console::end_progress();
+        koopfuse_data::discard_unfinished_writes();
+        std::process::exit(130);
+    });
+    cli.command.run().map_or_else(|failure| failure.report(), |()| 0)
+}

@@ -1,0 +1,244 @@
+//! The flags that say how to read a file, and reading by them.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use koopfuse::Fusion;
+use koopfuse_data::{
+    DateOrder, Decimal, Expected, Interval, ReadOptions, Reader, RowSource, Run, Samples, TimeColumn,
+};
+
+use crate::console;
+use crate::failure::{Failure, Result, usage};
+use crate::output::is_dash;
+
+pub(crate) const STANDARD_INPUT: &str = "standard input";
+
+/// A flag's value, for one sensor set or for all.
+#[derive(Clone)]
+pub(crate) struct Scoped<T> {
+    set: Option<String>,
+    value: T,
+}
+
+/// A parser of `VALUE` or `NAME=VALUE`, from one of `VALUE`.
+pub(crate) fn scoped<T>(
+    parse: fn(&str) -> Result<T, String>,
+) -> impl Fn(&str) -> Result<Scoped<T>, String> + Clone {
+    move |text| {
+        let (set, value) =
+            text.split_once('=').map_or((None, text), |(set, value)| (Some(set.to_owned()), value));
+        Ok(Scoped { set, value: parse(value)? })
+    }
+}
+
+/// The last value that was given for one of `sets` by name, or else for all, if that counts.
+pub(crate) fn pick<T: Clone>(values: &[Scoped<T>], sets: &[&str], bare: bool) -> Option<T> {
+    let named = values.iter().rfind(|value| value.set.as_deref().is_some_and(|set| sets.contains(&set)));
+    named
+        .or_else(|| values.iter().rfind(|value| bare && value.set.is_none()))
+        .map(|value| value.value.clone())
+}
+
+pub(crate) fn check_names<T>(flag: &str, values: &[Scoped<T>], sets: &[&str]) -> Result {
+    match values.iter().filter_map(|value| value.set.as_deref()).find(|set| !sets.contains(set)) {
+        None => Ok(()),
+        Some(set) if sets.is_empty() => {
+            usage(format!("--{flag} takes no \"{set}=\" here. Give the value alone."))
+        }
+        Some(set) => usage(format!("--{flag} names \"{set}\", which is none of: {}.", sets.join(", "))),
+    }
+}
+
+pub(crate) fn interval(text: &str) -> Result<Interval, String> {
+    text.parse().map_err(|error: koopfuse_data::ParseIntervalError| error.to_string())
+}
+
+fn text(text: &str) -> Result<String, String> {
+    if text.is_empty() { Err("expected a name or a number".into()) } else { Ok(text.to_owned()) }
+}
+
+fn unit(text: &str) -> Result<f64, String> {
+    koopfuse_data::seconds_per_unit(text).ok_or_else(|| "expected ns, us, ms, s, min, h or d".into())
+}
+
+fn either<T>(text: &str, choices: [(&str, T); 2]) -> Result<T, String> {
+    let expected = format!("expected {} or {}", choices[0].0, choices[1].0);
+    choices.into_iter().find(|(name, _)| *name == text).map(|(_, value)| value).ok_or(expected)
+}
+
+#[derive(Args)]
+#[command(
+    next_help_heading = "Reading files (all detected unless given; NAME=VALUE applies to one sensor set)"
+)]
+pub(crate) struct Reading {
+    /// Time between rows, such as 0.5, 1/30 or 2ms, in place of a time column
+    #[arg(long, value_name = "STEP", value_parser = scoped(interval))]
+    dt: Vec<Scoped<Interval>>,
+    /// The time column's name or number, or "none"
+    #[arg(long, value_name = "COLUMN", value_parser = scoped(text))]
+    time: Vec<Scoped<String>>,
+    /// The time column's unit: ns, us, ms, s, min, h or d
+    #[arg(long, value_name = "UNIT", value_parser = scoped(unit))]
+    time_unit: Vec<Scoped<f64>>,
+    /// The channels to use, by name or column number, such as v,w or 2-5
+    #[arg(long, value_name = "LIST", value_parser = scoped(text))]
+    columns: Vec<Scoped<String>>,
+    /// The arrays of a .mat or .npz file, such as x,y or 'trials{1:3,:}', or a workbook's sheet
+    #[arg(long, visible_alias = "sheet", value_name = "LIST", value_parser = scoped(text))]
+    variable: Vec<Scoped<String>>,
+    /// Whether an array's instants are its rows or its columns
+    #[arg(long, value_name = "rows|columns",
+        value_parser = scoped(|text| either(text, [("rows", Samples::Rows), ("columns", Samples::Columns)])))]
+    samples: Vec<Scoped<Samples>>,
+    /// The decimal mark
+    #[arg(long, value_name = "point|comma",
+        value_parser = scoped(|text| either(text, [("point", Decimal::Point), ("comma", Decimal::Comma)])))]
+    decimal: Vec<Scoped<Decimal>>,
+    /// Whether 01/02/2024 has its day or its month first
+    #[arg(long, value_name = "dmy|mdy",
+        value_parser = scoped(|text| either(text, [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)])))]
+    dates: Vec<Scoped<DateOrder>>,
+}
+
+/// What a flag's NAME is for the joint files.
+const JOINT: &str = "joint";
+
+impl Reading {
+    fn check(&self, sets: &[&str]) -> Result {
+        check_names("dt", &self.dt, sets)?;
+        check_names("time", &self.time, sets)?;
+        check_names("time-unit", &self.time_unit, sets)?;
+        check_names("columns", &self.columns, sets)?;
+        check_names("variable", &self.variable, sets)?;
+        check_names("samples", &self.samples, sets)?;
+        check_names("decimal", &self.decimal, sets)?;
+        check_names("dates", &self.dates, sets)
+    }
+
+    /// `bare` says whether values without a name count where they describe a table's shape.
+    fn options(&self, sets: &[&str], bare: bool) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.dt = pick(&self.dt, sets, bare);
+        options.time = match pick(&self.time, sets, bare) {
+            None => TimeColumn::Detect,
+            Some(name) if name == "none" => TimeColumn::Absent,
+            Some(name) => TimeColumn::Named(name),
+        };
+        options.columns = pick(&self.columns, sets, bare)
+            .map(|list| list.split(',').map(|name| name.trim().to_owned()).collect());
+        options.variable = pick(&self.variable, sets, bare);
+        options.seconds_per_time_unit = pick(&self.time_unit, sets, true);
+        options.samples = pick(&self.samples, sets, true);
+        options.decimal = pick(&self.decimal, sets, true);
+        options.dates = pick(&self.dates, sets, true);
+        options
+    }
+
+    /// The options for one file, in which the channels of `expected` are sought.
+    pub fn for_file(&self, sets: &[&str], expected: Option<Expected>) -> Result<ReadOptions> {
+        self.check(sets)?;
+        let mut options = self.options(sets, true);
+        options.expected = expected;
+        Ok(options)
+    }
+
+    /// Reads every sensor set and the joint files.
+    pub fn fusion(&self, sensors: &[Sensor], joints: &[PathBuf]) -> Result<Fusion> {
+        let names = set_names(sensors);
+        self.check(&[&names[..], &[JOINT][..usize::from(!joints.is_empty())]].concat())?;
+        let (mut reader, mut fusion, mut sets) = (Reader::default(), Fusion::new(), Vec::new());
+        for &name in &names {
+            let _span = tracing::info_span!("read", set = name).entered();
+            let paths: Vec<&Path> =
+                sensors.iter().filter(|sensor| sensor.name == name).map(|sensor| &*sensor.path).collect();
+            let runs = reader.runs(&paths, &self.options(&[name], true));
+            console::show_notes(reader.take_notes());
+            let runs = runs.map_err(|error| Failure::ReadSet { set: name.to_owned(), error })?;
+            sets.push((name.to_owned(), runs.first().map(|run| run.channels().to_vec()).unwrap_or_default()));
+            fusion = fusion.sensor(name, runs);
+        }
+
+        let mut options = self.options(if names.contains(&JOINT) { &[] } else { &[JOINT] }, false);
+        options.expected = Some(Expected::any(sets));
+        // A time column that had to be named for a set is likely to head the joint files too.
+        let mut attempts = Vec::new();
+        for own in names.iter().map(|&name| self.options(&[name], true)) {
+            if matches!(&own.time, TimeColumn::Named(name) if name.parse::<usize>().is_err())
+                && options.time == TimeColumn::Detect
+            {
+                let mut attempt = options.clone();
+                attempt.seconds_per_time_unit = options.seconds_per_time_unit.or(own.seconds_per_time_unit);
+                attempt.time = own.time;
+                attempts.push(attempt);
+            }
+        }
+        for path in joints {
+            let named = attempts.iter().find_map(|options| reader.stretches(path, options).ok());
+            let stretches = named.map_or_else(|| reader.stretches(path, &options), Ok);
+            console::show_notes(reader.take_notes());
+            for stretch in stretches.map_err(|error| Failure::ReadSet { set: JOINT.to_owned(), error })? {
+                fusion = fusion.joint(stretch.load()?);
+            }
+        }
+        Ok(fusion)
+    }
+}
+
+/// `--sensor NAME=PATH`.
+#[derive(Clone)]
+pub(crate) struct Sensor {
+    pub name: String,
+    pub path: PathBuf,
+}
+
+pub(crate) fn sensor(text: &str) -> Result<Sensor, String> {
+    let (name, path) = text
+        .split_once('=')
+        .filter(|(name, path)| !name.is_empty() && !path.is_empty())
+        .ok_or("expected NAME=PATH, such as probe=probe_runs/")?;
+    if name.contains(',') {
+        return Err("a name can't have a comma, which separates the names in --from".into());
+    }
+    // A shell leaves the tilde alone after `=`.
+    let at_home = path.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+    Ok(Sensor { name: name.to_owned(), path: at_home.unwrap_or_else(|| path.into()) })
+}
+
+/// Each name once, in the order given.
+pub(crate) fn set_names(sensors: &[Sensor]) -> Vec<&str> {
+    let mut names = Vec::new();
+    for sensor in sensors {
+        if !names.contains(&&*sensor.name) {
+            names.push(&*sensor.name);
+        }
+    }
+    names
+}
+
+/// The tables at `path` or on standard input, with every row as it stands.
+pub(crate) fn read_tables(path: &Path, options: &ReadOptions) -> Result<Vec<Run>> {
+    let _span = tracing::info_span!("read", file = %path.display()).entered();
+    let mut reader = Reader::default();
+    let tables = if is_dash(path) {
+        reader.tables_from(STANDARD_INPUT, io::stdin(), options)
+    } else {
+        reader.tables(path, options)
+    };
+    console::show_notes(reader.take_notes());
+    Ok(tables?)
+}
+
+/// The one table at `path`.
+pub(crate) fn read_table(path: &Path, options: &ReadOptions) -> Result<Run> {
+    let tables = read_tables(path, options)?;
+    <[Run; 1]>::try_from(tables).map(|[table]| table).map_err(|tables| {
+        let example = tables.first().map_or("", |table| table.label());
+        Failure::Usage(format!(
+            "{} holds {} recordings, such as {example}. Give one file, and pick one array or sheet with --variable.",
+            path.display(),
+            tables.len()
+        ))
+    })
+}

@@ -1,0 +1,94 @@
+//! What `predict`, `forecast` and `score` share: a model, the way through it, and a file.
+
+use std::io;
+use std::path::PathBuf;
+
+use clap::Args;
+use koopfuse::{Model, Route};
+use koopfuse_data::{Clock, Expected, Format, ReadOptions, TableWriter};
+
+use crate::failure::Result;
+use crate::output::note_columns;
+use crate::reading::Reading;
+
+#[derive(Args)]
+pub(crate) struct RouteArgs {
+    /// A model that `fit` wrote
+    pub model: PathBuf,
+    /// The sensor set that was measured, or several with commas between
+    #[arg(long, value_name = "A", required = true, value_delimiter = ',')]
+    from: Vec<String>,
+    /// The sensor set to estimate
+    #[arg(long, value_name = "B")]
+    to: String,
+    /// The recording, or - for standard input
+    pub file: PathBuf,
+}
+
+/// The channels of those of the model's sets that are in `names`, in that order.
+pub(crate) fn channels_of(model: &Model, names: &[&str]) -> Vec<(String, Vec<String>)> {
+    let sets = names.iter().filter_map(|name| model.summary().sets.iter().find(|set| set.name == *name));
+    sets.map(|set| (set.name.clone(), set.channels.clone())).collect()
+}
+
+impl RouteArgs {
+    /// The route, and how to read the file, which holds the target's channels too if `with_target`.
+    pub fn open(&self, reading: &Reading, with_target: bool) -> Result<(Route, ReadOptions)> {
+        let model = Model::load(&self.model)?;
+        let mut sets: Vec<&str> = self.from.iter().map(String::as_str).collect();
+        let route = model.route_from(&sets, &self.to)?;
+        sets.extend(Some(&*self.to).filter(|to| with_target && !sets.contains(to)));
+        Ok((route, reading.for_file(&sets, Some(Expected::all(channels_of(&model, &sets))))?))
+    }
+}
+
+/// Writes the target's channels, their standard deviations if wanted, and `trusted`.
+pub(crate) struct EstimateWriter<'a> {
+    pub table: TableWriter<'a>,
+    row: Vec<f64>,
+    rows: usize,
+    doubtful: usize,
+}
+
+impl<'a> EstimateWriter<'a> {
+    pub fn new(
+        output: &'a mut dyn io::Write,
+        format: Format,
+        clock: Option<&Clock>,
+        route: &Route,
+        sd: bool,
+    ) -> io::Result<Self> {
+        let mut names = route.outputs().to_vec();
+        names.extend(route.outputs().iter().filter(|_| sd).map(|name| format!("{name}_sd")));
+        names.push("trusted".to_owned());
+        note_columns(format, clock, &names);
+        Ok(EstimateWriter {
+            table: TableWriter::new(output, format, clock, &names)?,
+            row: Vec::new(),
+            rows: 0,
+            doubtful: 0,
+        })
+    }
+
+    pub fn row(&mut self, time: Option<f64>, values: &[f64], sd: &[f64], trusted: bool) -> io::Result<()> {
+        self.row.clear();
+        self.row.extend(values.iter().chain(sd));
+        self.row.push(u8::from(trusted).into());
+        self.rows += 1;
+        self.doubtful += usize::from(!trusted);
+        self.table.row(time, &self.row)
+    }
+
+    /// Ends the table, and warns if much of it is doubtful.
+    pub fn finish(self) -> io::Result<()> {
+        self.table.finish()?;
+        // A sound model doubts up to one ordinary row in twenty.
+        if 20 * self.doubtful > self.rows {
+            crate::console::say(format_args!(
+                "warning: {} of {} rows have trusted = 0. Don't rely on those.",
+                self.doubtful, self.rows
+            ));
+        }
+        Ok(())
+    }
+}
