@@ -88,7 +88,7 @@ pub(crate) struct Reading {
     /// The arrays of a .mat or .npz file, such as x,y or 'trials{1:3,:}', or a workbook's sheet
     #[arg(long, visible_alias = "sheet", value_name = "LIST", value_parser = scoped(text))]
     variable: Vec<Scoped<String>>,
-    /// Whether an array's instants are its rows or its columns
+    /// Whether the instants of an array, or of text without names, are its rows or its columns
     #[arg(long, value_name = "rows|columns",
         value_parser = scoped(|text| either(text, [("rows", Samples::Rows), ("columns", Samples::Columns)])))]
     samples: Vec<Scoped<Samples>>,
@@ -100,6 +100,10 @@ pub(crate) struct Reading {
     #[arg(long, value_name = "dmy|mdy",
         value_parser = scoped(|text| either(text, [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)])))]
     dates: Vec<Scoped<DateOrder>>,
+    /// A number that stands for an empty cell, such as -9999
+    #[arg(long, value_name = "NUMBER", allow_negative_numbers = true,
+        value_parser = scoped(|text| text.parse::<f64>().map_err(|_| "expected a number".to_owned())))]
+    missing: Vec<Scoped<f64>>,
 }
 
 /// What a flag's NAME is for the joint files.
@@ -114,6 +118,7 @@ impl Reading {
         check_names("variable", &self.variable, sets)?;
         check_names("samples", &self.samples, sets)?;
         check_names("decimal", &self.decimal, sets)?;
+        check_names("missing", &self.missing, sets)?;
         check_names("dates", &self.dates, sets)
     }
 
@@ -132,6 +137,7 @@ impl Reading {
         options.seconds_per_time_unit = pick(&self.time_unit, sets, true);
         options.samples = pick(&self.samples, sets, true);
         options.decimal = pick(&self.decimal, sets, true);
+        options.missing = pick(&self.missing, sets, true);
         options.dates = pick(&self.dates, sets, true);
         options
     }

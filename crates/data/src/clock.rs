@@ -110,7 +110,7 @@ const UNITS: [(f64, &[&str]); 9] = [
 
 /// The length in seconds of a unit of time, such as `ms` or `hours`.
 pub fn seconds_per_unit(unit: &str) -> Option<f64> {
-    let unit = unit.trim_matches(|c: char| c.is_whitespace() || "()[]".contains(c)).to_lowercase();
+    let unit = unit.trim_matches(|c: char| c.is_whitespace() || "()[].".contains(c)).to_lowercase();
     UNITS.iter().find(|(_, spellings)| spellings.contains(&unit.as_str())).map(|(seconds, _)| *seconds)
 }
 
@@ -134,7 +134,14 @@ fn split_unit(name: &str) -> (&str, Option<&str>) {
             let stem = stem.trim_end_matches([' ', '/', ',']);
             (stem.strip_suffix(" in").unwrap_or(stem), Some(unit))
         }
-        _ => (name, None),
+        _ => {
+            // `timeMs`.
+            let stem = name.trim_end_matches(char::is_lowercase).len().saturating_sub(1);
+            let split = name.split_at_checked(stem).filter(|(stem, unit)| {
+                stem.ends_with(char::is_lowercase) && unit.len() > 1 && seconds_per_unit(unit).is_some()
+            });
+            split.map_or((name, None), |(stem, unit)| (stem, Some(unit)))
+        }
     }
 }
 
@@ -179,9 +186,14 @@ const TIME_NAMES: [&str; 25] = [
     "时间",
 ];
 
+/// A name's letters and digits, in lower case.
+pub(crate) fn letters(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
 pub(crate) fn time_name(name: &str) -> TimeName {
     let (stem, unit) = split_unit(name);
-    let word: String = stem.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
+    let word = letters(stem);
     let timed = unit.and_then(seconds_per_unit).is_some();
     let bare = unit.is_none_or(|unit| ["", "-", "1", "a.u.", "au"].contains(&unit.trim()));
     match word.as_str() {
@@ -211,6 +223,8 @@ mod tests {
             ("Zeit / min", Some(60.0)),
             ("Elapsed time in h", Some(3600.0)),
             ("Seconds", Some(1.0)),
+            ("timeMs", Some(1e-3)),
+            ("time (sec.)", Some(1.0)),
         ] {
             assert_eq!((time_name(name), unit_in_name(name)), (TimeName::Yes, unit), "{name}");
         }

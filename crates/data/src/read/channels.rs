@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::error::{ReadError, Result, counted, listed, quoted};
 use super::options::{Expected, ReadOptions};
 use super::table::{Heading, Kind, Steps};
+use crate::clock::letters;
 
 /// A channel, and the column that holds it.
 #[derive(Clone, Debug)]
@@ -71,6 +72,7 @@ pub(crate) fn find(
 ) -> Result<Vec<Channel>> {
     let mut channels = name(heading, clocks, notes);
     let named = channels.iter().any(|channel| !heading.columns[channel.column].name.is_empty());
+    let runs = run_numbers(heading, sample);
     if let Some(wanted) = &options.columns {
         channels = select(heading, &channels, wanted)?;
     } else if options.expected.is_none() || !named {
@@ -83,6 +85,7 @@ pub(crate) fn find(
         };
         skip("what isn't numbers", &|channel| heading.columns[channel.column].kind != Kind::Number);
         skip("the row numbers", &|channel| named && is_counter(heading, sample, channel.column));
+        skip("the run numbers", &|channel| Some(channel.column) == runs);
     }
     if let Some(expected) = &options.expected {
         channels = match_expected(&channels, expected, named, notes)?;
@@ -126,26 +129,50 @@ fn name(heading: &Heading, clocks: &[usize], notes: &mut Vec<String>) -> Vec<Cha
 
 /// The index that pandas and loggers put beside the data.
 fn is_counter(heading: &Heading, sample: &[Vec<f64>], index: usize) -> bool {
-    const NAMES: [&str; 12] = [
-        "#",
+    const NAMES: [&str; 16] = [
+        "",
         "index",
         "idx",
         "row",
-        "no",
-        "no.",
         "sample",
         "samples",
         "frame",
         "scan",
-        "unnamed: 0",
-        "__index_level_0__",
+        "record",
+        "sequence",
+        "step",
+        "timestep",
+        "iteration",
+        "iter",
+        "unnamed0",
+        "indexlevel0",
     ];
-    let name = heading.columns[index].name.to_lowercase();
-    let steps = || Steps::of(sample, heading.columns.len(), index);
-    match name.as_str() {
-        "" => index == 0 && steps().rise(),
-        name => NAMES.contains(&name) && (steps().count_by_one() || steps().are_steady()),
+    let (name, width) = (&heading.columns[index].name, heading.columns.len());
+    let steps = || Steps::of(sample, width, index);
+    if name.is_empty() {
+        return index == 0
+            && sample.iter().any(|rows| rows.first().is_some_and(|cell| cell.is_finite()))
+            && steps().rise();
     }
+    (name == "#" || name.contains(char::is_alphabetic))
+        && NAMES.contains(&numbered(name).as_str())
+        && (steps().count_by_one() || steps().are_steady())
+}
+
+/// What a name such as `Frame no.` or `run_id` numbers.
+fn numbered(name: &str) -> String {
+    let word = letters(name);
+    let stem = ["number", "index", "num", "no", "nr"].iter().find_map(|suffix| word.strip_suffix(suffix));
+    stem.or(word.strip_suffix("id").filter(|stem| !stem.is_empty())).unwrap_or(&word).to_owned()
+}
+
+/// The column that numbers the runs, in a table that holds several.
+pub(crate) fn run_numbers(heading: &Heading, sample: &[Vec<f64>]) -> Option<usize> {
+    const NAMES: [&str; 5] = ["run", "trial", "trajectory", "experiment", "shot"];
+    heading.columns.iter().enumerate().position(|(index, column)| {
+        let mut cells = sample.iter().flat_map(|rows| rows.iter().skip(index).step_by(heading.columns.len()));
+        NAMES.contains(&numbered(&column.name).as_str()) && cells.all(|cell| cell.fract() == 0.0)
+    })
 }
 
 /// Applies `--columns`. A time column among them is passed over.

@@ -14,6 +14,10 @@ pub(crate) struct Layout {
     pub names: Vec<String>,
     /// The column of each channel.
     pub columns: Vec<usize>,
+    /// The column whose number changes from one run to the next.
+    pub run_numbers: Option<usize>,
+    /// The number that stands for an empty cell, or else NaN.
+    missing: f64,
 }
 
 impl Layout {
@@ -32,8 +36,21 @@ impl Layout {
                 "Check that it is a recording, and that its numbers carry no units or other text",
             ));
         }
-        let (names, columns) = channels.into_iter().map(|channel| (channel.name, channel.column)).unzip();
-        Ok(Layout { stamps: timing.stamps, clock: timing.clock, names, columns })
+        let (names, columns): (_, Vec<usize>) =
+            channels.into_iter().map(|channel| (channel.name, channel.column)).unzip();
+        if let Some(code) =
+            likely_code(sample, heading.columns.len(), &columns).filter(|_| options.missing.is_none())
+        {
+            notes.push(format!("read {code} as a number; if it marks a lost reading, give --missing {code}"));
+        }
+        Ok(Layout {
+            stamps: timing.stamps,
+            clock: timing.clock,
+            run_numbers: channels::run_numbers(heading, sample).filter(|column| !columns.contains(column)),
+            missing: options.missing.unwrap_or(f64::NAN),
+            names,
+            columns,
+        })
     }
 
     /// Fails with the earliest unreadable cell in a column that is used.
@@ -51,7 +68,12 @@ impl Layout {
 
     /// Appends the channels of one of the table's rows to `out`.
     pub fn gather(&self, row: &[f64], out: &mut Vec<f64>) {
-        out.extend(self.columns.iter().map(|&column| finite(row[column])));
+        out.extend(self.columns.iter().map(|&column| self.value(row[column])));
+    }
+
+    /// A cell as a number, or NaN if it stands for none.
+    pub fn value(&self, cell: f64) -> f64 {
+        if cell == self.missing { f64::NAN } else { finite(cell) }
     }
 
     /// Keeps the channels at `positions`, in that order.
@@ -59,4 +81,14 @@ impl Layout {
         self.names = positions.iter().map(|&position| self.names[position].clone()).collect();
         self.columns = positions.iter().map(|&position| self.columns[position]).collect();
     }
+}
+
+/// A number that loggers write for a lost reading, in a channel whose other values are nowhere near it.
+fn likely_code(sample: &[Vec<f64>], width: usize, columns: &[usize]) -> Option<f64> {
+    const CODES: [f64; 6] = [-999.0, -9999.0, -99999.0, -32768.0, 9999.0, 99999.0];
+    columns.iter().find_map(|&column| {
+        let cells = || sample.iter().flat_map(|rows| rows.iter().skip(column).step_by(width));
+        let code = *cells().find(|cell| CODES.contains(cell))?;
+        (!cells().any(|&cell| cell != code && cell / code > 0.5)).then_some(code)
+    })
 }

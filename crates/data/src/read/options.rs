@@ -21,7 +21,9 @@ pub struct ReadOptions {
     pub decimal: Option<Decimal>,
     /// `--dates`: how to read a date such as 01/02/2024.
     pub dates: Option<DateOrder>,
-    /// `--samples`: which way time runs in an array.
+    /// `--missing`: a number that stands for an empty cell, such as -9999.
+    pub missing: Option<f64>,
+    /// `--samples`: which way time runs in an array, or in text without names.
     pub samples: Option<Samples>,
     /// The channels that the caller is looking for. Other columns are skipped.
     pub expected: Option<Expected>,

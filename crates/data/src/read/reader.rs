@@ -46,7 +46,11 @@ impl Reader {
         }
         if let Some(untimed) = tables.iter().find(|table| table.layout.clock.is_none()) {
             let cause = format!("no time column was found among {}", listed(&untimed.layout.names));
-            let remedy = "Give the time between rows with --dt, or name the column with --time";
+            let mut remedy =
+                "Give the time between rows with --dt, or name the column with --time".to_owned();
+            if untimed.table.rows() < untimed.table.width() && options.samples.is_none() {
+                remedy += ". If each row is a channel, give --samples columns";
+            }
             return Err(ReadError::missing(cause, remedy).in_file(&untimed.label));
         }
         self.align(&mut tables)?;

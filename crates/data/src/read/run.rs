@@ -134,13 +134,25 @@ impl Surveyed {
         let (mut filled, mut infinite) = (vec![false; width], 0);
         let (mut stretches, mut unstamped, mut latest) = (vec![(0, 0)], 0, f64::NEG_INFINITY);
         let timed = matches!(layout.stamps, Stamps::Column { .. });
+        let (mut run, mut restarts) =
+            (None, table.restarts.iter().copied().filter(|&row| row > 0).peekable());
         let mut blocks = table.blocks(0..table.rows());
         while let Some((first, rows)) = blocks.next()? {
             infinite += rows.iter().filter(|value| finite(**value).is_nan() && !value.is_nan()).count();
             for (column, filled) in filled.iter_mut().enumerate().filter(|(_, filled)| !**filled) {
-                *filled = rows[column..].iter().step_by(width).any(|&value| !finite(value).is_nan());
+                *filled = rows[column..].iter().step_by(width).any(|&value| !layout.value(value).is_nan());
             }
-            for (number, row) in (first..).zip(rows.chunks_exact(width)).filter(|_| timed) {
+            for (number, row) in (first..).zip(rows.chunks_exact(width)) {
+                let next = layout.run_numbers.map(|column| row[column]).filter(|next| next.is_finite());
+                let is_next_run = next.is_some_and(|next| run.replace(next).is_some_and(|run| run != next));
+                if is_next_run || (!timed && restarts.next_if_eq(&number).is_some()) {
+                    stretches.push((number, 0));
+                    latest = f64::NEG_INFINITY;
+                }
+                while restarts.next_if(|&row| row <= number).is_some() {}
+                if !timed {
+                    continue;
+                }
                 let stamp = layout.stamps.of(number, row);
                 if stamp < latest {
                     stretches.push((number, 0));
@@ -151,12 +163,6 @@ impl Surveyed {
                 }
                 if stamp.is_nan() { unstamped += 1 } else { latest = stamp }
             }
-        }
-        if !timed {
-            stretches.extend(
-                table.restarts.iter().filter(|&&row| 0 < row && row < table.rows()).map(|&row| (row, 0)),
-            );
-            stretches.dedup();
         }
         if infinite > 0 {
             notes.push(format!("read {} as empty", counted(infinite, "infinite or overload value")));
@@ -191,7 +197,7 @@ impl Surveyed {
         if repeated > 1 && 20 * repeated > rows {
             return Err(ReadError::ambiguous(
                 format!("{repeated} of {rows} rows repeat the time before them"),
-                remedy,
+                format!("Give each channel a column of its own, and each instant one row. {remedy}"),
             ));
         }
         if timed && jumps > 1 && 3 * jumps > rows {
@@ -206,7 +212,11 @@ impl Surveyed {
             }
         }
         if jumps > 0 {
-            let cause = if timed { "the clock jumps back" } else { "the header is repeated" };
+            let cause = match (self.layout.run_numbers, timed) {
+                (Some(_), _) => "a run ends",
+                (None, true) => "the clock jumps back",
+                (None, false) => "the header is repeated",
+            };
             notes.push(format!(
                 "{cause} after row {}, so it is read as {} runs",
                 self.stretches[1].0,

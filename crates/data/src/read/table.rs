@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::array::Array;
 use super::error::ReadError;
 use crate::Interval;
-use crate::clock::Calendar;
+use crate::clock::{self, Calendar, TimeName};
 
 /// Values in one block of rows: 4 MiB.
 const BLOCK_VALUES: usize = 1 << 19;
@@ -25,6 +25,12 @@ pub(crate) struct Column {
 impl Column {
     pub fn new(name: impl Into<String>, kind: Kind) -> Column {
         Column { name: name.into(), unit: None, kind, fault: None }
+    }
+
+    /// How surely its name and its unit are a time column's.
+    pub fn time_name(&self) -> TimeName {
+        let is_timed = self.unit.as_deref().and_then(clock::seconds_per_unit).is_some();
+        clock::time_name(&self.name).max(if is_timed { TimeName::Perhaps } else { TimeName::No })
     }
 }
 

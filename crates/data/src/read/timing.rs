@@ -156,7 +156,7 @@ fn candidates(heading: &Heading, sample: &[Vec<f64>], options: &ReadOptions) -> 
     };
     let mut ranked = Vec::new();
     for (index, column) in columns.iter().enumerate() {
-        let rank = match (column.kind, clock::time_name(&column.name)) {
+        let rank = match (column.kind, column.time_name()) {
             _ if heading.time == Some(index) => 0,
             (Kind::Stamp(calendar), _) if calendar.style == Style::Date => 4,
             (Kind::Stamp(_), _) => 2,

@@ -1,4 +1,4 @@
-use koopfuse_data::{DateOrder, Decimal, TimeColumn};
+use koopfuse_data::{DateOrder, Decimal, Samples, TimeColumn};
 
 use crate::{cells, gzip, options, read, read_with, refusal};
 
@@ -24,6 +24,18 @@ pub fn ordinary_variants() -> Vec<Vec<u8>> {
         with("0.001", "1.0D-03"),
         with("-", "−"),
         with("-1.5", "1.5-"),
+        with("-8\n", "-8 # bumped, twice\n"),
+        format!(
+            "TITLE = \"a\"\nVARIABLES = \"t\", \"v\", \"w\"\nZONE I=4, F=POINT\n{}",
+            rows.replace(',', " ")
+        ),
+        format!("\"report\"\n(\"t\" \"v\" \"w\")\n{}", rows.replace(',', " ")),
+        each_line(&|line| format!("{line},{}", if line == header { "Run no." } else { "7" })),
+        CLEAN
+            .lines()
+            .zip(["", "0", "1", "2", "3"])
+            .map(|(line, index)| format!("{index}  {}\n", line.replace(',', "  ")))
+            .collect(),
         with("0.25", "０．２５"),
         with(",", ";").replace("1316.5", "1316,5").replace("1500", "1500,0"),
         format!("{CLEAN}Total,0.751,2811.5\n"),
@@ -99,6 +111,23 @@ fn every_spelling_of_no_value_is_an_empty_cell() {
 }
 
 #[test]
+fn a_loggers_code_for_no_value_is_pointed_out_and_never_assumed() {
+    let file = "t,v\n0,-9999\n1,2.5\n";
+    let (table, notes) = read_with(file, &options(|_| ())).unwrap();
+    assert!(table.values() == [-9999.0, 2.5] && notes.contains("--missing -9999"));
+    let (table, notes) = read_with(file, &options(|options| options.missing = Some(-9999.0))).unwrap();
+    assert!(cells(table.values()) == [None, Some(2.5)] && notes.is_empty());
+    assert!(read_with("t,v\n0,-9999\n1,-9998\n", &options(|_| ())).unwrap().1.is_empty());
+}
+
+#[test]
+fn text_may_have_a_line_for_each_channel() {
+    let turned = options(|options| options.samples = Some(Samples::Columns));
+    let table = read_with("0 0.5 1 1.5\n0.25 -1.5 0.001 2\n1500 1316.5 -8 3\n", &turned).unwrap().0;
+    assert_eq!((table.time(), table.values()), (read(CLEAN).time(), read(CLEAN).values()));
+}
+
+#[test]
 fn an_empty_row_keeps_its_place_only_where_position_is_the_clock() {
     assert_eq!(read("v,w\n1,2\n,\n3,4\n,\n").rows(), 3);
     assert_eq!(read("t,w\n1,2\n,\n3,4\n,\n").rows(), 2);
@@ -169,6 +198,7 @@ fn time_is_found_with_its_unit() {
     assert_eq!(read("t,v\n0 ms,5 V\n2 ms,6 V\n").seconds_per_time_unit(), Some(1e-3));
     assert_eq!(read("time,v\n45352.5,1\n45352.5000115741,2\n").seconds_per_time_unit(), Some(86400.0));
     assert_eq!(read("time,v\n45352.5,1\n45352.533333,2\n").seconds_per_time_unit(), None);
+    assert_eq!(read("x-axis,a\nsecond,Volt\n0,5\n1,3\n2,4\n").seconds_per_time_unit(), Some(1.0));
     let midnight = read("Date;Time;v\n31.01.2024;23:59:59,5;1\n01.02.2024;00:00:01,0;2\n");
     assert_eq!(midnight.time(), Some(&[0.5, 2.0][..]));
     assert_eq!(read("0 5 1\n0.1 3 2\n0.2 4 1\n").channels(), ["c1", "c2"]);

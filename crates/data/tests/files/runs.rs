@@ -62,6 +62,23 @@ fn runs_in_different_units_are_refused() {
 }
 
 #[test]
+fn a_new_run_number_or_a_repeated_header_starts_a_new_run() {
+    let stepped = options(|options| options.dt = "1".parse().ok());
+    for (file, options) in [
+        ("trial,t,v\n1,0,5\n1,1,6\n2,2,7\n2,3,8\n", &ReadOptions::default()),
+        ("run_id,v\n1,5\n1,6\n2,7\n2,8\n", &stepped),
+        ("Rig\nv\n5\n6\nRig\nv\n7\n8\n", &stepped),
+    ] {
+        let read = runs_with(&[("1", file)], options).unwrap();
+        assert_eq!(
+            read.iter().map(Recording::values).collect::<Vec<_>>(),
+            [[5.0, 6.0], [7.0, 8.0]],
+            "{file}"
+        );
+    }
+}
+
+#[test]
 fn a_step_is_asked_for_and_never_assumed() {
     let files = [("1", "v,w\n1,2\n3,4\n")];
     assert!(runs(&files).unwrap_err().to_string().contains("--dt"));

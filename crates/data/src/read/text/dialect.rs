@@ -130,6 +130,7 @@ pub(crate) struct Outline {
 
 /// `separator` is given where the text was made from a sheet.
 pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &ReadOptions) -> Result<Sniffed> {
+    let lines = &lines.iter().copied().map(fields::without_comment).collect::<Vec<_>>()[..];
     let is_labview = labview::is_labview(lines);
     let outline = if is_labview {
         labview::outline(lines, options)?

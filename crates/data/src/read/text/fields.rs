@@ -66,3 +66,13 @@ pub(crate) fn comment(line: &[u8]) -> Option<&[u8]> {
     }
     ["#", "%", "//", "!", "```"].iter().find_map(|mark| line.strip_prefix(mark.as_bytes()))
 }
+
+/// A row of bare numbers without the `#` comment at its end. Any other line comes back whole.
+pub(crate) fn without_comment(line: &[u8]) -> &[u8] {
+    let Some(mark) = memchr::memchr(b'#', line) else { return line };
+    let (row, remark) = (line[..mark].trim_ascii_end(), &line[mark..]);
+    let is_numbers = row.last().is_some_and(u8::is_ascii_digit)
+        && row.iter().all(|byte| b"0123456789+-.,;|eE \t".contains(byte));
+    let word = remark.split(|byte| b",;|\t ".contains(byte)).next().unwrap_or(remark);
+    if is_numbers && !super::cell::is_spreadsheet_error(word) { row } else { line }
+}

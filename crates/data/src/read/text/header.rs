@@ -15,6 +15,8 @@ struct Shape {
     /// The columns that hold values.
     solid: Vec<usize>,
     looks: Vec<Look>,
+    /// Whether the first column counts the rows.
+    is_counted: bool,
     /// One past the last of them.
     needed: usize,
     width: usize,
@@ -62,6 +64,9 @@ impl Shape {
     }
 
     fn names(&self, text: &[u8]) -> Vec<String> {
+        if let Some(names) = listed_names(text).filter(|_| self.separator == Separator::Spaces) {
+            return names;
+        }
         let mut names: Vec<String> =
             self.separator.split(text).take(limits::CHANNELS + 1).map(fields::name).collect();
         if self.separator == Separator::Spaces && names.len() > self.width {
@@ -84,13 +89,25 @@ impl Shape {
                 is_unit
             });
         }
+        // R, and pandas when it prints, leave no place for the name of the row numbers.
+        let is_header =
+            || text.starts_with(b"\"") || names.iter().any(|name| clock::time_name(name) == TimeName::Yes);
+        if self.separator == Separator::Spaces
+            && self.is_counted
+            && names.len() + 1 == self.width
+            && is_header()
+        {
+            names.insert(0, String::new());
+        }
         names
     }
 
     fn could_be_header(&self, line: &Line) -> bool {
         let names = &line.names;
         let spaced = self.separator == Separator::Spaces;
-        if names.len() < self.needed || (spaced && names.len() > self.width) {
+        if names.len() < self.needed
+            || (spaced && (names.len() > self.width || ["ZONE", "TITLE"].contains(&&*names[0])))
+        {
             return false;
         }
         // pandas leaves its index without a name.
@@ -113,7 +130,13 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
     let width = usual_width(tail, separator)?;
     let looks = column_looks(tail, separator, width);
     let solid: Vec<usize> = (0..width).filter(|&column| looks[column].is_value()).collect();
-    let shape = Shape { separator, needed: solid.last().ok_or_else(no_rows)? + 1, solid, looks, width };
+    let counts =
+        tail.iter().map(|row| str::from_utf8(separator.split(row).next()?).ok()?.parse::<u32>().ok());
+    let counts: Option<Vec<u32>> = counts.collect();
+    let is_counted =
+        counts.is_some_and(|counts| counts.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1])));
+    let shape =
+        Shape { separator, needed: solid.last().ok_or_else(no_rows)? + 1, solid, looks, is_counted, width };
     let filled = texts
         .iter()
         .enumerate()
@@ -196,6 +219,18 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
             .for_each(|(column, unit)| column.unit = Some(unit.clone()));
     }
     Ok(Outline { separator, decimal: None, heading, start: lines.get(first).ok_or_else(no_rows)?.index })
+}
+
+/// The names in Tecplot's `VARIABLES = "t", "u"` or Fluent's `("t" "u")`.
+fn listed_names(text: &[u8]) -> Option<Vec<String>> {
+    let text = text.trim_ascii();
+    let (key, list) = text.split_at(text.iter().position(|byte| b"=(".contains(byte))? + 1);
+    let list = match key[..key.len() - 1].trim_ascii() {
+        b"" if list.starts_with(b"\"") => list.strip_suffix(b")")?,
+        key => key.eq_ignore_ascii_case(b"variables").then_some(list)?,
+    };
+    let list: Vec<u8> = list.iter().map(|&byte| if byte == b',' { b' ' } else { byte }).collect();
+    Some(Separator::Spaces.split(&list).take(limits::CHANNELS + 1).map(fields::name).collect())
 }
 
 /// The last line of names that isn't units, or else one just above it that names the time.

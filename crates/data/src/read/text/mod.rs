@@ -17,12 +17,13 @@ use self::dialect::{Dialect, Head, Sniffed};
 pub(crate) use self::fields::Separator;
 use self::records::Source;
 use self::rows::Piece;
-use super::array::{Sink, Store};
+use super::array::{Array, Sink, Store};
 use super::error::{ReadError, Result, counted};
 use super::format::Input;
 use super::options::ReadOptions;
-use super::table::{Heading, Kind, Table};
+use super::table::{Column, Heading, Kind, Table};
 use super::timing::describe;
+use crate::{Samples, limits};
 
 /// What one thread parses at a time.
 const PIECE_BYTES: usize = 1 << 17;
@@ -76,7 +77,32 @@ pub(crate) fn read_separated(
         std::mem::swap(&mut parsed, &mut parsing);
     }
     parsed.iter_mut().try_for_each(|piece| merged.add(piece))?;
-    merged.finish(&dialect)
+    let table = merged.finish(&dialect)?;
+    let is_bare = table.heading.columns.iter().all(|column| column.name.is_empty());
+    if options.samples == Some(Samples::Columns) && is_bare { turned(table) } else { Ok(table) }
+}
+
+/// The table whose channels are the lines of `table`.
+fn turned(mut table: Table) -> Result<Table> {
+    for column in &table.heading.columns {
+        if column.kind != Kind::Number {
+            let remedy = "Delete the labels, or give each channel a column";
+            return Err(ReadError::unsupported(
+                "with --samples columns, every cell must be a number",
+                remedy,
+            ));
+        }
+        column.fault.as_deref().cloned().map_or(Ok(()), Err)?;
+    }
+    let Array { cells, rows, columns, .. } = table.arrays.remove(0);
+    if rows > limits::CHANNELS {
+        return Err(dialect::too_wide());
+    }
+    let heading = Heading { columns: vec![Column::new("", Kind::Number); rows], ..table.heading };
+    Ok(Table::new(
+        heading,
+        Array { cells, rows: if rows == 0 { 0 } else { columns }, columns: rows, column_major: true },
+    ))
 }
 
 pub(crate) fn unfinished(line: u64) -> String {

@@ -171,6 +171,7 @@ impl Dialect {
             return;
         }
 
+        let line = fields::without_comment(line);
         let (mut faults, mut fields) = (Vec::new(), self.separator.split(line));
         for (column, (spelling, field)) in self.columns.iter().zip(&mut fields).enumerate() {
             let kind = spelling.kind;

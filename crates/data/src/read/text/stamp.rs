@@ -64,6 +64,11 @@ pub(crate) fn parse(field: &[u8], order: Option<DateOrder>) -> Option<Stamp> {
         stamp.style = Style::Local;
     }
     let mut hour = scanner.digits()?.0;
+    // A length of time as pandas writes it.
+    if let Some(rest) = scanner.0.strip_prefix(b" days ").filter(|_| dated.is_none()) {
+        scanner.0 = rest;
+        hour = 24 * hour + scanner.digits()?.0;
+    }
     scanner.one_of(b":")?;
     let minute = scanner.digits().filter(|&(minute, digits)| digits == 2 && minute < 60)?.0;
     let mut second = 0;
@@ -179,6 +184,7 @@ mod tests {
         assert!(parse(b"01/02/2024", None).unwrap().is_ambiguous);
         assert_eq!(parse(b"01/02/1970", Some(DateOrder::MonthFirst)).unwrap().seconds, 86400);
         assert_eq!(parse(b"02:03.5", None).map(|stamp| (stamp.seconds, stamp.fraction)), Some((123, 0.5)));
+        assert_eq!(parse(b"1 days 00:00:02", None).unwrap().seconds, 86402);
         for text in ["2023-02-29", "12:61:00", "1.5", "12:00:00 later", "1-2-3"] {
             assert_eq!(parse(text.as_bytes(), None), None, "{text}");
         }
