@@ -45,6 +45,12 @@ pub(crate) fn write_to(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -
     })
 }
 
+/// Whether two paths lead to one file, which need not exist yet.
+pub(crate) fn is_same_file(a: &Path, b: &Path) -> bool {
+    let place = |path| fs::canonicalize(path).or_else(|_| std::path::absolute(path)).ok();
+    place(a).is_some_and(|a| place(b) == Some(a))
+}
+
 /// Fails before any work is done if `output` can't be written, or is one of the inputs.
 pub(crate) fn check_output(output: &Path, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Result {
     let shown = output.display();
@@ -54,9 +60,8 @@ pub(crate) fn check_output(output: &Path, inputs: impl IntoIterator<Item = impl 
     if output.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
         return usage(format!("can't write {shown}: its folder doesn't exist. Create it first."));
     }
-    let Some(existing) = fs::canonicalize(output).ok().filter(|path| path.is_file()) else { return Ok(()) };
     let mut files = inputs.into_iter().flat_map(|input| koopfuse_data::expand(input).unwrap_or_default());
-    if files.any(|file| fs::canonicalize(file).is_ok_and(|file| file == existing)) {
+    if output.is_file() && files.any(|file| is_same_file(&file, output)) {
         return usage(format!("{shown} is also an input, and would be lost. Write to another file."));
     }
     Ok(())

@@ -25,21 +25,27 @@ pub(crate) struct RouteArgs {
     pub file: PathBuf,
 }
 
-/// The channels of those of the model's sets that are in `names`, in that order.
-pub(crate) fn channels_of(model: &Model, names: &[&str]) -> Vec<(String, Vec<String>)> {
-    let sets = names.iter().filter_map(|name| model.summary().sets.iter().find(|set| set.name == *name));
-    sets.map(|set| (set.name.clone(), set.channels.clone())).collect()
+impl RouteArgs {
+    /// Loads the model for [`open_route`].
+    pub fn open(&self, reading: &Reading, with_target: bool) -> Result<(Route, ReadOptions)> {
+        open_route(&Model::load(&self.model)?, &self.from, &self.to, reading, with_target)
+    }
 }
 
-impl RouteArgs {
-    /// The route, and how to read the file, which holds the target's channels too if `with_target`.
-    pub fn open(&self, reading: &Reading, with_target: bool) -> Result<(Route, ReadOptions)> {
-        let model = Model::load(&self.model)?;
-        let mut sets: Vec<&str> = self.from.iter().map(String::as_str).collect();
-        let route = model.route_from(&sets, &self.to)?;
-        sets.extend(Some(&*self.to).filter(|to| with_target && !sets.contains(to)));
-        Ok((route, reading.for_file(&sets, Some(Expected::all(channels_of(&model, &sets))))?))
-    }
+/// The route, and how to read a file for it, which holds the target's channels too if `with_target`.
+pub(crate) fn open_route(
+    model: &Model,
+    from: &[String],
+    to: &str,
+    reading: &Reading,
+    with_target: bool,
+) -> Result<(Route, ReadOptions)> {
+    let mut names: Vec<&str> = from.iter().map(String::as_str).collect();
+    let route = model.route_from(&names, to)?;
+    names.extend(Some(to).filter(|to| with_target && !names.contains(to)));
+    let sets = names.iter().filter_map(|name| model.summary().sets.iter().find(|set| set.name == *name));
+    let expected = Expected::all(sets.map(|set| (set.name.clone(), set.channels.clone())).collect());
+    Ok((route, reading.for_file(&names, Some(expected))?))
 }
 
 /// Writes the target's channels, their standard deviations if wanted, and `trusted`.

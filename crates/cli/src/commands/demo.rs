@@ -14,7 +14,7 @@ use crate::console::with_progress;
 use crate::failure::{Failure, Result, usage};
 use crate::output::{print_text, write_to};
 
-/// Simulate the paper's system, write its files, fit, predict and score
+/// Simulate the paper's system, write its files, fit, predict, score and report
 ///
 /// A reaction front oscillates. One instrument is a probe at its middle; the other gives three principal
 /// components of the whole field. They are recorded on different runs, and together at one instant only.
@@ -57,6 +57,7 @@ impl Demo {
             "fit --sensor probe=@probe --sensor field=@field --joint @joint.csv -o @model.kfuse",
             "predict @model.kfuse --from probe --to field @today.csv -o @estimate.csv",
             "score @model.kfuse --from probe --to field @held_out.csv",
+            "report @model.kfuse --from probe --to field @held_out.csv -o @report.html",
         ];
         let word = |word: &str| {
             word.split_once('@')

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use koopfuse::{Fusion, Method};
+use koopfuse::{Error, Fusion, Method};
 
+use super::report::write_page;
 use crate::console::{self, with_progress};
 use crate::failure::{Failure, Result, usage};
-use crate::output::{check_output, is_dash, print, print_json, write_to};
+use crate::output::{check_output, is_dash, is_same_file, print, print_json, write_to};
 use crate::reading::{self, Reading, Scoped, Sensor};
 
 /// Learn a model from each sensor set's own runs and a few joint rows
@@ -27,6 +28,9 @@ pub(crate) struct Fit {
     /// Write the model here
     #[arg(short, long, value_name = "MODEL")]
     output: PathBuf,
+    /// Also write a page of pictures here, even if the fit is refused
+    #[arg(long, value_name = "PAGE")]
+    report: Option<PathBuf>,
     /// Print the summary, or the reason for a refusal, as JSON
     #[arg(long)]
     json: bool,
@@ -80,7 +84,7 @@ impl Sets {
 }
 
 /// With `--json`, a script gets a refusal's facts on standard output.
-pub(crate) fn print_refusal(error: koopfuse::Error, json: bool) -> Failure {
+pub(crate) fn print_refusal(error: Error, json: bool) -> Failure {
     if let Some(refusal) = error.refusal().filter(|_| json) {
         let koopfuse::Refusal { reason, message, advice, spectra, .. } = refusal;
         // The exit code for the refusal matters more than a failure to print it.
@@ -98,20 +102,35 @@ impl Fit {
                 "a fit needs two sensor sets or more. Give --sensor for each, or look at one with `koopfuse spectrum`.",
             );
         }
-        if is_dash(&self.output) {
-            return usage(
-                "the summary goes to standard output, so the model can't. Give -o the name of a file.",
-            );
+        for output in self.report.iter().chain([&self.output]) {
+            if is_dash(output) {
+                return usage(
+                    "the summary goes to standard output, so nothing else can. Give the name of a file.",
+                );
+            }
+            check_output(output, self.sets.sensor.iter().map(|sensor| &sensor.path).chain(&self.joint))?;
         }
-        let inputs = self.sets.sensor.iter().map(|sensor| &sensor.path).chain(&self.joint);
-        check_output(&self.output, inputs.clone())?;
+        if self.report.as_deref().is_some_and(|report| is_same_file(report, &self.output)) {
+            return usage("the page would replace the model. Give --report another file than -o.");
+        }
 
         let fusion = self.sets.fusion(&self.reading, &self.joint)?;
         let fitted = with_progress("Fitting", || fusion.fit());
+        if let Some((refusal, page)) =
+            fitted.as_ref().err().and_then(Error::refusal).zip(self.report.as_ref())
+            && let Err(failure) = write_page(page, || koopfuse_report::refusal_page(refusal))
+        {
+            failure.report();
+        }
         let model = fitted.map_err(|error| print_refusal(error, self.json))?;
         write_to(Some(&self.output), |output| Ok(output.write_all(&model.to_bytes())?))?;
+        // Before the summary, whose reader may close the pipe.
+        let drawn = self
+            .report
+            .iter()
+            .try_for_each(|page| write_page(page, || koopfuse_report::model_page(&model, None)));
         print(model.summary(), self.json)?;
         console::say(format_args!("Wrote {}", self.output.display()));
-        Ok(())
+        drawn
     }
 }

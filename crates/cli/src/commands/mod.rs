@@ -6,6 +6,7 @@ mod fit;
 mod forecast;
 mod inspect;
 mod predict;
+mod report;
 mod score;
 mod spectrum;
 
@@ -22,6 +23,7 @@ pub(crate) enum Command {
     Score(score::Score),
     Inspect(inspect::Inspect),
     Spectrum(spectrum::Spectrum),
+    Report(report::Report),
     Convert(convert::Convert),
     Demo(demo::Demo),
     /// Print a shell's completion script
@@ -43,6 +45,7 @@ impl Command {
             Command::Score(command) => command.run(),
             Command::Inspect(command) => command.run(),
             Command::Spectrum(command) => command.run(),
+            Command::Report(command) => command.run(),
             Command::Convert(command) => command.run(),
             Command::Demo(command) => command.run(),
             Command::Completions { shell } => {

@@ -1,0 +1,60 @@
+//! `koopfuse report`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use koopfuse::Model;
+
+use crate::console::{self, with_progress};
+use crate::failure::Result;
+use crate::output::{check_output, is_dash, write_to};
+use crate::reading::{Reading, read_table};
+use crate::route::open_route;
+
+/// Write one self-contained page of pictures that explain a model
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  koopfuse report model.kfuse -o report.html
+  koopfuse report model.kfuse --from probe --to camera held_out.csv -o report.html")]
+pub(crate) struct Report {
+    /// A model that `fit` wrote
+    model: PathBuf,
+    /// Held-out joint data, to show the estimate against the truth and the usual methods
+    #[arg(requires_all = ["from", "to"])]
+    file: Option<PathBuf>,
+    /// The sensor set in FILE to estimate from, or several with commas between
+    #[arg(long, value_name = "A", value_delimiter = ',', requires = "file")]
+    from: Vec<String>,
+    /// The sensor set in FILE to estimate
+    #[arg(long, value_name = "B", requires = "file")]
+    to: Option<String>,
+    /// Write the page here, or - for standard output
+    #[arg(short, long, value_name = "PAGE")]
+    output: PathBuf,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Report {
+    pub fn run(self) -> Result {
+        check_output(&self.output, self.file.iter().chain([&self.model]))?;
+        let model = Model::load(&self.model)?;
+        let mut score = None;
+        if let Some((file, to)) = self.file.as_ref().zip(self.to.as_ref()) {
+            let (route, options) = open_route(&model, &self.from, to, &self.reading, true)?;
+            let held_out = read_table(file, &options)?.load()?;
+            score = Some(with_progress("Scoring", || route.score(&held_out))?);
+        }
+        write_page(&self.output, || koopfuse_report::model_page(&model, score.as_ref()))
+    }
+}
+
+pub(crate) fn write_page(path: &Path, draw: impl FnOnce() -> String) -> Result {
+    let page = with_progress("Drawing", draw);
+    write_to(Some(path), |output| Ok(output.write_all(page.as_bytes())?))?;
+    if !is_dash(path) {
+        console::say(format_args!("Wrote {}", path.display()));
+    }
+    Ok(())
+}
