@@ -1,5 +1,6 @@
 //! The project's chores: `cargo xtask --help`.
 
+mod bench;
 mod compare;
 mod experiment;
 mod fitzhugh;
@@ -22,6 +23,10 @@ enum Task {
     Compare(compare::Options),
     /// Fits systems of every kind, and checks each fit against the error that it states
     Gallery(gallery::Options),
+    /// Times koopfuse beside its peers, and on large inputs
+    Bench(bench::Options),
+    #[command(hide = true)]
+    BenchWorker(bench::Work),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -33,5 +38,7 @@ fn main() -> anyhow::Result<()> {
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Compare(options) => compare::run(&options),
         Task::Gallery(options) => gallery::run(&options),
+        Task::Bench(options) => bench::run(&options),
+        Task::BenchWorker(work) => work.run(),
     }
 }

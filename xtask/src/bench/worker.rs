@@ -1,0 +1,165 @@
+//! Our side of each trial.
+
+use std::hint::black_box;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use koopfuse::{Method, Model};
+use koopfuse_data::{ReadOptions, Reader};
+use koopfuse_edmd::{Gram, Radial};
+use koopfuse_pca::Pca;
+use koopfuse_scatter::{Axis, Delaunay, Interpolant};
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::inputs::COMPONENTS;
+use super::paper::{Along, Problem, Size, load_field};
+use super::store::Store;
+use super::trial::{Outcome, timed};
+use crate::experiment::values;
+
+/// Eigenvalues that programs must agree on: the constant, and the slowest two after it.
+const COMPARED: usize = 3;
+/// Passes over the test run when timing single rows.
+const PASSES: usize = 100;
+
+#[derive(clap::Args)]
+pub struct Work {
+    folder: PathBuf,
+    seconds: f64,
+    #[command(subcommand)]
+    task: Task,
+}
+
+#[derive(clap::Subcommand)]
+enum Task {
+    Edmd { width: f64 },
+    Gram { width: f64 },
+    Matmul { side: usize },
+    Fit { method: Choice },
+    Row { method: Choice },
+    Interpolate,
+    Pca { allowed: f64 },
+    Csv,
+    Grow { method: Choice, along: Along, factor: usize },
+    Field,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Choice {
+    Paper,
+    Default,
+}
+
+impl Work {
+    pub fn run(&self) -> Result<()> {
+        let (store, budget) = (&Store::open(&self.folder)?, self.seconds);
+        let outcome = match self.task {
+            Task::Edmd { width } => {
+                let (runs, centres) = (store.load("duffing")?, store.matrix("centres")?);
+                let solve = || Ok(Gram::of_runs(&Radial::new(centres.clone(), width)?, &runs)?.spectrum()?);
+                let (seconds, spectrum) = timed(budget, solve)?;
+                let sizes = spectrum.eigenpairs().iter().map(|pair| pair.multiplier.0.norm());
+                Outcome::new(seconds, sizes.take(COMPARED), "with residuals")
+            }
+            Task::Gram { width } => {
+                let (runs, dictionary) =
+                    (store.load("duffing")?, Radial::new(store.matrix("centres")?, width)?);
+                Outcome::new(
+                    timed(budget, || Ok(Gram::of_runs(&dictionary, &runs)?))?.0,
+                    [],
+                    "with the lifting",
+                )
+            }
+            Task::Matmul { side } => matmul(side, budget)?,
+            Task::Fit { method } => {
+                let (seconds, model, problem) = fit(Size::PAPER.load(store)?, method, budget)?;
+                let route = model.route("probe", "target")?.pointwise(true);
+                Outcome::new(seconds, route.predict(&problem.given)?.values, "")
+            }
+            Task::Row { method } => rows(store, method)?,
+            Task::Interpolate => {
+                let (sites, queries) = (store.matrix("sites")?, store.matrix("queries")?);
+                let (points, known) = (sites.columns(0, 2).into(), sites.columns(2, 1).into());
+                let solve = || Ok(Delaunay::new(&points, &known, [Axis::Open; 2])?.interpolate(&queries)?);
+                let (seconds, found) = timed(budget, solve)?;
+                Outcome::new(seconds, found.values.iter().copied().step_by(1000), "")
+            }
+            Task::Pca { allowed } => {
+                let (matrix, exact) = (store.matrix("matrix")?, store.matrix("variances")?);
+                let settings = Pca::leading(COMPONENTS).tolerance(allowed.sqrt());
+                let (seconds, found) = timed(budget, || Ok(settings.fit(&matrix)?))?;
+                let ratios: Vec<f64> =
+                    found.variances().iter().zip(&exact).map(|(found, exact)| found / exact).collect();
+                ensure!(
+                    ratios.iter().all(|ratio| (ratio - 1.0).abs() <= allowed),
+                    "a variance is not accurate enough"
+                );
+                Outcome::new(seconds, ratios, "")
+            }
+            Task::Csv => {
+                let read = || {
+                    Ok(Reader::default().tables(store.path("table.csv"), &ReadOptions::default())?[0]
+                        .load()?)
+                };
+                let (seconds, table) = timed(budget, read)?;
+                let mean = |k: usize| {
+                    (0..table.rows()).map(|row| table.row(row)[k]).sum::<f64>() / table.rows() as f64
+                };
+                Outcome::new(seconds, (0..table.channels().len()).map(mean), "")
+            }
+            Task::Grow { method, along, factor } => {
+                scored(Size { along, factor }.load(store)?, method, budget)?
+            }
+            Task::Field => scored(load_field(store)?, Choice::Default, 0.0)?,
+        };
+        println!("{}", serde_json::to_string(&outcome)?);
+        Ok(())
+    }
+}
+
+/// One square product on every thread, each with a share of the columns.
+fn matmul(side: usize, budget: f64) -> Result<Outcome> {
+    let filled = |columns| DMatrix::from_fn(side, columns, |row, column| ((row + 3 * column) as f64).sin());
+    let (left, threads) = (filled(side), rayon::current_num_threads());
+    let mut parts = vec![[side.div_ceil(threads); 2].map(filled); threads];
+    let multiply = || {
+        parts.par_iter_mut().for_each(|[right, sum]| koopfuse_linalg::add_product(sum, 1.0, &left, right));
+        Ok(())
+    };
+    Ok(Outcome::new(timed(budget, multiply)?.0, [], ""))
+}
+
+fn fit(mut problem: Problem, method: Choice, budget: f64) -> Result<(Vec<f64>, Model, Problem)> {
+    problem.fusion = problem.fusion.method(match method {
+        Choice::Paper => Method::Paper,
+        Choice::Default => Method::Auto,
+    });
+    let (seconds, model) = timed(budget, || Ok(problem.fusion.fit()?))?;
+    Ok((seconds, model, problem))
+}
+
+/// A fit, whose answer is its relative error on the test run, over all channels.
+fn scored(problem: Problem, method: Choice, budget: f64) -> Result<Outcome> {
+    let (seconds, model, Problem { given, truth, .. }) = fit(problem, method, budget)?;
+    let missed = values(&model.route("probe", "target")?.predict(&given)?) - &truth;
+    let fluctuation = (truth.row_variance().sum() * truth.nrows() as f64).sqrt();
+    Ok(Outcome::new(seconds, [missed.norm() / fluctuation], ""))
+}
+
+/// The time of each call of the streaming estimator, which includes one reading of the clock.
+fn rows(store: &Store, method: Choice) -> Result<Outcome> {
+    let (_, model, Problem { given, .. }) = fit(Size::PAPER.load(store)?, method, 0.0)?;
+    let route = model.route("probe", "target")?;
+    let (mut estimator, mut seconds) = (route.estimator(), Vec::with_capacity(PASSES * given.rows()));
+    for _ in 0..PASSES {
+        estimator.reset();
+        for row in 0..given.rows() {
+            let start = Instant::now();
+            black_box(estimator.push(given.time().map(|time| time[row]), given.row(row))?);
+            seconds.push(start.elapsed().as_secs_f64());
+        }
+    }
+    Ok(Outcome::new(seconds, route.predict(&given)?.values, ""))
+}
