@@ -1,0 +1,113 @@
+//! Why a fit is refused, and what is wrong with one that isn't. Sets and coordinates are numbered from zero.
+
+use crate::Spectrum;
+
+/// A refusal, with what each set shows on its own.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{cause}")]
+#[non_exhaustive]
+pub struct Error {
+    /// What stands in the way.
+    pub cause: Cause,
+    /// One for each set, or none if the fit stopped before it had them.
+    pub spectra: Vec<Spectrum>,
+}
+
+/// What stands in the way of a sound fit.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Cause {
+    /// The arguments break the contract of the call.
+    #[error("invalid input: {0}")]
+    Input(String),
+    /// The caller asked to stop.
+    #[error("the fit was cancelled")]
+    Cancelled,
+    /// The equations of the joint fit can't be solved.
+    #[error("the equations of the fit can't be solved")]
+    Numerical,
+    /// A set's runs are too few or too short.
+    #[error("set {set} has too little data")]
+    TooLittleData {
+        /// The set.
+        set: usize,
+    },
+    /// A set can't be told from white noise.
+    #[error("set {set} looks like noise")]
+    Noise {
+        /// The set.
+        set: usize,
+    },
+    /// No coordinates explain a set's runs, as with chaos.
+    #[error("no coordinates explain set {set}")]
+    NoCoordinates {
+        /// The set.
+        set: usize,
+        /// What the best of them leaves, relative to the channels' spread.
+        unexplained: f64,
+    },
+    /// Two sets don't follow the same dynamics.
+    #[error("the spectra of sets {} and {} do not match", .sets[0], .sets[1])]
+    Mismatch {
+        /// The sets.
+        sets: [usize; 2],
+    },
+    /// No chain of joint data leads from the first set to this one.
+    #[error("no joint data link set {set} to the others")]
+    Unlinked {
+        /// The set.
+        set: usize,
+    },
+    /// The joint rows don't tell where in its dynamics a set was: they are too few, or were taken at rest.
+    #[error("the joint rows do not fix the state of set {set}")]
+    Unlocated {
+        /// The set.
+        set: usize,
+    },
+    /// A set's joint rows fit no path that agrees with the runs.
+    #[error("the joint rows of set {set} contradict the recordings")]
+    Contradiction {
+        /// The set.
+        set: usize,
+        /// Their residual, relative to the channels' spread.
+        misfit: f64,
+    },
+}
+
+impl From<Cause> for Error {
+    fn from(cause: Cause) -> Self {
+        Self { cause, spectra: Vec::new() }
+    }
+}
+
+/// A weakness of a fit, which its stated errors allow for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The joint data can't tie one of a set's coordinates to the other sets', since it had died away there.
+    Unfixed {
+        /// The set.
+        set: usize,
+        /// The coordinate.
+        coordinate: usize,
+    },
+    /// A set's runs show nothing of a coordinate that another set has.
+    Unseen {
+        /// The set.
+        set: usize,
+        /// The coordinate.
+        coordinate: usize,
+    },
+    /// The frequency differs from run to run.
+    Detuned {
+        /// Its relative standard deviation.
+        relative: f64,
+    },
+    /// A set's runs have structure that the coordinates don't explain.
+    Misfit {
+        /// The set.
+        set: usize,
+        /// Its size, relative to the channels' spread.
+        size: f64,
+    },
+}

@@ -1,0 +1,159 @@
+//! What the residuals say: each channel's noise, how much is structure that the fit missed, and which rows are outliers.
+
+use koopfuse_linalg::transposed_product;
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::{BLOCK, Member, Problem};
+use crate::layout::State;
+use crate::run::Run;
+
+/// Rows further off than four standard deviations lose weight.
+const OUTLIER: f64 = 16.0;
+/// A miss of 0.2% is never an outlier: on clean data it marks where the basis must grow.
+const NEVER_OUTLIER: f64 = 4e-6;
+/// No channel is weighted as if it were better than this (a variance), which keeps the equations well scaled.
+const FINEST: f64 = 1e-12;
+
+/// One channel's residual variance, split by whether neighbouring rows share it.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Noise {
+    pub white: f64,
+    pub structured: f64,
+    /// The number of rows over which the structured part counts as one observation.
+    pub memory: f64,
+}
+
+impl Noise {
+    pub fn total(&self) -> f64 {
+        self.white + self.structured
+    }
+
+    /// The white variance that would carry as much information, when one row in `stride` is used.
+    pub fn effective(&self, stride: f64) -> f64 {
+        self.white + self.structured * (self.memory / stride).max(1.0) + FINEST
+    }
+
+    /// From the mean square, and the autocovariance at a lag.
+    fn from_autocovariance(total: f64, rows: f64, longest: usize, at_lag: impl Fn(usize) -> f64) -> Self {
+        let shared = at_lag(1).min(total);
+        if shared <= 3.0 * total / rows.sqrt() {
+            return Self { white: total, structured: 0.0, memory: 1.0 };
+        }
+        let mut lag = 2;
+        while lag < longest && at_lag(lag) > 0.37 * shared {
+            lag += lag.div_ceil(2);
+        }
+        Self { white: total - shared, structured: shared, memory: 1.6 * lag as f64 }
+    }
+}
+
+/// A run's values less what `decoder` gives at `states`, row after row.
+pub(crate) fn residuals(member: &Member, decoder: &DMatrix<f64>, run: &Run, states: &[State]) -> Vec<f64> {
+    let mut residuals = Vec::with_capacity(states.len() * member.width());
+    for (block, states) in states.chunks(BLOCK).enumerate() {
+        let fitted = transposed_product(decoder, &member.basis.design(states));
+        let values = (0..states.len()).flat_map(|row| run.row(block * BLOCK + row));
+        residuals.extend(values.zip(&fitted).map(|(value, fit)| value - fit));
+    }
+    residuals
+}
+
+/// Zeroes the lone cells that stand far above their neighbours and the channel's usual size.
+pub(crate) fn drop_spikes(residuals: &mut [f64], noise: &[Noise]) {
+    let width = noise.len();
+    for cell in 0..residuals.len() {
+        let neighbours = [cell.checked_sub(width), Some(cell + width)]
+            .map(|cell| cell.and_then(|cell| residuals.get(cell)).map_or(0.0, |miss| miss * miss));
+        if residuals[cell].powi(2)
+            > 2.0
+                * OUTLIER
+                * (noise[cell % width].total() + NEVER_OUTLIER).max(neighbours[0].max(neighbours[1]))
+        {
+            residuals[cell] = 0.0;
+        }
+    }
+}
+
+impl Problem {
+    /// The residuals of every row of each of a set's views.
+    pub fn residuals(&self, set: usize) -> Vec<Vec<f64>> {
+        let (views, member): (Vec<_>, _) = (self.views(set).collect(), &self.members[set]);
+        views
+            .par_iter()
+            .map(|(track, view)| {
+                residuals(member, &member.decoder, &view.run, &track.states(&self.flow, view.run.time()))
+            })
+            .collect()
+    }
+
+    /// Updates each set's noise and its rows' weights.
+    pub(super) fn assess(&mut self) {
+        for set in 0..self.members.len() {
+            let mut residuals = self.residuals(set);
+            let width = self.members[set].width();
+            let rows = self.rows(set) as f64;
+            let usual: Vec<Noise> =
+                (0..width).map(|channel| clipped_variance(&residuals, channel, width, rows)).collect();
+            let views =
+                self.tracks.iter_mut().flat_map(|track| &mut track.views).filter(|view| view.set == set);
+            for (view, residuals) in views.zip(&mut residuals) {
+                for (weight, row) in view.weights.iter_mut().zip(residuals.chunks_exact(width)) {
+                    let excess = row
+                        .iter()
+                        .zip(&usual)
+                        .map(|(miss, usual)| miss * miss / (OUTLIER * usual.white + NEVER_OUTLIER));
+                    *weight = excess.fold(1.0, f64::max).recip();
+                }
+                drop_spikes(residuals, &usual);
+            }
+            // The joint data are judged against the runs, so they must not set the standard.
+            let own: Vec<&Vec<f64>> = self
+                .views(set)
+                .zip(&residuals)
+                .filter(|((track, _), _)| !track.is_joint())
+                .map(|pair| pair.1)
+                .collect();
+            let rows = (own.iter().map(|run| run.len()).sum::<usize>() / width) as f64;
+            let longest = own.iter().map(|run| run.len() / width).max().unwrap_or(0) / 4;
+            let states = self.runs(set).map(|(track, _)| track.segments.len()).sum::<usize>()
+                * self.flow.layout.axes();
+            let member = &mut self.members[set];
+            for channel in 0..width {
+                let left = (rows - member.freedom[channel] - states as f64 / width as f64).max(0.1 * rows);
+                let at_lag = |lag: usize| {
+                    let products = own.iter().flat_map(|run| {
+                        run.iter()
+                            .skip(channel)
+                            .step_by(width)
+                            .zip(run.iter().skip(channel + lag * width).step_by(width))
+                    });
+                    products.map(|(a, b)| a * b).sum::<f64>() / left
+                };
+                member.noise[channel] = Noise::from_autocovariance(at_lag(0), rows, longest, at_lag);
+            }
+        }
+    }
+
+    /// The mean residual variance of a set's channels.
+    pub fn misfit(&self, set: usize) -> Noise {
+        let noise = &self.members[set].noise;
+        let mean = |part: fn(&Noise) -> f64| noise.iter().map(part).sum::<f64>() / noise.len() as f64;
+        Noise {
+            white: mean(|noise| noise.white),
+            structured: mean(|noise| noise.structured),
+            memory: mean(|noise| noise.memory),
+        }
+    }
+}
+
+/// The mean square of one channel, with the outliers counted as if they were at the threshold.
+fn clipped_variance(residuals: &[Vec<f64>], channel: usize, width: usize, rows: f64) -> Noise {
+    let squares =
+        || residuals.iter().flat_map(|run| run.iter().skip(channel).step_by(width)).map(|miss| miss * miss);
+    let white = (0..4).fold(f64::INFINITY, |variance, _| {
+        squares().map(|square| square.min(OUTLIER * variance + NEVER_OUTLIER)).sum::<f64>() / rows
+    });
+    Noise { white, structured: 0.0, memory: 1.0 }
+}

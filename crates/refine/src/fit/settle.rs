@@ -1,0 +1,264 @@
+//! Alternates descent with the choice of orders, until neither gains.
+
+use super::{Member, Problem, Segment};
+use crate::basis::{Basis, MAX_ORDER};
+use crate::flow::{Sensitivity, Stepper};
+use crate::layout::{MAX_AMPLITUDES, State};
+
+/// A misfit of 1e-5 (this is its variance) is beyond any instrument, so the basis stops growing there.
+const GOOD_ENOUGH: f64 = 1e-10;
+/// Room around the amplitudes seen, as a share of their range, within which the polynomials hold.
+const MARGIN: f64 = 0.03;
+/// Segments of all runs together, which bounds the dense equations.
+const SEGMENTS: f64 = 160.0;
+
+/// How much work a fit may take.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Effort {
+    functions: usize,
+    rounds: usize,
+    /// Whether to use every row where the noise is white.
+    thorough: bool,
+}
+
+impl Effort {
+    /// Enough to tell one kind of dynamics from another.
+    pub const ROUGH: Self = Self { functions: 90, rounds: 6, thorough: false };
+    /// Enough to compare spectra and to place the joint data.
+    pub const FAIR: Self = Self { functions: 200, rounds: 5, thorough: false };
+    pub const FULL: Self = Self { functions: 460, rounds: 8, thorough: true };
+}
+
+impl Problem {
+    /// Improves the fit. `None` if its equations can't be solved, which a hopeless start can cause.
+    pub fn settle(mut self, effort: Effort) -> Option<Self> {
+        let sets = 0..self.members.len();
+        let mut before = f64::INFINITY;
+        for round in 0..effort.rounds {
+            let grew = sets.clone().fold(false, |grew, set| self.grow(set, effort) | grew);
+            self.rebase();
+            sets.clone().for_each(|set| self.choose_rows(set, effort));
+            // Where the residual is structure, small gains only chase the truncation.
+            let structured = self
+                .members
+                .iter()
+                .flat_map(|member| &member.noise)
+                .all(|noise| noise.structured > noise.white || noise.total() < 1e-8);
+            let large = self.members.iter().any(|member| member.basis.size() > 150);
+            let converged = self.descend(
+                if large { 4 } else { 8 },
+                if structured {
+                    0.05
+                } else if effort.thorough {
+                    0.0
+                } else {
+                    2e-3
+                },
+            )?;
+            self.assess();
+            let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
+            tracing::trace!(round, converged, rates = ?self.eigenvalues(), sets = ?self.members.iter().enumerate().map(|(set, member)| (member.basis.shape.orders, self.misfit(set).white.sqrt() as f32, self.misfit(set).structured.sqrt() as f32)).collect::<Vec<_>>());
+            let stalled = before - now < if grew { 0.02 } else { 0.2 };
+            if stalled && (converged || structured) {
+                break;
+            }
+            before = now;
+        }
+        Some(self)
+    }
+
+    pub fn eigenvalues(&self) -> Vec<f64> {
+        (0..self.flow.layout.axes()).map(|axis| self.flow.eigenvalue(axis)).collect()
+    }
+
+    /// Raises the orders whose highest terms stand clear of the noise, the clearest first.
+    fn grow(&mut self, set: usize, effort: Effort) -> bool {
+        let (rows, axes) = (self.rows(set), self.flow.layout.axes());
+        let most = (effort.functions * if axes > 2 && !effort.thorough { 2 } else { 1 }).min(rows / 4);
+        let member = &mut self.members[set];
+        if member.significance.len() != member.basis.size()
+            || member.noise.iter().all(|noise| noise.total() < GOOD_ENOUGH)
+        {
+            return false;
+        }
+        let (terms, mut shape) = (member.basis.terms(), member.basis.shape.clone());
+        let mut needs: Vec<(usize, f64)> = (0..axes)
+            .filter(|&axis| shape.orders[axis] > 0)
+            .map(|axis| {
+                // Two shells, since a symmetry may empty every other one.
+                let lowest = shape.orders[axis].saturating_sub(1).max(1);
+                let shell =
+                    terms.iter().zip(&member.significance).filter(|(term, _)| term.orders[axis] >= lowest);
+                (axis, shell.map(|(_, significance)| (significance - 3.0).max(0.0)).sum::<f64>())
+            })
+            .filter(|need| need.1 > 10.0)
+            .collect();
+        needs.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let greatest = needs.first().map_or(0.0, |need| need.1);
+        needs.retain(|need| need.1 > greatest / 300.0);
+        let wanted = shape.orders.map(|order| (order + 1 + order / 2).min(MAX_ORDER));
+        // The axes take turns, so that they share what room there is.
+        for _ in 0..MAX_ORDER {
+            for &(axis, _) in &needs {
+                let mut wider = shape.clone();
+                wider.orders[axis] += 1;
+                if wider.orders[axis] <= wanted[axis] && Basis::new(wider.clone()).size() <= most {
+                    shape = wider;
+                }
+            }
+            if needs.iter().all(|&(axis, _)| shape.orders[axis] == wanted[axis]) {
+                break;
+            }
+        }
+        let grew = shape != member.basis.shape;
+        member.basis = Basis::new(shape);
+        grew
+    }
+
+    /// The range of each amplitude over some tracks, zero included.
+    pub fn amplitude_ranges<'a>(
+        &self,
+        tracks: impl Iterator<Item = &'a super::Track>,
+    ) -> [(f64, f64); MAX_AMPLITUDES] {
+        let mut ranges = [(0.0f64, 0.0f64); MAX_AMPLITUDES];
+        for state in tracks.flat_map(|track| track.outline(&self.flow, 2 + 2 * track.segments.len()).1) {
+            for axis in self.flow.layout.amplitudes() {
+                ranges[axis] = (ranges[axis].0.min(state[axis]), ranges[axis].1.max(state[axis]));
+            }
+        }
+        ranges
+    }
+
+    /// Rescales each amplitude to a largest size of one, and fits each set's polynomials to the range that it sees.
+    fn rebase(&mut self) {
+        let layout = self.flow.layout.clone();
+        for track in &mut self.tracks {
+            for (amplitude, angle) in layout.slots().filter_map(|(amplitude, angle)| amplitude.zip(angle)) {
+                // A pair's negative amplitude is a positive one, half a turn on.
+                if track.segments.iter().map(|segment| segment.state[amplitude]).sum::<f64>() < 0.0 {
+                    for segment in &mut track.segments {
+                        segment.state[amplitude] *= -1.0;
+                        segment.state[angle] += std::f64::consts::PI;
+                    }
+                }
+            }
+        }
+        let ranges = self.amplitude_ranges(self.tracks.iter());
+        for axis in layout.amplitudes() {
+            let (low, high) = ranges[axis];
+            let unit = if high.max(-low) > 1e-100 { high.max(-low) } else { 1.0 };
+            self.flow.rescale(axis, unit);
+            self.flow.reach[axis] = (low / unit - 0.2, high / unit + 0.2);
+            if layout.partner(axis).is_none() {
+                self.drift.diffusion[axis] /= unit * unit;
+            }
+            self.tracks
+                .iter_mut()
+                .flat_map(|track| &mut track.segments)
+                .for_each(|segment| segment.state[axis] /= unit);
+        }
+        for set in 0..self.members.len() {
+            let ranges = self.amplitude_ranges(self.views(set).map(|(track, _)| track));
+            let member: &mut Member = &mut self.members[set];
+            member.basis.shape.domain = ranges
+                .map(|(low, high)| (low - MARGIN * (high - low) - 1e-3, high + MARGIN * (high - low) + 1e-3));
+        }
+    }
+
+    /// Thins a set's runs to what its basis needs. Only white noise is worth averaging over every row.
+    fn choose_rows(&mut self, set: usize, effort: Effort) {
+        let (member, rows) = (&self.members[set], self.rows(set) as f64);
+        let noisy = member.noise.iter().any(|noise| noise.white > 1e-7 && noise.white > noise.structured);
+        let segments: usize = self.views(set).map(|(track, _)| track.segments.len()).sum();
+        let needed =
+            (20 * member.basis.size()).max(24 * segments).max(if noisy { 4000 } else { 1500 }) as f64;
+        let stride = if noisy && effort.thorough { 1.0 } else { (rows / needed).max(1.0) };
+        for track in &mut self.tracks {
+            let joint = track.is_joint();
+            for view in track.views.iter_mut().filter(|view| view.set == set) {
+                view.chosen = thinned(
+                    view.run.rows(),
+                    if joint { stride.min(view.run.rows() as f64 / 200.0) } else { stride },
+                );
+            }
+        }
+        let member = &mut self.members[set];
+        member.variance = member.noise.iter().map(|noise| noise.effective(stride)).collect();
+    }
+
+    /// Cuts the tracks into segments that may drift apart, and lets each run have a frequency of its own.
+    /// `state_at` gives a track's states at some times.
+    pub fn loosen(&mut self, state_at: impl Fn(usize, &[f64]) -> Vec<State>) {
+        let length = self.segment_length();
+        for (index, track) in self.tracks.iter_mut().enumerate() {
+            track.segments = Segment::cut(track.extent(), length, |times| state_at(index, times));
+        }
+        // Loose at first: the evidence tightens a variance much faster than it widens one.
+        self.drift.diffusion = [1e-3 / self.flow.time_scale(); 4];
+        self.drift.detuning = Some(1e-5);
+    }
+
+    pub fn segment_length(&self) -> f64 {
+        let total: f64 = self.tracks.iter().map(|track| track.extent().1 - track.extent().0).sum();
+        let step = crate::run::typical_step(self.tracks.iter().map(|track| &*track.views[0].run));
+        (self.flow.time_scale() / 3.0).max(total / SEGMENTS).max(12.0 * step)
+    }
+
+    /// Moves the instant at which each unbroken track's state is the unknown to where its amplitudes change fastest.
+    /// The path contracts both ways from there, so it depends almost linearly on that state.
+    pub fn anchor(&mut self) {
+        let flow = &self.flow;
+        for track in self.tracks.iter_mut().filter(|track| track.segments.len() == 1) {
+            let (times, states) = track.outline(flow, 33);
+            let speed = |state: &State| {
+                flow.layout.amplitudes().map(|axis| (state[axis] * flow.rate(axis, state)).abs()).sum::<f64>()
+            };
+            let fastest = (0..times.len())
+                .rev()
+                .max_by(|&a, &b| speed(&states[a]).total_cmp(&speed(&states[b])))
+                .unwrap_or(0);
+            let segment = &mut track.segments[0];
+            segment.state = Stepper::new(flow, Sensitivity::None).advance(
+                flow,
+                &segment.state,
+                times[fastest] - segment.at,
+            );
+            segment.at = times[fastest];
+        }
+    }
+}
+
+impl Segment {
+    /// Segments of about `length` that cover `extent`, each with its state at its middle.
+    pub fn cut(
+        (first, last): (f64, f64),
+        length: f64,
+        states_at: impl FnOnce(&[f64]) -> Vec<State>,
+    ) -> Vec<Self> {
+        let count = ((last - first) / length).round().max(1.0) as usize;
+        let length = (last - first) / count as f64;
+        let middles: Vec<f64> = (0..count).map(|number| first + length * (number as f64 + 0.5)).collect();
+        let until = |number: usize| {
+            if number + 1 == count { f64::INFINITY } else { middles[number] + 0.4999 * length }
+        };
+        states_at(&middles)
+            .into_iter()
+            .enumerate()
+            .map(|(number, state)| Self { until: until(number), at: middles[number], state })
+            .collect()
+    }
+}
+
+/// About one row in `stride`, ends included, placed irregularly so that no harmonic is aliased.
+fn thinned(rows: usize, stride: f64) -> Vec<usize> {
+    let stride = stride.min(rows as f64 / 16.0);
+    if stride <= 1.0 {
+        return (0..rows).collect();
+    }
+    let golden = (5f64.sqrt() - 1.0) / 2.0;
+    let inner = (0..(rows as f64 / stride) as usize)
+        .map(|slot| ((slot as f64 + (golden * (slot * slot) as f64).fract()) * stride) as usize);
+    let mut chosen: Vec<usize> = inner.chain([rows - 1]).collect();
+    chosen.dedup();
+    chosen
+}

@@ -1,0 +1,141 @@
+//! Fuses several sets: each one's own fit, a common list of coordinates, registration, and then one fit of everything.
+
+mod gauge;
+mod merge;
+mod register;
+mod relate;
+mod sighting;
+mod verify;
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::discover::{Discovery, discover};
+use crate::fit::{Effort, Problem};
+use crate::model::finish;
+use crate::{Cause, Error, Model, Path, Run, Spectrum, Warning};
+
+/// Fewer rows can't tell a signal from chance.
+const FEWEST_ROWS: usize = 40;
+/// Each joint table adds unknowns to dense equations, and this many fix the registration better than the runs fix
+/// the rest.
+const MOST_JOINTS: usize = 200;
+
+/// Sets that were recorded together: each one's number, with its rows on a common clock. An instant with no time is
+/// a joint of one row.
+pub type Joint = Vec<(usize, Run)>;
+
+/// A model, and what was learnt on the way to it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fit {
+    /// What estimates one set from another.
+    pub model: Model,
+    /// What each set shows on its own.
+    pub spectra: Vec<Spectrum>,
+    /// The model's weaknesses.
+    pub warnings: Vec<Warning>,
+    /// For each set, each run's trajectory.
+    pub paths: Vec<Vec<Path>>,
+    /// For each set, a sample of the states at its joint rows.
+    pub joint_states: Vec<Vec<Vec<f64>>>,
+}
+
+/// Fits two or more sets of runs, whose times are in one unit. `cancelled` is asked between the stages.
+pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Fit, Error> {
+    check(sets, joints)?;
+    let runs: Vec<Vec<Arc<Run>>> =
+        sets.iter().map(|runs| runs.iter().cloned().map(Arc::new).collect()).collect();
+    let found: Vec<Discovery> = {
+        let _span = tracing::info_span!("discover", sets = sets.len()).entered();
+        runs.par_iter().map(|runs| discover(runs)).collect()
+    };
+    let spectra: Vec<Spectrum> = found.iter().map(Spectrum::of).collect();
+    let go_on = || if cancelled() { Err(Cause::Cancelled) } else { Ok(()) };
+    let fuse = || {
+        go_on()?;
+        let related = relate::relate(&runs, &found)?;
+        go_on()?;
+        let registration = register::register(&related, &chosen_joints(joints))?;
+        let merged = {
+            let _span =
+                tracing::info_span!("joint fit", runs = runs.iter().map(Vec::len).sum::<usize>()).entered();
+            let merged = merge::merge(&related, &registration)
+                .and_then(|merged| merged.settle(Effort::FAIR))
+                .ok_or(Cause::Numerical)?;
+            go_on()?;
+            merged.settle(Effort::FULL).ok_or(Cause::Numerical)?
+        };
+        verify::verify(&merged, &related)?;
+        go_on()?;
+        let model = finish(&merged, &registration.groups).ok_or(Cause::Numerical)?;
+        verify::is_useful(&model, &merged)?;
+        Ok(describe(model, &merged, spectra.clone(), registration.warnings))
+    };
+    fuse().map_err(|cause| Error { cause, spectra: spectra.clone() })
+}
+
+fn check(sets: &[Vec<Run>], joints: &[Joint]) -> Result<(), Cause> {
+    if sets.len() < 2 {
+        return Err(Cause::Input("a fit needs two sets or more".into()));
+    }
+    for (set, runs) in sets.iter().enumerate() {
+        if runs.iter().map(|run| run.rows() - 1).sum::<usize>() < FEWEST_ROWS {
+            return Err(Cause::TooLittleData { set });
+        }
+    }
+    let own = sets.iter().enumerate().flat_map(|(set, runs)| runs.iter().map(move |run| (set, run)));
+    for (set, run) in own.chain(joints.iter().flatten().map(|(set, run)| (*set, run))) {
+        if sets.get(set).is_none_or(|runs| runs[0].width() != run.width()) {
+            return Err(Cause::Input(format!("set {set} has no such channels")));
+        }
+    }
+    let mut linked = vec![false; sets.len()];
+    linked[0] = true;
+    for joint in joints.iter().cycle().take(joints.len() * sets.len()) {
+        if joint.iter().any(|(set, _)| linked[*set]) {
+            joint.iter().for_each(|(set, _)| linked[*set] = true);
+        }
+    }
+    // If the first set is the one that stands alone, it is the one to name.
+    let alone = !linked[1..].contains(&true) && joints.iter().any(|joint| joint.len() > 1);
+    linked
+        .iter()
+        .position(|linked| !linked)
+        .map_or(Ok(()), |set| Err(Cause::Unlinked { set: if alone { 0 } else { set } }))
+}
+
+/// The joints of two sets or more, thinned evenly among those that have the same sets.
+fn chosen_joints(joints: &[Joint]) -> Vec<&Joint> {
+    let mut kinds = std::collections::BTreeMap::<_, Vec<&Joint>>::new();
+    for joint in joints.iter().filter(|joint| joint.len() > 1) {
+        let sets: Vec<usize> = joint.iter().map(|view| view.0).collect();
+        kinds.entry((sets, joint[0].1.rows() > 1)).or_default().push(joint);
+    }
+    let most = MOST_JOINTS.div_ceil(kinds.len().max(1));
+    kinds
+        .values()
+        .flat_map(|kind| {
+            (0..kind.len().min(most)).map(move |index| kind[index * kind.len() / kind.len().min(most)])
+        })
+        .collect()
+}
+
+fn describe(model: Model, merged: &Problem, spectra: Vec<Spectrum>, mut warnings: Vec<Warning>) -> Fit {
+    let sets = 0..model.sets();
+    warnings.extend(verify::warnings(merged));
+    let paths = sets
+        .clone()
+        .map(|set| merged.runs(set).map(|(track, _)| Path::new(merged, track, set)).collect())
+        .collect();
+    let joint_states = |set: usize| {
+        let states = merged.views(set).filter(|(track, _)| track.is_joint()).flat_map(|(track, view)| {
+            let times: Vec<f64> =
+                view.run.time().iter().copied().step_by(view.run.rows().div_ceil(MOST_JOINTS)).collect();
+            Path::new(merged, track, set).states(&times)
+        });
+        states.collect()
+    };
+    Fit { joint_states: sets.map(joint_states).collect(), model, spectra, warnings, paths }
+}

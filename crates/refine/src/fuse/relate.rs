@@ -1,0 +1,196 @@
+//! Brings every set to one list of coordinates, and checks that their eigenvalues agree.
+
+use std::sync::Arc;
+
+use crate::Cause;
+use crate::basis::{PLAIN, Winding};
+use crate::discover::Discovery;
+use crate::fit::{Effort, Problem};
+use crate::layout::{MAX_AXES, State};
+use crate::run::{Run, typical_step};
+use crate::start::{Demodulation, Plan, envelope, modal};
+
+/// Eigenvalues may differ by this many standard deviations, which include the drift between runs…
+const SDS: f64 = 5.0;
+/// …and by as much as one day differs from another: this share of a frequency, or of a decay rate.
+const FREQUENCY_SLACK: f64 = 0.015;
+const DECAY_SLACK: f64 = 0.15;
+/// A set's own frequency is a combination of the reference's if it is within this share of one.
+const COMBINATION: f64 = 0.04;
+
+/// Each set's own fit, all with the same coordinates.
+pub(super) struct Related {
+    pub reference: usize,
+    pub fits: Vec<Problem>,
+    /// The largest relative difference between the sets' frequencies, if it is beyond their uncertainty.
+    pub detuning: Option<f64>,
+}
+
+struct Adopted {
+    fit: Problem,
+    detuning: Option<f64>,
+}
+
+pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[Discovery]) -> Result<Related, Cause> {
+    let _span = tracing::info_span!("match").entered();
+    let steps: Vec<f64> = runs.iter().map(|runs| typical_step(runs.iter().map(|run| &**run))).collect();
+    let mut sound: Vec<(usize, &Problem)> =
+        found.iter().enumerate().filter_map(|(set, found)| Some((set, found.sound()?))).collect();
+    // The reference should see every coordinate, sample fast enough not to alias, and see the fundamental.
+    let shortest = sound
+        .iter()
+        .filter(|(_, fit)| !fit.flow.layout.angles().is_empty())
+        .map(|(_, fit)| fit.flow.time_scale())
+        .fold(f64::INFINITY, f64::min);
+    let rank = |&(set, fit): &(usize, &Problem)| {
+        let octave = (fit.flow.time_scale() / shortest).log2().round() as i64;
+        (steps[set] > shortest / 3.0, std::cmp::Reverse((fit.flow.layout.axes(), octave)))
+    };
+    sound.sort_by(|a, b| rank(a).cmp(&rank(b)).then(a.1.misfit(0).total().total_cmp(&b.1.misfit(0).total())));
+
+    let mut failure = None;
+    for &(reference, fit) in &sound {
+        let adopt = |set: usize| match set == reference {
+            true => Ok(Adopted { fit: fit.clone(), detuning: None }),
+            false => adopt(fit, &found[reference].sds, &runs[set], &found[set]).ok_or(set),
+        };
+        match (0..runs.len()).map(adopt).collect::<Result<Vec<_>, _>>() {
+            Ok(all) => {
+                let detuning = all.iter().filter_map(|adopted| adopted.detuning).reduce(f64::max);
+                return Ok(Related {
+                    reference,
+                    fits: all.into_iter().map(|adopted| adopted.fit).collect(),
+                    detuning,
+                });
+            }
+            Err(set) => failure = failure.or(Some((reference, set))),
+        }
+    }
+    let (reference, set) = failure.unwrap_or((0, 0));
+    Err(found[set].fault(set).unwrap_or(Cause::Mismatch { sets: [reference.min(set), reference.max(set)] }))
+}
+
+/// A fit of one set in the reference's coordinates, if there is one as good as its own and with the same eigenvalues.
+fn adopt(reference: &Problem, sds: &[f64], runs: &[Arc<Run>], own: &Discovery) -> Option<Adopted> {
+    let layout = &reference.flow.layout;
+    if let Some(fit) = own.sound().filter(|fit| fit.flow.layout == *layout)
+        && let Some(adopted) = compare(reference, sds, fit.clone(), &own.sds)
+    {
+        return Some(adopted);
+    }
+    let mut best: Option<Adopted> = None;
+    for start in starts(reference, runs, own) {
+        let Some(fit) = start.settle(Effort::ROUGH).filter(|fit| fit.misfit(0).total() < 0.8) else {
+            continue;
+        };
+        let Some(fit) = fit.settle(Effort::FAIR).map(Problem::with_best_drift).filter(Problem::is_sound)
+        else {
+            continue;
+        };
+        let is_worse = own.sound().is_some_and(|own| {
+            own.explains_more(&fit, 0.25) && fit.misfit(0).total() - own.misfit(0).total() > 1e-3
+        });
+        tracing::debug!(eigenvalues = ?fit.eigenvalues(), shape = ?fit.members[0].basis.shape, misfit = ?fit.misfit(0), is_worse, "adopted");
+        let Some(own_sds) =
+            fit.posterior().map(|posterior| fit.eigenvalue_sds(&posterior)).filter(|_| !is_worse)
+        else {
+            continue;
+        };
+        if best.as_ref().is_none_or(|best| fit.explains_more(&best.fit, 0.5)) {
+            best = compare(reference, sds, fit, &own_sds).or(best);
+        }
+    }
+    best
+}
+
+/// Starts for one set from the reference's eigenvalues, those that assume the least first.
+fn starts(reference: &Problem, runs: &[Arc<Run>], own: &Discovery) -> Vec<Problem> {
+    let (layout, eigenvalues) = (&reference.flow.layout, reference.eigenvalues());
+    let frequencies = &eigenvalues[layout.angles()];
+    let mut starts = Vec::new();
+    if frequencies.is_empty() {
+        // A sensor may see some of the rates only.
+        let mut subsets: Vec<u32> = (1..1 << layout.axes()).collect();
+        subsets.sort_by_key(|subset| subset.count_ones());
+        let seen = |subset: u32| std::array::from_fn(|axis| subset >> axis & 1 == 1);
+        starts.extend(
+            subsets.into_iter().filter_map(|subset| modal(runs, layout.clone(), &eigenvalues, seen(subset))),
+        );
+        return starts;
+    }
+    let own_frequencies =
+        own.sound().map_or_else(Vec::new, |fit| fit.eigenvalues()[fit.flow.layout.angles()].to_vec());
+    let mut windings: Vec<Vec<[i32; 2]>> = own_frequencies
+        .iter()
+        .map(|&own| combination(own, frequencies))
+        .collect::<Option<Vec<_>>>()
+        .into_iter()
+        .collect();
+    windings.retain(|rows| !rows.is_empty() && rows.len() <= frequencies.len());
+    if windings.first().is_none_or(|rows| rows.len() < frequencies.len()) {
+        windings.push(PLAIN[..frequencies.len()].to_vec());
+    }
+    for rows in windings {
+        let winding: Winding = std::array::from_fn(|line| rows.get(line).copied().unwrap_or_default());
+        let lines: Vec<f64> = rows
+            .iter()
+            .map(|row| {
+                frequencies.iter().zip(row).map(|(frequency, &turns)| frequency * f64::from(turns)).sum()
+            })
+            .collect();
+        let Some(found) = Demodulation::new(runs, &lines) else { continue };
+        let has_real = layout.0.contains(&crate::Coordinate::Real);
+        for transient in [false, true].into_iter().filter(|&transient| transient || has_real) {
+            starts.extend(envelope(
+                runs,
+                &found,
+                &Plan { layout: layout.clone(), winding, eigenvalues: eigenvalues.clone(), transient },
+            ));
+        }
+    }
+    if own.sound().is_none_or(|fit| fit.flow.layout != *layout) {
+        starts.extend(modal(runs, layout.clone(), &eigenvalues, [true; MAX_AXES]));
+    }
+    starts
+}
+
+/// The simplest whole-number combination of `frequencies` that gives `own`.
+fn combination(own: f64, frequencies: &[f64]) -> Option<[i32; 2]> {
+    let (first, second) = if frequencies.len() > 1 { (-2..=2, -2..=2) } else { (1..=4, 0..=0) };
+    let miss = |turns: &[i32; 2]| {
+        (frequencies.iter().zip(turns).map(|(frequency, &turns)| frequency * f64::from(turns)).sum::<f64>()
+            / own
+            - 1.0)
+            .abs()
+    };
+    let cost = |turns: &[i32; 2]| miss(turns) + 0.005 * f64::from(turns[0].abs() + turns[1].abs());
+    first
+        .flat_map(|a| second.clone().map(move |b| [a, b]))
+        .filter(|turns| miss(turns) < COMBINATION)
+        .min_by(|a, b| cost(a).total_cmp(&cost(b)))
+}
+
+fn compare(reference: &Problem, sds: &[f64], fit: Problem, own_sds: &[f64]) -> Option<Adopted> {
+    let mut detuning = None;
+    for axis in (0..sds.len()).filter(|&axis| fit.members[0].basis.sees(axis)) {
+        let (theirs, mine, sd) =
+            (reference.flow.eigenvalue(axis), fit.flow.eigenvalue(axis), sds[axis].hypot(own_sds[axis]));
+        let is_angle = fit.flow.layout.angles().contains(&axis);
+        let slack = if is_angle { FREQUENCY_SLACK } else { DECAY_SLACK } * theirs.abs().max(mine.abs());
+        // Runs that stop short of rest tell the rates where they were recorded better than the eigenvalues.
+        let recorded = |problem: &Problem| {
+            let rate = |state: &State| problem.flow.rate(axis, state);
+            let rates = problem.tracks.iter().map(|track| rate(&track.outline(&problem.flow, 2).1[1]));
+            (crate::run::quantile(rates, 0.5) - problem.flow.eigenvalue(axis)).abs()
+        };
+        let extrapolation = 0.5 * (recorded(reference) + recorded(&fit));
+        tracing::debug!(axis, theirs, mine, sd, extrapolation, "compare");
+        if (theirs - mine).abs() > SDS * sd + slack + extrapolation {
+            return None;
+        }
+        if is_angle && (theirs - mine).abs() > SDS * sd + extrapolation + 1e-4 * theirs {
+            detuning = Some((mine / theirs - 1.0).abs().max(detuning.unwrap_or(0.0)));
+        }
+    }
+    Some(Adopted { fit, detuning })
+}

@@ -1,0 +1,74 @@
+//! Checks on the finished fit, which catch what the sets' own fits could not show.
+
+use super::relate::Related;
+use crate::fit::Problem;
+use crate::run::quantile;
+use crate::{Cause, Model, Warning};
+
+/// Joint rows contradict the runs if a third of them miss by three times the runs' residual, and by this much.
+const CONTRADICTION: f64 = 0.05;
+/// Sharing a flow may add this much to a set's residual variance, besides tripling its structured part.
+const COST_OF_SHARING: f64 = 1e-3;
+/// A model whose best route errs by this much is hardly better than the mean.
+const USELESS: f64 = 0.6;
+/// Structure above 5% of the spread, and frequencies that differ by 0.3%, are worth telling.
+const NOTABLE_MISFIT: f64 = 0.05;
+const NOTABLE_DETUNING: f64 = 3e-3;
+
+pub(super) fn verify(merged: &Problem, related: &Related) -> Result<(), Cause> {
+    let mut worst: Option<(usize, f64)> = None;
+    for (set, member) in merged.members.iter().enumerate() {
+        let residuals = merged.residuals(set);
+        let joint = merged.views(set).zip(&residuals).filter(|((track, _), _)| track.is_joint());
+        let (mut tables, mut instants): (Vec<Vec<&[f64]>>, Vec<&[f64]>) = (Vec::new(), Vec::new());
+        for (_, residuals) in joint {
+            let rows: Vec<&[f64]> = residuals.chunks_exact(member.width()).collect();
+            if rows.len() > 1 { tables.push(rows) } else { instants.extend(rows) }
+        }
+        for (rows, (channel, noise)) in tables
+            .iter()
+            .chain([&instants])
+            .flat_map(|rows| member.noise.iter().enumerate().map(move |noise| (rows, noise)))
+        {
+            let misfit = quantile(rows.iter().map(|row| row[channel].abs()), 0.67);
+            let sds = 3.0 + 2.0 / (rows.len() as f64).sqrt();
+            tracing::debug!(set, channel, misfit, noise = noise.total().sqrt(), "joint residual");
+            if misfit > CONTRADICTION.max(sds * noise.total().sqrt()).min(0.6)
+                && worst.is_none_or(|worst| misfit > worst.1)
+            {
+                worst = Some((set, misfit));
+            }
+        }
+    }
+    if let Some((set, misfit)) = worst {
+        return Err(Cause::Contradiction { set, misfit });
+    }
+    for (set, fit) in related.fits.iter().enumerate() {
+        let (own, shared) = (fit.misfit(0), merged.misfit(set));
+        if shared.total() > 1.2 * own.white + 3.0 * own.structured + COST_OF_SHARING {
+            let other = if set == related.reference { usize::from(set == 0) } else { related.reference };
+            return Err(Cause::Mismatch { sets: [set.min(other), set.max(other)] });
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn is_useful(model: &Model, merged: &Problem) -> Result<(), Cause> {
+    let sets = model.sets();
+    let routes = (0..sets * sets).map(|route| (route / sets, route % sets)).filter(|(from, to)| from != to);
+    if routes
+        .map(|(from, to)| model.accuracy(from, to))
+        .any(|accuracy| accuracy.with_history.pooled < USELESS)
+    {
+        return Ok(());
+    }
+    Err(Cause::TooLittleData { set: (0..sets).min_by_key(|&set| merged.rows(set)).unwrap_or(0) })
+}
+
+pub(super) fn warnings(merged: &Problem) -> impl Iterator<Item = Warning> {
+    let sizes = (0..merged.members.len()).map(|set| (set, merged.misfit(set).structured.sqrt()));
+    let misfits =
+        sizes.filter(|(_, size)| *size > NOTABLE_MISFIT).map(|(set, size)| Warning::Misfit { set, size });
+    let detuning = merged.drift.detuning.map(f64::sqrt).filter(|&relative| relative > NOTABLE_DETUNING);
+    misfits.chain(detuning.map(|relative| Warning::Detuned { relative }))
+}

@@ -1,0 +1,91 @@
+//! The list of coordinates, and where each stands in a state vector.
+//!
+//! A state holds the amplitudes, then the angles, and in its last slot the run's detuning: the relative amount by
+//! which its angles turn faster than the model's. Slots that a layout doesn't use stay zero.
+
+use std::f64::consts::{PI, TAU};
+use std::ops::Range;
+
+use nalgebra::{Matrix5, Vector5};
+use serde::{Deserialize, Serialize};
+
+pub(crate) const MAX_AXES: usize = 4;
+pub(crate) const MAX_AMPLITUDES: usize = 3;
+pub(crate) const MAX_ANGLES: usize = 2;
+pub(crate) const DETUNING: usize = MAX_AXES;
+pub(crate) const SLOTS: usize = MAX_AXES + 1;
+
+pub(crate) type State = Vector5<f64>;
+pub(crate) type Covariance = Matrix5<f64>;
+
+/// The kind of a Koopman eigenfunction that serves as a coordinate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Coordinate {
+    /// A signed amplitude that decays to zero.
+    Real,
+    /// An angle that turns for ever.
+    Angle,
+    /// An oscillation that dies out: a positive amplitude and an angle.
+    Pair,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Layout(pub Vec<Coordinate>);
+
+impl Layout {
+    pub fn amplitudes(&self) -> Range<usize> {
+        0..self.0.iter().filter(|&&kind| kind != Coordinate::Angle).count()
+    }
+
+    pub fn angles(&self) -> Range<usize> {
+        let first = self.amplitudes().end;
+        first..first + self.0.iter().filter(|&&kind| kind != Coordinate::Real).count()
+    }
+
+    pub fn axes(&self) -> usize {
+        self.angles().end
+    }
+
+    /// The amplitude axis and the angle axis of each coordinate.
+    pub fn slots(&self) -> impl Iterator<Item = (Option<usize>, Option<usize>)> + '_ {
+        let (mut amplitudes, mut angles) = (self.amplitudes(), self.angles());
+        self.0.iter().map(move |&kind| {
+            let amplitude = if kind == Coordinate::Angle { None } else { amplitudes.next() };
+            (amplitude, if kind == Coordinate::Real { None } else { angles.next() })
+        })
+    }
+
+    pub fn coordinate_of(&self, axis: usize) -> usize {
+        self.slots()
+            .position(|(amplitude, angle)| amplitude == Some(axis) || angle == Some(axis))
+            .unwrap_or(0)
+    }
+
+    /// The other axis of a decaying pair.
+    pub fn partner(&self, axis: usize) -> Option<usize> {
+        self.slots().find_map(|slots| match slots {
+            (Some(amplitude), Some(angle)) if amplitude == axis => Some(angle),
+            (Some(amplitude), Some(angle)) if angle == axis => Some(amplitude),
+            _ => None,
+        })
+    }
+
+    pub fn fits_a_state(&self) -> bool {
+        (1..=MAX_AXES).contains(&self.axes())
+            && self.amplitudes().len() <= MAX_AMPLITUDES
+            && self.angles().len() <= MAX_ANGLES
+    }
+
+    /// `a − b`, with angles taken the short way round.
+    pub fn difference(&self, a: &State, b: &State) -> State {
+        let mut difference = a - b;
+        self.angles().for_each(|axis| difference[axis] = wrap(difference[axis]));
+        difference
+    }
+}
+
+/// The same angle in `[−π, π)`.
+pub(crate) fn wrap(angle: f64) -> f64 {
+    angle - TAU * ((angle + PI) / TAU).floor()
+}

@@ -1,0 +1,142 @@
+//! The fitted model: one flow, each set's sensor, and how well each route does.
+
+mod coverage;
+mod finish;
+mod rehearse;
+mod sensor;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use coverage::Coverage;
+pub(crate) use finish::finish;
+pub use rehearse::{Accuracy, Errors};
+pub(crate) use sensor::Sensor;
+
+use crate::fit::Drift;
+use crate::flow::Flow;
+use crate::{Eigenvalue, Tracker};
+
+/// Draws from the posterior that stand for its uncertainty. A standard deviation from 32 is good to an eighth.
+pub(crate) const DRAWS: usize = 32;
+
+/// Sensor sets in shared coordinates. It is cheap to clone, and loading a stored one checks it.
+///
+/// Methods that take the number of a set panic if there is no such set.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "Parts", into = "Parts")]
+pub struct Model(pub(crate) Arc<Parts>);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Parts {
+    pub flow: Flow,
+    pub drift: Drift,
+    pub sensors: Vec<Sensor>,
+    /// How each draw moves the flow's rates, draw after draw.
+    pub deviations: Vec<f64>,
+    pub coordinates: Vec<Eigenvalue>,
+    /// For each source, for each target.
+    pub accuracy: Vec<Accuracy>,
+}
+
+/// One number of the state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Axis {
+    /// The coordinate that it belongs to.
+    pub coordinate: usize,
+    /// Whether it is that coordinate's angle, and not its amplitude.
+    pub is_angle: bool,
+}
+
+impl From<Model> for Parts {
+    fn from(model: Model) -> Self {
+        Arc::unwrap_or_clone(model.0)
+    }
+}
+
+impl TryFrom<Parts> for Model {
+    type Error = &'static str;
+
+    fn try_from(parts: Parts) -> Result<Self, Self::Error> {
+        let sound = parts.flow.is_sound()
+            && parts.sensors.iter().all(|sensor| sensor.is_sound(&parts.flow.layout))
+            && parts.deviations.len() == DRAWS * parts.flow.rates.len()
+            && parts.coordinates.len() == parts.flow.layout.0.len()
+            && parts.accuracy.len() == parts.sensors.len().pow(2)
+            && parts
+                .drift
+                .diffusion
+                .iter()
+                .chain(&parts.drift.detuning)
+                .all(|variance| (0.0..f64::INFINITY).contains(variance));
+        if sound { Ok(Self(Arc::new(parts))) } else { Err("the parts of the model contradict each other") }
+    }
+}
+
+impl Model {
+    /// The shared coordinates' eigenvalues.
+    pub fn coordinates(&self) -> &[Eigenvalue] {
+        &self.0.coordinates
+    }
+
+    /// What each number of a state is: the amplitudes, then the angles.
+    pub fn axes(&self) -> Vec<Axis> {
+        let layout = &self.0.flow.layout;
+        (0..layout.axes())
+            .map(|axis| Axis {
+                coordinate: layout.coordinate_of(axis),
+                is_angle: layout.angles().contains(&axis),
+            })
+            .collect()
+    }
+
+    /// The number of sets.
+    pub fn sets(&self) -> usize {
+        self.0.sensors.len()
+    }
+
+    /// The number of a set's channels.
+    pub fn width(&self, set: usize) -> usize {
+        self.0.sensors[set].noise.len()
+    }
+
+    /// The number of functions in which a set's channels are expanded.
+    pub fn functions(&self, set: usize) -> usize {
+        self.0.sensors[set].basis.size()
+    }
+
+    /// The standard deviation of each channel's white noise.
+    pub fn noise(&self, set: usize) -> Vec<f64> {
+        self.0.sensors[set].noise.iter().map(|noise| noise.white.sqrt()).collect()
+    }
+
+    /// The size of the structure that the model misses in each channel, on held-out runs.
+    pub fn misfit(&self, set: usize) -> Vec<f64> {
+        self.0.sensors[set].noise.iter().map(|noise| noise.structured.sqrt()).collect()
+    }
+
+    /// Whether the phases wander within a run.
+    pub fn drifts(&self) -> bool {
+        self.0.drift.diffusion.iter().any(|&variance| variance > 0.0)
+    }
+
+    /// What to add to the diagonal of `Σ f fᵀ` when regressing further channels on a set's functions `f`.
+    pub fn ridge(&self, set: usize) -> Vec<f64> {
+        self.0.sensors[set].ridge.clone()
+    }
+
+    /// The errors to expect in one set when it is estimated from another.
+    pub fn accuracy(&self, from: usize, to: usize) -> Accuracy {
+        self.0.accuracy[from * self.sets()..][..self.sets()][to]
+    }
+
+    /// The estimator of one set from one or more.
+    ///
+    /// # Panics
+    /// If `from` is empty.
+    pub fn tracker(&self, from: &[usize], to: usize) -> Tracker {
+        Tracker::new(self.clone(), from, to)
+    }
+}

@@ -1,0 +1,151 @@
+//! The error to expect on each route, from tracking the source's own runs.
+//!
+//! The fit knows where those runs were, so it knows what the target would have read. The tracker's miss is added to
+//! what both share: the uncertainty of the model and its registration, and the misfit on held-out runs.
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::Model;
+use crate::fit::{Problem, Track, View};
+use crate::track::Tracker;
+
+const RUNS: usize = 4;
+const ROWS_WITH_HISTORY: usize = 700;
+const ROWS_POINTWISE: usize = 40;
+/// Long runs are thinned no further than to this many rows a period.
+const ROWS_A_PERIOD: f64 = 40.0;
+
+/// Root-mean-square errors, relative to the target's fluctuation about its mean.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Errors {
+    /// In the worst channel.
+    pub worst: f64,
+    /// Over all channels together.
+    pub pooled: f64,
+}
+
+/// How well one set is estimated from another, on runs like the recorded ones.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Accuracy {
+    /// With each row's history. A source that needs history is given one period of it first.
+    pub with_history: Errors,
+    /// With each row on its own.
+    pub pointwise: Errors,
+    /// Whether the source leaves the target undecided however long it is watched.
+    pub hidden: bool,
+}
+
+/// Sums over the scored rows.
+struct Tally {
+    squares: Vec<f64>,
+    rows: f64,
+}
+
+#[derive(Default)]
+struct Doubts {
+    undecided: f64,
+    rows: f64,
+}
+
+pub(super) fn rehearse(model: &Model, problem: &Problem) -> Vec<Accuracy> {
+    let sets = model.sets();
+    (0..sets * sets)
+        .into_par_iter()
+        .map(|route| Rehearsal::new(model, problem, route / sets, route % sets).accuracy())
+        .collect()
+}
+
+struct Rehearsal<'a> {
+    problem: &'a Problem,
+    runs: Vec<(&'a Track, &'a View)>,
+    tracker: Tracker,
+    step: f64,
+    width: usize,
+}
+
+impl<'a> Rehearsal<'a> {
+    fn new(model: &Model, problem: &'a Problem, from: usize, to: usize) -> Self {
+        // Runs spread evenly by where they start, so that the choice doesn't depend on their order.
+        let mut all: Vec<_> =
+            problem.runs(from).map(|run| (run.0.outline(&problem.flow, 2).1[0], run)).collect();
+        let size = |state: &crate::layout::State| {
+            problem.flow.layout.amplitudes().map(|axis| state[axis].powi(2)).sum::<f64>()
+        };
+        all.sort_by(|a, b| size(&a.0).total_cmp(&size(&b.0)));
+        let count = all.len().min(RUNS);
+        let runs = (0..count).map(|number| all[(2 * number + 1) * all.len() / (2 * count)].1).collect();
+        let tracker = model.tracker(&[from], to).with_covariance(true);
+        Self { problem, runs, tracker, step: model.0.sensors[from].step, width: model.width(to) }
+    }
+
+    fn accuracy(mut self) -> Accuracy {
+        let (pointwise, at_once) = self.play(false, false);
+        let (with_history, in_the_end) = self.play(true, at_once.undecided > 0.2 * at_once.rows);
+        Accuracy { with_history, pointwise, hidden: in_the_end.undecided > 0.5 * in_the_end.rows }
+    }
+
+    fn play(&mut self, history: bool, warm_up: bool) -> (Errors, Doubts) {
+        let empty = || Tally { squares: vec![0.0; self.width], rows: 0.0 };
+        let (mut all, mut covered, mut fluctuation, mut doubts) =
+            (empty(), empty(), empty(), Doubts::default());
+        let (flow, share) = (&self.problem.flow, RUNS / self.runs.len());
+        for &(track, view) in &self.runs {
+            let run = &view.run;
+            let (most, coarsest) = match history {
+                true => (
+                    ROWS_WITH_HISTORY * share,
+                    (flow.time_scale() / (ROWS_A_PERIOD * self.step)).max(1.0) as usize,
+                ),
+                false => (ROWS_POINTWISE * share, usize::MAX),
+            };
+            let stride = ((run.rows() as f64 / most as f64).round() as usize).clamp(1, coarsest);
+            let rows: Vec<usize> = (0..run.rows()).step_by(stride).take(2 * most).collect();
+            let times: Vec<f64> = rows.iter().map(|&row| run.time()[row]).collect();
+            let ready = times[0] + if warm_up { flow.time_scale().min(run.span() / 2.0) } else { 0.0 };
+            let (mut truths, mut truth) = (Vec::<f64>::new(), vec![0.0; self.width]);
+            self.tracker.reset();
+            for ((&row, &time), state) in rows.iter().zip(&times).zip(track.states(flow, &times)) {
+                self.tracker.push(history.then_some(time), run.row(row));
+                if time < ready || view.weights[row] < 0.5 {
+                    continue;
+                }
+                let is_covered = self.tracker.truth_at(&state, &mut truth);
+                let outcome = self.tracker.outcome();
+                for tally in [Some(&mut all), is_covered.then_some(&mut covered)].into_iter().flatten() {
+                    tally.rows += 1.0;
+                    for (channel, sum) in tally.squares.iter_mut().enumerate() {
+                        *sum +=
+                            (outcome.values[channel] - truth[channel]).powi(2) + outcome.systematic[channel];
+                    }
+                }
+                doubts.rows += 1.0;
+                doubts.undecided += f64::from(outcome.undecided);
+                truths.extend(&truth);
+            }
+            let truths = nalgebra::DMatrix::from_vec(self.width, truths.len() / self.width, truths);
+            fluctuation.rows += truths.ncols() as f64;
+            fluctuation
+                .squares
+                .iter_mut()
+                .zip(truths.row_iter())
+                .for_each(|(sum, row)| *sum += row.variance() * row.len() as f64);
+        }
+        let scored = if covered.rows > 0.2 * all.rows { covered } else { all };
+        // A channel that hardly moves within a run is judged against a tenth of its spread over all runs.
+        let parts = |channel: usize| {
+            (
+                scored.squares[channel] / scored.rows,
+                (fluctuation.squares[channel] / fluctuation.rows).max(0.01),
+            )
+        };
+        let (miss, spread) =
+            (0..self.width).map(parts).fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
+        let worst =
+            (0..self.width).map(parts).map(|(miss, spread)| miss / spread).fold(miss / spread, f64::max);
+        let finite = |square: f64| if square.is_finite() { square.sqrt() } else { 1.0 };
+        (Errors { worst: finite(worst), pooled: finite(miss / spread) }, doubts)
+    }
+}

@@ -1,0 +1,133 @@
+//! States spread over all that the sources' runs covered, from which tracking starts.
+
+use std::f64::consts::TAU;
+
+use super::lens::Lens;
+use crate::layout::{Covariance, Layout, MAX_AXES, State};
+use crate::model::{Parts, Sensor};
+
+/// Anchors for one to four axes.
+const ANCHORS: [usize; MAX_AXES + 1] = [1, 96, 600, 2000, 4000];
+/// An angle is divided this much more finely than an amplitude, along which channels bend less.
+const ANGLE_FINENESS: f64 = 4.0;
+/// States at which curvature is sampled.
+const PROBES: usize = 48;
+
+#[derive(Debug)]
+pub(super) struct Atlas {
+    pub anchors: Vec<State>,
+    /// For each anchor, each source channel's value, and its variance over the anchor's cell.
+    pub looks: Vec<(f64, f64)>,
+    /// The standard deviation that stands for one anchor's cell along each axis.
+    pub cell: State,
+    /// The same for the whole of each axis.
+    pub whole: State,
+    /// The axes that some source sees.
+    pub seen: [bool; MAX_AXES],
+    /// Each source channel's mean squared second derivatives.
+    pub curvature: Vec<Covariance>,
+    /// The target's mean squared slope along each axis, in its steepest channel.
+    pub steepness: State,
+}
+
+impl Atlas {
+    pub fn new(parts: &Parts, sources: &[usize], target: usize) -> Self {
+        let layout = &parts.flow.layout;
+        let sensors: Vec<&Sensor> = sources.iter().map(|&set| &parts.sensors[set]).collect();
+        let seer = |axis: usize| sensors.iter().find(|sensor| sensor.basis.sees(axis));
+        let seen: [bool; MAX_AXES] = std::array::from_fn(|axis| axis < layout.axes() && seer(axis).is_some());
+        let range = |axis: usize| match seer(axis).filter(|_| seen[axis]) {
+            Some(sensor) => {
+                sensor.coverage.ranges.get(axis).map_or((0.0, TAU), |range| range.unwrap_or_default())
+            }
+            None => (0.0, 0.0),
+        };
+        let ranges: [(f64, f64); MAX_AXES] =
+            std::array::from_fn(|axis| if axis < layout.axes() { range(axis) } else { (0.0, 0.0) });
+        let axes: Vec<usize> = (0..MAX_AXES).filter(|&axis| seen[axis]).collect();
+        let is_angle = |axis: usize| layout.angles().contains(&axis);
+        let fineness = |axis: usize| if is_angle(axis) { ANGLE_FINENESS } else { 1.0 };
+        let count = ANCHORS[axes.len()];
+        let divisions = (count as f64 / axes.iter().map(|&axis| fineness(axis)).product::<f64>())
+            .powf(1.0 / axes.len() as f64);
+        let (mut cell, mut whole) = (State::zeros(), State::zeros());
+        for &axis in &axes {
+            let length = ranges[axis].1 - ranges[axis].0;
+            (cell[axis], whole[axis]) =
+                (0.7 * length / (divisions * fineness(axis)), if is_angle(axis) { 1.0 } else { length });
+        }
+        let place = |index: usize| {
+            let mut state = State::zeros();
+            for (&axis, base) in axes.iter().rev().zip([2, 3, 5, 7]) {
+                state[axis] =
+                    ranges[axis].0 + (ranges[axis].1 - ranges[axis].0) * radical_inverse(index, base);
+            }
+            state
+        };
+        let mut anchors: Vec<State> = (1..=count).map(place).collect();
+        let is_covered = |state: &State| sensors.iter().any(|sensor| sensor.coverage.excess(state) <= 0.0);
+        if anchors.iter().any(is_covered) {
+            anchors.retain(is_covered);
+        }
+
+        let probes = &anchors[..PROBES.min(anchors.len())];
+        let curvature: Vec<Covariance> =
+            sensors.iter().flat_map(|sensor| mean_curvature(sensor, layout, probes)).collect();
+        let spread = cell.component_mul(&cell);
+        let mut lenses: Vec<Lens> = sensors.iter().map(|sensor| Lens::new(sensor)).collect();
+        let mut looks = Vec::with_capacity(anchors.len() * curvature.len());
+        for anchor in &anchors {
+            lenses.iter_mut().zip(&sensors).for_each(|(lens, sensor)| lens.look(sensor, anchor, true));
+            for ((&value, slope), curvature) in
+                lenses.iter().flat_map(|lens| lens.values.iter().zip(&lens.slopes)).zip(&curvature)
+            {
+                looks.push((
+                    value,
+                    slope.component_mul(slope).dot(&spread) + spread.dot(&(curvature * spread)),
+                ));
+            }
+        }
+        let steepness = steepness(&parts.sensors[target], probes);
+        Self { anchors, looks, cell, whole, seen, curvature, steepness }
+    }
+}
+
+fn mean_curvature(sensor: &Sensor, layout: &Layout, probes: &[State]) -> Vec<Covariance> {
+    const NUDGE: f64 = 1e-3;
+    let (mut here, mut there) = (Lens::new(sensor), Lens::new(sensor));
+    let mut sums = vec![Covariance::zeros(); here.values.len()];
+    for probe in probes {
+        here.look(sensor, probe, true);
+        for axis in 0..layout.axes() {
+            there.look(sensor, &(probe + State::ith(axis, NUDGE)), true);
+            for (channel, sum) in sums.iter_mut().enumerate() {
+                let bend = (there.slopes[channel] - here.slopes[channel]) / NUDGE;
+                sum.column_mut(axis).axpy(1.0 / probes.len() as f64, &bend.component_mul(&bend), 1.0);
+            }
+        }
+    }
+    sums
+}
+
+fn steepness(sensor: &Sensor, probes: &[State]) -> State {
+    let mut lens = Lens::new(sensor);
+    let mut sums = vec![State::zeros(); lens.values.len()];
+    for probe in probes {
+        lens.look(sensor, probe, true);
+        sums.iter_mut()
+            .zip(&lens.slopes)
+            .for_each(|(sum, slope)| *sum += slope.component_mul(slope) / probes.len() as f64);
+    }
+    sums.iter().fold(State::zeros(), |most, sum| most.sup(sum))
+}
+
+/// Van der Corput's sequence, which fills `(0, 1)` evenly.
+fn radical_inverse(mut index: usize, base: usize) -> f64 {
+    let (mut sum, mut place) = (0.0, 1.0);
+    while index > 0 {
+        place /= base as f64;
+        sum += place * (index % base) as f64;
+        index /= base;
+    }
+    sum
+}
