@@ -84,7 +84,7 @@ impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.message)?;
         for spectrum in &self.spectra {
-            write!(f, "\n  {}: {}", spectrum.set, spectrum.dynamics)?;
+            write!(f, "\n  {}: {}", spectrum.set, spectrum.in_brief())?;
         }
         write!(f, "\n{}", self.advice)
     }

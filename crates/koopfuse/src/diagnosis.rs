@@ -1,0 +1,140 @@
+//! Why a fit is refused, and what to do about it, in a user's words.
+
+use crate::engine::Task;
+use crate::prepare::too_little;
+use crate::words::{duration, number, percent};
+use crate::{Coordinate, Kind, Reason, Refusal, Spectrum};
+
+/// What stopped a method. Numbers are sets, unless said otherwise.
+pub(crate) enum Trouble {
+    TooLittleData(usize),
+    Noise(usize),
+    /// With the share that the best coordinates leave unexplained.
+    NoCoordinates(usize, Option<f64>),
+    Mismatch([usize; 2]),
+    Unlinked(usize),
+    /// A joint table has fewer rows than so many.
+    ShortJoint(usize),
+    Unlocated(usize),
+    Unfixed(usize, Coordinate),
+    /// With the misfit.
+    Contradiction(usize, Option<f64>),
+    Numerical(String),
+}
+
+const RECORD_A_STRETCH: &str = "Record the sets together for a period or more, with a time column.";
+pub(crate) const RECORD_A_TRANSIENT: &str =
+    "Record the sets together soon after a disturbance, while the transient is still large.";
+
+impl Trouble {
+    pub fn refusal(self, task: &Task, spectra: Vec<Spectrum>) -> Refusal {
+        let name = |set: usize| task.sets[set].name;
+        let refusal = match self {
+            Trouble::TooLittleData(set) => too_little(name(set), &task.sets[set].census),
+            Trouble::Noise(set) => Refusal::new(
+                Reason::Noise,
+                format!(
+                    "{} looks like noise: nothing in it carries over from one row to the next.",
+                    name(set)
+                ),
+                "Check that the instrument sees the motion and that its rows are in order. If it does, sample faster or average more.",
+            ),
+            Trouble::NoCoordinates(set, unexplained) => Refusal::new(
+                Reason::NoCoordinates,
+                format!(
+                    "{} doesn't move as a few steady oscillations and decays do{}. That is so with chaos, turbulence, or a system that is driven at random.",
+                    name(set),
+                    unexplained.map_or(String::new(), |share| format!(
+                        ": the best of them leave {} of it unexplained",
+                        percent(share)
+                    )),
+                ),
+                "Record where the motion is regular, as at a lower speed or amplitude, and keep the conditions the same in every run.",
+            ),
+            Trouble::Mismatch(sets) => mismatch(sets.map(name), &spectra),
+            Trouble::Unlinked(set) => Refusal::new(
+                Reason::Unlinked,
+                format!("No joint rows connect {} with the other sets.", name(set)),
+                format!("Record {} together with one of them, or leave it out.", name(set)),
+            ),
+            Trouble::ShortJoint(rows) => Refusal::new(
+                Reason::Unregistered,
+                format!(
+                    "A joint table is too short: a set's delays need {rows} consecutive rows with time stamps."
+                ),
+                RECORD_A_STRETCH,
+            ),
+            Trouble::Unlocated(set) => Refusal::new(
+                Reason::Unregistered,
+                format!(
+                    "The joint rows are too few to tell which state {} was in: they fit several.",
+                    name(set)
+                ),
+                RECORD_A_STRETCH,
+            ),
+            Trouble::Unfixed(set, coordinate) => Refusal::new(
+                Reason::Unregistered,
+                unfixed(name(set), &coordinate, task.unit),
+                RECORD_A_TRANSIENT,
+            ),
+            Trouble::Contradiction(set, misfit) => Refusal::new(
+                Reason::Contradiction,
+                format!(
+                    "The joint rows contradict the runs of {}: no motion like the recorded ones passes through them{}.",
+                    name(set),
+                    misfit
+                        .map_or(String::new(), |misfit| format!(" (the best misses by {})", percent(misfit))),
+                ),
+                "Check that the sets' rows are from the same instants and in the same order, and that gains, units and conditions were as in the runs.",
+            ),
+            Trouble::Numerical(cause) => Refusal::new(
+                Reason::Numerical,
+                format!("The fit broke down ({cause})."),
+                "Look at each set's spectrum on its own, and leave out any run or channel that is unlike the rest.",
+            ),
+        };
+        Refusal { spectra, ..refusal }
+    }
+}
+
+/// A coordinate, as a user would point to it.
+pub(crate) fn motion(coordinate: &Coordinate, unit: Option<f64>) -> String {
+    let rate = coordinate.eigenvalue;
+    match coordinate.kind {
+        Kind::Real => format!("the decay with time constant {}", duration(rate.re.abs().recip(), unit)),
+        _ => format!("the oscillation with period {}", duration(std::f64::consts::TAU / rate.im.abs(), unit)),
+    }
+}
+
+pub(crate) fn unfixed(set: &str, coordinate: &Coordinate, unit: Option<f64>) -> String {
+    format!(
+        "The joint rows can't fix {} in {set}, because too little of it shows in them.",
+        motion(coordinate, unit)
+    )
+}
+
+fn mismatch([first, second]: [&str; 2], spectra: &[Spectrum]) -> Refusal {
+    let pace = |name: &str| {
+        let coordinates = &spectra.iter().find(|spectrum| spectrum.set == name)?.coordinates;
+        let turning = coordinates
+            .iter()
+            .filter(|c| c.kind != Kind::Real)
+            .map(|c| c.eigenvalue.im.abs())
+            .reduce(f64::min);
+        let decaying = coordinates.iter().map(|c| c.eigenvalue.re.abs()).reduce(f64::min);
+        Some((turning.or(decaying)?, turning.is_some()))
+    };
+    let ratio = pace(first).zip(pace(second)).filter(|(a, b)| a.1 == b.1).map(|(a, b)| a.0 / b.0);
+    let detail =
+        ratio.filter(|ratio| ratio.is_normal() && ratio.ln().abs() > 0.005).map_or(String::new(), |ratio| {
+            let (quick, slow) = if ratio > 1.0 { (first, second) } else { (second, first) };
+            format!(" {quick} moves {} times as fast as {slow}.", number(ratio.max(ratio.recip()), 3))
+        });
+    Refusal::new(
+        Reason::Mismatch,
+        format!(
+            "The spectra of {first} and {second} don't match, so they don't look like the same system.{detail}"
+        ),
+        "Check each set's time column, unit of time and sampling rate, and that both were recorded under the same conditions.",
+    )
+}

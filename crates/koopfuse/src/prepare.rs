@@ -1,0 +1,204 @@
+//! From a set's raw runs to the bounded, tidy scores that a method sees.
+
+use std::sync::atomic::AtomicBool;
+
+use nalgebra::DMatrix;
+
+use crate::census::{Census, FEWEST_ROWS};
+use crate::codec::{Codec, MOST_SCORES};
+use crate::compress::compress;
+use crate::error::{Reason, Refusal, Result};
+use crate::mend::{typical_departures, without_gaps, without_small_spikes};
+use crate::passes::{Layout, Stage, Yield};
+use crate::remote::{Store, misplaced};
+use crate::table::{Series, Table, mean};
+use crate::words::counted;
+
+/// A new row may stray this many times as far from a wide set's axes as any recorded one, plus this distance.
+const STRAY_MARGIN: (f64, f64) = (2.0, 0.02);
+
+/// A stretch of a run, which a method takes as a run.
+pub(crate) struct Piece {
+    pub run: usize,
+    /// The run's time stamp at which the piece's clock reads zero.
+    pub origin: f64,
+    pub time_factor: f64,
+    pub scores: Series,
+}
+
+pub(crate) struct Prepared<'a> {
+    pub name: &'a str,
+    pub store: &'a Store,
+    pub census: Census,
+    pub codec: Codec,
+    /// For a very wide set, orthonormal columns that span nearly all of its weighed rows.
+    pub span: Option<DMatrix<f64>>,
+    /// In an order that doesn't depend on that of the runs.
+    pub pieces: Vec<Piece>,
+    /// The typical time between its raw rows.
+    pub dt: f64,
+    /// The most rows that one row of a piece stands for.
+    pub stride: usize,
+    pub spikes: usize,
+    pub has_gaps: bool,
+    /// Each score's median departure from its neighbours.
+    pub departures: Vec<f64>,
+    pub samples: Table,
+}
+
+impl<'a> Prepared<'a> {
+    /// `unit` is the model's unit of time. Unless `may_skip`, rows stay consecutive.
+    pub fn new(
+        name: &'a str,
+        store: &'a Store,
+        census: Census,
+        unit: Option<f64>,
+        may_skip: bool,
+        cancel: &AtomicBool,
+    ) -> Result<Self> {
+        let (mut codec, choices) = (census.codec(), census.choose(unit, may_skip));
+        let Some(dt) = census.step(unit).filter(|_| !choices.is_empty()) else {
+            return Err(too_little(name, &census).into());
+        };
+        if codec.live.is_empty() {
+            return Err(constant(name).into());
+        }
+        let runs: Vec<usize> = choices.iter().map(|choice| choice.run).collect();
+        let is_wide = codec.live.len() > MOST_SCORES;
+        let span = if is_wide { compress(name, store, &census, &runs, &mut codec, cancel)? } else { None };
+
+        let _span =
+            tracing::info_span!("digest", set = name, runs = runs.len(), scores = codec.width()).entered();
+        let stage = Stage::Digest {
+            layout: Layout { channels: census.channels.clone(), codec: codec.clone() },
+            thinnings: choices.iter().map(|choice| choice.thinning.clone()).collect(),
+        };
+        let mut digests = Vec::new();
+        store.pass(runs, stage, cancel, |place, content| {
+            let Yield::Digest(digest) = content else { return misplaced() };
+            digests.push((&choices[place], digest));
+            Ok(())
+        })?;
+        digests.sort_by_key(|(choice, _)| choice.rank);
+
+        let mut set = Prepared {
+            samples: Table::new(census.channels.len()),
+            stride: choices.iter().map(|choice| choice.thinning.stride).max().unwrap_or(1),
+            spikes: digests.iter().map(|(_, digest)| digest.spikes).sum(),
+            has_gaps: digests.iter().any(|(_, digest)| digest.has_gaps),
+            pieces: Vec::new(),
+            departures: Vec::new(),
+            name,
+            store,
+            census,
+            codec,
+            span,
+            dt,
+        };
+        if let Some(projection) = &mut set.codec.projection {
+            let farthest = digests.iter().map(|(_, digest)| digest.stray).fold(0.0, f64::max);
+            projection.stray_limit = STRAY_MARGIN.0 * farthest + STRAY_MARGIN.1;
+        }
+        for (choice, digest) in digests {
+            set.samples.push(digest.samples.values());
+            set.pieces.extend(digest.stretches.into_iter().map(|(origin, scores)| Piece {
+                run: choice.run,
+                origin,
+                time_factor: choice.thinning.time_factor,
+                scores: without_gaps(scores),
+            }));
+        }
+        set.tidy()?;
+        Ok(set)
+    }
+
+    pub fn series(&self) -> impl Iterator<Item = &Series> + Clone {
+        self.pieces.iter().map(|piece| &piece.scores)
+    }
+
+    pub fn layout(&self) -> Layout {
+        Layout { channels: self.census.channels.clone(), codec: self.codec.clone() }
+    }
+
+    /// The variance of all scores together.
+    pub fn energy(&self) -> f64 {
+        self.codec.projection.as_ref().map_or(self.codec.width() as f64, |wide| wide.variances.iter().sum())
+    }
+
+    /// The first lag, in rows of a piece, at which the first score's autocorrelation is under a half: a sixth of a
+    /// sine's period.
+    pub fn lag(&self) -> usize {
+        let longest = self.series().map(Series::len).max().unwrap_or(0);
+        let has_parted = |&lag: &usize| {
+            let pairs = self.series().flat_map(|run| run.rows.column(0).zip(run.rows.column(0).skip(lag)));
+            mean(pairs.map(|(early, late)| (late - early).powi(2))) > 1.0
+        };
+        let lags = std::iter::successors(Some(1), |lag| Some(lag + 1 + lag / 4));
+        lags.take_while(|&lag| lag < longest / 10).find(has_parted).unwrap_or((longest / 10).max(1))
+    }
+
+    fn tidy(&mut self) -> Result<()> {
+        self.pieces.retain(|piece| piece.scores.len() >= FEWEST_ROWS);
+        if self.pieces.is_empty() {
+            return Err(too_little(self.name, &self.census).into());
+        }
+        if self.codec.projection.is_none() {
+            self.standardise()?;
+        }
+        self.departures = typical_departures(self.series(), self.codec.width());
+        for piece in &mut self.pieces {
+            let kept = without_small_spikes(&piece.scores, &self.departures);
+            self.spikes += piece.scores.len() - kept.len();
+            piece.scores = kept;
+        }
+        Ok(())
+    }
+
+    /// Replaces the survey's rough centres and spreads by those of the rows that were kept.
+    fn standardise(&mut self) -> Result<()> {
+        let mut kept = Vec::new();
+        for (score, &channel) in self.codec.live.iter().enumerate() {
+            let values = self.pieces.iter().flat_map(|piece| piece.scores.rows.column(score));
+            let centre = mean(values.clone());
+            let spread = mean(values.map(|value| (value - centre).powi(2))).sqrt();
+            // What varied only in its spikes is constant after all.
+            let varies = spread > 1e-12;
+            self.codec.centre[channel] += centre / self.codec.weights[score];
+            self.codec.spread[channel] = if varies { spread / self.codec.weights[score] } else { 0.0 };
+            kept.extend(varies.then_some((score, centre, spread)));
+        }
+        if kept.is_empty() {
+            return Err(constant(self.name).into());
+        }
+        self.codec.live = kept.iter().map(|&(score, ..)| self.codec.live[score]).collect();
+        self.codec.weights =
+            self.codec.live.iter().map(|&channel| self.codec.spread[channel].recip()).collect();
+        for Piece { scores, .. } in &mut self.pieces {
+            let mut table = Table::new(kept.len());
+            for row in scores.rows.rows() {
+                table.extend(kept.iter().map(|&(score, centre, spread)| (row[score] - centre) / spread));
+            }
+            scores.rows = table;
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn too_little(name: &str, census: &Census) -> Refusal {
+    let (rows, runs) = (counted(census.rows(), "row"), counted(census.runs.len(), "run"));
+    Refusal::new(
+        Reason::TooLittleData,
+        format!(
+            "There is too little of {name} to learn its dynamics from: {rows} in {runs}, less any with empty cells."
+        ),
+        "Record some hundreds of rows at least, over several periods or through the whole decay, and from several starts.",
+    )
+}
+
+fn constant(name: &str) -> Refusal {
+    Refusal::new(
+        Reason::Noise,
+        format!("Every channel of {name} is constant or empty, so it shows no dynamics."),
+        "Check that the instrument was connected, and that the right columns are read.",
+    )
+}
