@@ -43,7 +43,7 @@ impl Report {
         let mut score = None;
         if let Some((file, to)) = self.file.as_ref().zip(self.to.as_ref()) {
             let (route, options) = open_route(&model, &self.from, to, &self.reading, true)?;
-            let held_out = read_table(file, &options)?.load()?;
+            let held_out = read_table(file, &options)?.into_recording()?;
             score = Some(with_progress("Scoring", || route.score(&held_out))?);
         }
         write_page(&self.output, || koopfuse_report::model_page(&model, score.as_ref()))

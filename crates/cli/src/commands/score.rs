@@ -29,7 +29,7 @@ pub(crate) struct Score {
 impl Score {
     pub fn run(self) -> Result {
         let (route, options) = self.route.open(&self.reading, true)?;
-        let held_out = read_table(&self.route.file, &options)?.load()?;
+        let held_out = read_table(&self.route.file, &options)?.into_recording()?;
         print(&with_progress("Scoring", || route.pointwise(self.pointwise).score(&held_out))?, self.json)
     }
 }

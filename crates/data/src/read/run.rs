@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::error::{ReadError, Result, counted};
 use super::layout::Layout;
 use super::table::Table;
-use super::timing::{Stamps, finite};
+use super::timing::{ORDINARY, Stamps, finite};
 use crate::{Block, Clock, Recording, RowSource};
 
 /// Rows of a file, checked and ready to be read in blocks. A large one stays on disk.
@@ -76,6 +76,29 @@ impl Run {
             values.extend_from_slice(block.values);
             Ok::<(), ReadError>(())
         })?;
+        self.recording(time, values)
+    }
+
+    /// As [`Run::load`], but without a second copy of the numbers where they are in memory already.
+    pub fn into_recording(mut self) -> Result<Recording, ReadError> {
+        let is_in_order = self.dropped == 0 && self.layout.columns.is_sorted_by(|a, b| a < b);
+        let table = Arc::get_mut(&mut self.table).filter(|_| is_in_order);
+        let Some(mut values) = table.and_then(Table::take_values) else { return self.load() };
+        let (width, channels) = (self.table.width(), self.layout.columns.len());
+        let mut time = Vec::with_capacity(self.clock().map_or(0, |_| self.rows()));
+        // Each value moves towards the front, over values that have been read.
+        for (number, row) in self.span.clone().enumerate() {
+            time.extend(self.clock().map(|_| self.layout.stamps.of(number, &values[row * width..])));
+            for (channel, column) in self.layout.columns.iter().enumerate() {
+                values[number * channels + channel] = self.layout.value(values[row * width + column]);
+            }
+        }
+        values.truncate(self.rows() * channels);
+        values.shrink_to_fit();
+        self.recording(time, values)
+    }
+
+    fn recording(&self, time: Vec<f64>, values: Vec<f64>) -> Result<Recording, ReadError> {
         let recording =
             Recording::new(&self.label, self.layout.names.clone(), self.clock().map(|_| time), values)
                 .map_err(|error| ReadError::malformed(error).in_file(&self.label))?;
@@ -138,7 +161,9 @@ impl Surveyed {
             (None, table.restarts.iter().copied().filter(|&row| row > 0).peekable());
         let mut blocks = table.blocks(0..table.rows());
         while let Some((first, rows)) = blocks.next()? {
-            infinite += rows.iter().filter(|value| finite(**value).is_nan() && !value.is_nan()).count();
+            if rows.iter().fold(false, |found, value| found | (value.abs() >= ORDINARY)) {
+                infinite += rows.iter().filter(|value| finite(**value).is_nan() && !value.is_nan()).count();
+            }
             for (column, filled) in filled.iter_mut().enumerate().filter(|(_, filled)| !**filled) {
                 *filled = rows[column..].iter().step_by(width).any(|&value| !layout.value(value).is_nan());
             }

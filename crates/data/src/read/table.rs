@@ -2,8 +2,9 @@
 
 use std::io;
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::array::Array;
+use super::array::{Array, Cells};
 use super::error::ReadError;
 use crate::Interval;
 use crate::clock::{self, Calendar, TimeName};
@@ -93,6 +94,16 @@ impl Table {
             first += array.columns;
         }
         Ok(buffer)
+    }
+
+    /// Gives up its rows, if they lie in memory one after another and nothing else shares them.
+    pub fn take_values(&mut self) -> Option<Vec<f64>> {
+        match &mut self.arrays[..] {
+            [Array { cells: Cells::Memory(values), column_major: false, .. }] => {
+                Arc::get_mut(values).map(std::mem::take)
+            }
+            _ => None,
+        }
     }
 
     pub fn blocks(&self, rows: Range<usize>) -> Blocks<'_> {

@@ -27,12 +27,16 @@ impl Stamps {
     }
 }
 
+/// No number below this is a code.
+pub(crate) const ORDINARY: f64 = 9e36;
+
 /// Infinities and the codes for a lost reading are empty cells: OpenFOAM's -1e300, the 9.9e37 and 9.91e37 of
 /// bench instruments, and NetCDF's 9.96921e36.
+#[inline]
 pub(crate) fn finite(value: f64) -> f64 {
     let is_code =
         |size: f64| [9.9e37, 9.91e37, 9.96921e36].iter().any(|code| (size / code - 1.0).abs() < 1e-6);
-    if value.abs() < 9e36 || (value.abs() < 1e300 && !is_code(value.abs())) { value } else { f64::NAN }
+    if value.abs() < ORDINARY || (value.abs() < 1e300 && !is_code(value.abs())) { value } else { f64::NAN }
 }
 
 pub(crate) struct Timing {

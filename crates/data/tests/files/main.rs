@@ -20,7 +20,9 @@ fn options(set: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
 /// The one table in a file's contents, and the notes on it.
 fn read_with(file: impl AsRef<[u8]>, options: &ReadOptions) -> Result<(Recording, String), ReadError> {
     let mut reader = Reader::default();
-    let table = reader.tables_from("file", file.as_ref(), options)?[0].load()?;
+    let run = reader.tables_from("file", file.as_ref(), options)?.remove(0);
+    let (copied, table) = (run.load()?, run.into_recording()?);
+    assert_eq!(format!("{copied:?}"), format!("{table:?}"));
     Ok((table, reader.take_notes().iter().map(|note| format!("{note}\n")).collect()))
 }
 

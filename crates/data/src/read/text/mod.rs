@@ -7,6 +7,7 @@ mod fields;
 mod foam;
 mod header;
 mod labview;
+mod plain;
 pub(crate) mod records;
 pub(crate) mod rows;
 mod stamp;

@@ -6,7 +6,7 @@ use super::cell::{self, Readings};
 use super::dialect::{Dialect, Spelling};
 use super::fields::{self, Separator};
 use super::records::{decode, first_line, line_end};
-use super::{labview, stamp};
+use super::{labview, plain, stamp};
 use crate::clock::{Calendar, Style};
 use crate::read::error::{ReadError, counted, quoted};
 use crate::read::table::Kind;
@@ -135,17 +135,18 @@ impl Dialect {
                 *at += 1;
             }
         };
+        let mark = if let Separator::Byte(separator) = self.separator { separator } else { b' ' };
         for column in 0..self.columns.len() {
             if column > 0 {
                 let byte = *text.get(at)?;
-                match self.separator {
-                    Separator::Byte(separator) => (byte == separator).then_some(())?,
-                    separator => separator.pads(byte).then_some(())?,
-                }
+                (byte == mark || (mark == b' ' && self.separator.pads(byte))).then_some(())?;
                 at += 1;
             }
-            skip_padding(&mut at);
-            let (value, length) = fast_float2::parse_partial::<f64, _>(&text[at..]).ok()?;
+            // All padding comes before the signs and digits in ASCII.
+            if *text.get(at)? < b'+' {
+                skip_padding(&mut at);
+            }
+            let (value, length) = plain::leading_number(&text[at..])?;
             values.push(value);
             at += length;
         }
