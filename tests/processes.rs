@@ -1,0 +1,84 @@
+//! Pipes, signals and full disks.
+
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Child, Command, Stdio};
+
+use crate::Folder;
+use crate::rig::{self, PROBE, TODAY};
+
+const PREDICT: &str = "predict model.kfuse --from probe --to camera";
+
+fn spawn(folder: &Folder, line: &str) -> Child {
+    folder.command(line).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+fn entries(folder: &Folder) -> usize {
+    fs::read_dir(folder.path("")).unwrap().count()
+}
+
+#[test]
+fn each_row_of_a_pipe_is_answered_before_the_next_is_sent() {
+    let folder = rig::fitted();
+    let (rows, expected) = (folder.read("today.csv"), folder.run(0, &format!("{PREDICT} today.csv")).out);
+    let mut child = spawn(&folder, &format!("{PREDICT} -"));
+    let mut input = child.stdin.take().unwrap();
+    let mut answers = BufReader::new(child.stdout.take().unwrap()).lines();
+    let mut expected = expected.lines();
+    for (number, row) in rows.lines().enumerate() {
+        writeln!(input, "{row}").unwrap();
+        // The header comes with the first answer.
+        for _ in 0..[0, 2, 1][number.min(2)] {
+            assert_eq!(answers.next().unwrap().unwrap(), expected.next().unwrap());
+        }
+    }
+    drop(input);
+    assert!(child.wait().unwrap().success());
+}
+
+#[test]
+fn a_closed_pipe_ends_a_command_quietly() {
+    let folder = Folder::new();
+    folder.write("long.csv", TODAY.table(&PROBE, 20_000));
+    let mut child = spawn(&folder, "convert long.csv");
+    drop(child.stdout.take());
+    let done = child.wait_with_output().unwrap();
+    assert_eq!((done.status.code(), &done.stderr[..]), (Some(0), &b""[..]));
+}
+
+#[test]
+fn an_interrupt_leaves_the_old_output_and_nothing_else() {
+    let folder = rig::fitted();
+    folder.write("out.csv", "old");
+    let before = entries(&folder);
+    for signal in ["-INT", "-TERM"] {
+        let mut child = spawn(&folder, &format!("{PREDICT} - -o out.csv"));
+        let mut input = child.stdin.take().unwrap();
+        input.write_all(folder.read("today.csv").as_bytes()).unwrap();
+        while entries(&folder) == before {
+            assert!(child.try_wait().unwrap().is_none());
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        Command::new("sh").args(["-c", &format!("kill {signal} {}", child.id())]).status().unwrap();
+        assert_eq!(child.wait().unwrap().code(), Some(130));
+        assert_eq!((folder.read("out.csv").as_str(), entries(&folder)), ("old", before));
+    }
+}
+
+#[test]
+fn a_full_disk_leaves_the_old_output_and_nothing_else() {
+    let folder = Folder::new();
+    folder.write("long.csv", TODAY.table(&PROBE, 20_000));
+    for name in ["out.csv", "out.npy", "out.parquet"] {
+        folder.write(name, "old");
+        let before = entries(&folder);
+        // A limit on the size of files fails a write as a full disk does.
+        let script = format!("trap '' XFSZ; ulimit -f 16; exec \"$0\" convert long.csv -o {name}");
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_koopfuse")]).current_dir(folder.path(""));
+        let done = shell.output().unwrap();
+        assert_eq!(done.status.code(), Some(2));
+        assert!(String::from_utf8_lossy(&done.stderr).contains("unchanged"));
+        assert_eq!((folder.read(name).as_str(), entries(&folder)), ("old", before));
+    }
+}
