@@ -7,13 +7,13 @@ mod outcome;
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
-use koopfuse::Method;
+use anyhow::{Result, ensure};
+use koopfuse::{Method, Model};
 use koopfuse_fhn::{Parameters, Simulator};
 
 use self::ledger::Ledger;
 use self::outcome::{Draw, Outcome};
-use crate::experiment::save;
+use crate::experiment::{Experiment, save};
 use crate::fitzhugh::Rig;
 use crate::measure::worst;
 use crate::progress::Progress;
@@ -33,29 +33,22 @@ pub struct Options {
 pub fn run(options: &Options) -> Result<()> {
     let seeds = &options.seed.0;
     let mut progress = Progress::new(3 * seeds.len() + 1 + noise::LEVELS.len());
-    let mut draws = Vec::new();
+    let (mut draws, mut drawn) = (Vec::new(), false);
     for &seed in seeds {
         let rig = Rig::new(seed)?;
         progress.step(format_args!("seed {seed}: simulated"));
         let experiment = rig.measured(0.0, 1);
-        let mut fit = |method, name| {
-            let model = experiment.fusion().method(method).fit();
-            let model = model.with_context(|| format!("seed {seed}: the {name} method gave no model"))?;
-            let outcome = Outcome::new(&experiment, &model)?;
-            progress.step(format_args!(
-                "seed {seed}: {name} method, errors to {}",
-                error_cell(worst(outcome.errors))
-            ));
-            anyhow::Ok((model, outcome))
-        };
-        let ((model, published), (_, refined)) =
-            (fit(Method::Paper, "published")?, fit(Method::Refined, "refined")?);
-        if draws.is_empty() {
+        let (model, published) =
+            fit(&experiment, Method::Paper, &format!("seed {seed}, published"), &mut progress)?;
+        let (_, refined) =
+            fit(&experiment, Method::Refined, &format!("seed {seed}, refined"), &mut progress)?;
+        if let Some(model) = model.filter(|_| !drawn) {
             for (name, figure) in figures::all(&rig, &experiment, &model)? {
                 save(&options.out.join(format!("{name}.png")), &figure.png(figures::SCALE))?;
             }
             progress.step("drew the paper's six figures");
             save(&options.out.join("noise.png"), &noise::figure(&rig, &mut progress)?.png(figures::SCALE))?;
+            drawn = true;
         }
         draws.push(Draw { energy: rig.components.explained_energy()[2], published, refined });
     }
@@ -68,4 +61,25 @@ pub fn run(options: &Options) -> Result<()> {
     eprintln!("The table and the figures are in {}.", options.out.display());
     ensure!(checks.iter().all(|check| check.holds), "the reproduction falls short");
     Ok(())
+}
+
+/// A refusal leaves no model, and counts against the method without ending the reproduction.
+fn fit(
+    experiment: &Experiment,
+    method: Method,
+    name: &str,
+    progress: &mut Progress,
+) -> Result<(Option<Model>, Outcome)> {
+    match experiment.fusion().method(method).fit() {
+        Err(koopfuse::Error::Refused(refusal)) => {
+            progress.step(format_args!("{name} method: REFUSED: {}", refusal.message));
+            Ok((None, Outcome::REFUSED))
+        }
+        fitted => {
+            let model = fitted?;
+            let outcome = Outcome::new(experiment, &model)?;
+            progress.step(format_args!("{name} method: errors up to {}", error_cell(worst(outcome.errors))));
+            Ok((Some(model), outcome))
+        }
+    }
 }

@@ -29,6 +29,13 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    pub const REFUSED: Self = Self {
+        decay: [f64::NAN; 3],
+        frequency: [f64::NAN; 3],
+        functions: [f64::NAN; 2],
+        errors: [f64::NAN; 6],
+    };
+
     /// Every row is estimated on its own, as in the paper.
     pub fn new(experiment: &Experiment, model: &Model) -> Result<Self> {
         let summary = model.summary();
