@@ -128,7 +128,7 @@ fn round_ticks(low: f64, high: f64, most: usize) -> Vec<(f64, String)> {
         if count < 2 {
             break;
         }
-        if count <= most.max(4) {
+        if count <= most.max(5) {
             let values = (0..count).map(|index| (first + index as f64) * step);
             chosen = values.map(|value| (value, number(value, power, low.abs().max(high.abs())))).collect();
         }
@@ -205,10 +205,11 @@ mod tests {
             let uniform = |salt: f64| (f64::from(draw) * salt).fract();
             let low = (uniform(0.618_034) - 0.5) * 10f64.powf(60.0 * uniform(0.414_214) - 30.0);
             let high = low + low.abs() * 10f64.powf(12.0 * uniform(0.732_051) - 9.0);
-            let mut found = labels(Axis::linear("").range(low, high), 6);
+            let most = 2 + draw as usize % 6;
+            let mut found = labels(Axis::linear("").range(low, high), most);
             let count = found.len();
             found.dedup();
-            assert!((2..=6).contains(&count) && found.len() == count, "{low} to {high}: {found:?}");
+            assert!((2..=most.max(5)).contains(&count) && found.len() == count, "{low} to {high}: {found:?}");
         }
     }
 }
