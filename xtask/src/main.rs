@@ -11,6 +11,8 @@ mod reproduce;
 mod seeds;
 mod table;
 
+use std::process::ExitCode;
+
 use clap::Parser;
 use tracing_subscriber::EnvFilter;
 
@@ -29,16 +31,19 @@ enum Task {
     BenchWorker(bench::Work),
 }
 
-fn main() -> anyhow::Result<()> {
+fn main() -> ExitCode {
     tracing_subscriber::fmt()
         .with_env_filter(EnvFilter::from_default_env())
         .with_writer(std::io::stderr)
         .init();
-    match Task::parse() {
+    let outcome = match Task::parse() {
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Compare(options) => compare::run(&options),
         Task::Gallery(options) => gallery::run(&options),
         Task::Bench(options) => bench::run(&options),
         Task::BenchWorker(work) => work.run(),
-    }
+    };
+    outcome
+        .inspect_err(|error| eprintln!("error: {error:#}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }

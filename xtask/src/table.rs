@@ -47,9 +47,9 @@ pub fn error_cell(error: f64) -> String {
     cell(error, |error| format!("{error:.1e}"))
 }
 
-/// A fraction as a percentage, without needless digits.
+/// A fraction as a percentage, to three digits at most.
 pub fn percent(fraction: f64) -> String {
-    cell(fraction, |fraction| format!("{}%", (1e5 * fraction).round() / 1e3))
+    cell(fraction, |fraction| format!("{}%", format!("{:.2e}", 100.0 * fraction).parse().unwrap_or(f64::NAN)))
 }
 
 #[cfg(test)]

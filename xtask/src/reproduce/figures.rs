@@ -74,15 +74,18 @@ pub fn all(rig: &Rig, experiment: &Experiment, model: &Model) -> Result<[(&'stat
     ])
 }
 
+/// The PCA set's surface is a ring in a₁ and a₃ that a₂ bends upwards, so a₂ is the height.
 fn space() -> Panel {
-    let [x, y, z] = COMPONENTS.map(Axis::linear);
-    Panel::solid(x, y, z)
+    let [x, z, y] = COMPONENTS.map(Axis::linear);
+    Panel::solid(x, y, z).view(-68.0, 58.0)
 }
 
-/// The first two channels as `shape` draws them, at the height of the third if there is one.
+/// Two channels as `shape` draws them in a plane, or three in [`space`].
 fn plot(channels: &[Vec<f64>], shape: impl Fn(&[f64], &[f64]) -> Layer) -> Layer {
-    let layer = shape(&channels[0], &channels[1]);
-    if let Some(height) = channels.get(2) { layer.z(height) } else { layer }
+    match channels {
+        [x, z, y] => shape(x, y).z(z),
+        _ => shape(&channels[0], &channels[1]),
+    }
 }
 
 fn cross(x: &[f64], y: &[f64]) -> Layer {
@@ -150,14 +153,15 @@ fn one_to_one(probe: &Cloud, pca: &Cloud) -> Figure {
 
 /// Figure 6: three views of the PCA set's data, with estimates from forty of the probe's runs.
 fn manifold(original: &[Vec<f64>], embedded: &[Vec<f64>]) -> Figure {
-    let view = |(azimuth, elevation)| {
-        let dots =
-            |channels, colour, label| plot(channels, Layer::dots).colour(colour).size(0.7).label(label);
-        space().view(azimuth, elevation).layer(dots(original, Colour::RED, "PCA set")).layer(dots(
-            embedded,
-            Colour::BLUE,
-            "estimated from the probe",
-        ))
+    let view = |panel: Panel, shown: &[usize]| {
+        let dots = |channels: &[Vec<f64>]| {
+            plot(&shown.iter().map(|&channel| channels[channel].clone()).collect::<Vec<_>>(), Layer::dots)
+        };
+        panel
+            .layer(dots(embedded).colour(Colour::BLUE).size(0.7).label("estimated from the probe"))
+            .layer(dots(original).colour(Colour::RED).size(0.7).label("PCA set"))
     };
-    Figure::grid(3, [(-55.0, 30.0), (-90.0, 0.0), (-90.0, 90.0)].map(view)).panel_size(380, 320)
+    let side =
+        |up: usize| view(Panel::new(Axis::linear(COMPONENTS[0]), Axis::linear(COMPONENTS[up])), &[0, up]);
+    Figure::grid(3, [view(space(), &[0, 1, 2]), side(1), side(2)]).panel_size(380, 320)
 }
