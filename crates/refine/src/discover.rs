@@ -9,13 +9,16 @@ use rayon::prelude::*;
 
 use crate::Cause;
 use crate::Coordinate::{Angle, Pair, Real};
+use crate::basis::Basis;
 use crate::fit::{Effort, Problem, Segment};
 use crate::layout::{Coordinate, Layout, MAX_AXES, State};
 use crate::run::{Run, quantile};
-use crate::start::{Delays, Demodulation, Peak, Plan, envelope, modal, strongest_peak};
+use crate::start::{Delays, Demodulation, FEW_PERIODS, Plan, envelope, modal, strongest_peak};
 
 /// Structure below 0.3% of the spread (this is its variance) is not worth another coordinate.
 const NEGLIGIBLE: f64 = 1e-5;
+/// A coordinate that explains less than 5% of the spread may do more harm than good, if the data on it are thin.
+const WEAK: f64 = 2.5e-3;
 /// Another coordinate must leave no more than this share of what the simpler model missed.
 const CLEARLY: f64 = 0.4;
 /// Ratios of a second rate to the first to start from. They lie between the resonances, which the fit can't cross.
@@ -35,10 +38,22 @@ pub(crate) struct Discovery {
     pub lines: Vec<(Complex64, f64)>,
     /// The standard deviation of each axis's eigenvalue part.
     pub sds: Vec<f64>,
+    /// The fit without a weak further oscillation.
+    pub plainer: Option<Box<Discovery>>,
     white: bool,
 }
 
 impl Discovery {
+    fn of(fit: Option<Problem>, lines: Vec<(Complex64, f64)>) -> Self {
+        let sds = fit.as_ref().and_then(|fit| Some(fit.eigenvalue_sds(&fit.posterior()?)));
+        Self {
+            fit: fit.filter(|_| sds.is_some()),
+            lines,
+            sds: sds.unwrap_or_default(),
+            plainer: None,
+            white: false,
+        }
+    }
     /// The fit, if it explains the runs.
     pub fn sound(&self) -> Option<&Problem> {
         self.fit.as_ref().filter(|fit| fit.is_sound())
@@ -59,11 +74,13 @@ impl Discovery {
 struct Search<'a> {
     runs: &'a [Arc<Run>],
     best: Option<Problem>,
+    /// The fit by one decaying pair, whether or not it is the best.
+    ring_down: Option<Problem>,
 }
 
 pub(crate) fn discover(runs: &[Arc<Run>]) -> Discovery {
     let Some(peak) = strongest_peak(runs) else {
-        return Discovery { fit: None, lines: Vec::new(), sds: Vec::new(), white: true };
+        return Discovery { white: true, ..Discovery::of(None, Vec::new()) };
     };
     let delays = Delays::new(runs, peak);
     let modes = |rank: usize| -> Vec<Complex64> {
@@ -71,9 +88,11 @@ pub(crate) fn discover(runs: &[Arc<Run>]) -> Discovery {
         delays
             .map_or_else(Vec::new, |delays| delays.eigenvalues(rank).into_iter().map(|line| line.0).collect())
     };
-    let mut search = Search { runs, best: None };
-    if peak.sharp {
-        search.try_oscillation(peak.frequency);
+    let mut search = Search { runs, best: None, ring_down: None };
+    for frequency in peak.fundamental.into_iter().chain([peak.frequency]).filter(|_| peak.sharp) {
+        if search.unexplained() > 1e-3 {
+            search.try_oscillation(frequency);
+        }
     }
     if search.unexplained() > if peak.sharp { 0.01 } else { 0.0 } {
         search.try_modes([modes(1), modes(2)]);
@@ -84,41 +103,76 @@ pub(crate) fn discover(runs: &[Arc<Run>]) -> Discovery {
     if !peak.sharp && search.unexplained() > 1e-3 {
         search.try_oscillation(peak.frequency);
     }
-    // What looks like a further coordinate may only be a basis that is too small.
+    // What looks like a further coordinate may only be a basis that is too small, or a phase that drifts.
     for effort in [Effort::FAIR, Effort::FULL] {
-        if search.unexplained() > NEGLIGIBLE {
-            search.best = search
-                .best
-                .take()
-                .map(|best| best.clone().settle(effort).filter(Problem::is_plausible).unwrap_or(best));
-        }
-        if search.unexplained() > NEGLIGIBLE
-            && search
-                .best
-                .as_ref()
-                .is_none_or(|best| best.flow.layout.0.len() < 2 || best.flow.layout.axes() < 3)
-        {
-            let before = search.unexplained();
-            search.try_second_oscillation(peak);
-            if search.unexplained() > 100.0 * NEGLIGIBLE && search.unexplained() >= before {
-                search.try_modes([modes(3), modes(4)]);
-            }
-        }
+        search.improve(effort);
         if search.unexplained() > 0.05
             || search.best.as_ref().is_none_or(|best| best.members[0].basis.size() < 170)
         {
             break;
         }
     }
+    let rigid_eigenvalues = search.best.as_ref().map(Problem::eigenvalues);
+    let plain = search.best.clone().map(Problem::with_best_drift);
+    let left = plain.as_ref().map_or(1.0, Problem::unexplained);
+    if left > 0.1 * NEGLIGIBLE && search.unexplained() > NEGLIGIBLE && search.axes() < 3 {
+        if search.is_brief() {
+            search.try_modes([modes(4)]);
+        }
+        // A real amplitude may have taken up part of a second oscillation, which a ring-down leaves whole.
+        let ring_down = search
+            .ring_down
+            .clone()
+            .filter(|_| search.best.as_ref().is_some_and(|best| best.flow.layout.0.len() > 1));
+        for base in [search.best.clone(), ring_down].into_iter().flatten() {
+            if search.axes() < 3 {
+                search.try_second_oscillation(&base);
+            }
+        }
+        if left > 100.0 * NEGLIGIBLE && search.unexplained() > 0.5 * left {
+            search.try_modes([modes(3), modes(4)]);
+        }
+    }
+    let mut richer = None;
+    if search.best.as_ref().map(Problem::eigenvalues) != rigid_eigenvalues {
+        search.improve(Effort::FAIR);
+        richer = search.best.filter(|richer| plain.as_ref().is_none_or(|plain| richer.displaces(plain)));
+    }
     let lines = delays.map_or_else(Vec::new, |delays| delays.eigenvalues(delays.rank()));
-    let fit = search.best.map(Problem::with_best_drift);
-    let sds = fit.as_ref().and_then(|fit| Some(fit.eigenvalue_sds(&fit.posterior()?)));
-    Discovery { fit: fit.filter(|_| sds.is_some()), lines, sds: sds.unwrap_or_default(), white: false }
+    match richer {
+        Some(richer) => {
+            let plainer = plain
+                .filter(|plain| plain.unexplained() < WEAK)
+                .map(|plain| Box::new(Discovery::of(Some(plain), Vec::new())));
+            Discovery { plainer, ..Discovery::of(Some(richer.with_best_drift()), lines) }
+        }
+        None => Discovery::of(plain, lines),
+    }
 }
 
 impl Search<'_> {
     fn unexplained(&self) -> f64 {
         self.best.as_ref().map_or(1.0, Problem::unexplained)
+    }
+
+    fn axes(&self) -> usize {
+        self.best.as_ref().map_or(0, |best| best.flow.layout.axes())
+    }
+
+    fn is_brief(&self) -> bool {
+        let span: f64 = self.runs.iter().map(|run| run.span()).sum();
+        self.best.as_ref().is_some_and(|best| {
+            !best.flow.layout.angles().is_empty() && span < FEW_PERIODS * best.flow.time_scale()
+        })
+    }
+
+    fn improve(&mut self, effort: Effort) {
+        if self.unexplained() > NEGLIGIBLE {
+            self.best = self
+                .best
+                .take()
+                .map(|best| best.clone().settle(effort).filter(Problem::is_plausible).unwrap_or(best));
+        }
     }
 
     /// Settles the starts, and keeps the best. Of two that are as good, the earlier wins.
@@ -128,6 +182,9 @@ impl Search<'_> {
             let wins = fit.is_plausible() && self.best.as_ref().is_none_or(|best| fit.beats(best));
             let misfit = fit.misfit(0);
             tracing::debug!(coordinates = ?fit.flow.layout.0, eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), drifts = fit.drifts(), white = misfit.white.sqrt(), structured = misfit.structured.sqrt(), wins, "candidate");
+            if wins && fit.flow.layout.0 == [Pair] {
+                self.ring_down = Some(fit.clone());
+            }
             if wins {
                 self.best = Some(fit);
             }
@@ -146,8 +203,15 @@ impl Search<'_> {
             steady.then(|| start(&[Angle])).flatten(),
             decays.then(|| start(&[Pair])).flatten(),
         ]);
+        if self.is_brief() && self.ring_down.is_some() && self.unexplained() < WEAK {
+            return;
+        }
         if self.unexplained() > NEGLIGIBLE {
             self.consider(vec![start(&[Real, Angle])]);
+        }
+        if self.unexplained() > 100.0 * NEGLIGIBLE {
+            let plan = Plan { warped: false, ..Plan::own(Layout(vec![Real, Angle]), &[frequency]) };
+            self.consider(vec![envelope(self.runs, &found, &plan)]);
         }
         if !steady && self.unexplained() > 0.01 {
             self.consider(vec![start(&[Angle])]);
@@ -157,6 +221,7 @@ impl Search<'_> {
     /// Starts from lists of eigenvalues. A pair that hardly turns is also tried as two rates.
     fn try_modes<const N: usize>(&mut self, lists: [Vec<Complex64>; N]) {
         let longest = self.runs.iter().map(|run| run.span()).fold(0.0, f64::max);
+        let rings_down = self.is_brief() && self.ring_down.is_some();
         let start = |list: &Vec<Complex64>| {
             let split = |value: &Complex64| {
                 if value.im > 0.0 && value.im < -0.4 * value.re {
@@ -170,7 +235,7 @@ impl Search<'_> {
             let kind = |value: &Complex64| {
                 if value.im == 0.0 {
                     Real
-                } else if value.re * longest < -0.15 {
+                } else if value.re * longest < -0.15 || rings_down {
                     Pair
                 } else {
                     Angle
@@ -178,7 +243,7 @@ impl Search<'_> {
             };
             let layout = Layout(list.iter().map(kind).collect());
             let rates =
-                list.iter().filter(|value| kind(value) != Angle).map(|value| value.re.min(-0.1 / longest));
+                list.iter().filter(|value| kind(value) != Angle).map(|value| value.re.min(-0.03 / longest));
             let eigenvalues: Vec<f64> =
                 rates.chain(list.iter().map(|value| value.im).filter(|&frequency| frequency > 0.0)).collect();
             layout.fits_a_state().then(|| modal(self.runs, layout, &eigenvalues, [true; MAX_AXES]))?
@@ -209,9 +274,8 @@ impl Search<'_> {
     }
 
     /// The strongest line in the residual is either a sign of a lower fundamental, or a second oscillation.
-    fn try_second_oscillation(&mut self, peak: Peak) {
-        let Some(best) = &self.best else { return };
-        let layout = best.flow.layout.clone();
+    fn try_second_oscillation(&mut self, best: &Problem) {
+        let layout = &best.flow.layout;
         let Some(angle) = layout.angles().next() else { return };
         let left = self
             .runs
@@ -224,7 +288,8 @@ impl Search<'_> {
         else {
             return;
         };
-        let first = if peak.sharp { peak.frequency } else { best.flow.eigenvalue(angle) };
+        let rates = best.tracks.iter().map(|track| best.flow.rate(angle, &track.outline(&best.flow, 5).1[1]));
+        let first = quantile(rates, 0.5);
         let near = |divisor: f64| {
             (second / first * divisor - (second / first * divisor).round()).abs() < 0.04 * divisor
         };
@@ -238,12 +303,25 @@ impl Search<'_> {
         if self.unexplained() < NEGLIGIBLE || (frequencies[1] - frequencies[0]) * longest < 1.5 * TAU {
             return;
         }
+        // Runs too short to tell the two envelopes apart are still sums of two exponentials.
+        if (frequencies[1] - frequencies[0]) * longest < 8.0 * TAU {
+            let decay = -0.2 / longest;
+            let as_modes = |kinds: &[Coordinate], rates: &[f64]| {
+                modal(self.runs, Layout(kinds.to_vec()), &[rates, &frequencies].concat(), [true; MAX_AXES])
+            };
+            self.consider(vec![as_modes(&[Angle, Angle], &[]), as_modes(&[Pair, Pair], &[decay; 2])]);
+        }
         let Some(found) = Demodulation::new(self.runs, &frequencies) else { return };
-        let kinds = [0, 1].map(|line| if quantile(found.growth(line), 0.5) < -0.15 { Pair } else { Angle });
+        let kinds = |line: usize| {
+            let growth = quantile(found.growth(line), 0.5);
+            [(growth > -0.15).then_some(Angle), (growth < -0.01).then_some(Pair)].into_iter().flatten()
+        };
         let start = |kinds: &[Coordinate]| {
             envelope(self.runs, &found, &Plan::own(Layout(kinds.to_vec()), &frequencies))
         };
-        self.consider(vec![start(&kinds)]);
+        self.consider(
+            kinds(0).flat_map(|first| kinds(1).map(move |second| start(&[first, second]))).collect(),
+        );
         if layout.0.contains(&Real) && self.unexplained() > 10.0 * NEGLIGIBLE {
             self.consider(vec![start(&[Real, Angle, Angle])]);
         }
@@ -316,6 +394,15 @@ impl Problem {
         }
     }
 
+    /// Whether a fit with more coordinates is to be preferred to `plain`. Drift explains much for little reason, so a
+    /// rigid fit may leave more than one that drifts.
+    fn displaces(&self, plain: &Self) -> bool {
+        match (self.drifts(), plain.drifts()) {
+            (false, true) => self.unexplained() < 3.0 * plain.unexplained() + NEGLIGIBLE,
+            _ => self.beats(plain),
+        }
+    }
+
     /// Lets the phases drift if that explains much of the residual, and joins the segments again if it doesn't.
     pub fn with_best_drift(self) -> Self {
         let misfit = self.misfit(0);
@@ -336,6 +423,10 @@ impl Problem {
             }
         } else {
             other.loosen(|track, times| self.tracks[track].states(&self.flow, times));
+            // A decoder that took up the drift would keep it, so it starts again from its lowest orders.
+            let mut shape = self.members[0].basis.shape.clone();
+            self.flow.layout.amplitudes().for_each(|axis| shape.orders[axis] = shape.orders[axis].min(1));
+            other.members[0].basis = Basis::new(shape);
         }
         let Some(other) = other.settle(Effort::ROUGH).filter(Self::is_plausible) else { return self };
         let (loose, rigid) = if self.drifts() { (self, other) } else { (other, self) };

@@ -98,6 +98,12 @@ pub enum Warning {
         /// The coordinate.
         coordinate: usize,
     },
+    /// A fast real coordinate can't be told from a power of a slower one. Joint data from a second, different run
+    /// would settle it.
+    Entangled {
+        /// The fast coordinate.
+        coordinate: usize,
+    },
     /// The frequency differs from run to run.
     Detuned {
         /// Its relative standard deviation.

@@ -4,6 +4,7 @@
 //! `e^{iθ}` up to a warp and a shear that the other terms fix. Keeping the warp and the shear here, and out of the
 //! map to the channels, leaves that map smooth even where the isochrons wind up.
 
+use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::layout::{DETUNING, Layout, MAX_AMPLITUDES, MAX_AXES, SLOTS, State};
@@ -38,9 +39,10 @@ impl Flow {
     /// Linear dynamics, with one eigenvalue part for each axis.
     pub fn linear(layout: Layout, eigenvalues: &[f64]) -> Self {
         let amplitudes = layout.amplitudes().len();
-        // A ring-down's frequency may change severalfold; a relaxation's warp is mostly left to its sensors' maps.
+        // A ring-down's frequency may change severalfold. Several real rates stay linear, so that their slides do.
         let degree = match (amplitudes, layout.angles().len()) {
-            (_, 0) => 1,
+            (1, 0) => 2,
+            (_, 0) => 0,
             (1, _) if layout.partner(0).is_some() => 6,
             (1, _) => 4,
             _ => 3,
@@ -56,7 +58,7 @@ impl Flow {
     pub fn is_sound(&self) -> bool {
         self.layout.fits_a_state()
             && self.reach.len() == self.layout.amplitudes().len()
-            && (1..MAX_TERMS).contains(&self.degree)
+            && self.degree < MAX_TERMS
             && self.terms() <= MAX_TERMS
             && self.rates.len() == self.layout.axes() * self.terms()
             && self.rates.iter().all(|rate| rate.is_finite())
@@ -93,12 +95,37 @@ impl Flow {
 
     /// Rewrites the polynomials for the new amplitude `ρ / unit`.
     pub fn rescale(&mut self, amplitude: usize, unit: f64) {
+        self.reach[amplitude] = (self.reach[amplitude].0 / unit, self.reach[amplitude].1 / unit);
         for axis in 0..self.layout.axes() {
             for power in 1..=self.degree {
                 let index = self.index(axis, amplitude, power);
                 self.rates[index] *= unit.powi(power as i32);
             }
         }
+    }
+
+    /// Lets the polynomials in one amplitude hold over `reach`. Where they were held constant at amplitudes that are
+    /// now `visited`, they are fitted again to stay so, since their own continuation may be wild.
+    pub fn extend(&mut self, amplitude: usize, visited: (f64, f64), reach: (f64, f64)) {
+        const NODES: usize = 41;
+        let (low, high) = self.reach[amplitude];
+        if self.degree > 0 && (visited.0 < low || visited.1 > high) {
+            let node = |node: usize| visited.0 + (visited.1 - visited.0) * (node as f64 / (NODES - 1) as f64);
+            let powers = DMatrix::from_fn(NODES, self.degree, |row, power| node(row).powi(power as i32 + 1));
+            let axes = self.layout.axes();
+            let change = |row: usize, axis: usize| {
+                self.rate(axis, &State::ith(amplitude, node(row))) - self.eigenvalue(axis)
+            };
+            let ridge = DMatrix::identity(self.degree, self.degree) * 1e-4;
+            if let Some(factor) = (powers.tr_mul(&powers) + ridge).cholesky() {
+                let rates = factor.solve(&powers.tr_mul(&DMatrix::from_fn(NODES, axes, change)));
+                for (axis, rates) in rates.column_iter().enumerate() {
+                    let first = self.index(axis, amplitude, 1);
+                    self.rates[first..first + self.degree].copy_from_slice(rates.as_slice());
+                }
+            }
+        }
+        self.reach[amplitude] = reach;
     }
 
     fn local(&self, state: &State) -> Local {

@@ -12,6 +12,7 @@ mod path;
 mod run;
 mod spectrum;
 mod start;
+mod tails;
 mod track;
 
 pub use error::{Cause, Error, Warning};

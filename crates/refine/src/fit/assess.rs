@@ -30,6 +30,10 @@ impl Noise {
         self.white + self.structured
     }
 
+    pub fn scaled(&self, factor: f64) -> Self {
+        Self { white: factor * self.white, structured: factor * self.structured, memory: self.memory }
+    }
+
     /// The white variance that would carry as much information, when one row in `stride` is used.
     pub fn effective(&self, stride: f64) -> f64 {
         self.white + self.structured * (self.memory / stride).max(1.0) + FINEST
@@ -99,14 +103,19 @@ impl Problem {
             let views =
                 self.tracks.iter_mut().flat_map(|track| &mut track.views).filter(|view| view.set == set);
             for (view, residuals) in views.zip(&mut residuals) {
-                for (weight, row) in view.weights.iter_mut().zip(residuals.chunks_exact(width)) {
-                    let excess = row
-                        .iter()
-                        .zip(&usual)
-                        .map(|(miss, usual)| miss * miss / (OUTLIER * usual.white + NEVER_OUTLIER));
-                    *weight = excess.fold(1.0, f64::max).recip();
-                }
+                let excess = |row: &[f64]| {
+                    let cells = row.iter().zip(&usual);
+                    cells
+                        .map(|(miss, usual)| miss * miss / (OUTLIER * usual.white + NEVER_OUTLIER))
+                        .fold(1.0, f64::max)
+                };
+                view.weights = residuals.chunks_exact(width).map(|row| excess(row).recip()).collect();
                 drop_spikes(residuals, &usual);
+                // A stretch that is off keeps more of its pull than a spike, since the fit may yet reach it.
+                view.weights
+                    .iter_mut()
+                    .zip(residuals.chunks_exact(width))
+                    .for_each(|(weight, row)| *weight *= excess(row).sqrt());
             }
             // The joint data are judged against the runs, so they must not set the standard.
             let own: Vec<&Vec<f64>> = self
@@ -119,7 +128,18 @@ impl Problem {
             let longest = own.iter().map(|run| run.len() / width).max().unwrap_or(0) / 4;
             let states = self.runs(set).map(|(track, _)| track.segments.len()).sum::<usize>()
                 * self.flow.layout.axes();
+            let bulk = |channel: usize| {
+                let cells = self.runs(set).zip(&own).flat_map(|((_, view), run)| {
+                    view.weights.iter().zip(run.iter().skip(channel).step_by(width))
+                });
+                let (weighted, plain) = cells.fold((1e-300, 1e-300), |sum, (weight, miss)| {
+                    (sum.0 + weight * miss * miss, sum.1 + miss * miss)
+                });
+                weighted / plain
+            };
+            let bulk = (0..width).map(bulk).collect();
             let member = &mut self.members[set];
+            member.bulk = bulk;
             for channel in 0..width {
                 let left = (rows - member.freedom[channel] - states as f64 / width as f64).max(0.1 * rows);
                 let at_lag = |lag: usize| {

@@ -105,7 +105,7 @@ impl Problem {
                 &point.solutions,
                 &unknowns.penalties(self, &frame),
             ));
-            let enough = 1.0 + tolerance * point.misfit;
+            let enough = (0.01 * point.misfit).min(1.0) + tolerance * point.misfit;
             converged = loop {
                 if damping > MOST_DAMPING {
                     break true;
@@ -122,14 +122,12 @@ impl Problem {
                 if promised < 0.3 * enough {
                     break true;
                 }
-                let mut trial = self.clone();
+                let (mut trial, to_beat) = (self.clone(), point.objective - 2.0 * normal.tilt.dot(&step));
                 unknowns.apply(&step, &mut trial);
-                match trial
-                    .point(&trial.gather(), &unknowns, &frame)
-                    .filter(|next| next.objective < point.objective)
+                match trial.point(&trial.gather(), &unknowns, &frame).filter(|next| next.objective < to_beat)
                 {
                     Some(next) => {
-                        let gain = point.objective - next.objective;
+                        let gain = to_beat - next.objective;
                         tracing::trace!(gain, promised, damping, misfit = next.misfit, "step");
                         damping = (damping
                             * if gain > 0.6 * promised {

@@ -11,7 +11,7 @@ mod settle;
 
 pub(crate) use assess::{Noise, drop_spikes, residuals};
 pub(crate) use priors::{SMALLEST_WANDER, Unknowns};
-pub(crate) use problem::{Drift, Member, Problem, Segment, Track, View};
+pub(crate) use problem::{Drift, Member, Pin, Problem, Segment, Track, View};
 pub(crate) use regress::{Moments, Rows};
 pub(crate) use settle::Effort;
 

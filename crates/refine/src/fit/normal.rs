@@ -12,11 +12,13 @@ use super::{BLOCK, Member, Problem, Segment, Track, View};
 use crate::flow::{Sensitivity, Stepper};
 use crate::layout::State;
 
-/// Decoders up to this size are integrated out, determinant included. Without it their ridge would pull on the
-/// scale of the amplitudes, and bias the registration. Larger ones come only with data so clean that it can't.
+/// Decoders up to this size are integrated out, determinant included. Without it their ridge would pull the
+/// paths towards whatever needs the smallest modes. Larger ones come only with data so clean that it can't.
 pub(crate) const OCCAM_SIZE: usize = 170;
 /// Segments whose contributions are held at once.
 const BATCH: usize = 64;
+/// The curvature that holds the scale of an amplitude to 1%.
+const STRETCH: f64 = 1e4;
 
 pub(crate) struct Normal {
     /// The lower triangle of the reduced Hessian.
@@ -27,6 +29,9 @@ pub(crate) struct Normal {
     pub scale: DVector<f64>,
     /// For each set and channel, `L⁻¹BᵀWJ`: how the decoder answers a change of the unknowns.
     pub couplings: Vec<Vec<DMatrix<f64>>>,
+    /// What was taken out of the gradient: the ridge's and the determinant's pull on the scale of each set's
+    /// amplitudes. It is an artefact of the polynomials' fixed domain, and would bias the registration.
+    pub tilt: DVector<f64>,
 }
 
 /// One segment's rows in one view, and the unknowns that move them.
@@ -42,6 +47,8 @@ struct Contribution {
     gradient: DVector<f64>,
     /// `BᵀWJ`, with a block of columns for each channel.
     cross: DMatrix<f64>,
+    /// The gradient along a stretch of each axis.
+    stretch: State,
 }
 
 impl Normal {
@@ -53,14 +60,31 @@ impl Normal {
     ) -> Self {
         let count = unknowns.count;
         let (hessian, gradient) = (DMatrix::zeros(count, count), DVector::zeros(count));
-        let mut normal = Self { hessian, scale: gradient.clone(), gradient, couplings: Vec::new() };
+        let mut normal = Self {
+            hessian,
+            scale: gradient.clone(),
+            tilt: gradient.clone(),
+            gradient,
+            couplings: Vec::new(),
+        };
         for (set, solution) in solutions.iter().enumerate() {
             let couplings = normal.add_set(problem, unknowns, set, solution);
             normal.couplings.push(couplings);
         }
         normal.scale = normal.hessian.diagonal();
+        normal.gradient -= &normal.tilt;
         for coupling in normal.couplings.iter().flatten() {
             add_gram(&mut normal.hessian, -1.0, coupling);
+        }
+        // Nothing determines the scale of an amplitude, so it is held where it is.
+        for axis in problem.flow.layout.amplitudes() {
+            let direction = unknowns.stretch(problem, axis);
+            normal.hessian.syger(
+                STRETCH / (direction.norm_squared().powi(2) + 1e-12),
+                &direction,
+                &direction,
+                1.0,
+            );
         }
         for penalty in penalties {
             for &(row, slope) in &penalty.gradient {
@@ -118,12 +142,14 @@ impl Normal {
             }
         }
         let mut couplings = vec![DMatrix::zeros(size, unknowns.count); member.width()];
+        let mut stretch = State::zeros();
         for batch in pieces.chunks(BATCH) {
             let parts: Vec<_> = batch
                 .par_iter()
                 .map(|piece| piece.linearise(problem, member, &solution.decoder, leverage.as_ref()))
                 .collect();
             for (piece, part) in batch.iter().zip(parts) {
+                stretch += part.stretch;
                 for (local, &(unknown, _)) in piece.unknowns.iter().enumerate() {
                     self.gradient[unknown] += part.gradient[local];
                     for (other, &(column, _)) in piece.unknowns.iter().enumerate() {
@@ -139,6 +165,21 @@ impl Normal {
                     }
                 }
             }
+        }
+        for axis in problem.flow.layout.amplitudes() {
+            let own = problem
+                .tracks
+                .iter()
+                .enumerate()
+                .filter(|(_, track)| !track.is_joint() && track.views[0].set == set);
+            let states =
+                own.flat_map(|(index, track)| {
+                    track.segments.iter().enumerate().map(move |(number, segment)| {
+                        (unknowns.state(index, number, axis), segment.state[axis])
+                    })
+                });
+            let squares: f64 = states.clone().map(|(_, size)| size * size).sum();
+            states.for_each(|(unknown, size)| self.tilt[unknown] = stretch[axis] * size / (squares + 1e-12));
         }
         couplings
             .par_iter_mut()
@@ -167,6 +208,7 @@ impl Piece<'_> {
             hessian: DMatrix::zeros(count, count),
             gradient: DVector::zeros(count),
             cross: DMatrix::zeros(size, width * count),
+            stretch: State::zeros(),
         };
         for (rows, jets) in self.rows.chunks(BLOCK).zip(jets.chunks(BLOCK * columns)) {
             let mut lifted = DMatrix::zeros(size, stack * rows.len());
@@ -206,6 +248,7 @@ impl Piece<'_> {
                             root * pulls.column(sample).dot(&lifted.column(sample * stack + slope))
                     });
                 }
+                sum.stretch += force.component_mul(&jet[0]);
                 sum.gradient
                     .iter_mut()
                     .zip(&self.unknowns)

@@ -3,12 +3,15 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Problem;
+use super::{Pin, Problem};
 use crate::flow::{Sensitivity, Stepper};
-use crate::layout::{DETUNING, MAX_AXES, SLOTS};
+use crate::layout::{DETUNING, MAX_AXES, SLOTS, State};
 
 /// Each further power in the flow is expected to be this much smaller.
 const FALL_OFF: f64 = 0.6;
+/// How far one descent may move an amplitude's nonlinear terms, relative to its eigenvalue, where the residual is
+/// structure that a warp might remove and where it is noise.
+const LEASH: [f64; 2] = [0.3, 0.05];
 /// A pair's amplitude wanders in proportion to its size, down to this size.
 pub(crate) const SMALLEST_WANDER: f64 = 0.02;
 
@@ -27,6 +30,7 @@ enum Scale {
     Nonlinearity(usize),
     Diffusion(usize),
     Detuning,
+    Fixed,
 }
 
 /// One standard normal quantity, with its gradient.
@@ -61,6 +65,27 @@ impl Unknowns {
         states.chain(detuning).chain((0..self.rates).map(|rate| (rate, 1 + SLOTS + rate))).collect()
     }
 
+    /// How the states move when one amplitude is stretched.
+    pub fn stretch(&self, problem: &Problem, axis: usize) -> DVector<f64> {
+        self.along(problem, axis, |state| state[axis])
+    }
+
+    /// A move of every state along one axis.
+    pub fn along(&self, problem: &Problem, axis: usize, amount: impl Fn(&State) -> f64) -> DVector<f64> {
+        let mut direction = DVector::zeros(self.count);
+        for (index, track) in problem.tracks.iter().enumerate() {
+            for (number, segment) in track.segments.iter().enumerate() {
+                direction[self.state(index, number, axis)] = amount(&segment.state);
+            }
+        }
+        direction
+    }
+
+    /// The gradient of the slide that a pin holds.
+    pub fn of_pin(&self, pin: &Pin) -> impl Iterator<Item = (usize, f64)> {
+        pin.weights.iter().map(|&(track, weight)| (self.state(track, 0, pin.slide.fast), weight))
+    }
+
     pub fn apply(&self, step: &DVector<f64>, problem: &mut Problem) {
         problem.flow.rates.iter_mut().zip(step).for_each(|(rate, step)| *rate += step);
         for (index, track) in problem.tracks.iter_mut().enumerate() {
@@ -71,7 +96,24 @@ impl Unknowns {
         }
     }
 
-    /// The penalties at `problem`. Their weights come from `frame`, so that they stay fixed through a descent.
+    /// A stretch or a warp of an amplitude changes almost nothing, since the decoders undo it. The valley along which
+    /// they lie is narrow and curved, so one descent may go only a little way along it.
+    fn leashes(&self, problem: &Problem, frame: &Problem) -> Vec<Penalty> {
+        let (flow, mut leashes) = (&frame.flow, Vec::new());
+        let is_noisy =
+            frame.members.iter().flat_map(|member| &member.noise).any(|noise| noise.white > noise.structured);
+        for axis in flow.layout.amplitudes() {
+            let sd = LEASH[usize::from(is_noisy)] * flow.eigenvalue(axis).abs().max(1e-4 / flow.time_scale());
+            for index in flow.index(axis, 0, 0) + 1..flow.index(axis + 1, 0, 0) {
+                let value = (problem.flow.rates[index] - flow.rates[index]) / sd;
+                leashes.push(Penalty { value, gradient: vec![(index, 1.0 / sd)], scale: Scale::Fixed });
+            }
+        }
+        leashes
+    }
+
+    /// The penalties at `problem`. Their weights come from `frame`, so that they stay fixed through a descent. A
+    /// problem that is its own frame is at the end of all descents, and has no leashes.
     pub fn penalties(&self, problem: &Problem, frame: &Problem) -> Vec<Penalty> {
         let flow = &problem.flow;
         let mut penalties = Vec::new();
@@ -99,6 +141,18 @@ impl Unknowns {
             if let (Some(unknown), Some(variance)) = (*unknown, frame.drift.detuning) {
                 simple(unknown, track.segments[0].state[DETUNING], variance.sqrt(), Scale::Detuning);
             }
+        }
+        if !std::ptr::eq(problem, frame) {
+            penalties.extend(self.leashes(problem, frame));
+        }
+        for pin in &problem.pins {
+            let value: f64 = pin
+                .weights
+                .iter()
+                .map(|&(track, weight)| weight * problem.tracks[track].segments[0].state[pin.slide.fast])
+                .sum();
+            let gradient = self.of_pin(pin).map(|(unknown, weight)| (unknown, weight / pin.sd)).collect();
+            penalties.push(Penalty { value: value / pin.sd, gradient, scale: Scale::Fixed });
         }
         let mut stepper = Stepper::new(flow, Sensitivity::StartAndRates);
         for (index, track) in problem.tracks.iter().enumerate() {

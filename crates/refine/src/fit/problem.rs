@@ -11,6 +11,7 @@ use crate::basis::Basis;
 use crate::flow::{Flow, Sensitivity, Stepper};
 use crate::layout::{MAX_AXES, State};
 use crate::run::Run;
+use crate::tails::Slide;
 
 /// One set's record of a track.
 #[derive(Clone, Debug)]
@@ -48,12 +49,26 @@ pub(crate) struct Member {
     /// The prior precision of each entry of `decoder`.
     pub ridge: DMatrix<f64>,
     pub noise: Vec<Noise>,
+    /// The share of each channel's residual variance that is left once the outliers have lost weight.
+    pub bulk: Vec<f64>,
     /// The variance that each channel's rows are weighted by.
     pub variance: Vec<f64>,
     /// How many of the decoder's entries the data determine, for each channel.
     pub freedom: Vec<f64>,
     /// Squared signal-to-noise ratio of each function's coefficients, at its best channel.
     pub significance: Vec<f64>,
+    /// How well the runs' tails fix the slides of the fast real amplitudes, where there are any.
+    pub slack: Option<f64>,
+}
+
+/// Holds a weighted sum of the runs' amplitudes, which measures one slide, at zero.
+#[derive(Clone, Debug)]
+pub(crate) struct Pin {
+    pub set: usize,
+    pub slide: Slide,
+    pub sd: f64,
+    /// Tracks, each with its weight.
+    pub weights: Vec<(usize, f64)>,
 }
 
 /// How far real runs stray from the flow.
@@ -73,6 +88,7 @@ pub(crate) struct Problem {
     pub nonlinearity: [f64; MAX_AXES],
     pub members: Vec<Member>,
     pub tracks: Vec<Track>,
+    pub pins: Vec<Pin>,
 }
 
 impl View {
@@ -139,9 +155,11 @@ impl Member {
             decoder,
             ridge,
             noise,
+            bulk: vec![1.0; width],
             variance: Vec::new(),
             freedom: vec![0.0; width],
             significance: Vec::new(),
+            slack: None,
         }
     }
 

@@ -2,8 +2,7 @@
 
 use super::{Member, Problem, Segment};
 use crate::basis::{Basis, MAX_ORDER};
-use crate::flow::{Sensitivity, Stepper};
-use crate::layout::{MAX_AMPLITUDES, State};
+use crate::layout::{MAX_AMPLITUDES, MAX_AXES, State};
 
 /// A misfit of 1e-5 (this is its variance) is beyond any instrument, so the basis stops growing there.
 const GOOD_ENOUGH: f64 = 1e-10;
@@ -11,6 +10,11 @@ const GOOD_ENOUGH: f64 = 1e-10;
 const MARGIN: f64 = 0.03;
 /// Segments of all runs together, which bounds the dense equations.
 const SEGMENTS: f64 = 160.0;
+
+/// Each order in an amplitude needs this many periods of data. With fewer, the basis could draw any curve in time.
+const PERIODS_AN_ORDER: f64 = 4.0;
+/// The same holds for the combinations of two frequencies.
+const FUNCTIONS_A_PERIOD: f64 = 6.0;
 
 /// How much work a fit may take.
 #[derive(Clone, Copy, Debug)]
@@ -75,6 +79,15 @@ impl Problem {
     fn grow(&mut self, set: usize, effort: Effort) -> bool {
         let (rows, axes) = (self.rows(set), self.flow.layout.axes());
         let most = (effort.functions * if axes > 2 && !effort.thorough { 2 } else { 1 }).min(rows / 4);
+        let span: f64 = self.runs(set).map(|(_, view)| view.run.span()).sum();
+        let layout = &self.flow.layout;
+        let periods = span / self.flow.time_scale();
+        let finest =
+            if layout.angles().is_empty() { MAX_ORDER } else { 1 + (periods / PERIODS_AN_ORDER) as usize };
+        let most =
+            if layout.angles().len() > 1 { most.min((FUNCTIONS_A_PERIOD * periods) as usize) } else { most };
+        let highest =
+            |axis: usize| if layout.amplitudes().contains(&axis) { finest.min(MAX_ORDER) } else { MAX_ORDER };
         let member = &mut self.members[set];
         if member.significance.len() != member.basis.size()
             || member.noise.iter().all(|noise| noise.total() < GOOD_ENOUGH)
@@ -83,7 +96,7 @@ impl Problem {
         }
         let (terms, mut shape) = (member.basis.terms(), member.basis.shape.clone());
         let mut needs: Vec<(usize, f64)> = (0..axes)
-            .filter(|&axis| shape.orders[axis] > 0)
+            .filter(|&axis| (1..highest(axis)).contains(&shape.orders[axis]))
             .map(|axis| {
                 // Two shells, since a symmetry may empty every other one.
                 let lowest = shape.orders[axis].saturating_sub(1).max(1);
@@ -96,7 +109,8 @@ impl Problem {
         needs.sort_by(|a, b| b.1.total_cmp(&a.1));
         let greatest = needs.first().map_or(0.0, |need| need.1);
         needs.retain(|need| need.1 > greatest / 300.0);
-        let wanted = shape.orders.map(|order| (order + 1 + order / 2).min(MAX_ORDER));
+        let wanted: [usize; MAX_AXES] =
+            std::array::from_fn(|axis| (shape.orders[axis] * 3 / 2 + 1).min(highest(axis)));
         // The axes take turns, so that they share what room there is.
         for _ in 0..MAX_ORDER {
             for &(axis, _) in &needs {
@@ -148,7 +162,7 @@ impl Problem {
             let (low, high) = ranges[axis];
             let unit = if high.max(-low) > 1e-100 { high.max(-low) } else { 1.0 };
             self.flow.rescale(axis, unit);
-            self.flow.reach[axis] = (low / unit - 0.2, high / unit + 0.2);
+            self.flow.extend(axis, (low / unit, high / unit), (low / unit - 0.2, high / unit + 0.2));
             if layout.partner(axis).is_none() {
                 self.drift.diffusion[axis] /= unit * unit;
             }
@@ -183,7 +197,12 @@ impl Problem {
             }
         }
         let member = &mut self.members[set];
-        member.variance = member.noise.iter().map(|noise| noise.effective(stride)).collect();
+        member.variance = member
+            .noise
+            .iter()
+            .zip(&member.bulk)
+            .map(|(noise, bulk)| noise.scaled(*bulk).effective(stride))
+            .collect();
     }
 
     /// Cuts the tracks into segments that may drift apart, and lets each run have a frequency of its own.
@@ -202,29 +221,6 @@ impl Problem {
         let total: f64 = self.tracks.iter().map(|track| track.extent().1 - track.extent().0).sum();
         let step = crate::run::typical_step(self.tracks.iter().map(|track| &*track.views[0].run));
         (self.flow.time_scale() / 3.0).max(total / SEGMENTS).max(12.0 * step)
-    }
-
-    /// Moves the instant at which each unbroken track's state is the unknown to where its amplitudes change fastest.
-    /// The path contracts both ways from there, so it depends almost linearly on that state.
-    pub fn anchor(&mut self) {
-        let flow = &self.flow;
-        for track in self.tracks.iter_mut().filter(|track| track.segments.len() == 1) {
-            let (times, states) = track.outline(flow, 33);
-            let speed = |state: &State| {
-                flow.layout.amplitudes().map(|axis| (state[axis] * flow.rate(axis, state)).abs()).sum::<f64>()
-            };
-            let fastest = (0..times.len())
-                .rev()
-                .max_by(|&a, &b| speed(&states[a]).total_cmp(&speed(&states[b])))
-                .unwrap_or(0);
-            let segment = &mut track.segments[0];
-            segment.state = Stepper::new(flow, Sensitivity::None).advance(
-                flow,
-                &segment.state,
-                times[fastest] - segment.at,
-            );
-            segment.at = times[fastest];
-        }
     }
 }
 

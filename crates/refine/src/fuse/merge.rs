@@ -82,7 +82,9 @@ pub(super) fn merge(related: &Related, registration: &Registration) -> Option<Pr
         .zip(&paths)
         .map(|(views, path)| Track { views, segments: vec![path.clone()] })
         .collect();
-    let mut merged = Problem { flow: flow.clone(), drift: drift.clone(), nonlinearity, members, tracks };
+    let mut merged =
+        Problem { flow: flow.clone(), drift: drift.clone(), nonlinearity, members, tracks, pins: Vec::new() };
+    merged.pin();
     if drifts {
         merged.loosen(|track, times| nodes[track].follow(&flow, &paths[track], times));
         merged.drift = drift;

@@ -53,9 +53,9 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
     };
     let spectra: Vec<Spectrum> = found.iter().map(Spectrum::of).collect();
     let go_on = || if cancelled() { Err(Cause::Cancelled) } else { Ok(()) };
-    let fuse = || {
+    let fuse = |found: &[&Discovery]| {
         go_on()?;
-        let related = relate::relate(&runs, &found)?;
+        let related = relate::relate(&runs, found)?;
         go_on()?;
         let registration = register::register(&related, &chosen_joints(joints))?;
         let merged = {
@@ -73,7 +73,24 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
         verify::is_useful(&model, &merged)?;
         Ok(describe(model, &merged, spectra.clone(), registration.warnings))
     };
-    fuse().map_err(|cause| Error { cause, spectra: spectra.clone() })
+    let mut outcome = fuse(&found.iter().collect::<Vec<_>>());
+    // A weak oscillation that is poorly recorded, or poorly registered, is better left out.
+    let plainer: Vec<&Discovery> =
+        found.iter().map(|found| found.plainer.as_deref().unwrap_or(found)).collect();
+    let floor = found
+        .iter()
+        .filter_map(|found| found.plainer.as_ref()?.fit.as_ref())
+        .map(|fit| fit.unexplained().sqrt())
+        .reduce(f64::min);
+    let error = |outcome: &Result<Fit, Cause>| {
+        outcome.as_ref().map_or(f64::INFINITY, |fit| verify::typical_error(&fit.model))
+    };
+    if floor.is_some_and(|floor| error(&outcome) > floor) {
+        let other = fuse(&plainer);
+        tracing::debug!(richer = error(&outcome), plainer = error(&other));
+        outcome = if error(&other) < error(&outcome) { other } else { outcome };
+    }
+    outcome.map_err(|cause| Error { cause, spectra: spectra.clone() })
 }
 
 fn check(sets: &[Vec<Run>], joints: &[Joint]) -> Result<(), Cause> {

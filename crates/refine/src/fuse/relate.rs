@@ -1,13 +1,16 @@
 //! Brings every set to one list of coordinates, and checks that their eigenvalues agree.
 
+use std::f64::consts::TAU;
 use std::sync::Arc;
+
+use rayon::prelude::*;
 
 use crate::Cause;
 use crate::basis::{PLAIN, Winding};
 use crate::discover::Discovery;
 use crate::fit::{Effort, Problem};
-use crate::layout::{MAX_AXES, State};
-use crate::run::{Run, typical_step};
+use crate::layout::{DETUNING, MAX_AXES};
+use crate::run::{Run, quantile, typical_step};
 use crate::start::{Demodulation, Plan, envelope, modal};
 
 /// Eigenvalues may differ by this many standard deviations, which include the drift between runs…
@@ -15,6 +18,8 @@ const SDS: f64 = 5.0;
 /// …and by as much as one day differs from another: this share of a frequency, or of a decay rate.
 const FREQUENCY_SLACK: f64 = 0.015;
 const DECAY_SLACK: f64 = 0.15;
+/// A fit that misses structure of 0.3% (this is its variance) may have its eigenvalues wrong.
+const ROUGH: f64 = 1e-5;
 /// A set's own frequency is a combination of the reference's if it is within this share of one.
 const COMBINATION: f64 = 0.04;
 
@@ -31,7 +36,7 @@ struct Adopted {
     detuning: Option<f64>,
 }
 
-pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[Discovery]) -> Result<Related, Cause> {
+pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[&Discovery]) -> Result<Related, Cause> {
     let _span = tracing::info_span!("match").entered();
     let steps: Vec<f64> = runs.iter().map(|runs| typical_step(runs.iter().map(|run| &**run))).collect();
     let mut sound: Vec<(usize, &Problem)> =
@@ -52,14 +57,14 @@ pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[Discovery]) -> Result<Rela
     for &(reference, fit) in &sound {
         let adopt = |set: usize| match set == reference {
             true => Ok(Adopted { fit: fit.clone(), detuning: None }),
-            false => adopt(fit, &found[reference].sds, &runs[set], &found[set]).ok_or(set),
+            false => adopt(fit, &found[reference].sds, &runs[set], found[set]).ok_or(set),
         };
         match (0..runs.len()).map(adopt).collect::<Result<Vec<_>, _>>() {
             Ok(all) => {
                 let detuning = all.iter().filter_map(|adopted| adopted.detuning).reduce(f64::max);
                 return Ok(Related {
                     reference,
-                    fits: all.into_iter().map(|adopted| adopted.fit).collect(),
+                    fits: all.into_par_iter().map(|adopted| polish(adopted.fit).untangle()).collect(),
                     detuning,
                 });
             }
@@ -68,6 +73,13 @@ pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[Discovery]) -> Result<Rela
     }
     let (reference, set) = failure.unwrap_or((0, 0));
     Err(found[set].fault(set).unwrap_or(Cause::Mismatch { sets: [reference.min(set), reference.max(set)] }))
+}
+
+/// A nearly exact fit is made more so, since a surface that almost folds onto itself needs that to place one row.
+fn polish(fit: Problem) -> Problem {
+    let misfit = fit.misfit(0);
+    let is_rough = misfit.total() < ROUGH && misfit.structured > 1e-9;
+    is_rough.then(|| fit.clone().settle(Effort::FAIR)).flatten().filter(Problem::is_sound).unwrap_or(fit)
 }
 
 /// A fit of one set in the reference's coordinates, if there is one as good as its own and with the same eigenvalues.
@@ -80,6 +92,14 @@ fn adopt(reference: &Problem, sds: &[f64], runs: &[Arc<Run>], own: &Discovery) -
     }
     let mut best: Option<Adopted> = None;
     for start in starts(reference, runs, own) {
+        let is_as_good_as_own = |best: &Adopted| {
+            own.sound().is_some_and(|own| {
+                own.flow.layout.axes() == layout.axes() && !own.explains_more(&best.fit, 0.5)
+            })
+        };
+        if best.as_ref().is_some_and(is_as_good_as_own) {
+            break;
+        }
         let Some(fit) = start.settle(Effort::ROUGH).filter(|fit| fit.misfit(0).total() < 0.8) else {
             continue;
         };
@@ -118,6 +138,9 @@ fn starts(reference: &Problem, runs: &[Arc<Run>], own: &Discovery) -> Vec<Proble
         );
         return starts;
     }
+    starts.extend(
+        own.sound().filter(|fit| fit.flow.layout == *layout).and_then(|fit| unalias(fit, frequencies)),
+    );
     let own_frequencies =
         own.sound().map_or_else(Vec::new, |fit| fit.eigenvalues()[fit.flow.layout.angles()].to_vec());
     let mut windings: Vec<Vec<[i32; 2]>> = own_frequencies
@@ -140,11 +163,19 @@ fn starts(reference: &Problem, runs: &[Arc<Run>], own: &Discovery) -> Vec<Proble
             .collect();
         let Some(found) = Demodulation::new(runs, &lines) else { continue };
         let has_real = layout.0.contains(&crate::Coordinate::Real);
-        for transient in [false, true].into_iter().filter(|&transient| transient || has_real) {
+        let ways: &[(bool, bool)] =
+            if has_real { &[(false, true), (true, true), (true, false)] } else { &[(true, true)] };
+        for &(transient, warped) in ways {
             starts.extend(envelope(
                 runs,
                 &found,
-                &Plan { layout: layout.clone(), winding, eigenvalues: eigenvalues.clone(), transient },
+                &Plan {
+                    layout: layout.clone(),
+                    winding,
+                    eigenvalues: eigenvalues.clone(),
+                    transient,
+                    warped,
+                },
             ));
         }
     }
@@ -152,6 +183,32 @@ fn starts(reference: &Problem, runs: &[Arc<Run>], own: &Discovery) -> Vec<Proble
         starts.extend(modal(runs, layout.clone(), &eigenvalues, [true; MAX_AXES]));
     }
     starts
+}
+
+/// The same fit at the aliases of its frequencies that are nearest to `frequencies`, if those are others.
+fn unalias(own: &Problem, frequencies: &[f64]) -> Option<Problem> {
+    let sampling = TAU / typical_step(own.runs(0).map(|(_, view)| &*view.run));
+    let (mut fit, mut is_aliased) = (own.clone(), false);
+    for (axis, &frequency) in own.flow.layout.angles().zip(frequencies) {
+        let alias = |sign: f64| {
+            let gap = frequency - sign * own.flow.eigenvalue(axis);
+            let shift = sampling * (gap / sampling).round();
+            ((gap - shift).abs(), sign, shift)
+        };
+        let (_, sign, shift) = if alias(-1.0).0 < alias(1.0).0 { alias(-1.0) } else { alias(1.0) };
+        is_aliased |= shift != 0.0;
+        let (first, terms) = (fit.flow.index(axis, 0, 0), fit.flow.terms());
+        fit.flow.rates[first..first + terms].iter_mut().for_each(|rate| *rate *= sign);
+        fit.flow.rates[first] += shift;
+        for track in &mut fit.tracks {
+            let start = track.extent().0;
+            for segment in &mut track.segments {
+                segment.state[axis] = sign * segment.state[axis] + shift * (segment.at - start);
+                segment.state[DETUNING] *= sign * own.flow.eigenvalue(axis) / frequency;
+            }
+        }
+    }
+    is_aliased.then_some(fit)
 }
 
 /// The simplest whole-number combination of `frequencies` that gives `own`.
@@ -177,18 +234,21 @@ fn compare(reference: &Problem, sds: &[f64], fit: Problem, own_sds: &[f64]) -> O
             (reference.flow.eigenvalue(axis), fit.flow.eigenvalue(axis), sds[axis].hypot(own_sds[axis]));
         let is_angle = fit.flow.layout.angles().contains(&axis);
         let slack = if is_angle { FREQUENCY_SLACK } else { DECAY_SLACK } * theirs.abs().max(mine.abs());
-        // Runs that stop short of rest tell the rates where they were recorded better than the eigenvalues.
-        let recorded = |problem: &Problem| {
-            let rate = |state: &State| problem.flow.rate(axis, state);
-            let rates = problem.tracks.iter().map(|track| rate(&track.outline(&problem.flow, 2).1[1]));
-            (crate::run::quantile(rates, 0.5) - problem.flow.eigenvalue(axis)).abs()
+        // Runs that stop short of rest, or that stray from the flow, tell the rates on the way better than at the end.
+        let leeway = |problem: &Problem| {
+            let node = if problem.drifts() || problem.misfit(0).structured > ROUGH { 1 } else { 4 };
+            let rates = problem
+                .tracks
+                .iter()
+                .map(|track| problem.flow.rate(axis, &track.outline(&problem.flow, 5).1[node]));
+            (quantile(rates, 0.5) - problem.flow.eigenvalue(axis)).abs()
         };
-        let extrapolation = 0.5 * (recorded(reference) + recorded(&fit));
-        tracing::debug!(axis, theirs, mine, sd, extrapolation, "compare");
-        if (theirs - mine).abs() > SDS * sd + slack + extrapolation {
+        let tolerance = SDS * sd + leeway(reference).max(leeway(&fit));
+        tracing::debug!(axis, theirs, mine, sd, tolerance, "compare");
+        if (theirs - mine).abs() > tolerance + slack {
             return None;
         }
-        if is_angle && (theirs - mine).abs() > SDS * sd + extrapolation + 1e-4 * theirs {
+        if is_angle && (theirs - mine).abs() > SDS * sd + 1e-4 * theirs {
             detuning = Some((mine / theirs - 1.0).abs().max(detuning.unwrap_or(0.0)));
         }
     }

@@ -59,6 +59,7 @@ impl<'a> Spotter<'a> {
             })
             .collect();
 
+        tracing::trace!(set, places = ?places.iter().map(|place| (place.state, place.weight)).collect::<Vec<_>>());
         let (mut nodes, mut last) = (Nodes::default(), (start, places.first()?.state));
         for &row in &rows {
             let mut state = self

@@ -14,6 +14,7 @@ const USELESS: f64 = 0.6;
 /// Structure above 5% of the spread, and frequencies that differ by 0.3%, are worth telling.
 const NOTABLE_MISFIT: f64 = 0.05;
 const NOTABLE_DETUNING: f64 = 3e-3;
+const NOTABLE_SLIDE: f64 = 0.03;
 
 pub(super) fn verify(merged: &Problem, related: &Related) -> Result<(), Cause> {
     let mut worst: Option<(usize, f64)> = None;
@@ -28,6 +29,7 @@ pub(super) fn verify(merged: &Problem, related: &Related) -> Result<(), Cause> {
         for (rows, (channel, noise)) in tables
             .iter()
             .chain([&instants])
+            .filter(|rows| !rows.is_empty())
             .flat_map(|rows| member.noise.iter().enumerate().map(move |noise| (rows, noise)))
         {
             let misfit = quantile(rows.iter().map(|row| row[channel].abs()), 0.67);
@@ -53,16 +55,23 @@ pub(super) fn verify(merged: &Problem, related: &Related) -> Result<(), Cause> {
     Ok(())
 }
 
+/// The geometric mean of the errors on the routes between different sets.
+pub(super) fn typical_error(model: &Model) -> f64 {
+    let logs: Vec<f64> = errors(model).map(f64::ln).collect();
+    (logs.iter().sum::<f64>() / logs.len() as f64).exp()
+}
+
+fn errors(model: &Model) -> impl Iterator<Item = f64> {
+    let routes = (0..model.sets()).flat_map(|from| (0..model.sets()).map(move |to| (from, to)));
+    routes.filter(|(from, to)| from != to).map(|(from, to)| model.accuracy(from, to).with_history.pooled)
+}
+
 pub(super) fn is_useful(model: &Model, merged: &Problem) -> Result<(), Cause> {
-    let sets = model.sets();
-    let routes = (0..sets * sets).map(|route| (route / sets, route % sets)).filter(|(from, to)| from != to);
-    if routes
-        .map(|(from, to)| model.accuracy(from, to))
-        .any(|accuracy| accuracy.with_history.pooled < USELESS)
-    {
+    let decays = merged.flow.layout.amplitudes().all(|axis| merged.flow.eigenvalue(axis) < 0.0);
+    if decays && errors(model).any(|error| error < USELESS) {
         return Ok(());
     }
-    Err(Cause::TooLittleData { set: (0..sets).min_by_key(|&set| merged.rows(set)).unwrap_or(0) })
+    Err(Cause::TooLittleData { set: (0..model.sets()).min_by_key(|&set| merged.rows(set)).unwrap_or(0) })
 }
 
 pub(super) fn warnings(merged: &Problem) -> impl Iterator<Item = Warning> {
@@ -70,5 +79,8 @@ pub(super) fn warnings(merged: &Problem) -> impl Iterator<Item = Warning> {
     let misfits =
         sizes.filter(|(_, size)| *size > NOTABLE_MISFIT).map(|(set, size)| Warning::Misfit { set, size });
     let detuning = merged.drift.detuning.map(f64::sqrt).filter(|&relative| relative > NOTABLE_DETUNING);
-    misfits.chain(detuning.map(|relative| Warning::Detuned { relative }))
+    let open = merged.pins.iter().find(|pin| merged.open_slide(pin) > NOTABLE_SLIDE);
+    let entangled =
+        open.map(|pin| Warning::Entangled { coordinate: merged.flow.layout.coordinate_of(pin.slide.fast) });
+    misfits.chain(entangled).chain(detuning.map(|relative| Warning::Detuned { relative }))
 }

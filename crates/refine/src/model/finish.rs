@@ -42,6 +42,16 @@ pub(crate) fn finish(problem: &Problem, groups: &[[usize; MAX_AXES]]) -> Option<
     };
     let mut moves = white(posterior.normal.gradient.len());
     posterior.factor.solve_upper(&mut moves);
+    // The ridge prefers some slides to others, but for no reason that both sets share. So what the data leave open
+    // is added in full.
+    for pin in &problem.pins {
+        let mut gradient = DMatrix::zeros(moves.nrows(), 1);
+        Unknowns::of(problem).of_pin(pin).for_each(|(unknown, weight)| gradient[unknown] = weight);
+        let mut valley = gradient.clone();
+        posterior.factor.solve(&mut valley);
+        moves +=
+            &valley * white(1) * (problem.open_slide(pin) / gradient.dot(&valley).max(f64::MIN_POSITIVE));
+    }
     remove_gauge(problem, &mut moves);
 
     let mut sensors = Vec::new();
@@ -80,13 +90,7 @@ fn remove_gauge(problem: &Problem, moves: &mut DMatrix<f64>) {
     let (unknowns, flow) = (Unknowns::of(problem), &problem.flow);
     for axis in 0..flow.layout.axes() {
         let is_angle = flow.layout.angles().contains(&axis);
-        let mut direction = nalgebra::DVector::zeros(unknowns.count);
-        for (index, track) in problem.tracks.iter().enumerate() {
-            for (number, segment) in track.segments.iter().enumerate() {
-                direction[unknowns.state(index, number, axis)] =
-                    if is_angle { 1.0 } else { segment.state[axis] };
-            }
-        }
+        let mut direction = unknowns.along(problem, axis, |state| if is_angle { 1.0 } else { state[axis] });
         let amounts = moves.tr_mul(&direction) / direction.norm_squared().max(f64::MIN_POSITIVE);
         for (rate, power) in (0..flow.layout.axes())
             .flat_map(|rate| (1..=flow.degree).map(move |power| (rate, power)))

@@ -12,6 +12,9 @@ use crate::flow::Flow;
 use crate::layout::{Layout, MAX_AXES, State};
 use crate::run::{Run, quantile};
 
+/// A start must keep to the phase of all but the faintest oscillations, since no descent mends a lost turn.
+const FAINT: f64 = 0.05;
+
 /// The coordinates to look for, and how the demodulated oscillations relate to them.
 pub(crate) struct Plan {
     pub layout: Layout,
@@ -20,13 +23,15 @@ pub(crate) struct Plan {
     pub eigenvalues: Vec<f64>,
     /// Whether the set was recorded away from the attractor.
     pub transient: bool,
+    /// Whether to start with a nonlinear approach to it. A linear one is safer where it takes only a turn or two.
+    pub warped: bool,
 }
 
 impl Plan {
     pub fn own(layout: Layout, frequencies: &[f64]) -> Self {
         let eigenvalues =
             layout.amplitudes().map(|_| -0.01 * frequencies[0]).chain(frequencies.iter().copied()).collect();
-        Self { layout, winding: PLAIN, eigenvalues, transient: true }
+        Self { layout, winding: PLAIN, eigenvalues, transient: true, warped: true }
     }
 }
 
@@ -43,7 +48,7 @@ pub(crate) fn envelope(runs: &[Arc<Run>], found: &Demodulation, plan: &Plan) -> 
                 let Some(line) = (0..lines).find(|&line| plan.winding[line][angle] != 0) else { continue };
                 ring_down(&mut nodes, found, axis, line, plan.winding[line][angle].abs())?
             }
-            None if plan.transient => approach(&mut nodes, found, axis)?,
+            None if plan.transient => approach(&mut nodes, found, axis, plan.warped)?,
             None => continue,
         };
         seen[axis] = true;
@@ -60,7 +65,7 @@ pub(crate) fn envelope(runs: &[Arc<Run>], found: &Demodulation, plan: &Plan) -> 
             layout.amplitudes().for_each(|axis| state[axis] = along[axis]);
         }
     }
-    let top = if layout.amplitudes().len() > 1 { 2 } else { 3 };
+    let top = if !plan.warped { 1 } else { flow.degree.saturating_sub(1) };
     let shears = layout
         .amplitudes()
         .filter(|&axis| seen[axis])
@@ -104,7 +109,9 @@ fn phases(found: &Demodulation, plan: &Plan) -> Option<Vec<Nodes>> {
                 let used = (0..lines).filter(|&line| plan.winding[line][angle] != 0);
                 state[axis] = turned[angle];
                 weight[axis] = used
-                    .map(|line| f64::from(window.clear[line]) * window.amplitude[line].powi(2))
+                    .map(|line| {
+                        f64::from(window.clear[line]) / (1.0 + (FAINT / window.amplitude[line]).powi(2))
+                    })
                     .fold(1.0, f64::min);
             }
             nodes.time.push(window.time);
@@ -153,7 +160,8 @@ fn ring_down(
 }
 
 /// The distance from a cycle is a slow feature, less the value at which it comes to rest. Returns the polynomial `P`.
-fn approach(nodes: &mut [Nodes], found: &Demodulation, axis: usize) -> Option<Vec<f64>> {
+fn approach(nodes: &mut [Nodes], found: &Demodulation, axis: usize, warped: bool) -> Option<Vec<f64>> {
+    let ends = || [4, 3, 2].into_iter().filter(|&end| warped || end == 2);
     fill(nodes, axis, slow_feature(found)?.into_iter().map(|value| (value, 1.0)));
     let shift = |nodes: &mut [Nodes], origin: f64| {
         let values = nodes.iter().flat_map(|run| &run.states).map(|state| state[axis] - origin);
@@ -173,9 +181,9 @@ fn approach(nodes: &mut [Nodes], found: &Demodulation, axis: usize) -> Option<Ve
     };
     let ending = quantile(nodes.iter().filter_map(|run| run.states.last()).map(|state| state[axis]), 0.5);
     shift(nodes, ending);
-    let rest = [4, 3, 2].into_iter().find_map(|terms| stable_root(&fit(nodes, 0..terms)?))?;
+    let rest = ends().find_map(|terms| stable_root(&fit(nodes, 0..terms)?))?;
     shift(nodes, rest);
-    [4, 3, 2].into_iter().find_map(|end| fit(nodes, 1..end).filter(|rates| rates[0] < 0.0))
+    ends().find_map(|end| fit(nodes, 1..end).filter(|rates| rates[0] < 0.0))
 }
 
 /// Where a polynomial vector field carries the origin, if that is near.

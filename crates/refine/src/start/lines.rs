@@ -22,6 +22,8 @@ pub(crate) struct Peak {
     pub frequency: f64,
     /// Whether it is a line, as from an oscillation, and not the shoulder of a decay.
     pub sharp: bool,
+    /// A weaker line of which this one is a harmonic.
+    pub fundamental: Option<f64>,
 }
 
 fn even_grid(run: &Run, step: f64, channel: usize) -> Vec<f64> {
@@ -52,7 +54,21 @@ pub(crate) fn strongest_peak(runs: &[Arc<Run>]) -> Option<Peak> {
         (1..power.len()).max_by(|&a, &b| height(a).total_cmp(&height(b))).filter(|&bin| height(bin) > 0.0)?;
     let frequency = TAU * top as f64 / (size as f64 * step);
     let dips = power[top * 2 / 5..top].iter().any(|&lower| lower < 0.4 * power[top]);
-    Some(Peak { frequency, sharp: dips && frequency * longest > 1.3 * TAU })
+    // A line is the highest point for a tenth of its frequency either way, and stands well above the lowest.
+    let is_line = |divisor: &usize| {
+        let around = |share: f64| {
+            let (middle, reach) =
+                (top as f64 / *divisor as f64, (share * top as f64 / *divisor as f64).max(0.6));
+            power[(middle - reach).ceil() as usize..=(middle + reach) as usize].iter().copied()
+        };
+        let height = around(0.02).fold(0.0, f64::max);
+        height > floor.max(1e-3 * power[top])
+            && around(0.1).all(|other| other <= height)
+            && around(0.4).any(|other| other < 0.1 * height)
+    };
+    let divisors = (2..=6).rev().filter(|&divisor| frequency * longest > 2.0 * TAU * divisor as f64);
+    let fundamental = divisors.into_iter().find(is_line).map(|divisor| frequency / divisor as f64);
+    Some(Peak { frequency, sharp: dips && frequency * longest > 1.3 * TAU, fundamental })
 }
 
 /// The principal components of a set's delay coordinates.

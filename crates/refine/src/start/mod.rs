@@ -9,9 +9,9 @@ mod nodes;
 
 pub(crate) use demodulate::Demodulation;
 pub(crate) use envelope::{Plan, envelope};
-pub(crate) use lines::{Delays, Peak, strongest_peak};
+pub(crate) use lines::{Delays, strongest_peak};
 pub(crate) use modal::modal;
-pub(crate) use nodes::Nodes;
+pub(crate) use nodes::{FEW_PERIODS, Nodes};
 
 use koopfuse_linalg::{Cholesky, symmetric_eigen};
 use nalgebra::DMatrix;

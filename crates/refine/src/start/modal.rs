@@ -72,5 +72,10 @@ pub(crate) fn modal(
             }
         }
     }
-    Some(Problem::starting(Flow::linear(layout, eigenvalues), runs, paths, seen, PLAIN))
+    let mut problem = Problem::starting(Flow::linear(layout, eigenvalues), runs, paths, seen, PLAIN);
+    // Runs that are sums of exponentials are nearly linear, until the evidence says otherwise.
+    if !problem.flow.layout.angles().is_empty() {
+        problem.nonlinearity.iter_mut().for_each(|variance| *variance *= 0.01);
+    }
+    Some(problem)
 }

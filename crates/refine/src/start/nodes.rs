@@ -13,6 +13,8 @@ use crate::run::{Run, interpolate};
 
 /// A phase that strays further than this from the flow (rms, in radians) is out of an unbroken path's reach.
 const MOST_STRAY: f64 = 0.3;
+/// With fewer periods in all, a flexible model fits anything.
+pub(crate) const FEW_PERIODS: f64 = 12.0;
 
 /// Estimates of one run's state, with angles unwrapped and a weight for each axis.
 #[derive(Clone, Debug, Default)]
@@ -139,8 +141,13 @@ impl Problem {
             (true, false) | (false, true) => 2,
             (false, false) => 4,
         };
+        let span: f64 = runs.iter().map(|run| run.span()).sum();
+        let most =
+            if layout.angles().len() > 1 && span < FEW_PERIODS * flow.time_scale() { 1 } else { usize::MAX };
         let orders =
-            std::array::from_fn(|axis| if axis < layout.axes() && seen[axis] { order(axis) } else { 0 });
+            std::array::from_fn(
+                |axis| if axis < layout.axes() && seen[axis] { order(axis).min(most) } else { 0 },
+            );
         let basis = Basis::new(Shape { layout: layout.clone(), orders, winding, domain: [(-1.0, 1.0); 3] });
         let tracks = runs
             .iter()
@@ -149,7 +156,14 @@ impl Problem {
         let nonlinearity =
             std::array::from_fn(|axis| if layout.angles().contains(&axis) { 0.1 } else { 1.0 });
         let members = vec![Member::new(basis, runs[0].width(), 0.05)];
-        Self { flow, drift: Drift::default(), nonlinearity, members, tracks: tracks.collect() }
+        Self {
+            flow,
+            drift: Drift::default(),
+            nonlinearity,
+            members,
+            tracks: tracks.collect(),
+            pins: Vec::new(),
+        }
     }
 
     /// Breaks the paths up if they can't keep to the nodes' phases.

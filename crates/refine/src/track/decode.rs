@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use super::atlas::Atlas;
 use super::belief::Belief;
+use super::filter::FRINGE;
 use super::lens::Lens;
 use crate::layout::{MAX_AXES, State};
 use crate::model::{DRAWS, Parts, Sensor};
@@ -17,7 +18,7 @@ const DIFFERENT: f64 = 0.1;
 /// Guesses with less weight are left out of the estimate.
 const NEGLIGIBLE: f64 = 1e-4;
 /// Beyond the recordings, the error grows by about this share of the distance.
-const EXTRAPOLATION: f64 = 0.1;
+const EXTRAPOLATION: f64 = 0.3;
 
 /// What the sources tell of the target's value of one axis.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -209,7 +210,7 @@ impl Decoder {
     fn add_uncertainty(&mut self, sensor: &Sensor, belief: &Belief, state: &State, share: f64) {
         let width = self.offset.len();
         let misfit = sensor.coverage.roughness[sensor.coverage.cell(state)];
-        let beyond = (EXTRAPOLATION * sensor.coverage.excess(state)).powi(2);
+        let beyond = (EXTRAPOLATION * (sensor.coverage.excess(state) - FRINGE).max(0.0)).powi(2);
         for (channel, slope) in self.lens.slopes.iter().enumerate() {
             let (pull, unexplained) =
                 (belief.covariance * slope, misfit * sensor.noise[channel].structured + beyond);

@@ -212,9 +212,17 @@ impl Filter {
         }
         for belief in &mut self.beliefs {
             // A guess outside the recordings rests on extrapolation, so it yields to one inside.
-            belief.weight =
-                belief.evidence - (self.observer.excess(parts, &belief.state) / FRINGE).powi(2).min(8.0);
+            let width = parts
+                .flow
+                .layout
+                .amplitudes()
+                .map(|axis| belief.covariance[(axis, axis)])
+                .fold(0.0, f64::max);
+            let outside =
+                self.observer.excess(parts, &belief.state).powi(2) / ((FRINGE / 5.0).powi(2) + 2.0 * width);
+            belief.weight = belief.evidence - outside.min(HOPELESS - 1.0);
         }
+
         self.beliefs.sort_unstable_by(|a, b| b.weight.total_cmp(&a.weight));
         let Some((top, origin)) = self.beliefs.first().map(|best| (best.weight, best.evidence)) else {
             return;

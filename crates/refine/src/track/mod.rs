@@ -193,7 +193,7 @@ impl Tracker {
     /// Writes the estimate for a known state, and returns whether the target's recordings cover it.
     pub(crate) fn truth_at(&mut self, state: &State, values: &mut [f64]) -> bool {
         self.decoder.values_at(&self.model.0, state, values);
-        self.decoder.excess(&self.model.0, state) <= FRINGE
+        self.decoder.excess(&self.model.0, state) <= FRINGE / 10.0
     }
 
     /// Takes a row that came `span` after the last, which may be negative, and returns the guesses.

@@ -55,7 +55,9 @@ impl Observer {
             }
             variances
         };
-        let (mut at, mut spread, mut penalty) = (prior, prior_covariance.diagonal(), 0.0);
+        // A wide guess is still linearised within the cell that it started from.
+        let mut spread = prior_covariance.diagonal().inf(&self.atlas.cell.component_mul(&self.atlas.cell));
+        let (mut at, mut penalty) = (prior, 0.0);
         for _ in 0..MOST_ITERATIONS {
             let (mut state, mut covariance) = (prior, prior_covariance);
             let (mut first, mut finest) = (0, f64::INFINITY);
@@ -88,7 +90,7 @@ impl Observer {
                     state += gain * innovation;
                     self.gains[first + channel] = gain;
                     // The evidence has heavy tails, so that one wild row can't settle a question.
-                    let lenient = known + alone + shared + TOLERATED;
+                    let lenient = known + 1.5 * alone + shared + 100.0 * FINEST;
                     penalty += 0.5 * lenient.ln() + 4.5 * (innovation * innovation / (8.0 * lenient)).ln_1p();
                     belief.surprise += innovation * innovation / (known + alone + TOLERATED);
                     belief.strain += innovation * innovation / (known + alone);
