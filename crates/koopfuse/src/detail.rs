@@ -53,6 +53,12 @@ impl Detail {
         Self { correction: None, noise, leftover, corrected: zeros }
     }
 
+    /// The white noise of all channels, relative to their spread.
+    pub fn relative_noise(&self, codec: &Codec) -> f64 {
+        (self.noise.iter().sum::<f64>() / codec.weighed_spreads().map(|spread| spread * spread).sum::<f64>())
+            .sqrt()
+    }
+
     pub fn is_sound(&self, live: usize, functions: usize) -> bool {
         let fits = |Correction { coefficients, span }: &Correction| {
             span.as_ref().is_none_or(|span| span.has_width(live) && span.len() <= live)

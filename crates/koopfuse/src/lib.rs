@@ -1,4 +1,4 @@
-//! Estimate one instrument's readings from another's.
+#![doc = include_str!("../README.md")]
 
 mod census;
 mod codec;
@@ -17,6 +17,7 @@ mod names;
 mod passes;
 mod picture;
 mod prepare;
+mod regress;
 pub mod remote;
 mod route;
 mod score;

@@ -1,6 +1,7 @@
 //! The two methods behind one interface. They see scores only, and know nothing of names, units or files.
 
 mod paper;
+mod refined;
 
 use std::sync::atomic::AtomicBool;
 
@@ -64,18 +65,21 @@ pub(crate) struct Errors {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Engine {
     Paper(paper::Engine),
+    Refined(koopfuse_refine::Model),
 }
 
 pub(crate) fn fit(method: Method, task: &Task) -> Result<Findings> {
     match method {
-        Method::Paper | Method::Auto | Method::Refined => paper::fit(task),
+        Method::Paper => paper::fit(task),
+        Method::Auto | Method::Refined => refined::fit(task),
     }
 }
 
 /// The spectrum of a task's only set.
 pub(crate) fn spectrum(method: Method, task: &Task) -> Result<Spectrum> {
     match method {
-        Method::Paper | Method::Auto | Method::Refined => paper::spectrum(task),
+        Method::Paper => paper::spectrum(task),
+        Method::Auto | Method::Refined => refined::spectrum(task),
     }
 }
 
@@ -83,6 +87,7 @@ impl Engine {
     pub fn method(&self) -> Method {
         match self {
             Engine::Paper(_) => Method::Paper,
+            Engine::Refined(_) => Method::Refined,
         }
     }
 
@@ -90,6 +95,9 @@ impl Engine {
     pub fn axes(&self) -> Vec<(usize, bool)> {
         match self {
             Engine::Paper(engine) => engine.axes(),
+            Engine::Refined(model) => {
+                model.axes().iter().map(|axis| (axis.coordinate, axis.is_angle)).collect()
+            }
         }
     }
 
@@ -97,12 +105,18 @@ impl Engine {
     pub fn shapes(&self) -> Vec<(usize, usize)> {
         match self {
             Engine::Paper(engine) => engine.shapes(),
+            Engine::Refined(model) => {
+                (0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect()
+            }
         }
     }
 
-    pub fn stream(&self, from: &[usize], to: usize, _with_covariance: bool) -> Stream {
+    pub fn stream(&self, from: &[usize], to: usize, with_covariance: bool) -> Stream {
         match self {
             Engine::Paper(engine) => Stream::Paper(engine.stream(from, to)),
+            Engine::Refined(model) => {
+                Stream::Refined(Box::new(model.tracker(from, to).with_covariance(with_covariance)))
+            }
         }
     }
 }
@@ -111,6 +125,7 @@ impl Engine {
 #[derive(Clone)]
 pub(crate) enum Stream {
     Paper(paper::Stream),
+    Refined(Box<koopfuse_refine::Tracker>),
 }
 
 /// One row's estimate of the target's scores. What a method doesn't know is empty.
@@ -127,19 +142,23 @@ impl Stream {
     pub fn push(&mut self, engine: &Engine, time: Option<f64>, scores: &[f64]) -> Answer<'_> {
         match (self, engine) {
             (Stream::Paper(stream), Engine::Paper(engine)) => stream.push(engine, time, scores),
+            (Stream::Refined(tracker), _) => tracker.push(time, scores).into(),
+            (Stream::Paper(_), Engine::Refined(_)) => unreachable!("a stream is used with its own engine"),
         }
     }
 
     /// The estimate at a later time, if the method can forecast.
-    pub fn ahead(&mut self, _time: f64) -> Option<Answer<'_>> {
+    pub fn ahead(&mut self, time: f64) -> Option<Answer<'_>> {
         match self {
             Stream::Paper(_) => None,
+            Stream::Refined(tracker) => Some(tracker.ahead(time).into()),
         }
     }
 
     pub fn reset(&mut self) {
         match self {
             Stream::Paper(stream) => stream.reset(),
+            Stream::Refined(tracker) => tracker.reset(),
         }
     }
 }

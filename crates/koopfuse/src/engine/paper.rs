@@ -118,6 +118,9 @@ pub(super) fn fit(task: &Task) -> Result<Findings> {
         let rates = found.estimates.iter().map(|estimate| estimate.rate - found.eigenvalue.rate);
         let (re, im) =
             rates.fold((0.0f64, 0.0f64), |(re, im), off| (re.max(off.re.abs()), im.max(off.im.abs())));
+        // The sets' estimates share the method's bias, of which their drift is the only sign.
+        let drift = found.estimates.iter().map(|estimate| estimate.drift).fold(0.0, f64::max);
+        let re = re.max(drift * found.eigenvalue.rate.re.abs());
         Coordinate { sd: Rate { re, im }, ..coordinate(found.eigenvalue) }
     };
     let sets: Vec<_> = (0..sets.len()).map(|set| engine.findings(task, set)).collect();

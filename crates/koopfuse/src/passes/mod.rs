@@ -1,6 +1,7 @@
 //! Passes over the raw data. Each reads one run at a time, in bounded memory, and gives a small summary.
 
 pub(crate) mod digest;
+pub(crate) mod residuals;
 pub(crate) mod sketch;
 pub(crate) mod survey;
 pub(crate) mod window;
@@ -11,6 +12,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use self::digest::{Digest, Thinning};
+use self::residuals::{Comparison, Residuals, Traced};
 use self::sketch::Sketch;
 use self::survey::Survey;
 use self::window::Window;
@@ -25,6 +27,7 @@ pub(crate) enum Stage {
     Survey,
     Sketch { layout: Layout, share: f64, test: Option<DMatrix<f64>> },
     Digest { layout: Layout, thinnings: Vec<Thinning> },
+    Residuals { layout: Layout, comparison: Comparison, stretches: Vec<Vec<Traced>> },
 }
 
 /// What one run gives in each [`Stage`].
@@ -33,6 +36,7 @@ pub(crate) enum Yield {
     Survey(Survey),
     Sketch(Sketch),
     Digest(Digest),
+    Residuals(Residuals),
 }
 
 /// How to read a set's rows.
@@ -48,16 +52,23 @@ impl Stage {
             Stage::Survey => "survey",
             Stage::Sketch { .. } => "sketch",
             Stage::Digest { .. } => "digest",
+            Stage::Residuals { .. } => "residuals",
         }
     }
 
     /// Roughly how many numbers the work on one run holds in memory.
     pub fn footprint(&self, channels: usize) -> usize {
-        let sums = match self {
-            Stage::Survey | Stage::Digest { .. } => 0,
-            Stage::Sketch { test, .. } => test.as_ref().map_or(channels, DMatrix::ncols),
-        };
-        channels * (32 + sums + 2 * batch_rows(channels))
+        let batch = channels * batch_rows(channels);
+        32 * channels
+            + match self {
+                Stage::Survey | Stage::Digest { .. } => 0,
+                Stage::Sketch { test, .. } => {
+                    2 * batch + channels * test.as_ref().map_or(channels, DMatrix::ncols)
+                }
+                Stage::Residuals { comparison: Comparison { functions, span, .. }, .. } => {
+                    3 * batch + functions * (functions + span.as_ref().map_or(channels, DMatrix::ncols))
+                }
+            }
     }
 
     /// Does the work on the pass's run number `place`.
@@ -71,6 +82,10 @@ impl Stage {
             }
             Stage::Digest { layout, thinnings } => match thinnings.get(place) {
                 Some(thinning) => Yield::Digest(digest::digest(&reader(layout)?, thinning)?),
+                None => return unknown(),
+            },
+            Stage::Residuals { layout, comparison, stretches } => match stretches.get(place) {
+                Some(own) => Yield::Residuals(residuals::residuals(&reader(layout)?, comparison, own)?),
                 None => return unknown(),
             },
         })
