@@ -25,7 +25,7 @@ pub(crate) fn fit(page: &mut Page, sets: &[SetSummary], pictures: &[SetPicture],
             .title(title(set, trace))
             .layer(Layer::line(&trace.time, &trace.fit).colour(Colour::ORANGE).size(2.0).label("fit"))
             .layer(Layer::dots(&trace.time, &trace.data).size(0.9).label("data"));
-        let rest = signal("data − fit", unit).title(format!("{set}: residual of {}", trace.channel));
+        let rest = signal("data − fit", unit).title(format!("residual of {} in {set}", trace.channel));
         panels.extend([both, rest.layer(Layer::line(&trace.time, &residual).colour(Colour::BLUE).size(0.8))]);
     }
     page.figure(
@@ -69,7 +69,7 @@ fn traces(pictures: &[SetPicture]) -> impl Iterator<Item = (&str, &Trace)> {
 }
 
 fn title(set: &str, trace: &Trace) -> String {
-    format!("{set}: {}", trace.run.rsplit(['/', '\\']).next().unwrap_or_default())
+    format!("{} of {set}", trace.run.rsplit(['/', '\\']).next().unwrap_or_default())
 }
 
 fn signal(label: &str, unit: &str) -> Panel {

@@ -107,7 +107,7 @@ fn matches(page: &mut Page, spectra: &[&Spectrum], shared: &[Coordinate], unit: 
     };
     let meaning =
         [labelled("Eigenvalue", "1/", unit), labelled("Period", "", unit), labelled("Decay time", "", unit)];
-    let sets = spectra.iter().map(|spectrum| format!("{} is off by", spectrum.set));
+    let sets = spectra.iter().map(|spectrum| format!("Difference in {}", spectrum.set));
     let header: Vec<String> = meaning.into_iter().chain(sets).collect();
     let header: Vec<&str> = header.iter().map(String::as_str).collect();
     page.table(0, &header, &shared.iter().map(row).collect::<Vec<_>>());

@@ -67,7 +67,7 @@ pub(crate) fn view(picture: &SetPicture, style: impl FnOnce(Layer) -> Layer) -> 
 
 fn with_joint(panel: Panel, x: &[f64], y: &[f64]) -> Panel {
     // Many crosses are drawn smaller, so that they don't hide the data.
-    let size = if x.len() > 5 { 2.2 } else { 5.0 };
+    let size = if x.len() > 5 { 3.2 } else { 5.0 };
     let crosses = Layer::markers(x, y, Marker::Cross).size(size).haloed().label("joint rows");
     if x.is_empty() { panel } else { panel.layer(crosses) }
 }

@@ -16,7 +16,7 @@ pub(crate) fn fitted(page: &mut Page, summary: &Summary, score: Option<&Score>) 
     let method = if summary.method == Method::Paper { "published" } else { "refined" };
     let mut sentences =
         vec![expectation(&errors), format!("The {method} method found: {}.", summary.dynamics)];
-    sentences.extend(score.map(|score| format!("On held-out data: {}", score.verdict)));
+    sentences.extend(score.map(|score| format!("Scored on held-out data. {}", score.verdict)));
     page.verdict(tone, headline, &sentences);
 
     let row = |route: &RouteSummary| {

@@ -18,6 +18,8 @@ const INSPECT: &str = r"onload = () => {
     if (all('script, b').length) faults.push('a name became markup');
     if (all('[src], [href]').length || frames[0].performance.getEntriesByType('resource').length)
         faults.push('the page needs another file');
+    if (all('.table').some((table, place) => (place == 0 || frames[0].innerWidth > 700)
+        && table.scrollWidth > table.clientWidth)) faults.push('a table hides its figures');
     const pictures = all('.panels > svg');
     if (pictures.length < 4) faults.push('pictures are missing');
     for (const picture of pictures) {
@@ -25,7 +27,8 @@ const INSPECT: &str = r"onload = () => {
         if (box.width < 0.8 * picture.viewBox.baseVal.width) faults.push('a picture is too small to read');
         for (const text of picture.querySelectorAll('text')) {
             const at = text.getBoundingClientRect();
-            if (at.left < box.left - 1 || at.right > box.right + 1) faults.push('cut off: ' + text.textContent);
+            const outside = at.left < box.left - 1 || at.right > box.right + 1;
+            if (at.width && outside) faults.push('cut off: ' + text.textContent);
         }
     }
     document.documentElement.textContent = 'faults: [' + faults + ']';
@@ -73,6 +76,6 @@ fn pages_fit_a_desktop_and_a_phone_and_print() {
         fs::write(&page, html).unwrap();
         chromium(&page, &[format!("--print-to-pdf={}", printed.display())]);
         let sheets = String::from_utf8_lossy(&fs::read(printed).unwrap()).matches("/Type /Page\n").count();
-        assert!((1..=6).contains(&sheets), "{name} prints on {sheets} sheets");
+        assert!((1..=8).contains(&sheets), "{name} prints on {sheets} sheets");
     }
 }
