@@ -190,7 +190,7 @@ fn candidates(heading: &Heading, sample: &[Vec<f64>], options: &ReadOptions) -> 
         && columns[0].kind == Kind::Number
     {
         let steps = steps(0);
-        let wanted = options.expected.as_ref().filter(|expected| expected.all && options.columns.is_none());
+        let wanted = options.expected.as_ref().filter(|_| options.columns.is_none());
         if wanted
             .map_or_else(|| steps.are_steady(), |wanted| wanted.width() + 1 == columns.len() && steps.rise())
         {

@@ -99,6 +99,9 @@ fn expected_channels_are_found_by_name_by_set_or_by_position() {
     assert!(notes.contains("\"other\""));
     assert!(read_with("x,y,z\n1,2,3\n", &joint).unwrap_err().to_string().contains("\"a.x\""));
 
+    assert_eq!(read_with("0.5,1,2,3,4\n0.6,5,6,7,8\n", &joint).unwrap().0.time(), Some(&[0.5, 0.6][..]));
+    assert_eq!(read_with("1,2,3,4\n2,6,7,8\n3,1,1,1\n", &joint).unwrap().0.time(), None);
+
     let source = options(|options| options.expected = Some(Expected::all(sets[..1].to_vec())));
     let (table, notes) = read_with("0,5.5,6\n", &source).unwrap();
     assert_eq!((table.time(), table.values()), (Some(&[0.0][..]), &[5.5, 6.0][..]));
