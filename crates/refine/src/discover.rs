@@ -160,10 +160,7 @@ impl Search<'_> {
     }
 
     fn is_brief(&self) -> bool {
-        let span: f64 = self.runs.iter().map(|run| run.span()).sum();
-        self.best.as_ref().is_some_and(|best| {
-            !best.flow.layout.angles().is_empty() && span < FEW_PERIODS * best.flow.time_scale()
-        })
+        self.best.as_ref().is_some_and(Problem::is_brief)
     }
 
     fn improve(&mut self, effort: Effort) {
@@ -361,6 +358,12 @@ impl Problem {
         flow.is_sound() && layout.amplitudes().all(decays) && layout.angles().all(turns)
     }
 
+    /// Whether the runs are a few periods in all.
+    fn is_brief(&self) -> bool {
+        let span: f64 = self.runs(0).map(|(_, view)| view.run.span()).sum();
+        !self.flow.layout.angles().is_empty() && span < FEW_PERIODS * self.flow.time_scale()
+    }
+
     fn freedom(&self) -> f64 {
         let states =
             self.tracks.iter().map(|track| track.segments.len()).sum::<usize>() * self.flow.layout.axes();
@@ -406,7 +409,9 @@ impl Problem {
     /// Lets the phases drift if that explains much of the residual, and joins the segments again if it doesn't.
     pub fn with_best_drift(self) -> Self {
         let misfit = self.misfit(0);
+        // Over a few periods, drift would take up the difference between two oscillations.
         if self.flow.layout.angles().is_empty()
+            || (self.flow.layout.angles().len() > 1 && self.is_brief() && !self.drifts())
             || misfit.structured > 0.1
             || (!self.drifts() && misfit.structured < 0.1 * NEGLIGIBLE)
         {

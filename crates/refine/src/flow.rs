@@ -84,6 +84,12 @@ impl Flow {
         self.local(state).rate[axis]
     }
 
+    /// How fast the amplitudes change.
+    pub fn speed(&self, state: &State) -> f64 {
+        let local = self.local(state);
+        (0..self.reach.len()).map(|axis| (state[axis] * local.rate[axis]).abs()).sum()
+    }
+
     /// The slowest angle's period, or else the fastest time constant.
     pub fn time_scale(&self) -> f64 {
         let size = |axis| self.eigenvalue(axis).abs().max(f64::MIN_POSITIVE);

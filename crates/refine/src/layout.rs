@@ -77,6 +77,16 @@ impl Layout {
             && self.angles().len() <= MAX_ANGLES
     }
 
+    /// Makes each pair's amplitude positive, half a turn on if it wasn't.
+    pub fn straighten(&self, state: &mut State) {
+        for (amplitude, angle) in self.slots().filter_map(|(amplitude, angle)| amplitude.zip(angle)) {
+            if state[amplitude] < 0.0 {
+                state[amplitude] *= -1.0;
+                state[angle] += PI;
+            }
+        }
+    }
+
     /// `a − b`, with angles taken the short way round.
     pub fn difference(&self, a: &State, b: &State) -> State {
         let mut difference = a - b;

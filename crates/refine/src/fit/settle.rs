@@ -1,6 +1,6 @@
 //! Alternates descent with the choice of orders, until neither gains.
 
-use super::{Member, Problem, Segment};
+use super::{Member, Problem, Segment, Track};
 use crate::basis::{Basis, MAX_ORDER};
 use crate::layout::{MAX_AMPLITUDES, MAX_AXES, State};
 
@@ -15,6 +15,9 @@ const SEGMENTS: f64 = 160.0;
 const PERIODS_AN_ORDER: f64 = 4.0;
 /// The same holds for the combinations of two frequencies.
 const FUNCTIONS_A_PERIOD: f64 = 6.0;
+
+/// States along a run from which its speed is judged.
+const NODES: usize = 48;
 
 /// How much work a fit may take.
 #[derive(Clone, Copy, Debug)]
@@ -40,6 +43,7 @@ impl Problem {
         let mut before = f64::INFINITY;
         for round in 0..effort.rounds {
             let grew = sets.clone().fold(false, |grew, set| self.grow(set, effort) | grew);
+            self.anchor();
             self.rebase();
             sets.clone().for_each(|set| self.choose_rows(set, effort));
             // Where the residual is structure, small gains only chase the truncation.
@@ -132,7 +136,7 @@ impl Problem {
     /// The range of each amplitude over some tracks, zero included.
     pub fn amplitude_ranges<'a>(
         &self,
-        tracks: impl Iterator<Item = &'a super::Track>,
+        tracks: impl Iterator<Item = &'a Track>,
     ) -> [(f64, f64); MAX_AMPLITUDES] {
         let mut ranges = [(0.0f64, 0.0f64); MAX_AMPLITUDES];
         for state in tracks.flat_map(|track| track.outline(&self.flow, 2 + 2 * track.segments.len()).1) {
@@ -179,6 +183,22 @@ impl Problem {
         }
     }
 
+    /// Moves the instant at which each unbroken track's state is the unknown to where its amplitudes change fastest.
+    /// The path contracts both ways from there, so it depends almost linearly on that state.
+    fn anchor(&mut self) {
+        let flow = &self.flow;
+        // Pins are written for the instants as they are.
+        for track in self.tracks.iter_mut().filter(|track| track.segments.len() == 1 && self.pins.is_empty())
+        {
+            let (times, states) = track.outline(flow, 33);
+            let fastest = (0..times.len())
+                .rev()
+                .max_by(|&a, &b| flow.speed(&states[a]).total_cmp(&flow.speed(&states[b])))
+                .unwrap_or(0);
+            (track.segments[0].at, track.segments[0].state) = (times[fastest], states[fastest]);
+        }
+    }
+
     /// Thins a set's runs to what its basis needs. Only white noise is worth averaging over every row.
     fn choose_rows(&mut self, set: usize, effort: Effort) {
         let (member, rows) = (&self.members[set], self.rows(set) as f64);
@@ -187,14 +207,24 @@ impl Problem {
         let needed =
             (20 * member.basis.size()).max(24 * segments).max(if noisy { 4000 } else { 1500 }) as f64;
         let stride = if noisy && effort.thorough { 1.0 } else { (rows / needed).max(1.0) };
-        for track in &mut self.tracks {
+        // Half of the rows go where the amplitudes change, since few rows may cover much of their range.
+        let flow = &self.flow;
+        let speeds = |track: &Track| {
+            track.outline(flow, NODES).1.iter().map(|state| flow.speed(state)).collect::<Vec<_>>()
+        };
+        let speeds: Vec<Vec<f64>> = self.views(set).map(|(track, _)| speeds(track)).collect();
+        let usual = speeds.iter().flatten().sum::<f64>() / (speeds.len() * NODES) as f64;
+        let views = self.tracks.iter_mut().flat_map(|track| {
             let joint = track.is_joint();
-            for view in track.views.iter_mut().filter(|view| view.set == set) {
-                view.chosen = thinned(
-                    view.run.rows(),
-                    if joint { stride.min(view.run.rows() as f64 / 200.0) } else { stride },
-                );
-            }
+            track.views.iter_mut().filter(|view| view.set == set).map(move |view| (joint, view))
+        });
+        for ((joint, view), speeds) in views.zip(speeds) {
+            let rows = view.run.rows();
+            let stride = stride.min(rows as f64 / if joint { 200.0 } else { 16.0 });
+            let share = |row: usize| {
+                if usual > 0.0 { 0.5 + 0.5 * speeds[row * (NODES - 1) / rows] / usual } else { 1.0 }
+            };
+            view.chosen = thinned(rows, |row| if stride <= 1.0 { 1.0 } else { share(row) / stride });
         }
         let member = &mut self.members[set];
         member.variance = member
@@ -245,16 +275,16 @@ impl Segment {
     }
 }
 
-/// About one row in `stride`, ends included, placed irregularly so that no harmonic is aliased.
-fn thinned(rows: usize, stride: f64) -> Vec<usize> {
-    let stride = stride.min(rows as f64 / 16.0);
-    if stride <= 1.0 {
-        return (0..rows).collect();
-    }
+/// About `density(row)` of the rows near each, ends included, placed irregularly so that no harmonic is aliased.
+fn thinned(rows: usize, density: impl Fn(usize) -> f64) -> Vec<usize> {
     let golden = (5f64.sqrt() - 1.0) / 2.0;
-    let inner = (0..(rows as f64 / stride) as usize)
-        .map(|slot| ((slot as f64 + (golden * (slot * slot) as f64).fract()) * stride) as usize);
-    let mut chosen: Vec<usize> = inner.chain([rows - 1]).collect();
-    chosen.dedup();
+    let (mut chosen, mut filled) = (Vec::new(), 0.0);
+    for row in 0..rows {
+        let slot = chosen.len() as f64;
+        filled += density(row).min(1.0);
+        if filled > slot + (golden * slot * slot).fract() || row + 1 == rows {
+            chosen.push(row);
+        }
+    }
     chosen
 }

@@ -17,7 +17,7 @@ const SHEAR: f64 = 0.2;
 const RIVAL: f64 = 3.0;
 const APART: f64 = 0.8;
 /// An amplitude is fixed if the joint data give its scale to within this share.
-const LOOSEST_SCALE: f64 = 0.35;
+const LOOSEST_SCALE: f64 = 0.5;
 
 pub(super) struct Registration {
     pub gauges: Vec<Gauge>,

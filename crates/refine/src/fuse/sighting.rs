@@ -1,7 +1,11 @@
 //! Where one set's own fit places the system during one joint table.
 
+use nalgebra::DMatrix;
+
 use crate::fit::Problem;
-use crate::layout::{Layout, State};
+use crate::flow::{Sensitivity, Stepper};
+use crate::layout::{Covariance, DETUNING, Layout, SLOTS, State};
+use crate::run::typical_step;
 use crate::start::Nodes;
 use crate::track::Tracker;
 use crate::{Model, Run};
@@ -10,6 +14,9 @@ use crate::{Model, Run};
 const PLACES: usize = 12;
 /// Long tables are thinned to this many rows, but to no fewer than 24 a period.
 const ROWS: usize = 1500;
+const SHARPENING_STEPS: usize = 20;
+/// How far beyond the recorded amplitudes the joint data are likely to lie.
+const BEYOND: f64 = 0.1;
 
 /// One possibility for the state at the table's first instant.
 #[derive(Clone)]
@@ -49,7 +56,7 @@ impl<'a> Spotter<'a> {
             self.tracker.follow(span_to(time[row]), run.row(row));
         }
         let beliefs = self.tracker.follow(span_to(start), &empty);
-        let places: Vec<Place> = beliefs
+        let mut places: Vec<Place> = beliefs
             .iter()
             .take(PLACES)
             .map(|belief| Place {
@@ -59,7 +66,20 @@ impl<'a> Spotter<'a> {
             })
             .collect();
 
+        let is_unsure = places.len() > 1 && rows.len() > 1 && !self.fit.drifts();
+        if is_unsure {
+            places = self.sharpen(&places, run, &rows, start).unwrap_or(places);
+        }
         tracing::trace!(set, places = ?places.iter().map(|place| (place.state, place.weight)).collect::<Vec<_>>());
+        if is_unsure {
+            let time: Vec<f64> = rows.iter().map(|&row| time[row]).collect();
+            let states = Stepper::new(flow, Sensitivity::None).trace(flow, &places[0].state, start, &time);
+            return Some(Sighting {
+                set,
+                places,
+                nodes: Nodes { weights: vec![State::repeat(1.0); time.len()], time, states },
+            });
+        }
         let (mut nodes, mut last) = (Nodes::default(), (start, places.first()?.state));
         for &row in &rows {
             let mut state = self
@@ -77,6 +97,74 @@ impl<'a> Spotter<'a> {
             nodes.weights.push(State::repeat(1.0));
         }
         Some(Sighting { set, places, nodes })
+    }
+
+    /// Fits each place to all the rows at once, which a filter can't do with the early ones. Places that meet are one.
+    fn sharpen(&self, places: &[Place], run: &Run, rows: &[usize], start: f64) -> Option<Vec<Place>> {
+        let mut sharp: Vec<Place> = Vec::new();
+        for place in places.iter().filter_map(|place| self.fit_place(place.state, run, rows, start)) {
+            let is_same = |other: &Place| {
+                let gap = self.fit.flow.layout.difference(&other.state, &place.state);
+                gap.iter().zip(&other.variance).all(|(gap, variance)| gap * gap <= variance + 1e-6)
+            };
+            if !sharp.iter().any(is_same) {
+                sharp.push(place);
+            }
+        }
+        sharp.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+        let top = sharp.first()?.weight;
+        let total: f64 = sharp.iter().map(|place| (place.weight - top).exp()).sum();
+        sharp.iter_mut().for_each(|place| place.weight = (place.weight - top).exp() / total);
+        Some(sharp)
+    }
+
+    /// Gauss–Newton on the first state. The place's weight is the logarithm of its evidence.
+    fn fit_place(&self, mut state: State, run: &Run, rows: &[usize], start: f64) -> Option<Place> {
+        let (flow, member) = (&self.fit.flow, &self.fit.members[0]);
+        let (layout, size) = (&flow.layout, member.basis.size());
+        let times: Vec<f64> = rows.iter().map(|&row| run.time()[row]).collect();
+        let stride =
+            run.span() / (rows.len() as f64 * typical_step(self.fit.runs(0).map(|(_, view)| &*view.run)));
+        let (mut stepper, mut scratch) = (Stepper::new(flow, Sensitivity::Start), member.basis.scratch());
+        let mut lifted = DMatrix::zeros(size, 1 + layout.axes());
+        let mut place = None;
+        for _ in 0..SHARPENING_STEPS {
+            let (mut hessian, mut gradient, mut misfit) = (Covariance::identity(), State::zeros(), 0.0);
+            hessian[(DETUNING, DETUNING)] = 1.0 / self.fit.drift.detuning.unwrap_or(1e-12);
+            gradient[DETUNING] = -state[DETUNING] * hessian[(DETUNING, DETUNING)];
+            for axis in layout.amplitudes() {
+                let (low, high) = member.basis.shape.domain[axis];
+                let beyond = (state[axis] - state[axis].clamp(low, high)) / BEYOND;
+                hessian[(axis, axis)] += if beyond == 0.0 { 0.0 } else { BEYOND.powi(-2) };
+                (gradient[axis], misfit) = (-beyond / BEYOND, misfit + beyond * beyond);
+            }
+            for (jet, &row) in stepper.trace(flow, &state, start, &times).chunks_exact(1 + SLOTS).zip(rows) {
+                member.basis.evaluate(&jet[0], &mut scratch, lifted.as_mut_slice());
+                for ((fitted, value), noise) in
+                    member.decoder.tr_mul(&lifted).row_iter().zip(run.row(row)).zip(&member.noise)
+                {
+                    let slope = State::from_fn(|slot, _| {
+                        (0..layout.axes()).map(|axis| fitted[1 + axis] * jet[1 + slot][axis]).sum()
+                    });
+                    let (miss, variance) = (value - fitted[0], noise.effective(stride) + 1e-10);
+                    hessian += slope * slope.transpose() / variance;
+                    gradient += slope * (miss / variance);
+                    misfit += miss * miss / variance;
+                }
+            }
+            let factor = hessian.cholesky()?;
+            let weight = -0.5 * (misfit + factor.ln_determinant());
+            if place.as_ref().is_none_or(|best: &Place| weight > best.weight - 1.0) {
+                place = Some(Place { state, variance: factor.inverse().diagonal(), weight });
+            }
+            let step = factor.solve(&gradient);
+            state += step * (0.3 / step.amax()).min(1.0);
+            layout.straighten(&mut state);
+            if step.dot(&gradient) < 1e-3 {
+                break;
+            }
+        }
+        place
     }
 }
 

@@ -26,7 +26,7 @@ impl Coverage {
     /// The runs' amplitudes, and those that they would go on to decay through.
     pub fn of(problem: &Problem, set: usize) -> Self {
         let (flow, basis) = (&problem.flow, &problem.members[set].basis);
-        let ranges = problem.amplitude_ranges(problem.runs(set).map(|(track, _)| track));
+        let ranges = flow.layout.amplitudes().map(|axis| dwelt_range(problem, set, axis)).collect::<Vec<_>>();
         // A mode that no run shows is one that the set can't see. But runs on a cycle say nothing of the way to it.
         let matters = |axis: usize| {
             basis.sees(axis) || (flow.layout.partner(axis).is_none() && !flow.layout.angles().is_empty())
@@ -41,11 +41,7 @@ impl Coverage {
             states.iter().for_each(|state| coverage.visit(state));
             let mut state = states[states.len() - 1];
             for _ in 0..200 {
-                let speed = flow
-                    .layout
-                    .amplitudes()
-                    .map(|axis| (state[axis] * flow.rate(axis, &state)).abs())
-                    .fold(0.0, f64::max);
+                let speed = flow.speed(&state);
                 if flow.layout.amplitudes().all(|axis| state[axis].abs() < 0.03) || speed <= 0.0 {
                     break;
                 }
@@ -106,4 +102,28 @@ impl Coverage {
             .map(beyond)
             .fold(if self.visited[self.cell(state)] { 0.0 } else { UNVISITED }, f64::max)
     }
+}
+
+/// The range of one amplitude, zero included. With angles, it ends where the runs together spent half a period further
+/// out, since a brief visit shows few phases.
+fn dwelt_range(problem: &Problem, set: usize, axis: usize) -> (f64, f64) {
+    const NODES: usize = 200;
+    let flow = &problem.flow;
+    let mut visits = Vec::new();
+    for (track, view) in problem.runs(set) {
+        visits.extend(
+            track.outline(flow, NODES).1.iter().map(|state| (state[axis], view.run.span() / NODES as f64)),
+        );
+    }
+    visits.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let brief = if flow.layout.angles().is_empty() { 0.0 } else { flow.time_scale() / 2.0 };
+    let end = |visits: &mut dyn Iterator<Item = &(f64, f64)>| {
+        let mut dwelt = 0.0;
+        let mut beyond = visits.skip_while(|visit| {
+            dwelt += visit.1;
+            dwelt < brief
+        });
+        beyond.next().map_or(0.0, |visit| visit.0)
+    };
+    (end(&mut visits.iter()).min(0.0), end(&mut visits.iter().rev()).max(0.0))
 }

@@ -71,7 +71,13 @@ impl Nodes {
             let state = &self.states[*node];
             amplitudes
                 .clone()
-                .map(|axis| (state[axis] * flow.rate(axis, state)).abs() * self.weights[*node][axis].sqrt())
+                .map(|axis| {
+                    // A run that is at rest throughout is anchored at its start, since noise would grow on the way back.
+                    let early = 0.03
+                        * flow.eigenvalue(axis).abs()
+                        * (flow.eigenvalue(axis) * (self.time[*node] - self.time[0])).exp();
+                    ((state[axis] * flow.rate(axis, state)).abs() + early) * self.weights[*node][axis].sqrt()
+                })
                 .sum::<f64>()
         };
         let Some(node) = (0..self.time.len()).max_by(|a, b| speed(a).total_cmp(&speed(b))) else {

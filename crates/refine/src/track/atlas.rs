@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use super::lens::Lens;
 use crate::layout::{Covariance, Layout, MAX_AXES, State};
 use crate::model::{Parts, Sensor};
+use crate::run::quantile;
 
 /// Anchors for one to four axes.
 const ANCHORS: [usize; MAX_AXES + 1] = [1, 96, 600, 2000, 4000];
@@ -24,9 +25,9 @@ pub(super) struct Atlas {
     pub whole: State,
     /// The axes that some source sees.
     pub seen: [bool; MAX_AXES],
-    /// Each source channel's mean squared second derivatives.
+    /// Each source channel's typical squared second derivatives.
     pub curvature: Vec<Covariance>,
-    /// The target's mean squared slope along each axis, in its steepest channel.
+    /// The target's typical squared slope along each axis, in its steepest channel.
     pub steepness: State,
 }
 
@@ -72,7 +73,7 @@ impl Atlas {
 
         let probes = &anchors[..PROBES.min(anchors.len())];
         let curvature: Vec<Covariance> =
-            sensors.iter().flat_map(|sensor| mean_curvature(sensor, layout, probes)).collect();
+            sensors.iter().flat_map(|sensor| typical_curvature(sensor, layout, probes)).collect();
         let spread = cell.component_mul(&cell);
         let mut lenses: Vec<Lens> = sensors.iter().map(|sensor| Lens::new(sensor)).collect();
         let mut looks = Vec::with_capacity(anchors.len() * curvature.len());
@@ -92,33 +93,35 @@ impl Atlas {
     }
 }
 
-fn mean_curvature(sensor: &Sensor, layout: &Layout, probes: &[State]) -> Vec<Covariance> {
+/// The wildest probes are left out, since the edge of the recordings says little of the rest.
+fn typical_curvature(sensor: &Sensor, layout: &Layout, probes: &[State]) -> Vec<Covariance> {
     const NUDGE: f64 = 1e-3;
     let (mut here, mut there) = (Lens::new(sensor), Lens::new(sensor));
-    let mut sums = vec![Covariance::zeros(); here.values.len()];
-    for probe in probes {
+    let mut squares = vec![vec![Covariance::zeros(); probes.len()]; here.values.len()];
+    for (number, probe) in probes.iter().enumerate() {
         here.look(sensor, probe, true);
         for axis in 0..layout.axes() {
             there.look(sensor, &(probe + State::ith(axis, NUDGE)), true);
-            for (channel, sum) in sums.iter_mut().enumerate() {
+            for (channel, squares) in squares.iter_mut().enumerate() {
                 let bend = (there.slopes[channel] - here.slopes[channel]) / NUDGE;
-                sum.column_mut(axis).axpy(1.0 / probes.len() as f64, &bend.component_mul(&bend), 1.0);
+                squares[number].set_column(axis, &bend.component_mul(&bend));
             }
         }
     }
-    sums
+    let typical = |squares: &Vec<Covariance>| {
+        Covariance::from_fn(|row, column| quantile(squares.iter().map(|square| square[(row, column)]), 0.85))
+    };
+    squares.iter().map(typical).collect()
 }
 
 fn steepness(sensor: &Sensor, probes: &[State]) -> State {
     let mut lens = Lens::new(sensor);
-    let mut sums = vec![State::zeros(); lens.values.len()];
-    for probe in probes {
+    let steepest = |probe: &State| {
         lens.look(sensor, probe, true);
-        sums.iter_mut()
-            .zip(&lens.slopes)
-            .for_each(|(sum, slope)| *sum += slope.component_mul(slope) / probes.len() as f64);
-    }
-    sums.iter().fold(State::zeros(), |most, sum| most.sup(sum))
+        lens.slopes.iter().fold(State::zeros(), |most, slope| most.sup(&slope.component_mul(slope)))
+    };
+    let squares: Vec<State> = probes.iter().map(steepest).collect();
+    State::from_fn(|axis, _| quantile(squares.iter().map(|square| square[axis]), 0.5))
 }
 
 /// Van der Corput's sequence, which fills `(0, 1)` evenly.

@@ -35,7 +35,7 @@ pub(super) struct Filter {
     pub observer: Observer,
     /// Heaviest first.
     pub beliefs: Vec<Belief>,
-    pub with_deviations: bool,
+
     stepper: Stepper,
     wander: State,
     /// The standard deviations of a guess that knows nothing.
@@ -70,7 +70,7 @@ impl Filter {
         });
         Self {
             beliefs: Vec::with_capacity(2 * STARTS[2]),
-            with_deviations: false,
+
             stepper: Stepper::new(flow, Sensitivity::Start),
             wander,
             widest,
@@ -85,7 +85,7 @@ impl Filter {
     }
 
     pub fn carry_deviations(&mut self, parts: &Parts, carry: bool) {
-        self.with_deviations = carry;
+        self.observer.with_deviations = carry;
         self.stepper =
             Stepper::new(&parts.flow, if carry { Sensitivity::StartAndRates } else { Sensitivity::Start });
     }
@@ -126,7 +126,7 @@ impl Filter {
             if self.strain > STRAINED {
                 belief.widen(1.0 + share * (self.strain - STRAINED), &self.widest);
             }
-            self.observer.correct(parts, belief, row, interval, self.with_deviations);
+            self.observer.correct(parts, belief, row, interval);
         }
         self.weigh(parts);
         self.merge(parts);
@@ -191,8 +191,21 @@ impl Filter {
             }
             tried += 1;
             let mut belief = Belief::new(*anchor, &sds);
-            self.observer.correct(parts, &mut belief, row, f64::INFINITY, self.with_deviations);
+            if !determined {
+                self.observer.correct(parts, &mut belief, row, f64::INFINITY);
+            } else if !self.observer.project(parts, &mut belief, row) {
+                continue;
+            }
             if !(determined && self.beliefs[old..].iter().any(|other| other.is_near(&belief, layout, 0.5))) {
+                self.beliefs.push(belief);
+            }
+        }
+        // A row that is near no point of the surface, or that fixes less than it should, gets what its cell allows.
+        if self.beliefs.len() == old {
+            (0..layout.axes()).for_each(|axis| sds[axis] = atlas.cell[axis]);
+            for &(_, anchor) in &self.ranking[..listed.min(most)] {
+                let mut belief = Belief::new(atlas.anchors[anchor], &sds);
+                self.observer.correct(parts, &mut belief, row, f64::INFINITY);
                 self.beliefs.push(belief);
             }
         }
@@ -220,7 +233,7 @@ impl Filter {
                 .fold(0.0, f64::max);
             let outside =
                 self.observer.excess(parts, &belief.state).powi(2) / ((FRINGE / 5.0).powi(2) + 2.0 * width);
-            belief.weight = belief.evidence - outside.min(HOPELESS - 1.0);
+            belief.weight = belief.evidence - outside.min(1.5 * HOPELESS);
         }
 
         self.beliefs.sort_unstable_by(|a, b| b.weight.total_cmp(&a.weight));

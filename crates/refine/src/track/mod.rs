@@ -160,7 +160,7 @@ impl Tracker {
 
     fn read(&mut self) -> Reading<'_> {
         let (parts, filter) = (&*self.model.0, &self.filter);
-        self.decoder.decode(parts, &filter.observer.atlas, &filter.beliefs, filter.with_deviations);
+        self.decoder.decode(parts, &filter.observer.atlas, &filter.beliefs, filter.observer.with_deviations);
         let is_covered = |best: &Belief| {
             let width = parts
                 .flow
