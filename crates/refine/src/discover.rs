@@ -19,6 +19,8 @@ use crate::start::{Delays, Demodulation, FEW_PERIODS, Plan, envelope, modal, str
 const NEGLIGIBLE: f64 = 1e-5;
 /// A coordinate that explains less than 5% of the spread may do more harm than good, if the data on it are thin.
 const WEAK: f64 = 2.5e-3;
+/// A ring-down that falls to this share of its largest amplitude is on its way to rest.
+const AT_REST: f64 = 0.1;
 /// Another coordinate must leave no more than this share of what the simpler model missed.
 const CLEARLY: f64 = 0.4;
 /// Ratios of a second rate to the first to start from. They lie between the resonances, which the fit can't cross.
@@ -28,6 +30,8 @@ const RATE_RATIOS: [f64; 4] = [1.5, 2.5, 3.6, 6.5];
 /// anything smooth passes for a few decays, so those may leave only a tenth.
 const MOST_UNEXPLAINED: f64 = 0.11;
 const MOST_UNEXPLAINED_BY_DECAYS: f64 = 0.01;
+/// A state that strays by a fifth of a radian, or of its range, in every period follows no flow: that is chaos.
+const MOST_WANDER: f64 = 0.04;
 /// A residual with this share of the variance leaves too little signal to go on.
 const MOSTLY_NOISE: f64 = 0.8;
 
@@ -62,7 +66,7 @@ impl Discovery {
     /// Why there is no sound fit.
     pub fn fault(&self, set: usize) -> Option<Cause> {
         let is_white = self.fit.as_ref().map_or(self.white, |fit| fit.misfit(0).white > MOSTLY_NOISE);
-        let unexplained = self.fit.as_ref().map_or(1.0, |fit| fit.unexplained().sqrt());
+        let unexplained = self.fit.as_ref().map_or(1.0, |fit| (fit.unexplained() + fit.wander()).sqrt());
         self.sound().is_none().then_some(if is_white {
             Cause::Noise { set }
         } else {
@@ -178,7 +182,7 @@ impl Search<'_> {
         for fit in fits.into_iter().flatten() {
             let wins = fit.is_plausible() && self.best.as_ref().is_none_or(|best| fit.beats(best));
             let misfit = fit.misfit(0);
-            tracing::debug!(coordinates = ?fit.flow.layout.0, eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), drifts = fit.drifts(), white = misfit.white.sqrt(), structured = misfit.structured.sqrt(), wins, "candidate");
+            tracing::debug!(coordinates = ?fit.flow.layout.0, eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), wander = fit.wander(), white = misfit.white.sqrt(), structured = misfit.structured.sqrt(), wins, "candidate");
             if wins && fit.flow.layout.0 == [Pair] {
                 self.ring_down = Some(fit.clone());
             }
@@ -254,9 +258,7 @@ impl Search<'_> {
             let Some(best) = &self.best else { return };
             let mut rates = best.eigenvalues();
             let misfit = best.misfit(0);
-            if rates.len() + 1 < count
-                || misfit.structured < if rates.len() < count { NEGLIGIBLE } else { 1e-9 }
-            {
+            if rates.len() + 1 < count || (rates.len() < count && misfit.structured < NEGLIGIBLE) {
                 return;
             }
             rates.sort_by(|a, b| b.total_cmp(a));
@@ -266,7 +268,9 @@ impl Search<'_> {
             let slower =
                 |ratio: f64| rates.iter().chain([&(rates[0] / ratio)]).map(Complex64::from).collect();
             self.try_modes(RATE_RATIOS.map(with));
-            self.try_modes([slower(1.5), slower(2.5)]);
+            if self.unexplained() > NEGLIGIBLE {
+                self.try_modes([slower(1.5), slower(2.5)]);
+            }
         }
     }
 
@@ -333,11 +337,22 @@ impl Problem {
         if misfit.total() > 0.3 { misfit.total() } else { misfit.structured }
     }
 
+    /// The variance by which the state strays from the flow in one period.
+    pub fn wander(&self) -> f64 {
+        let basis = &self.members[0].basis;
+        let axes = (0..self.flow.layout.axes()).filter(|&axis| self.drifts() && basis.sees(axis));
+        axes.map(|axis| self.drift.diffusion[axis]).fold(0.0, |sum, variance| sum + variance)
+            * self.flow.time_scale()
+    }
+
     /// Whether the fit is plausible, and explains one set's runs.
     pub fn is_sound(&self) -> bool {
         let most =
             if self.flow.layout.angles().is_empty() { MOST_UNEXPLAINED_BY_DECAYS } else { MOST_UNEXPLAINED };
-        self.is_plausible() && self.misfit(0).structured < most && self.misfit(0).total() < MOSTLY_NOISE
+        self.is_plausible()
+            && self.misfit(0).structured < most
+            && self.wander() < MOST_WANDER
+            && self.misfit(0).total() < MOSTLY_NOISE
     }
 
     /// Whether the fit is what its coordinates claim: amplitudes decay, angles turn, and a ring-down comes to rest.
@@ -345,23 +360,41 @@ impl Problem {
         let (flow, layout) = (&self.flow, &self.flow.layout);
         let longest = self.tracks.iter().map(|track| track.extent().1 - track.extent().0).fold(0.0, f64::max);
         let decays = |axis: usize| {
-            let ends = self.tracks.iter().map(|track| track.outline(flow, 2).1[1][axis]);
-            let least = quantile(ends, 0.0).max(0.0);
+            let least = self.least_amplitude(axis);
             let rate = |size: f64| flow.rate(axis, &State::ith(axis, size));
-            let keeps_falling = least < 0.1 || rate(least) < 0.15 * rate((1.0 + least) / 2.0);
+            let keeps_falling = least < AT_REST || rate(least) < 0.15 * rate((1.0 + least) / 2.0);
             flow.eigenvalue(axis) < 0.0 && (layout.partner(axis).is_none() || keeps_falling)
         };
         let turns = |axis: usize| {
             let damping = layout.partner(axis).map_or(0.0, |amplitude| flow.eigenvalue(amplitude).abs());
             flow.eigenvalue(axis) * longest > 0.7 * TAU && flow.eigenvalue(axis) > 0.3 * damping
         };
-        flow.is_sound() && layout.amplitudes().all(decays) && layout.angles().all(turns)
+        // A second frequency that keeps step with a harmonic of the first is that harmonic.
+        let is_apart = |other: usize| {
+            let (first, second) = (flow.eigenvalue(layout.angles().start), flow.eigenvalue(other));
+            let (low, high) = (first.min(second), first.max(second));
+            (high - low * (high / low).round()).abs() * longest > if self.drifts() { TAU } else { TAU / 4.0 }
+        };
+        flow.is_sound()
+            && layout.angles().skip(1).all(is_apart)
+            && layout.amplitudes().all(decays)
+            && layout.angles().all(turns)
+    }
+
+    fn least_amplitude(&self, axis: usize) -> f64 {
+        quantile(self.tracks.iter().map(|track| track.outline(&self.flow, 2).1[1][axis]), 0.0).max(0.0)
     }
 
     /// Whether the runs are a few periods in all.
     fn is_brief(&self) -> bool {
         let span: f64 = self.runs(0).map(|(_, view)| view.run.span()).sum();
         !self.flow.layout.angles().is_empty() && span < FEW_PERIODS * self.flow.time_scale()
+    }
+
+    /// An information criterion, for fits of the same runs.
+    fn cost(&self) -> f64 {
+        let fit: f64 = self.members[0].noise.iter().map(|noise| (noise.total() + 1e-12).ln()).sum();
+        self.rows(0) as f64 * fit + 6.0 * self.freedom()
     }
 
     fn freedom(&self) -> f64 {
@@ -387,12 +420,21 @@ impl Problem {
         // A ring-down is the special case of an approach to a cycle in which the cycle has no size.
         let complexity = |fit: &Self| (fit.flow.layout.axes(), fit.flow.layout.0.len());
         let worthwhile = |richer: &Self, plainer: &Self| {
+            // Runs that all but come to rest need a strong reason to be taken for an approach to a cycle.
+            let rests = plainer.flow.layout.0 == [Pair] && plainer.least_amplitude(0) < AT_REST;
+            let least = if rests && richer.flow.layout.axes() == 2 { WEAK } else { NEGLIGIBLE };
             richer.explains_more(plainer, CLEARLY)
-                && plainer.misfit(0).total() - richer.misfit(0).total() > NEGLIGIBLE
+                && plainer.misfit(0).total() - richer.misfit(0).total() > least
         };
         match complexity(self).cmp(&complexity(other)) {
             std::cmp::Ordering::Greater => worthwhile(self, other),
             std::cmp::Ordering::Less => !worthwhile(other, self),
+            // A power of a real eigenfunction is one too, and may fit as well. The true one needs the fewest terms.
+            std::cmp::Ordering::Equal
+                if self.flow.layout.angles().is_empty() && !other.explains_more(self, 0.8) =>
+            {
+                self.explains_more(other, 0.8) || self.cost() < other.cost()
+            }
             std::cmp::Ordering::Equal => self.explains_more(other, 0.8),
         }
     }
@@ -436,7 +478,7 @@ impl Problem {
         let Some(other) = other.settle(Effort::ROUGH).filter(Self::is_plausible) else { return self };
         let (loose, rigid) = if self.drifts() { (self, other) } else { (other, self) };
         let drifts = loose.explains_more(&rigid, 0.6);
-        tracing::debug!(drifts, loose = ?loose.misfit(0), rigid = ?rigid.misfit(0), drift = ?loose.drift);
+        tracing::debug!(drifts, loose = ?loose.misfit(0), rigid = ?rigid.misfit(0), wander = loose.wander());
         if drifts { loose } else { rigid }
     }
 }

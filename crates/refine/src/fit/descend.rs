@@ -13,6 +13,14 @@ const LEAST_DAMPING: f64 = 1e-11;
 const FIRST_DAMPING: f64 = 1e-7;
 const MOST_DAMPING: f64 = 10.0;
 
+/// Which unknowns a descent moves.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reach {
+    All,
+    /// The states and the eigenvalues. Without the flow's curved valleys, a step needs next to no damping.
+    Linear,
+}
+
 /// The best decoders for given paths, and twice the negative log probability there.
 struct Point {
     solutions: Vec<Solution>,
@@ -90,21 +98,26 @@ impl Problem {
     ///
     /// A step that gains less than `tolerance` of the misfit ends the descent. Returns whether that happened, or
     /// `None` if the equations can't be solved.
-    pub(super) fn descend(&mut self, steps: usize, tolerance: f64) -> Option<bool> {
+    pub(super) fn descend(&mut self, steps: usize, tolerance: f64, reach: Reach) -> Option<bool> {
         let gathered = self.gather();
         for (member, (_, moments)) in self.members.iter_mut().zip(&gathered) {
             moments.choose_ridge(member)?;
         }
         let (frame, unknowns) = (self.clone(), Unknowns::of(self));
         let mut point = self.point(&gathered, &unknowns, &frame)?;
-        let (mut damping, mut converged, mut last) = (FIRST_DAMPING, false, None);
+        let mut damping = if reach == Reach::All { FIRST_DAMPING } else { LEAST_DAMPING };
+        let (mut converged, mut last) = (false, None);
         for _ in 0..steps {
-            let normal = &*last.insert(Normal::new(
+            let normal = last.insert(Normal::new(
                 self,
                 &unknowns,
                 &point.solutions,
                 &unknowns.penalties(self, &frame),
             ));
+            if reach == Reach::Linear {
+                let nonlinear = (0..self.flow.rates.len()).filter(|rate| rate % self.flow.terms() != 0);
+                nonlinear.for_each(|rate| normal.hessian[(rate, rate)] += 1e6 * normal.scale[rate]);
+            }
             let enough = (0.01 * point.misfit).min(1.0) + tolerance * point.misfit;
             converged = loop {
                 if damping > MOST_DAMPING {
@@ -151,7 +164,9 @@ impl Problem {
         for (member, solution) in self.members.iter_mut().zip(point.solutions) {
             member.decoder = solution.decoder;
         }
-        if let Some(factor) = last.and_then(|normal| normal.least_damped_factor()) {
+        if let Some(factor) =
+            last.filter(|_| reach == Reach::All).and_then(|normal| normal.least_damped_factor())
+        {
             let needed = if self.drifts() || self.drift.detuning.is_some() {
                 unknowns.count
             } else {

@@ -1,5 +1,6 @@
 //! Alternates descent with the choice of orders, until neither gains.
 
+use super::descend::Reach;
 use super::{Member, Problem, Segment, Track};
 use crate::basis::{Basis, MAX_ORDER};
 use crate::layout::{MAX_AMPLITUDES, MAX_AXES, State};
@@ -62,6 +63,7 @@ impl Problem {
                 } else {
                     2e-3
                 },
+                Reach::All,
             )?;
             self.assess();
             let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
@@ -72,6 +74,14 @@ impl Problem {
             }
             before = now;
         }
+        Some(self)
+    }
+
+    /// Finishes the registration. A few joint rows weigh too little among the rest for `settle` to wait for them.
+    pub fn tighten(mut self) -> Option<Self> {
+        (0..self.members.len()).for_each(|set| self.choose_rows(set, Effort::FULL));
+        self.descend(4, 0.0, Reach::Linear)?;
+        self.assess();
         Some(self)
     }
 
@@ -88,6 +98,8 @@ impl Problem {
         let periods = span / self.flow.time_scale();
         let finest =
             if layout.angles().is_empty() { MAX_ORDER } else { 1 + (periods / PERIODS_AN_ORDER) as usize };
+        // Only runs that overlap can tell drift from a dependence on the amplitude.
+        let finest = if self.drifts() { finest.min(1 + 2 * self.runs(set).count()) } else { finest };
         let most =
             if layout.angles().len() > 1 { most.min((FUNCTIONS_A_PERIOD * periods) as usize) } else { most };
         let highest =

@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use self::relate::Taste;
 use crate::discover::{Discovery, discover};
 use crate::fit::{Effort, Problem};
 use crate::model::finish;
@@ -53,11 +54,15 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
     };
     let spectra: Vec<Spectrum> = found.iter().map(Spectrum::of).collect();
     let go_on = || if cancelled() { Err(Cause::Cancelled) } else { Ok(()) };
-    let fuse = |found: &[&Discovery]| {
+    let fuse = |found: &[&Discovery], taste: Taste| {
         go_on()?;
-        let related = relate::relate(&runs, found)?;
+        let mut related = relate::relate(&runs, found, taste)?;
         go_on()?;
-        let registration = register::register(&related, &chosen_joints(joints))?;
+        let joints = chosen_joints(joints);
+        let registration = match register::register(&related, &joints) {
+            Err(Cause::Unlocated { .. }) if related.sharpen() => register::register(&related, &joints),
+            first => first,
+        }?;
         let merged = {
             let _span =
                 tracing::info_span!("joint fit", runs = runs.iter().map(Vec::len).sum::<usize>()).entered();
@@ -65,7 +70,7 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
                 .and_then(|merged| merged.settle(Effort::FAIR))
                 .ok_or(Cause::Numerical)?;
             go_on()?;
-            merged.settle(Effort::FULL).ok_or(Cause::Numerical)?
+            merged.settle(Effort::FULL).and_then(Problem::tighten).ok_or(Cause::Numerical)?
         };
         verify::verify(&merged, &related)?;
         go_on()?;
@@ -73,7 +78,7 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
         verify::is_useful(&model, &merged)?;
         Ok(describe(model, &merged, spectra.clone(), registration.warnings))
     };
-    let mut outcome = fuse(&found.iter().collect::<Vec<_>>());
+    let mut outcome = fuse(&found.iter().collect::<Vec<_>>(), Taste::Richest);
     // A weak oscillation that is poorly recorded, or poorly registered, is better left out.
     let plainer: Vec<&Discovery> =
         found.iter().map(|found| found.plainer.as_deref().unwrap_or(found)).collect();
@@ -85,8 +90,11 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
     let error = |outcome: &Result<Fit, Cause>| {
         outcome.as_ref().map_or(f64::INFINITY, |fit| verify::typical_error(&fit.model))
     };
-    if floor.is_some_and(|floor| error(&outcome) > floor) {
-        let other = fuse(&plainer);
+    // So is a coordinate that not every set shows.
+    let is_unshared = |warning: &Warning| matches!(warning, Warning::Unseen { .. });
+    let is_lopsided = outcome.as_ref().is_ok_and(|fit| fit.warnings.iter().any(is_unshared));
+    if is_lopsided || floor.is_some_and(|floor| error(&outcome) > floor) {
+        let other = fuse(&plainer, if is_lopsided { Taste::Plainest } else { Taste::Richest });
         tracing::debug!(richer = error(&outcome), plainer = error(&other));
         outcome = if error(&other) < error(&outcome) { other } else { outcome };
     }

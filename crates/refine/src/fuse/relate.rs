@@ -31,12 +31,31 @@ pub(super) struct Related {
     pub detuning: Option<f64>,
 }
 
+/// Whose coordinates to try first, where the sets have different ones.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Taste {
+    Richest,
+    /// The other sets then drop what the reference doesn't show, at some cost to their fit.
+    Plainest,
+}
+
 struct Adopted {
     fit: Problem,
     detuning: Option<f64>,
 }
 
-pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[&Discovery]) -> Result<Related, Cause> {
+impl Related {
+    /// Makes the fits of noise-free sets as exact as they can be. Returns whether there were any.
+    pub fn sharpen(&mut self) -> bool {
+        let sharpen = |fit: &mut Problem| {
+            let sharper = (fit.misfit(0).total() < ROUGH).then(|| fit.clone().settle(Effort::FULL));
+            sharper.flatten().map(|sharper| *fit = sharper).is_some()
+        };
+        self.fits.par_iter_mut().map(sharpen).collect::<Vec<_>>().contains(&true)
+    }
+}
+
+pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[&Discovery], taste: Taste) -> Result<Related, Cause> {
     let _span = tracing::info_span!("match").entered();
     let steps: Vec<f64> = runs.iter().map(|runs| typical_step(runs.iter().map(|run| &**run))).collect();
     let mut sound: Vec<(usize, &Problem)> =
@@ -49,7 +68,8 @@ pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[&Discovery]) -> Result<Rel
         .fold(f64::INFINITY, f64::min);
     let rank = |&(set, fit): &(usize, &Problem)| {
         let octave = (fit.flow.time_scale() / shortest).log2().round() as i64;
-        (steps[set] > shortest / 3.0, std::cmp::Reverse((fit.flow.layout.axes(), octave)))
+        let axes = fit.flow.layout.axes() as i64;
+        (steps[set] > shortest / 3.0, if taste == Taste::Richest { -axes } else { axes }, -octave)
     };
     sound.sort_by(|a, b| rank(a).cmp(&rank(b)).then(a.1.misfit(0).total().total_cmp(&b.1.misfit(0).total())));
 
@@ -57,7 +77,7 @@ pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[&Discovery]) -> Result<Rel
     for &(reference, fit) in &sound {
         let adopt = |set: usize| match set == reference {
             true => Ok(Adopted { fit: fit.clone(), detuning: None }),
-            false => adopt(fit, &found[reference].sds, &runs[set], found[set]).ok_or(set),
+            false => adopt(fit, &found[reference].sds, &runs[set], found[set], taste).ok_or(set),
         };
         match (0..runs.len()).map(adopt).collect::<Result<Vec<_>, _>>() {
             Ok(all) => {
@@ -83,7 +103,13 @@ fn polish(fit: Problem) -> Problem {
 }
 
 /// A fit of one set in the reference's coordinates, if there is one as good as its own and with the same eigenvalues.
-fn adopt(reference: &Problem, sds: &[f64], runs: &[Arc<Run>], own: &Discovery) -> Option<Adopted> {
+fn adopt(
+    reference: &Problem,
+    sds: &[f64],
+    runs: &[Arc<Run>],
+    own: &Discovery,
+    taste: Taste,
+) -> Option<Adopted> {
     let layout = &reference.flow.layout;
     if let Some(fit) = own.sound().filter(|fit| fit.flow.layout == *layout)
         && let Some(adopted) = compare(reference, sds, fit.clone(), &own.sds)
@@ -107,9 +133,10 @@ fn adopt(reference: &Problem, sds: &[f64], runs: &[Arc<Run>], own: &Discovery) -
         else {
             continue;
         };
-        let is_worse = own.sound().is_some_and(|own| {
-            own.explains_more(&fit, 0.25) && fit.misfit(0).total() - own.misfit(0).total() > 1e-3
-        });
+        let is_worse = taste == Taste::Richest
+            && own.sound().is_some_and(|own| {
+                own.explains_more(&fit, 0.25) && fit.misfit(0).total() - own.misfit(0).total() > 1e-3
+            });
         tracing::debug!(eigenvalues = ?fit.eigenvalues(), shape = ?fit.members[0].basis.shape, misfit = ?fit.misfit(0), is_worse, "adopted");
         let Some(own_sds) =
             fit.posterior().map(|posterior| fit.eigenvalue_sds(&posterior)).filter(|_| !is_worse)
@@ -248,7 +275,7 @@ fn compare(reference: &Problem, sds: &[f64], fit: Problem, own_sds: &[f64]) -> O
         if (theirs - mine).abs() > tolerance + slack {
             return None;
         }
-        if is_angle && (theirs - mine).abs() > SDS * sd + 1e-4 * theirs {
+        if is_angle && (theirs - mine).abs() > SDS * sd + 1e-6 * theirs {
             detuning = Some((mine / theirs - 1.0).abs().max(detuning.unwrap_or(0.0)));
         }
     }

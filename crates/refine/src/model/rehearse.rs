@@ -16,6 +16,9 @@ const ROWS_POINTWISE: usize = 40;
 /// Long runs are thinned no further than to this many rows a period.
 const ROWS_A_PERIOD: f64 = 40.0;
 
+/// Smaller errors come from truncation and rounding that no residual shows, so none is stated.
+const FINEST: f64 = 5e-5;
+
 /// Root-mean-square errors, relative to the target's fluctuation about its mean.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -145,7 +148,7 @@ impl<'a> Rehearsal<'a> {
             (0..self.width).map(parts).fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
         let worst =
             (0..self.width).map(parts).map(|(miss, spread)| miss / spread).fold(miss / spread, f64::max);
-        let finite = |square: f64| if square.is_finite() { square.sqrt() } else { 1.0 };
+        let finite = |square: f64| if square.is_finite() { square.sqrt().hypot(FINEST) } else { 1.0 };
         (Errors { worst: finite(worst), pooled: finite(miss / spread) }, doubts)
     }
 }

@@ -55,19 +55,20 @@ pub(crate) fn strongest_peak(runs: &[Arc<Run>]) -> Option<Peak> {
     let frequency = TAU * top as f64 / (size as f64 * step);
     let dips = power[top * 2 / 5..top].iter().any(|&lower| lower < 0.4 * power[top]);
     // A line is the highest point for a tenth of its frequency either way, and stands well above the lowest.
-    let is_line = |divisor: &usize| {
+    let line_near = |divisor: usize| {
         let around = |share: f64| {
-            let (middle, reach) =
-                (top as f64 / *divisor as f64, (share * top as f64 / *divisor as f64).max(0.6));
-            power[(middle - reach).ceil() as usize..=(middle + reach) as usize].iter().copied()
+            let middle = top as f64 / divisor as f64;
+            let reach = (share * middle).max(0.6);
+            (middle - reach).ceil() as usize..=(middle + reach) as usize
         };
-        let height = around(0.02).fold(0.0, f64::max);
-        height > floor.max(1e-3 * power[top])
-            && around(0.1).all(|other| other <= height)
-            && around(0.4).any(|other| other < 0.1 * height)
+        let bin = around(0.05).max_by(|&a, &b| power[a].total_cmp(&power[b]))?;
+        let is_line = power[bin] > floor.max(5e-3 * power[top])
+            && around(0.1).all(|other| power[other] <= power[bin])
+            && around(0.4).any(|other| power[other] < 0.1 * power[bin]);
+        is_line.then_some(frequency * bin as f64 / top as f64)
     };
-    let divisors = (2..=6).rev().filter(|&divisor| frequency * longest > 2.0 * TAU * divisor as f64);
-    let fundamental = divisors.into_iter().find(is_line).map(|divisor| frequency / divisor as f64);
+    let fundamental =
+        (2..=6).rev().filter(|&divisor| frequency * longest > 2.0 * TAU * divisor as f64).find_map(line_near);
     Some(Peak { frequency, sharp: dips && frequency * longest > 1.3 * TAU, fundamental })
 }
 
