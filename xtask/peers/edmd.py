@@ -1,21 +1,24 @@
-"""All EDMD eigenpairs on Gaussians. Arguments: the library, and the Gaussians' width.
+"""All EDMD eigenpairs on Gaussians. Arguments: the library, the Gaussians' width, and the answer to give.
 
 Every library is given the same tuned dictionary, which is several times as fast as a kernel from distances.
+The answer is the leading `eigenvalues`, or a `prediction` of one Gaussian a step ahead, as in `src/bench/worker.rs`.
 """
 
 import os
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 from trial import ARGUMENTS, Array, load, report, timed
 
-COMPARED = 3
+# The time of each repeat, the eigenvalues, and the weights that advance the predicted function.
+Solution = tuple[list[float], Array, Array]
+
+COMPARED = 20
+PREDICTED, STRIDE = 262, 5
 BLOCK_ROWS = 256
-LIBRARY, WIDTH = ARGUMENTS[0], float(ARGUMENTS[1])
+LIBRARY, WIDTH, ANSWER = ARGUMENTS[0], float(ARGUMENTS[1]), ARGUMENTS[2]
 RUNS, CENTRES = load("duffing"), load("centres")[0]
 BEFORE, AFTER = RUNS[:, :-1].reshape(-1, 2), RUNS[:, 1:].reshape(-1, 2)
 
@@ -37,29 +40,36 @@ def gaussians(points: Array) -> Array:
     return values
 
 
-def with_deeptime() -> Callable[[], ArrayLike]:
+def with_deeptime() -> Solution:
     from deeptime.decomposition import EDMD
 
-    return lambda: EDMD(gaussians).fit((BEFORE, AFTER)).fetch_model().eigenvalues
+    seconds, model = timed(lambda: EDMD(gaussians).fit((BEFORE, AFTER)).fetch_model())
+    return seconds, model.eigenvalues, model.operator[:, PREDICTED]
 
 
-def with_datafold() -> Callable[[], ArrayLike]:
+def with_datafold() -> Solution:
     from datafold import DMDStandard, TSCDataFrame
 
-    def solve() -> ArrayLike:
+    def solve() -> DMDStandard:
         lifted = gaussians(RUNS.reshape(-1, 2)).reshape(*RUNS.shape[:2], -1)
-        return np.asarray(DMDStandard().fit(TSCDataFrame.from_tensor(lifted)).eigenvalues_)
+        return DMDStandard().fit(TSCDataFrame.from_tensor(lifted), store_system_matrix=True)
 
-    return solve
+    seconds, model = timed(solve)
+    return seconds, model.eigenvalues_, model.system_matrix_[PREDICTED]
 
 
-def with_pydmd() -> Callable[[], ArrayLike]:
+def with_pydmd() -> Solution:
     from pydmd import DMD
 
     # Its own EDMD class is the kernel form, whose matrices have a row and a column for each pair.
-    return lambda: DMD(svd_rank=1 - 1e-12).fit(gaussians(BEFORE).T, gaussians(AFTER).T).eigs
+    rank = -1 if ANSWER == "eigenvalues" else 1 - 1e-13
+    seconds, model = timed(lambda: DMD(svd_rank=rank).fit(gaussians(BEFORE).T, gaussians(AFTER).T))
+    return seconds, model.eigs, ((model.modes[PREDICTED] * model.eigs) @ np.linalg.pinv(model.modes)).real
 
 
 warnings.simplefilter("ignore")
-seconds, eigenvalues = timed({"deeptime": with_deeptime, "datafold": with_datafold, "pydmd": with_pydmd}[LIBRARY]())
-report(seconds, np.sort(np.abs(eigenvalues))[::-1][:COMPARED])
+seconds, eigenvalues, weights = {"deeptime": with_deeptime, "datafold": with_datafold, "pydmd": with_pydmd}[LIBRARY]()
+if ANSWER == "eigenvalues":
+    report(seconds, np.sort(np.abs(eigenvalues))[::-1][:COMPARED])
+else:
+    report(seconds, gaussians(RUNS[::STRIDE, 0]) @ weights)

@@ -5,7 +5,9 @@ use nalgebra::DMatrix;
 use crate::Dictionary;
 
 /// Rows in a block for a global dictionary: enough that adding up the blocks costs little beside their products.
-pub(crate) const GLOBAL_ROWS: usize = 1024;
+pub(crate) const GLOBAL_ROWS: usize = 2048;
+/// A part's longest side is judged from this many of its points.
+const SAMPLED_ROWS: usize = 128;
 
 /// The rows of each block: neighbours in space for a local dictionary, and consecutive rows otherwise.
 pub(crate) fn partition(dictionary: &(impl Dictionary + ?Sized), points: &DMatrix<f64>) -> Vec<Vec<usize>> {
@@ -14,8 +16,9 @@ pub(crate) fn partition(dictionary: &(impl Dictionary + ?Sized), points: &DMatri
         return rows.chunks(GLOBAL_ROWS).map(<[usize]>::to_vec).collect();
     }
     // Blocks much wider than the spacing of the functions would meet many that few of their points need.
-    let most = (8 * points.nrows() / dictionary.size().max(1)).clamp(96, 512);
-    bisect(points, &mut rows, most)
+    let most = (8 * points.nrows() / dictionary.size().max(1)).clamp(192, 512);
+    // So would a few points that lie far apart.
+    bisect(points, &mut rows, if points.nrows() < dictionary.size() { 2 } else { most })
 }
 
 /// Halves `rows` across their longest side until no part has more than `most`.
@@ -25,7 +28,10 @@ fn bisect(points: &DMatrix<f64>, rows: &mut [usize], most: usize) -> Vec<Vec<usi
     }
     let extent = |axis: &[f64]| {
         let widen = |(low, high): (f64, f64), &row: &usize| (low.min(axis[row]), high.max(axis[row]));
-        let (low, high) = rows.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
+        let (low, high) = rows
+            .iter()
+            .step_by(rows.len().div_ceil(SAMPLED_ROWS))
+            .fold((f64::INFINITY, f64::NEG_INFINITY), widen);
         high - low
     };
     let axes = points.as_slice().chunks_exact(points.nrows()).map(|axis| (extent(axis), axis));

@@ -1,6 +1,6 @@
 //! All eigenpairs, by a dense decomposition.
 
-use koopfuse_linalg::{eigen, product, symmetric_eigen, transposed_product};
+use koopfuse_linalg::{Cholesky, eigen, product, symmetric_eigen, transposed_product};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
@@ -25,7 +25,10 @@ impl Gram {
         for mut vector in vectors.column_iter_mut() {
             vector *= Complex64::from((self.pairs as f64).sqrt() / vector.norm());
         }
-        let (re, im) = (product(&basis, &vectors.map(|z| z.re)), product(&basis, &vectors.map(|z| z.im)));
+        let (re, im) = rayon::join(
+            || product(&basis, &vectors.map(|z| z.re)),
+            || product(&basis, &vectors.map(|z| z.im)),
+        );
         let pair = |(k, &multiplier)| {
             Eigenpair::new(Multiplier(multiplier), re.column(k).zip_map(&im.column(k), Complex64::new))
         };
@@ -45,6 +48,14 @@ pub(crate) fn orthonormal_basis(
     let scale: DVector<f64> =
         gram.map_diagonal(|square| if balance && square > 0.0 { square.powf(-0.5) } else { 1.0 });
     let balanced = gram.map_with_location(|row, column, value| value * scale[row] * scale[column]);
+    if let Some(factor) = Cholesky::new(&balanced) {
+        let mut basis = DMatrix::identity(gram.nrows(), gram.nrows());
+        factor.solve_upper(&mut basis);
+        // `tr G · tr G⁻¹` bounds the condition number, so under it no direction would be left out.
+        if balanced.trace() * basis.norm_squared() * tolerance < 1.0 {
+            return Ok(basis.map_with_location(|row, _, value| scale[row] * value));
+        }
+    }
     let (values, vectors) = symmetric_eigen(&balanced).ok_or(Error::NoConvergence)?;
     let rank = values.iter().take_while(|&&value| value > tolerance.max(0.0) * values[0]).count().max(1);
     Ok(DMatrix::from_fn(gram.nrows(), rank, |row, k| scale[row] * vectors[(row, k)] / values[k].sqrt()))

@@ -14,9 +14,27 @@ const PANEL: usize = 96;
 
 /// A set of unknowns, as bits.
 #[derive(Clone)]
-struct Bits(Vec<u64>);
+pub(crate) struct Bits(Vec<u64>);
 
 impl Bits {
+    pub fn nonzero(values: &[f64]) -> Self {
+        let word =
+            |values: &[f64]| values.iter().enumerate().map(|(k, &value)| u64::from(value != 0.0) << k).sum();
+        Self(values.chunks(64).map(word).collect())
+    }
+
+    pub fn union(mut self, other: &Self) -> Self {
+        self.extend(other);
+        self
+    }
+
+    fn members(&self) -> impl Iterator<Item = usize> {
+        self.0.iter().enumerate().flat_map(|(place, &word)| {
+            let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+            rests.take_while(|&rest| rest != 0).map(move |rest| 64 * place + rest.trailing_zeros() as usize)
+        })
+    }
+
     fn set(&mut self, member: usize, value: bool) {
         self.0[member / 64] = self.0[member / 64] & !(1 << (member % 64)) | u64::from(value) << (member % 64);
     }
@@ -40,14 +58,13 @@ pub(crate) struct Front {
     border: Vec<usize>,
 }
 
-/// An order of elimination for a square matrix with entries at these places.
-pub(crate) fn plan(size: usize, entries: impl Iterator<Item = (usize, usize)>) -> Vec<Front> {
-    let empty = Bits(vec![0; size.div_ceil(64)]);
-    let (mut touches, mut gone) = (vec![empty.clone(); size], empty);
-    entries.chain((0..size).map(|k| (k, k))).for_each(|(row, column)| {
-        touches[row].set(column, true);
-        touches[column].set(row, true);
-    });
+/// An order of elimination for a square matrix whose columns have entries in these rows.
+pub(crate) fn plan(columns: Vec<Bits>) -> Vec<Front> {
+    let size = columns.len();
+    let (mut touches, mut gone) = (columns.clone(), Bits(vec![0; size.div_ceil(64)]));
+    for (column, rows) in columns.iter().enumerate() {
+        rows.members().chain([column]).for_each(|row| touches[row].set(column, true));
+    }
     let (mut left, mut fronts): (Vec<usize>, _) = ((0..size).collect(), Vec::new());
     while !left.is_empty() {
         // Grow the panel by the unknowns that add least to its reach, doubling it between rankings.

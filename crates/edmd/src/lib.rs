@@ -7,6 +7,8 @@ mod frontal;
 mod gram;
 mod sparse;
 mod spectrum;
+mod strips;
+mod sums;
 
 pub use dictionary::{Dictionary, Fourier, Lifted, Polynomial, Radial};
 pub use gram::Gram;

@@ -1,10 +1,10 @@
 //! A few eigenpairs near a target, by shift-and-invert Arnoldi iteration.
 
 use nalgebra::{DMatrix, DVector, Schur};
-use nalgebra_sparse::CsrMatrix;
 use num_complex::Complex64;
 
-use crate::frontal::{Factors, Front, plan};
+use crate::frontal::{Bits, Factors, Front, plan};
+use crate::strips::Strips;
 use crate::{Eigenpair, Error, Gram, Multiplier, Spectrum};
 
 type Vector = DVector<Complex64>;
@@ -19,7 +19,7 @@ const STEPS_PER_TEST: usize = 4;
 /// The sums in sparse form, with an order of elimination, ready for any number of targets.
 pub struct SparseSolver<'a> {
     gram: &'a Gram,
-    present: CsrMatrix<f64>,
+    mass: Strips,
     ridge: f64,
     fronts: Vec<Front>,
 }
@@ -32,22 +32,10 @@ impl Gram {
             return Err(Error::NoPairs);
         }
         let _span = tracing::debug_span!("sparse ordering", functions = size).entered();
-        let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
-        for row in self.present.as_slice().chunks_exact(size) {
-            for (column, &value) in row.iter().enumerate().filter(|(_, value)| **value != 0.0) {
-                columns.push(column);
-                values.push(value);
-            }
-            starts.push(values.len());
-        }
-        let present =
-            CsrMatrix::try_from_csr_data(size, size, starts, columns, values).expect("columns increase");
         let [g, a] = [&self.present, &self.cross].map(|matrix| matrix.as_slice().chunks_exact(size));
-        let entries = g.zip(a).enumerate().flat_map(|(column, (g, a))| {
-            (0..size).filter(|&row| g[row] != 0.0 || a[row] != 0.0).map(move |row| (row, column))
-        });
+        let fronts = plan(g.zip(a).map(|(g, a)| Bits::nonzero(g).union(&Bits::nonzero(a))).collect());
         let ridge = RIDGE * self.present.trace() / size as f64;
-        Ok(SparseSolver { gram: self, present, ridge, fronts: plan(size, entries) })
+        Ok(SparseSolver { gram: self, mass: Strips::new(&self.present, ridge), ridge, fronts })
     }
 
     /// The `count` eigenpairs nearest each target; see [`SparseSolver::near`]. Targets close together may repeat some.
@@ -76,9 +64,10 @@ impl SparseSolver<'_> {
             let factors =
                 Factors::new(&self.fronts, |row, column| cross[(row, column)] - shift.re * mass(row, column));
             arnoldi(present.nrows(), count, |vector| {
-                let mut image = self.mass_times(vector).map(|z| z.re);
-                factors.solve(image.as_mut_slice());
-                image.map(Complex64::from)
+                let real: Vec<_> = vector.iter().map(|z| [z.re]).collect();
+                let mut image = self.mass.times(&real).into_flattened();
+                factors.solve(&mut image);
+                Vector::from_iterator(image.len(), image.into_iter().map(Complex64::from))
             })
         } else {
             let factors =
@@ -97,12 +86,11 @@ impl SparseSolver<'_> {
     }
 
     fn mass_times(&self, vector: &Vector) -> Vector {
-        let vector = vector.as_slice();
-        let rows = self.present.row_iter().zip(vector).map(|(row, own)| {
-            let terms = row.col_indices().iter().zip(row.values());
-            terms.fold(own * self.ridge, |sum, (&column, value)| sum + vector[column] * value)
-        });
-        Vector::from_iterator(vector.len(), rows)
+        let parts: Vec<_> = vector.iter().map(|z| [z.re, z.im]).collect();
+        Vector::from_iterator(
+            parts.len(),
+            self.mass.times(&parts).into_iter().map(|[re, im]| Complex64::new(re, im)),
+        )
     }
 }
 

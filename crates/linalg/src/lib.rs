@@ -5,6 +5,7 @@ mod cholesky;
 mod eigen;
 mod outer;
 mod product;
+mod rows;
 mod view;
 
 pub use blocks::merge_in_order;
@@ -12,3 +13,4 @@ pub use cholesky::Cholesky;
 pub use eigen::{eigen, symmetric_eigen};
 pub use outer::{add_outer_gram, add_outer_product};
 pub use product::{add_gram, add_product, add_transposed_product, gram, product, transposed_product};
+pub use rows::Rows;

@@ -1,10 +1,10 @@
 //! Matrix products. Each panics if the shapes disagree.
 
-use faer::linalg::matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
-use faer::linalg::matmul::{matmul, triangular};
+use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
 use nalgebra::DMatrix;
 
+use crate::Rows;
 use crate::view::{view, view_mut};
 
 /// `sum += factor · A B`.
@@ -19,18 +19,7 @@ pub fn add_transposed_product(sum: &mut DMatrix<f64>, factor: f64, a: &DMatrix<f
 
 /// Adds `factor · AᵀA` to the lower triangle of `sum`, at half the cost of the full product.
 pub fn add_gram(sum: &mut DMatrix<f64>, factor: f64, a: &DMatrix<f64>) {
-    let (sum, a) = (view_mut(sum), view(a));
-    triangular::matmul(
-        sum,
-        TriangularLower,
-        Accum::Add,
-        a.transpose(),
-        Rectangular,
-        a,
-        Rectangular,
-        factor,
-        Par::Seq,
-    );
+    Rows::all(a).add_gram(sum, factor);
 }
 
 /// `A B`.

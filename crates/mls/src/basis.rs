@@ -6,9 +6,10 @@ use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 use serde::{Deserialize, Serialize};
 
-use crate::kernel::Kernel;
+use crate::block::Block;
 use crate::neighbours::Neighbours;
-use crate::{Error, MOST_DIMENSIONS, check_points, is_moderate};
+use crate::shape::{GROUP, Group, Shape, pack};
+use crate::{Error, check_points, is_moderate};
 
 /// A node's list of neighbours serves points within this many half-diagonals of it; others try every node.
 const LIST_MARGIN: f64 = 1.25;
@@ -20,7 +21,10 @@ pub struct Basis {
     stored: Stored,
     inverse_radii: Vec<f64>,
     neighbours: Neighbours,
-    /// For each node, those that reach its surroundings. Only single evaluations need them.
+    packed: Vec<Group>,
+    /// Every group of nodes.
+    groups: Vec<u32>,
+    /// For each node, the groups that reach its surroundings. Only single evaluations need them.
     lists: OnceLock<Vec<Vec<u32>>>,
 }
 
@@ -45,20 +49,6 @@ impl From<Basis> for Stored {
     }
 }
 
-/// The shape functions at one point, and the memory to compute them without allocating.
-#[derive(Clone, Debug)]
-pub struct Shape {
-    nodes: Vec<usize>,
-    kernel: Kernel,
-}
-
-impl Shape {
-    /// Nodes in increasing order, each with its function's value. Those left out are zero, and so are some listed.
-    pub fn iter(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.nodes.iter().copied().zip(self.kernel.values().iter().copied())
-    }
-}
-
 /// The shape functions at many points.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -77,8 +67,11 @@ impl Basis {
             && reach > (nodes.ncols() as f64).sqrt()
             && radii.iter().all(|&radius| radius > 0.0 && is_moderate(radius) && is_moderate(1.0 / radius));
         sound.then_some(()).ok_or(Error::Reach)?;
+        let inverse_radii: Vec<f64> = radii.iter().map(|radius| 1.0 / radius).collect();
         Ok(Self {
-            inverse_radii: radii.iter().map(|radius| 1.0 / radius).collect(),
+            packed: pack(&nodes, &inverse_radii),
+            groups: (0..nodes.nrows().div_ceil(GROUP) as u32).collect(),
+            inverse_radii,
             neighbours: Neighbours::new(&nodes, &radii),
             stored: Stored { nodes, half_widths, reach },
             lists: OnceLock::new(),
@@ -105,26 +98,24 @@ impl Basis {
     /// Memory for [`evaluate`](Self::evaluate).
     pub fn shape(&self) -> Shape {
         self.lists();
-        let (nodes, dimension) = self.nodes().shape();
-        Shape { nodes: Vec::with_capacity(nodes), kernel: Kernel::with_capacity(nodes, dimension) }
+        Shape::new(self.nodes().nrows())
     }
 
     /// Evaluates the functions at a point without allocating. Outside the support, returns false and leaves `shape`
     /// empty.
     pub fn evaluate(&self, point: &[f64], shape: &mut Shape) -> bool {
-        shape.nodes.clear();
-        let Some(nearest) = self.nearest(point) else { return false };
-        if self.distance_squared(nearest, point) <= self.margin(nearest).powi(2) {
-            shape.nodes.extend(self.lists()[nearest].iter().map(|&node| node as usize));
-        } else {
-            shape.nodes.extend(0..self.nodes().nrows());
-        }
-        shape.kernel.load(self.nodes(), &self.inverse_radii, &shape.nodes);
-        let inside = shape.kernel.evaluate(point);
-        if !inside {
-            shape.nodes.clear();
-        }
-        inside
+        shape.clear();
+        self.nearest(point).is_some_and(|nearest| self.evaluate_near(nearest, point, shape))
+    }
+
+    /// As [`evaluate`](Self::evaluate), for a caller that knows a node. Any node will do, and the nearest is quickest.
+    ///
+    /// # Panics
+    /// If there is no such node, or the point has the wrong length.
+    pub fn evaluate_near(&self, nearest: usize, point: &[f64], shape: &mut Shape) -> bool {
+        assert_eq!(point.len(), self.nodes().ncols(), "coordinates");
+        let listed = self.distance_squared(nearest, point) <= self.margin(nearest).powi(2);
+        shape.evaluate(&self.packed, if listed { &self.lists()[nearest] } else { &self.groups }, point)
     }
 
     /// Evaluates the functions at each row of `points`.
@@ -165,21 +156,19 @@ impl Basis {
             (0..dimension).map(|axis| (gap(axis) * self.inverse_radii[node]).powi(2)).sum::<f64>() < 1.0
         });
         nodes.sort_unstable();
-        let (mut kernel, mut values) = (Kernel::default(), Vec::with_capacity(rows * nodes.len()));
-        kernel.load(self.nodes(), &self.inverse_radii, &nodes);
-        for point in points.transpose().as_slice().chunks_exact(dimension) {
-            kernel.evaluate(point);
-            values.extend_from_slice(&kernel.values()[..nodes.len()]);
-        }
-        let (mut used, mut columns) = (Vec::with_capacity(nodes.len()), Vec::with_capacity(values.len()));
+        let centres = self.nodes().select_rows(&nodes).transpose().data.into();
+        let inverse_radii = nodes.iter().map(|&node| self.inverse_radii[node]).collect();
+        let mut values = pulp::Arch::new().dispatch(Block { points, centres, inverse_radii });
+        let mut used = Vec::with_capacity(nodes.len());
         for (place, &node) in nodes.iter().enumerate() {
-            let column = || values.chunks_exact(nodes.len()).map(|row| row[place]);
-            if column().any(|value| value != 0.0) {
+            let column = place * rows..(place + 1) * rows;
+            if values[column.clone()].iter().fold(false, |any, &value| any | (value != 0.0)) {
+                values.copy_within(column, used.len() * rows);
                 used.push(node);
-                columns.extend(column());
             }
         }
-        let values = DMatrix::from_vec(rows, used.len(), columns);
+        values.truncate(used.len() * rows);
+        let values = DMatrix::from_vec(rows, used.len(), values);
         Ok((used, values))
     }
 
@@ -197,18 +186,20 @@ impl Basis {
     }
 
     fn lists(&self) -> &[Vec<u32>] {
+        let size = self.nodes().ncols();
         let list = |node: usize| {
-            let mut centre = [0.0; MOST_DIMENSIONS];
-            let centre = &mut centre[..self.nodes().ncols()];
-            centre.iter_mut().zip(&self.nodes().row(node)).for_each(|(to, from)| *to = *from);
-            let reaches = |&other: &usize| {
-                self.distance_squared(other, centre)
-                    <= (self.margin(node) + 1.0 / self.inverse_radii[other]).powi(2)
+            let (centre, margin) = (self.nodes().row(node).into_owned(), self.margin(node));
+            let reaches = |&group: &u32| {
+                let (axes, mut squares) = (&self.packed[group as usize * (size + 1)..], [0.0; GROUP]);
+                for (axis, x) in axes.iter().zip(centre.as_slice()) {
+                    squares.iter_mut().zip(axis).for_each(|(square, c)| *square += (c - x) * (c - x));
+                }
+                let lanes = squares.iter().zip(&axes[size]);
+                lanes.fold(false, |any, (square, inverse)| {
+                    any | (square * inverse * inverse <= (margin * inverse + 1.0).powi(2))
+                })
             };
-            let found = self.neighbours.reaching(centre, self.margin(node));
-            let mut list: Vec<u32> = found.into_iter().filter(reaches).map(|other| other as u32).collect();
-            list.sort_unstable();
-            list
+            self.groups.iter().copied().filter(reaches).collect()
         };
         self.lists.get_or_init(|| (0..self.nodes().nrows()).map(list).collect())
     }

@@ -1,171 +1,137 @@
-//! The shape functions at one point, computed across the nearby nodes with vector instructions.
+//! The arithmetic of the shape functions, on vectors whose lanes hold different points or different nodes.
+//!
+//! `ψᵢ(x) = wᵢ (1 + (x − m)ᵀC⁻¹(xᵢ − m))`, for weights `wᵢ` scaled to sum to one, and the nodes' weighted mean `m` and
+//! covariance `C`. In this form the sum is one however `C` is regularised.
+//!
+//! Everything here is inlined, and loops stand in for closures, so that it is compiled for the caller's instructions.
+//! `MOST` bounds the dimension, which lets the loops of the usual dimensions unroll.
+#![expect(clippy::needless_range_loop, reason = "the indices are those of the formulas")]
 
-use nalgebra::DMatrix;
-
-use crate::MOST_DIMENSIONS;
-
-const LANES: usize = 8;
-type Lanes = [f64; LANES];
+use pulp::{Scalar, Simd};
 
 /// Added to the nodes' covariance, relative to their squared distance, so that flat layouts stay solvable.
 const RIDGE: f64 = 1e-9;
 
-/// Some nodes, packed for vector instructions, with room for the work on them.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Kernel {
-    /// Axis by axis.
-    centres: Vec<Lanes>,
-    /// Infinite in the padding, whose weights are then zero.
-    inverse_radii: Vec<Lanes>,
-    offsets: Vec<Lanes>,
-    values: Vec<Lanes>,
+/// The cubic B-spline at an offset from its centre, up to a constant factor.
+#[inline(always)]
+pub(crate) fn weight<S: Simd>(simd: S, offset: &[S::f64s], inverse_radius: S::f64s) -> S::f64s {
+    let zero = simd.splat_f64s(0.0);
+    let mut square = zero;
+    for &x in offset {
+        square = simd.mul_add_e_f64s(x, x, square);
+    }
+    let radii = simd.mul_f64s(simd.sqrt_f64s(square), inverse_radius);
+    let outer = simd.max_f64s(simd.sub_f64s(simd.splat_f64s(1.0), radii), zero);
+    let inner = simd.max_f64s(simd.sub_f64s(simd.splat_f64s(0.5), radii), zero);
+    let twice = simd.add_f64s(inner, inner);
+    let dent = simd.mul_f64s(simd.mul_f64s(twice, twice), inner);
+    simd.sub_f64s(simd.mul_f64s(simd.mul_f64s(outer, outer), outer), dent)
 }
 
-impl Kernel {
-    /// A kernel that can load this many nodes without allocating.
-    pub fn with_capacity(nodes: usize, dimension: usize) -> Self {
-        let room = |axes: usize| Vec::with_capacity(axes * nodes.div_ceil(LANES));
-        Self { centres: room(dimension), inverse_radii: room(1), offsets: room(dimension), values: room(1) }
-    }
+/// Weighted sums of one, of the offsets `xᵢ − x`, and of their products in the lower triangle.
+pub(crate) struct Moments<S: Simd, const MOST: usize> {
+    simd: S,
+    size: usize,
+    total: S::f64s,
+    first: [S::f64s; MOST],
+    second: [[S::f64s; MOST]; MOST],
+}
 
-    pub fn load(&mut self, nodes: &DMatrix<f64>, inverse_radii: &[f64], chosen: &[usize]) {
-        let groups = chosen.len().div_ceil(LANES);
-        let gather = |target: &mut [Lanes], source: &[f64], padding: f64| {
-            let (used, spare) = target.as_flattened_mut().split_at_mut(chosen.len());
-            used.iter_mut().zip(chosen).for_each(|(value, &node)| *value = source[node]);
-            spare.fill(padding);
-        };
-        self.centres.resize(groups * nodes.ncols(), [0.0; LANES]);
-        self.offsets.resize(groups * nodes.ncols(), [0.0; LANES]);
-        self.inverse_radii.resize(groups, [0.0; LANES]);
-        self.values.resize(groups, [0.0; LANES]);
-        gather(&mut self.inverse_radii, inverse_radii, f64::INFINITY);
-        for (axis, source) in nodes.as_slice().chunks_exact(nodes.nrows()).enumerate() {
-            gather(&mut self.centres[axis * groups..][..groups], source, 0.0);
-        }
-    }
+/// The linear function of a node's offset that turns its weight into its shape function.
+pub(crate) struct Correction<T, const MOST: usize> {
+    pub constant: T,
+    pub slope: [T; MOST],
+}
 
-    /// The values from the last evaluation, one for each loaded node, then padding.
-    pub fn values(&self) -> &[f64] {
-        self.values.as_flattened()
-    }
-
-    /// `ψᵢ(x) = wᵢ (1 + (x − m)ᵀC⁻¹(xᵢ − m))`, for weights `wᵢ` scaled to sum to one, and the nodes' weighted mean
-    /// `m` and covariance `C`. In this form the sum is one however `C` is regularised. False if no weight reaches.
-    pub fn evaluate(&mut self, point: &[f64]) -> bool {
-        !self.values.is_empty()
-            && pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || match point.len() {
-                    2 => self.evaluate_in::<2>(&point[..2]),
-                    3 => self.evaluate_in::<3>(&point[..3]),
-                    _ => self.evaluate_in::<MOST_DIMENSIONS>(point),
-                },
-            )
+impl<S: Simd, const MOST: usize> Moments<S, MOST> {
+    #[inline(always)]
+    pub fn new(simd: S, size: usize) -> Self {
+        let zero = simd.splat_f64s(0.0);
+        Self { simd, size, total: zero, first: [zero; MOST], second: [[zero; MOST]; MOST] }
     }
 
     #[inline(always)]
-    fn evaluate_in<const MOST: usize>(&mut self, point: &[f64]) -> bool {
-        let (groups, dimension) = (self.values.len(), point.len());
-        let count = groups * LANES;
-        let weights = self.values.as_flattened_mut();
-        let offsets = self.offsets.as_flattened_mut();
-        weights.fill(0.0);
-        for (axis, x) in point.iter().enumerate() {
-            let centres = &self.centres.as_flattened()[axis * count..][..count];
-            for ((offset, square), centre) in
-                offsets[axis * count..].iter_mut().zip(&mut *weights).zip(centres)
-            {
-                *offset = centre - x;
-                *square += *offset * *offset;
+    pub fn add(&mut self, weight: S::f64s, offset: &[S::f64s; MOST]) {
+        let simd = self.simd;
+        self.total = simd.add_f64s(self.total, weight);
+        for a in 0..self.size {
+            let weighted = simd.mul_f64s(weight, offset[a]);
+            self.first[a] = simd.add_f64s(self.first[a], weighted);
+            for b in 0..a + 1 {
+                self.second[a][b] = simd.mul_add_e_f64s(weighted, offset[b], self.second[a][b]);
             }
         }
-        for (weight, inverse_radius) in weights.iter_mut().zip(self.inverse_radii.as_flattened()) {
-            *weight = cubic_spline(weight.sqrt() * inverse_radius);
-        }
-        let total = sum(self.values.iter().copied());
-        if total <= 0.0 {
-            return false;
-        }
-        let scale = 1.0 / total;
-        let axis = |axis: usize| &self.offsets[axis * groups..][..groups];
-        let (mut mean, mut covariance, mut spread) = ([0.0; MOST], [[0.0; MOST]; MOST], 0.0);
-        for a in 0..dimension {
-            mean[a] = scale * sum(self.values.iter().zip(axis(a)).map(|(w, x)| times(*w, *x)));
-            for b in 0..=a {
-                let terms =
-                    self.values.iter().zip(axis(a)).zip(axis(b)).map(|((w, x), y)| times(times(*w, *x), *y));
-                covariance[a][b] = scale * sum(terms) - mean[a] * mean[b];
+    }
+
+    /// The sums over all lanes, or `None` if no weight reaches.
+    #[inline(always)]
+    pub fn across_lanes(&self) -> Option<Moments<Scalar, MOST>> {
+        let mut sums = Moments::new(Scalar, self.size);
+        sums.total = self.simd.reduce_sum_f64s(self.total);
+        for a in 0..self.size {
+            sums.first[a] = self.simd.reduce_sum_f64s(self.first[a]);
+            for b in 0..a + 1 {
+                sums.second[a][b] = self.simd.reduce_sum_f64s(self.second[a][b]);
             }
-            spread += covariance[a][a] + mean[a] * mean[a];
         }
-        let slope = solve(covariance, mean, dimension, RIDGE * spread + f64::MIN_POSITIVE);
-        for (group, weights) in self.values.iter_mut().enumerate() {
-            let mut factor = [scale; LANES];
-            for a in 0..dimension {
-                let offsets = self.offsets[a * groups + group];
-                for lane in 0..LANES {
-                    factor[lane] -= scale * slope[a] * (offsets[lane] - mean[a]);
+        (sums.total > 0.0).then_some(sums)
+    }
+
+    /// It is finite even in a lane that no weight reaches, whose shape functions are therefore zero.
+    #[inline(always)]
+    pub fn correction(mut self) -> Correction<S::f64s, MOST> {
+        let (simd, tiny) = (self.simd, self.simd.splat_f64s(1e-280));
+        let scale = simd.div_f64s(simd.splat_f64s(1.0), simd.max_f64s(self.total, tiny));
+        let (mut mean, mut spread) = (self.first, simd.splat_f64s(0.0));
+        for a in 0..self.size {
+            mean[a] = simd.mul_f64s(mean[a], scale);
+            spread = simd.mul_add_e_f64s(self.second[a][a], scale, spread);
+            for b in 0..a + 1 {
+                let square = simd.mul_f64s(self.second[a][b], scale);
+                self.second[a][b] = simd.negate_mul_add_e_f64s(mean[a], mean[b], square);
+            }
+        }
+        let ridge = simd.mul_add_e_f64s(spread, simd.splat_f64s(RIDGE), tiny);
+        let (mut slope, mut constant) = (self.solve(&mean, ridge), scale);
+        for a in 0..self.size {
+            slope[a] = simd.neg_f64s(simd.mul_f64s(slope[a], scale));
+            constant = simd.negate_mul_add_e_f64s(slope[a], mean[a], constant);
+        }
+        Correction { constant, slope }
+    }
+
+    /// Solves `second · s = right` by `LDLᵀ` with a ridge, and takes the ridge's bias out to first order.
+    #[inline(always)]
+    fn solve(&mut self, right: &[S::f64s; MOST], ridge: S::f64s) -> [S::f64s; MOST] {
+        let (simd, size, c) = (self.simd, self.size, &mut self.second);
+        let zero = simd.splat_f64s(0.0);
+        let (mut pivots, mut inverses, mut solution) = ([zero; MOST], [zero; MOST], [zero; MOST]);
+        for a in 0..size {
+            for b in 0..a + 1 {
+                for k in 0..b {
+                    c[a][b] = simd.negate_mul_add_e_f64s(simd.mul_f64s(c[a][k], pivots[k]), c[b][k], c[a][b]);
+                }
+                if b < a {
+                    c[a][b] = simd.mul_f64s(c[a][b], inverses[b]);
                 }
             }
-            *weights = times(*weights, factor);
+            pivots[a] = simd.add_f64s(simd.max_f64s(c[a][a], zero), ridge);
+            inverses[a] = simd.div_f64s(simd.splat_f64s(1.0), pivots[a]);
         }
-        true
-    }
-}
-
-/// The cubic B-spline at `q` radii from its centre, up to a constant factor; zero for NaN.
-#[inline(always)]
-fn cubic_spline(q: f64) -> f64 {
-    let cube = |x: f64| if x > 0.0 { x * x * x } else { 0.0 };
-    cube(1.0 - q) - 4.0 * cube(0.5 - q)
-}
-
-#[inline(always)]
-fn times(mut a: Lanes, b: Lanes) -> Lanes {
-    for lane in 0..LANES {
-        a[lane] *= b[lane];
-    }
-    a
-}
-
-#[inline(always)]
-fn sum(terms: impl Iterator<Item = Lanes>) -> f64 {
-    let mut sums = [0.0; LANES];
-    for term in terms {
-        for lane in 0..LANES {
-            sums[lane] += term[lane];
+        for _ in 0..2 {
+            for a in 0..size {
+                solution[a] = simd.mul_add_e_f64s(ridge, solution[a], right[a]);
+                for k in 0..a {
+                    solution[a] = simd.negate_mul_add_e_f64s(c[a][k], solution[k], solution[a]);
+                }
+            }
+            for a in (0..size).rev() {
+                solution[a] = simd.mul_f64s(solution[a], inverses[a]);
+                for k in a + 1..size {
+                    solution[a] = simd.negate_mul_add_e_f64s(c[k][a], solution[k], solution[a]);
+                }
+            }
         }
+        solution
     }
-    // Hiding the lanes' fate keeps the optimiser from narrowing the loop above to suit the reduction.
-    std::hint::black_box(sums).iter().sum()
-}
-
-/// Solves `C s = right` from the lower triangle by `LDLᵀ` with a ridge, and takes the ridge's bias out to first order.
-#[inline(always)]
-fn solve<const MOST: usize>(
-    mut c: [[f64; MOST]; MOST],
-    right: [f64; MOST],
-    size: usize,
-    ridge: f64,
-) -> [f64; MOST] {
-    let (mut pivots, mut inverses) = ([0.0; MOST], [0.0; MOST]);
-    for a in 0..size {
-        for b in 0..a {
-            c[a][b] = (c[a][b] - (0..b).map(|k| c[a][k] * c[b][k] * pivots[k]).sum::<f64>()) * inverses[b];
-        }
-        pivots[a] = (c[a][a] - (0..a).map(|k| c[a][k] * c[a][k] * pivots[k]).sum::<f64>()).max(0.0) + ridge;
-        inverses[a] = 1.0 / pivots[a];
-    }
-    let mut solution = [0.0; MOST];
-    for _ in 0..2 {
-        for a in 0..size {
-            solution[a] = right[a] + ridge * solution[a] - (0..a).map(|k| c[a][k] * solution[k]).sum::<f64>();
-        }
-        for a in (0..size).rev() {
-            solution[a] =
-                solution[a] * inverses[a] - (a + 1..size).map(|k| c[k][a] * solution[k]).sum::<f64>();
-        }
-    }
-    solution
 }

@@ -1,11 +1,14 @@
 #![doc = include_str!("../README.md")]
 
 mod basis;
+mod block;
 mod kernel;
 mod neighbours;
+mod shape;
 mod tree;
 
-pub use basis::{Basis, Shape, ShapeMatrix};
+pub use basis::{Basis, ShapeMatrix};
+pub use shape::Shape;
 pub use tree::Mls;
 
 /// The most coordinates that a point may have. Well before this, every node reaches every point.

@@ -1,23 +1,27 @@
 //! Finding the nodes near a place.
 
-use kiddo::{ImmutableKdTree, SquaredEuclidean};
+use kiddo::SquaredEuclidean;
+use kiddo::immutable::float::kdtree::ImmutableKdTree;
 use nalgebra::DMatrix;
 
 /// Trees index the first three coordinates. Distances there are never longer, so a search misses nothing.
 const INDEXED: usize = 3;
 
+/// Small leaves make the search for one neighbour quicker.
+type Tree = ImmutableKdTree<f64, u32, INDEXED, 8>;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Neighbours {
-    all: ImmutableKdTree<f64, INDEXED>,
+    all: Tree,
     /// For each octave of radii: the longest, the nodes, and their tree.
-    levels: Vec<(f64, Vec<usize>, ImmutableKdTree<f64, INDEXED>)>,
+    levels: Vec<(f64, Vec<usize>, Tree)>,
 }
 
 impl Neighbours {
     pub fn new(nodes: &DMatrix<f64>, radii: &[f64]) -> Self {
         let tree = |members: &[usize]| {
             let keys: Vec<_> = members.iter().map(|&node| key(nodes.row(node).iter())).collect();
-            ImmutableKdTree::new_from_slice(&keys)
+            Tree::new_from_slice(&keys)
         };
         let mut order: Vec<usize> = (0..nodes.nrows()).collect();
         let all = tree(&order);

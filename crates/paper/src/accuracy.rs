@@ -113,7 +113,7 @@ fn unexplained(target: &Sensor, kinds: &[Kind], measure: &Measure) -> Result<DMa
         (target.values.select_rows(&rows), target.scores.select_rows(&rows))
     };
     let (known, hidden) = (part(false), part(true));
-    Ok(measure.squares(&(Chart::new(kinds, &known.0, &known.1)?.at(&hidden.0)?.values - hidden.1)))
+    Ok(measure.squares(&(Chart::new(kinds, &known.0, &known.1)?.around(&hidden.0)? - hidden.1)))
 }
 
 /// The registrations that lie between two sets.

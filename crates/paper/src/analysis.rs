@@ -233,7 +233,7 @@ impl Search<'_> {
             let values = DMatrix::from_fn(rows.len(), kinds.len(), |row, k| self.chosen[k].values[rows[row]]);
             (values, self.points.select_rows(&rows))
         });
-        let found = Chart::new(kinds, &known.0, &known.1)?.at(&hidden.0)?;
-        Ok((found.values - &hidden.1).norm() / hidden.1.norm())
+        let found = Chart::new(kinds, &known.0, &known.1)?.around(&hidden.0)?;
+        Ok((found - &hidden.1).norm() / hidden.1.norm())
     }
 }

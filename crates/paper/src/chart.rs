@@ -9,6 +9,9 @@ use num_complex::Complex64;
 
 use crate::Error;
 
+/// Radians: wider than the gaps between the phases of a few hundred samples, and a 0.05% error on a sinusoid.
+const PHASE_BLUR: f64 = 0.03;
+
 /// The coordinates' dimension.
 pub(crate) fn dimension(kinds: &[Kind]) -> usize {
     kinds.iter().map(|&kind| if kind == Kind::Spiral { 2 } else { 1 }).sum()
@@ -78,5 +81,19 @@ impl Chart {
     /// The data at each row of eigenfunction values.
     pub fn at(&self, values: &DMatrix<Complex64>) -> Result<Interpolated, Error> {
         Ok(self.interpolant().interpolate(&places(&self.kinds, values))?)
+    }
+
+    /// The mean of the data a little before and after each row in phase, for judging whether the coordinates fix them.
+    ///
+    /// Runs that start in step with the sampling revisit the same few phases. An exact phase then tells the time since
+    /// the start, and so seems to explain a decay, but only on such runs.
+    pub fn around(&self, values: &DMatrix<Complex64>) -> Result<DMatrix<f64>, Error> {
+        let turned = |angle: f64| {
+            let turn = Complex64::cis(angle);
+            self.at(
+                &values.map_with_location(|_, k, z| if self.kinds[k] == Kind::Real { z } else { z * turn })
+            )
+        };
+        Ok((turned(-PHASE_BLUR)?.values + turned(PHASE_BLUR)?.values) / 2.0)
     }
 }

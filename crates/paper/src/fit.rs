@@ -10,7 +10,7 @@ use crate::analysis::{Analysis, analyse};
 use crate::embedding::{compressed, sample};
 use crate::function::Function;
 use crate::registration::{chain, register_all};
-use crate::{Coordinate, Error, Estimate, Model, Sensor};
+use crate::{Coordinate, Error, Estimate, Model, Sensor, SpectralLine};
 
 /// A model keeps at most this many rows of each set to interpolate, which bounds its size.
 const MOST_KEPT_ROWS: usize = 50_000;
@@ -42,6 +42,7 @@ pub type Joint = Vec<(usize, DMatrix<f64>)>;
 /// Finds coordinates that two or more sets share, and registers them by the joint rows.
 pub fn fit(sets: &[Set], joints: &[Joint]) -> Result<Model, Error> {
     let _span = tracing::info_span!("published method", sets = sets.len()).entered();
+    require(sets.len() >= 2, || "there must be at least two sets".into())?;
     check_sets(sets)?;
     check_joints(sets, joints)?;
     let analyses: Vec<_> = sets.par_iter().enumerate().map(|(index, set)| analyse(index, set)).collect();
@@ -79,6 +80,16 @@ pub fn fit(sets: &[Set], joints: &[Joint]) -> Result<Model, Error> {
     Model::new(sensors, coordinates, |sensors, charts, coordinates| {
         expected_errors(sensors, charts, coordinates, &functions, &links)
     })
+}
+
+/// The eigenvalues of one set's own coordinates, and its leading eigenvalues, before there are any joint rows.
+pub fn spectrum(set: &Set) -> Result<(Vec<Eigenvalue>, Vec<SpectralLine>), Error> {
+    check_sets(std::slice::from_ref(set))?;
+    let Analysis { coordinates, spectrum, .. } = analyse(0, set)?;
+    let mut eigenvalues: Vec<_> =
+        coordinates.iter().map(|function| coordinate(&[function]).eigenvalue).collect();
+    eigenvalues.sort_by(|a, b| a.rate.norm().total_cmp(&b.rate.norm()));
+    Ok((eigenvalues, spectrum))
 }
 
 /// A coordinate, not yet registered, with the mean of the sets' eigenvalues weighted by how little each drifts.
@@ -132,7 +143,6 @@ fn is_finite(rows: &DMatrix<f64>) -> bool {
 }
 
 fn check_sets(sets: &[Set]) -> Result<(), Error> {
-    require(sets.len() >= 2, || "there must be at least two sets".into())?;
     sets.iter().enumerate().try_for_each(|(index, set)| {
         let channels = set.runs.first().map_or(0, DMatrix::ncols);
         require(channels > 0, || format!("set {index} has no runs or no channels"))?;

@@ -14,7 +14,7 @@ mod route;
 mod survey;
 
 pub use error::Error;
-pub use fit::{Joint, Set, fit};
+pub use fit::{Joint, Set, fit, spectrum};
 pub use koopfuse_matching::{Eigenvalue, Kind};
 pub use model::{Coordinate, Estimate, Model, Sensor, SpectralLine};
 pub use route::{Prediction, Route, Scratch, Validity};

@@ -2,7 +2,7 @@
 
 use koopfuse_mls::Shape;
 use koopfuse_scatter::MOST_DIMENSIONS;
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVectorView};
 use num_complex::Complex64;
 
 use crate::chart::{Chart, dimension, place};
@@ -48,6 +48,8 @@ pub struct Scratch {
     seen: usize,
     whitened: Vec<f64>,
     shape: Shape,
+    /// Each eigenfunction's coefficients, as their real parts and their imaginary parts.
+    parts: Vec<[Vec<f64>; 2]>,
     values: Vec<Complex64>,
     scores: Vec<f64>,
 }
@@ -55,11 +57,15 @@ pub struct Scratch {
 impl Scratch {
     fn new(source: &Sensor, scores: usize) -> Self {
         let (inputs, outputs) = source.whitening.shape();
+        let parts = |column: DVectorView<Complex64>| {
+            [column.map(|z| z.re).data.into(), column.map(|z| z.im).data.into()]
+        };
         Self {
             history: vec![0.0; inputs],
             seen: 0,
             whitened: vec![0.0; outputs],
             shape: source.basis.shape(),
+            parts: source.coefficients.column_iter().map(parts).collect(),
             values: vec![Complex64::ZERO; source.coefficients.ncols()],
             scores: vec![0.0; scores],
         }
@@ -80,7 +86,7 @@ impl Sensor {
 
     /// Puts the eigenfunctions of the next row in `scratch.values`, and returns whether it is within the support.
     fn encode(&self, row: &[f64], scratch: &mut Scratch) -> bool {
-        let Scratch { history, seen, whitened, shape, values, .. } = scratch;
+        let Scratch { history, seen, whitened, shape, parts, values, .. } = scratch;
         let older = history.len() - row.len();
         history.copy_within(..older, row.len());
         let fresh = if *seen == 0 { self.delays + 1 } else { 1 };
@@ -98,11 +104,9 @@ impl Sensor {
         if distance > limit {
             whitened.iter_mut().zip(&centre).for_each(|(x, c)| *x = c + (*x - c) * (limit / distance));
         }
-        let covered = self.basis.evaluate(whitened, shape);
-        for (value, column) in
-            values.iter_mut().zip(self.coefficients.as_slice().chunks_exact(self.dictionary_size()))
-        {
-            *value = shape.iter().map(|(node, weight)| column[node] * weight).sum();
+        let covered = self.basis.evaluate_near(node, whitened, shape);
+        for (value, [re, im]) in values.iter_mut().zip(parts) {
+            *value = Complex64::new(shape.interpolate(re), shape.interpolate(im));
         }
         covered && distance <= limit && *seen > self.delays
     }

@@ -69,6 +69,13 @@ fn the_coordinates_are_the_decay_and_the_phase() {
 }
 
 #[test]
+fn one_set_alone_has_the_same_eigenvalues() {
+    let (own, lines) = koopfuse_paper::spectrum(&Set::new(&runs(PLAIN, 1), DT)).unwrap();
+    assert!((own[0].rate.re / DECAY - 1.0).abs() < 0.05 && (own[1].rate.im / FREQUENCY - 1.0).abs() < 1e-3);
+    assert_eq!((own.len(), &lines[..]), (2, CHAINED.sensors()[0].spectrum()));
+}
+
+#[test]
 fn every_route_is_accurate_and_states_its_error() {
     let sets = [(0, PLAIN), (1, WARPED), (2, WIDE)];
     for (from, to) in sets.into_iter().flat_map(|from| sets.map(|to| (from, to))) {
@@ -123,6 +130,16 @@ fn noise_is_refused_or_shows_in_the_stated_error() {
                 assert!(matches!(error, Error::NoCoordinates { .. } | Error::Mismatch { .. }), "{error}")
             }
         }
+    }
+}
+
+#[test]
+fn runs_in_step_with_the_sampling_do_not_hide_the_decay() {
+    let start = |k: u32| run(PLAIN, 1.5 * (-0.05 * f64::from(k)).exp(), 10.0 * DT * f64::from(k), 500);
+    let in_step: Vec<_> = (0..14).map(start).collect();
+    match koopfuse_paper::spectrum(&Set::new(&in_step, DT)) {
+        Ok((coordinates, _)) => assert_eq!(coordinates.len(), 2),
+        Err(error) => assert!(matches!(error, Error::NoCoordinates { .. }), "{error}"),
     }
 }
 

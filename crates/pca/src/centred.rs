@@ -1,12 +1,14 @@
 //! The data less their mean, visited in blocks so that no centred copy of the whole is made.
 
-use koopfuse_linalg::{gram, merge_in_order, product, transposed_product};
+use koopfuse_linalg::{Rows, gram, merge_in_order, product, transposed_product};
 use nalgebra::{DMatrix, DVector};
 
 use crate::{Error, check_columns};
 
 /// Rows in a block: enough for matrix products to run near their peak.
 const BLOCK_ROWS: usize = 256;
+/// Centring after a product loses the square of the mean's size over the spread. Beyond this, blocks are centred first.
+const MOST_OFFSET: f64 = 4.0;
 
 pub(crate) struct Centred<'a> {
     /// Each block's run and first row.
@@ -48,20 +50,40 @@ impl<'a> Centred<'a> {
         DMatrix::from_vec(rows, run.ncols(), values)
     }
 
-    fn average(&self, columns: usize, term: impl Fn(&DMatrix<f64>) -> DMatrix<f64> + Sync) -> DMatrix<f64> {
+    fn average(
+        &self,
+        columns: usize,
+        term: impl Fn(&(&DMatrix<f64>, usize)) -> DMatrix<f64> + Sync,
+    ) -> DMatrix<f64> {
         let mut sum = DMatrix::zeros(self.mean.len(), columns);
-        merge_in_order(&self.blocks, |block| term(&self.block(block)), |part| sum += part);
+        merge_in_order(&self.blocks, |block| term(block), |part| sum += part);
         sum / self.rows as f64
     }
 
     /// `C = XᵀX / n`.
     pub fn covariance(&self) -> DMatrix<f64> {
-        self.average(self.mean.len(), gram)
+        self.average(self.mean.len(), |block| gram(&self.block(block)))
     }
 
     /// `C V`, in one pass over the data.
     pub fn covariance_times(&self, vectors: &DMatrix<f64>) -> DMatrix<f64> {
-        self.average(vectors.ncols(), |block| transposed_product(block, &product(block, vectors)))
+        if self.mean.norm_squared() > MOST_OFFSET.powi(2) * self.total_variance {
+            return self.average(vectors.ncols(), |block| {
+                let block = self.block(block);
+                transposed_product(&block, &product(&block, vectors))
+            });
+        }
+        // Centring the scores centres the product, since they then sum to zero, and the data need not be copied.
+        let offsets = self.mean.tr_mul(vectors);
+        self.average(vectors.ncols(), |&(run, start)| {
+            let block = Rows::new(run, start..run.nrows().min(start + BLOCK_ROWS));
+            let mut scores = block.times(Rows::all(vectors));
+            scores
+                .column_iter_mut()
+                .zip(&offsets)
+                .for_each(|(mut score, offset)| score.add_scalar_mut(-offset));
+            block.transposed_times(Rows::all(&scores))
+        })
     }
 
     /// `Xᵀ`, whole.

@@ -2,7 +2,10 @@
 
 use delaunator::{EMPTY, Point, triangulate};
 use nalgebra::DMatrix;
+use rayon::prelude::*;
 
+use crate::grid::Grid;
+use crate::order::sorted_places;
 use crate::sites::{Axis, Site, sites};
 use crate::{Error, Interpolant, is_moderate};
 
@@ -10,6 +13,8 @@ use crate::{Error, Interpolant, is_moderate};
 const OUTSIDE: u32 = u32::MAX;
 /// Areas this small beside their terms are rounding error, and count as lying on the edge.
 const ROUNDING: f64 = 1e-14;
+/// Rows of the grid in one parallel task.
+const BAND: usize = 32;
 
 /// Piecewise linear interpolation in a plane. Inside means within the points' convex hull.
 #[derive(Clone, Debug)]
@@ -46,10 +51,13 @@ impl Delaunay {
         let _span = tracing::debug_span!("triangulate", points = sites.len()).entered();
         let grid = Grid::new(&sites);
         // Neighbours in the plane become neighbours in memory.
-        sites.sort_by_cached_key(|site| grid.cell(site.0));
+        let unsorted = sites.clone();
+        let places = sorted_places(unsorted.iter().map(|site| grid.cell(site.0)), grid.cells.pow(2));
+        places.zip(&unsorted).for_each(|(place, site)| sites[place] = *site);
         // The triangulator merges points closer than an absolute tolerance, so give it points of size one.
-        let size = grid.sides[0].max(grid.sides[1]);
-        if !(grid.sides[0].min(grid.sides[1]) > 0.0 && is_moderate(1.0 / size)) {
+        let [width, height] = grid.sides();
+        let size = width.max(height);
+        if !(width.min(height) > 0.0 && is_moderate(1.0 / size)) {
             return Err(Error::Collinear);
         }
         let scale = (-size.log2().round()).exp2();
@@ -58,12 +66,17 @@ impl Delaunay {
         if mesh.is_empty() || mesh.len() >= OUTSIDE as usize {
             return Err(if mesh.is_empty() { Error::Collinear } else { Error::OutOfRange });
         }
-        let triangle = |(corners, twins): (&[usize; 3], &[usize; 3])| Triangle {
-            corners: corners.map(|corner| corner as u32),
-            across: twins.map(|twin| if twin == EMPTY { OUTSIDE } else { (twin / 3) as u32 }),
-        };
-        let triangles =
-            mesh.triangles.as_chunks().0.iter().zip(mesh.halfedges.as_chunks().0).map(triangle).collect();
+        // And so do neighbouring triangles.
+        let firsts = mesh.triangles.iter().copied().step_by(3);
+        let places: Vec<u32> = sorted_places(firsts, sites.len()).map(|place| place as u32).collect();
+        let mut triangles = vec![Triangle { corners: [0; 3], across: [OUTSIDE; 3] }; places.len()];
+        for (edge, (&corner, &twin)) in mesh.triangles.iter().zip(&mesh.halfedges).enumerate() {
+            let triangle = &mut triangles[places[edge / 3] as usize];
+            triangle.corners[edge % 3] = corner as u32;
+            if twin != EMPTY {
+                triangle.across[edge % 3] = places[twin / 3];
+            }
+        }
         let mut surface =
             Self { axes, sites, values: values.transpose(), triangles, grid, starts: Vec::new() };
         surface.starts = surface.starts();
@@ -72,15 +85,18 @@ impl Delaunay {
 
     /// Walks to each cell's centre from the one before, back and forth across the grid.
     fn starts(&self) -> Vec<u32> {
-        let (side, mut last) = (self.grid.cells, 0);
+        let side = self.grid.cells;
         let mut starts = vec![0; side * side];
-        for row in 0..side {
-            for column in (0..side).map(|step| if row % 2 == 0 { step } else { side - 1 - step }) {
-                let (Place::Within(found, _) | Place::Beyond(found, _)) =
-                    self.walk(last, self.grid.centre(column, row));
-                (last, starts[row * side + column]) = (found, found as u32);
+        starts.par_chunks_mut(BAND * side).enumerate().for_each(|(band, starts)| {
+            let mut last = 0;
+            for (row, starts) in starts.chunks_exact_mut(side).enumerate() {
+                for column in (0..side).map(|step| if row % 2 == 0 { step } else { side - 1 - step }) {
+                    let (Place::Within(found, _) | Place::Beyond(found, _)) =
+                        self.walk(last, self.grid.centre(column, band * BAND + row));
+                    (last, starts[column]) = (found, found as u32);
+                }
             }
-        }
+        });
         starts
     }
 
@@ -91,18 +107,28 @@ impl Delaunay {
     /// Crosses edges that hide the point until none does. In a Delaunay triangulation this cannot cycle.
     fn walk(&self, mut triangle: usize, [x, y]: [f64; 2]) -> Place {
         for _ in 0..=self.triangles.len() {
-            let corners = [0, 1, 2].map(|k| self.corner(triangle, k).0).map(|[cx, cy]| [cx - x, cy - y]);
-            let terms = [(0, 1), (1, 2), (2, 0)]
-                .map(|(a, b)| (corners[a][1] * corners[b][0], corners[a][0] * corners[b][1]));
-            let areas = terms.map(|(plus, minus)| plus - minus);
-            let hidden = (0..3).find(|&k| areas[k] < -ROUNDING * terms[k].0.abs());
-            match hidden.map(|edge| (edge, self.triangles[triangle].across[edge])) {
-                None if areas.iter().any(|&area| area > 0.0) => {
-                    return Place::Within(triangle, [areas[1], areas[2], areas[0]].map(|area| area.max(0.0)));
+            let offset = |k: usize| {
+                let [cx, cy] = self.corner(triangle, k).0;
+                [cx - x, cy - y]
+            };
+            // Twice the area that an edge spans with the point, and whether it is negative beyond rounding.
+            let side = |from: [f64; 2], to: [f64; 2]| {
+                let area = from[1] * to[0] - from[0] * to[1];
+                (area.max(0.0), u32::from(area < -ROUNDING * (from[1] * to[0]).abs()))
+            };
+            let (a, b, c) = (offset(0), offset(1), offset(2));
+            let (ab, bc, ca) = (side(a, b), side(b, c), side(c, a));
+            let hidden = ab.1 | bc.1 << 1 | ca.1 << 2;
+            if hidden == 0 {
+                if ab.0 + bc.0 + ca.0 > 0.0 {
+                    return Place::Within(triangle, [bc.0, ca.0, ab.0]);
                 }
-                None => break,
-                Some((edge, OUTSIDE)) => return Place::Beyond(triangle, edge),
-                Some((_, next)) => triangle = next as usize,
+                break;
+            }
+            let edge = hidden.trailing_zeros() as usize;
+            match self.triangles[triangle].across[edge] {
+                OUTSIDE => return Place::Beyond(triangle, edge),
+                next => triangle = next as usize,
             }
         }
         Place::Beyond(triangle, 0)
@@ -157,7 +183,7 @@ impl Interpolant for Delaunay {
     }
 
     fn evaluate(&self, point: &[f64], values: &mut [f64]) -> bool {
-        let point = [0, 1].map(|axis| self.axes[axis].wrap(point[axis]));
+        let point = [self.axes[0].wrap(point[0]), self.axes[1].wrap(point[1])];
         if !point.into_iter().all(is_moderate) {
             values.fill(f64::NAN);
             return false;
@@ -168,42 +194,12 @@ impl Interpolant for Delaunay {
                 Place::Beyond(triangle, edge) => (self.nearest_on_hull(triangle, edge, point), false),
             };
         let (total, outputs) = (weights.iter().sum::<f64>(), self.outputs());
-        let [a, b, c] =
-            [0, 1, 2].map(|k| &self.values.as_slice()[self.corner(triangle, k).1 * outputs..][..outputs]);
-        let weights = weights.map(|weight| weight / total);
+        let known = |k| &self.values.as_slice()[self.corner(triangle, k).1 * outputs..][..outputs];
+        let (a, b, c) = (known(0), known(1), known(2));
+        let weights = [weights[0] / total, weights[1] / total, weights[2] / total];
         for (k, value) in values[..outputs].iter_mut().enumerate() {
             *value = weights[0] * a[k] + weights[1] * b[k] + weights[2] * c[k];
         }
         inside
-    }
-}
-
-/// The bounding box, cut into about as many cells as there are points.
-#[derive(Clone, Debug)]
-struct Grid {
-    origin: [f64; 2],
-    sides: [f64; 2],
-    /// Along each axis.
-    cells: usize,
-}
-
-impl Grid {
-    fn new(sites: &[Site<2>]) -> Self {
-        let bound = |pick: fn(f64, f64) -> f64| {
-            [0, 1].map(|axis| sites.iter().map(|site| site.0[axis]).fold(sites[0].0[axis], pick))
-        };
-        let (origin, far) = (bound(f64::min), bound(f64::max));
-        Self { origin, sides: [far[0] - origin[0], far[1] - origin[1]], cells: sites.len().isqrt() }
-    }
-
-    fn cell(&self, point: [f64; 2]) -> usize {
-        let index =
-            |axis: usize| ((point[axis] - self.origin[axis]) / self.sides[axis] * self.cells as f64) as usize;
-        index(1).min(self.cells - 1) * self.cells + index(0).min(self.cells - 1)
-    }
-
-    fn centre(&self, column: usize, row: usize) -> [f64; 2] {
-        [(0, column), (1, row)]
-            .map(|(axis, k)| self.origin[axis] + self.sides[axis] * (k as f64 + 0.5) / self.cells as f64)
     }
 }

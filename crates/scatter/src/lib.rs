@@ -1,8 +1,10 @@
 #![doc = include_str!("../README.md")]
 
 mod delaunay;
+mod grid;
 mod interpolant;
 mod local;
+mod order;
 mod sites;
 
 pub use delaunay::Delaunay;

@@ -83,14 +83,14 @@ impl<'a> Contest<'a> {
         Ok((ours, peer))
     }
 
-    fn race_edmd(&mut self, width: &str, target: f64) -> Result<(Outcome, Option<Outcome>)> {
+    fn race_edmd(&mut self, width: &str, answer: &str, target: f64) -> Result<(Outcome, Option<Outcome>)> {
         inputs::duffing(&self.bench.store)?;
         let peers = [
-            Peer::new("deeptime", &["edmd.py", "deeptime", width]),
-            Peer { packages: "datafold", ..Peer::new("datafold", &["edmd.py", "datafold", width]) },
-            Peer::new("PyDMD", &["edmd.py", "pydmd", width]),
+            Peer::new("deeptime", &["edmd.py", "deeptime", width, answer]),
+            Peer { packages: "datafold", ..Peer::new("datafold", &["edmd.py", "datafold", width, answer]) },
+            Peer::new("PyDMD", &["edmd.py", "pydmd", width, answer]),
         ];
-        let outcomes = self.race(&["edmd", width], &peers, target)?;
+        let outcomes = self.race(&["edmd", width, answer], &peers, target)?;
         self.results.trials.row([self.job, "koopman-dmd 0.2", "can't: takes one run, and has no Gaussians"]);
         Ok(outcomes)
     }
@@ -98,14 +98,15 @@ impl<'a> Contest<'a> {
 
 pub fn narrow_edmd(bench: &Bench, results: &mut Results) -> Result<()> {
     let mut contest = Contest::new(bench, results, "edmd", 1e-6);
-    let (ours, peer) = contest.race_edmd(NARROW, 8.0)?;
+    let (ours, peer) = contest.race_edmd(NARROW, "eigenvalues", 8.0)?;
     contest.ratio("less memory", &ours, &peer, Outcome::bytes, 20.0);
     Ok(())
 }
 
-/// `G` is singular to rounding here, and each program cuts its rank in its own way, so they agree less closely.
+/// `G` is singular to rounding here, and each program cuts its rank in its own way. That moves the eigenvalues,
+/// but hardly a prediction.
 pub fn wide_edmd(bench: &Bench, results: &mut Results) -> Result<()> {
-    Contest::new(bench, results, "edmd-wide", 1e-2).race_edmd(WIDE, 2.5).map(drop)
+    Contest::new(bench, results, "edmd-wide", 1e-2).race_edmd(WIDE, "prediction", 2.5).map(drop)
 }
 
 pub fn gram(bench: &Bench, results: &mut Results) -> Result<()> {

@@ -4,10 +4,10 @@ use std::hint::black_box;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 use koopfuse::{Method, Model};
 use koopfuse_data::{ReadOptions, Reader};
-use koopfuse_edmd::{Gram, Radial};
+use koopfuse_edmd::{Dictionary, Gram, Radial};
 use koopfuse_pca::Pca;
 use koopfuse_scatter::{Axis, Delaunay, Interpolant};
 use nalgebra::DMatrix;
@@ -19,8 +19,11 @@ use super::store::Store;
 use super::trial::{Outcome, timed};
 use crate::experiment::values;
 
-/// Eigenvalues that programs must agree on: the constant, and the slowest two after it.
-const COMPARED: usize = 3;
+/// Leading eigenvalues that programs must agree on.
+const COMPARED: usize = 20;
+/// The Gaussian nearest the origin is predicted, from the first row of every fifth run.
+const PREDICTED: usize = 262;
+const STRIDE: usize = 5;
 /// Passes over the test run when timing single rows.
 const PASSES: usize = 100;
 
@@ -34,7 +37,7 @@ pub struct Work {
 
 #[derive(clap::Subcommand)]
 enum Task {
-    Edmd { width: f64 },
+    Edmd { width: f64, answer: Answer },
     Gram { width: f64 },
     Matmul { side: usize },
     Fit { method: Choice },
@@ -52,17 +55,17 @@ enum Choice {
     Default,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Answer {
+    Eigenvalues,
+    Prediction,
+}
+
 impl Work {
     pub fn run(&self) -> Result<()> {
         let (store, budget) = (&Store::open(&self.folder)?, self.seconds);
         let outcome = match self.task {
-            Task::Edmd { width } => {
-                let (runs, centres) = (store.load("duffing")?, store.matrix("centres")?);
-                let solve = || Ok(Gram::of_runs(&Radial::new(centres.clone(), width)?, &runs)?.spectrum()?);
-                let (seconds, spectrum) = timed(budget, solve)?;
-                let sizes = spectrum.eigenpairs().iter().map(|pair| pair.multiplier.0.norm());
-                Outcome::new(seconds, sizes.take(COMPARED), "with residuals")
-            }
+            Task::Edmd { width, answer } => edmd(store, width, answer, budget)?,
             Task::Gram { width } => {
                 let (runs, dictionary) =
                     (store.load("duffing")?, Radial::new(store.matrix("centres")?, width)?);
@@ -86,22 +89,13 @@ impl Work {
                 let (seconds, found) = timed(budget, solve)?;
                 Outcome::new(seconds, found.values.iter().copied().step_by(1000), "")
             }
-            Task::Pca { allowed } => {
-                let (matrix, exact) = (store.matrix("matrix")?, store.matrix("variances")?);
-                let settings = Pca::leading(COMPONENTS).tolerance(allowed.sqrt());
-                let (seconds, found) = timed(budget, || Ok(settings.fit(&matrix)?))?;
-                let ratios: Vec<f64> =
-                    found.variances().iter().zip(&exact).map(|(found, exact)| found / exact).collect();
-                ensure!(
-                    ratios.iter().all(|ratio| (ratio - 1.0).abs() <= allowed),
-                    "a variance is not accurate enough"
-                );
-                Outcome::new(seconds, ratios, "")
-            }
+            Task::Pca { allowed } => pca(store, allowed, budget)?,
             Task::Csv => {
                 let read = || {
-                    Ok(Reader::default().tables(store.path("table.csv"), &ReadOptions::default())?[0]
-                        .load()?)
+                    Ok(Reader::with_memory(usize::MAX)
+                        .tables(store.path("table.csv"), &ReadOptions::default())?
+                        .remove(0)
+                        .into_recording()?)
                 };
                 let (seconds, table) = timed(budget, read)?;
                 let mean = |k: usize| {
@@ -117,6 +111,43 @@ impl Work {
         println!("{}", serde_json::to_string(&outcome)?);
         Ok(())
     }
+}
+
+fn edmd(store: &Store, width: f64, answer: Answer, budget: f64) -> Result<Outcome> {
+    let (runs, dictionary) = (store.load("duffing")?, Radial::new(store.matrix("centres")?, width)?);
+    let (seconds, spectrum) = timed(budget, || Ok(Gram::of_runs(&dictionary, &runs)?.spectrum()?))?;
+    let multipliers = spectrum.eigenpairs().iter().map(|pair| pair.multiplier.0);
+    let mut outcome = Outcome::new(seconds, [], "with residuals");
+    outcome.answer = match answer {
+        Answer::Eigenvalues => multipliers.take(COMPARED).map(|multiplier| Some(multiplier.norm())).collect(),
+        Answer::Prediction => {
+            let points = DMatrix::from_fn(runs.len() / STRIDE, 2, |run, axis| runs[STRIDE * run][(0, axis)]);
+            let function = dictionary.lift(&points).values.columns(PREDICTED, 1).into();
+            let mut modes = spectrum.modes(&dictionary, &points, &function)?;
+            modes.iter_mut().zip(multipliers).for_each(|(mode, multiplier)| *mode *= multiplier);
+            (spectrum.eigenfunctions(&dictionary, &points)? * modes)
+                .iter()
+                .map(|value| Some(value.re))
+                .collect()
+        }
+    };
+    Ok(outcome)
+}
+
+/// Like its peers, it is timed at the loosest setting that is accurate enough.
+fn pca(store: &Store, allowed: f64, budget: f64) -> Result<Outcome> {
+    let (matrix, exact) = (store.matrix("matrix")?, store.matrix("variances")?);
+    for tolerance in [1e-2, 1e-3, 1e-4, 1e-5] {
+        let ratios = || -> Result<Vec<f64>> {
+            let found = Pca::leading(COMPONENTS).tolerance(tolerance).fit(&matrix)?;
+            Ok(found.variances().iter().zip(&exact).map(|(found, exact)| found / exact).collect())
+        };
+        if ratios()?.iter().all(|ratio| (ratio - 1.0).abs() <= allowed) {
+            let (seconds, ratios) = timed(budget, ratios)?;
+            return Ok(Outcome::new(seconds, ratios, format!("tolerance={tolerance}")));
+        }
+    }
+    bail!("no tolerance is accurate enough")
 }
 
 /// One square product on every thread, each with a share of the columns.

@@ -1,6 +1,7 @@
 //! Gaussian radial basis functions.
 
 use nalgebra::DMatrix;
+use pulp::{Arch, Simd, WithSimd};
 use serde::{Deserialize, Serialize};
 
 use super::{Dictionary, Lifted, MOST_FUNCTIONS};
@@ -61,31 +62,48 @@ impl Dictionary for Radial {
             self.centres.row(function).iter().zip(&bounds).map(gap).sum::<f64>() <= self.reach_squared()
         };
         let functions: Vec<usize> = (0..self.size()).filter(reaches).collect();
-        let mut values = DMatrix::zeros(rows, functions.len());
-        let scale = -1.0 / (self.width * self.width);
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for (column, &function) in values.as_mut_slice().chunks_exact_mut(rows).zip(&functions) {
-                    for (axis, coordinates) in points.as_slice().chunks_exact(rows).enumerate() {
-                        let centre = self.centres[(function, axis)];
-                        for (square, x) in column.iter_mut().zip(coordinates) {
-                            *square += (x - centre) * (x - centre);
-                        }
-                    }
-                    for value in column {
-                        *value = exp(*value * scale);
-                    }
-                }
-            },
-        );
+        let values = Arch::new().dispatch(Lifting { dictionary: self, points, functions: &functions });
         Lifted { functions, values }
     }
 }
 
+struct Lifting<'a> {
+    dictionary: &'a Radial,
+    points: &'a DMatrix<f64>,
+    functions: &'a [usize],
+}
+
+impl WithSimd for Lifting<'_> {
+    type Output = DMatrix<f64>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> DMatrix<f64> {
+        let (Radial { centres, width }, rows) = (self.dictionary, self.points.nrows());
+        let (mut values, scale) = (DMatrix::zeros(rows, self.functions.len()), -1.0 / (width * width));
+        for (column, &function) in values.as_mut_slice().chunks_exact_mut(rows).zip(self.functions) {
+            for (axis, coordinates) in self.points.as_slice().chunks_exact(rows).enumerate() {
+                let centre = centres[(function, axis)];
+                for (square, x) in column.iter_mut().zip(coordinates) {
+                    *square = fused::<S>(x - centre, x - centre, *square);
+                }
+            }
+            for value in column {
+                *value = exp::<S>(*value * scale);
+            }
+        }
+        values
+    }
+}
+
+/// `ab + c`, in one instruction where there is one.
+#[inline(always)]
+fn fused<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
+    if S::IS_SCALAR || cfg!(target_family = "wasm") { a * b + c } else { a.mul_add(b, c) }
+}
+
 /// `eˣ` for `x ≤ 0`, to a few units in the last place, without branches or calls so that it vectorises.
 #[inline(always)]
-fn exp(x: f64) -> f64 {
+fn exp<S: Simd>(x: f64) -> f64 {
     /// Adding 1.5 · 2⁵² rounds to an integer, and leaves it in the low bits.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
     /// ln 2 in two parts, the first short enough that its multiples are exact.
@@ -99,13 +117,15 @@ fn exp(x: f64) -> f64 {
         terms
     };
     let x = if x < LOWEST_EXPONENT { LOWEST_EXPONENT } else { x };
-    let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
-    let twos = shifted - ROUNDER;
-    let r = x - twos * LN_2.0 - twos * LN_2.1;
-    // Estrin's scheme, whose chains of dependent operations are short.
-    let (c, r2) = (TAYLOR, r * r);
-    let r4 = r2 * r2;
-    let cubic = |k: usize| (c[k] + c[k + 1] * r) + (c[k + 2] + c[k + 3] * r) * r2;
-    let series = (cubic(0) + cubic(4) * r4) + (cubic(8) + c[12] * r4) * (r4 * r4);
+    let shifted = fused::<S>(x, std::f64::consts::LOG2_E, ROUNDER);
+    let twos = ROUNDER - shifted;
+    let r = fused::<S>(twos, LN_2.1, fused::<S>(twos, LN_2.0, x));
+    // Even and odd terms apart, which halves the chain of dependent operations.
+    let (mut even, mut odd) = (TAYLOR[12], 0.0);
+    for k in (0..6).rev() {
+        even = fused::<S>(even, r * r, TAYLOR[2 * k]);
+        odd = fused::<S>(odd, r * r, TAYLOR[2 * k + 1]);
+    }
+    let series = fused::<S>(odd, r, even);
     series * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
 }
