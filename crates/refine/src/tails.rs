@@ -18,9 +18,14 @@ const WINDOWS: [f64; 3] = [1.0, 0.45, 0.2];
 const ORDERS: [usize; 3] = [4, 7, 10];
 const RUNS: usize = 40;
 const ROWS: usize = 32;
-const STEPS: usize = 6;
+const STEPS: usize = 10;
+const ROUNDS: usize = 3;
+/// A looser measure of a slide is not to be believed, since it is no longer linear.
+const LOOSE: f64 = 0.03;
+/// A slide that the tails have measured is held this firmly, since the main fit would only spoil it.
+const FIRM: f64 = 1e-4;
 /// What `c` may be when nothing fixes it, where `φ₂` and `|φ₁|^γ` both reach one.
-pub(crate) const UNKNOWN_SLIDE: f64 = 0.3;
+const UNKNOWN_SLIDE: f64 = 0.3;
 
 /// One way in which a fast amplitude can slide: by a power of a slow one of one sign.
 #[derive(Clone, Copy, Debug)]
@@ -53,7 +58,7 @@ impl Slide {
         slides
     }
 
-    fn amount(&self, state: &State) -> f64 {
+    pub fn amount(&self, state: &State) -> f64 {
         (self.sign * state[self.slow]).max(0.0).powf(self.power)
     }
 
@@ -81,35 +86,57 @@ struct Tails {
 /// The rates, then each tail's first state.
 type Unknowns = DVector<f64>;
 
+/// Untangles all the sets or none. Fits that start alike err alike, so one that is right would differ most from the rest.
+pub(crate) fn untangle(mut fits: Vec<Problem>) -> Vec<Problem> {
+    let is_open = |fit: &Problem| fit.members[0].slack.is_none() && !Slide::all(fit, 0).is_empty();
+    if fits.iter().any(is_open) {
+        let untangled: Vec<Problem> = fits.par_iter().map(|fit| fit.clone().untangle()).collect();
+        if !untangled.iter().any(is_open) {
+            return untangled;
+        }
+        fits.iter_mut().for_each(|fit| fit.members[0].slack = Some(UNKNOWN_SLIDE));
+    }
+    fits
+}
+
 impl Problem {
     /// Slides one set's fast amplitudes to where its channels are smooth at rest, and notes how well that is known.
-    pub fn untangle(mut self) -> Self {
-        let slides = Slide::all(&self, 0);
-        if slides.is_empty() {
-            return self;
-        }
-        let choices: Vec<_> =
+    fn untangle(mut self) -> Self {
+        let mut choices: Vec<_> =
             WINDOWS.iter().flat_map(|&window| ORDERS.map(|order| (window, order))).collect();
-        let found: Vec<_> =
-            choices.par_iter().map(|&(window, order)| measure(&self, &slides, window, order)).collect();
-        tracing::debug!(?found, "tails");
-        let best = found
-            .into_iter()
-            .flatten()
-            .filter(|found| found.1 < UNKNOWN_SLIDE)
-            .min_by(|a, b| a.1.total_cmp(&b.1));
-        self.members[0].slack = Some(best.as_ref().map_or(UNKNOWN_SLIDE, |best| best.1));
-        let Some((amounts, _)) = best else { return self };
-        let mut slid = self.clone();
-        for segment in slid.tracks.iter_mut().flat_map(|track| &mut track.segments) {
-            let before = segment.state;
-            slides
-                .iter()
-                .zip(&amounts)
-                .for_each(|(slide, amount)| segment.state[slide.fast] += amount * slide.amount(&before));
+        // A slide is measured against the main fit's states, so those must converge between one measure and the next.
+        for _ in 0..ROUNDS {
+            let slides = Slide::all(&self, 0);
+            if slides.is_empty() {
+                break;
+            }
+            let measure = |&(window, order): &(f64, usize)| {
+                Some((measure(&self, &slides, window, order)?, (window, order)))
+            };
+            let found: Vec<_> = choices.par_iter().filter_map(measure).collect();
+            tracing::debug!(?found, "tails");
+            let best =
+                found.into_iter().filter(|found| found.0.1 < LOOSE).min_by(|a, b| a.0.1.total_cmp(&b.0.1));
+            let Some(((amounts, sd), choice)) = best else { break };
+            let (mut slid, size) =
+                (self.clone(), amounts.iter().fold(0.0, |most, amount| amount.abs().max(most)));
+            let is_first = slid.members[0].slack.is_none();
+            slid.members[0].slack = Some(if is_first { sd } else { sd.hypot(2.0 * size).min(LOOSE) });
+            for segment in slid.tracks.iter_mut().flat_map(|track| &mut track.segments) {
+                let before = segment.state;
+                slides
+                    .iter()
+                    .zip(&amounts)
+                    .for_each(|(slide, amount)| segment.state[slide.fast] += amount * slide.amount(&before));
+            }
+            slid.pin();
+            let Some(settled) = slid.settle(Effort::FAIR).and_then(Self::tighten) else { break };
+            (self, choices) = (settled, vec![choice]);
+            if !is_first && size < 2.0 * sd {
+                break;
+            }
         }
-        slid.pin();
-        slid.settle(Effort::ROUGH).unwrap_or(self)
+        self
     }
 
     /// Holds each set's slides where they are, as firmly as they are known.
@@ -128,7 +155,7 @@ impl Problem {
                 self.pins.push(Pin {
                     set,
                     slide,
-                    sd: slack.max(1e-4),
+                    sd: if slack <= LOOSE { FIRM } else { slack },
                     weights: tracks.iter().copied().zip(weights.iter().copied()).collect(),
                 });
             }
@@ -140,7 +167,8 @@ impl Problem {
         let joint = || self.views(pin.set).filter(|(track, _)| track.is_joint());
         let states: Vec<State> = joint().map(|(track, _)| track.outline(&self.flow, 2).1[0]).collect();
         let noise: f64 = (0..self.members.len()).map(|set| self.misfit(set).total()).sum();
-        (pin.sd.powi(-2) + pin.slide.contrast(&states).norm_squared() / (noise + 1e-12)).powf(-0.5)
+        let slack = self.members[pin.set].slack.unwrap_or(pin.sd);
+        (slack.powi(-2) + pin.slide.contrast(&states).norm_squared() / (noise + 1e-12)).powf(-0.5)
     }
 }
 
@@ -214,19 +242,10 @@ impl Tails {
         found.sort_by(|a, b| a.0.sum().total_cmp(&b.0.sum()));
         let stride = found.len().div_ceil(RUNS).max(1);
         let (states, tails): (Vec<State>, Vec<Tail>) = found.into_iter().step_by(stride).unzip();
-        let range = |axis: usize| {
-            states.iter().fold((-1e-3f64, 1e-3f64), |(low, high), state| {
-                (low.min(1.6 * state[axis]), high.max(1.6 * state[axis]))
-            })
-        };
         let orders: [usize; MAX_AXES] = std::array::from_fn(|axis| {
             if axis < axes && member.basis.sees(axis) { order + 4 - 2 * axes } else { 0 }
         });
-        // Room on both sides, since the fast amplitudes are about to slide.
-        let domain = std::array::from_fn(|axis| {
-            (range(axis).0 - 0.3 * range(axis).1, range(axis).1 - 0.3 * range(axis).0)
-        });
-        let basis = Basis::new(Shape { orders, domain, ..member.basis.shape.clone() });
+        let basis = Basis::new(Shape { orders, ..member.basis.shape.clone() });
         let flat: Vec<f64> = tails.iter().flat_map(|tail| &tail.values).copied().collect();
         let values = DMatrix::from_row_slice(flat.len() / member.width(), member.width(), &flat);
         let unknowns = problem
@@ -249,12 +268,17 @@ impl Tails {
                 .flat_map(|(run, tail)| tail.times.iter().map(move |&time| (run, time)))
         };
         let decay = |axis: usize, time: f64| (unknowns[axis] * time).exp();
+        let range = |axis: usize| {
+            let starts = (0..self.tails.len()).map(|run| state(unknowns, run, axes)[axis]);
+            starts.fold((-1e-6, 1e-6), |(low, high), start| (start.min(low), start.max(high)))
+        };
+        let basis = Basis::new(Shape { domain: std::array::from_fn(range), ..self.basis.shape.clone() });
         let (mut lifted, mut scratch) = (DMatrix::zeros(size * (1 + axes), rows), self.basis.scratch());
         for ((run, time), out) in samples().zip(lifted.as_mut_slice().chunks_exact_mut(size * (1 + axes))) {
             let at = State::from_fn(|axis, _| {
                 if axis < axes { state(unknowns, run, axes)[axis] * decay(axis, time) } else { 0.0 }
             });
-            self.basis.evaluate(&at, &mut scratch, out);
+            basis.evaluate(&at, &mut scratch, out);
         }
         // The extra rows are a ridge at the level of rounding.
         let mut design = lifted.rows(0, size).transpose().resize_vertically(rows + size, 0.0);

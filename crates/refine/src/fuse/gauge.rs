@@ -5,6 +5,7 @@
 
 use crate::flow::Flow;
 use crate::layout::{MAX_AXES, State};
+use crate::tails::Slide;
 
 /// The table covers amplitudes of either sign up to this size, where the recorded ones reach one.
 const REACH: f64 = 4.0;
@@ -65,12 +66,20 @@ pub(super) struct Gauge {
     /// For an amplitude, its sign relative to the reference's.
     pub signs: [f64; MAX_AXES],
     pub turn: State,
+    /// What to add to the fast amplitudes once all are scaled.
+    pub slides: Vec<(Slide, f64)>,
 }
 
 impl Gauge {
     pub fn identity(flow: &Flow) -> Self {
         let clocks = flow.layout.amplitudes().map(|axis| Clock::new(flow, axis)).collect();
-        Self { clocks, shifts: [None; MAX_AXES], signs: [1.0; MAX_AXES], turn: State::zeros() }
+        Self {
+            clocks,
+            shifts: [None; MAX_AXES],
+            signs: [1.0; MAX_AXES],
+            turn: State::zeros(),
+            slides: Vec::new(),
+        }
     }
 
     pub fn apply(&self, reference: &Self, state: &State) -> State {
@@ -81,6 +90,7 @@ impl Gauge {
                 theirs.amplitude(own.time(state[axis]) + shift, sign)
             });
         }
+        self.slides.iter().for_each(|(slide, amount)| moved[slide.fast] += amount * slide.amount(&moved));
         moved
     }
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use nalgebra::{DMatrix, DVector};
+
 use super::Joint;
 use super::gauge::Gauge;
 use super::relate::Related;
@@ -9,6 +11,7 @@ use super::sighting::{Place, Sighting, Spotter};
 use crate::fit::{Problem, View};
 use crate::layout::{Layout, MAX_AXES, State, wrap};
 use crate::start::Nodes;
+use crate::tails::Slide;
 use crate::{Cause, Warning};
 
 /// Two sets' angles differ by a constant only to within about this, since each has its own shear.
@@ -18,6 +21,8 @@ const RIVAL: f64 = 3.0;
 const APART: f64 = 0.8;
 /// An amplitude is fixed if the joint data give its scale to within this share.
 const LOOSEST_SCALE: f64 = 0.5;
+/// An error of an amplitude that the joint fit mends easily.
+const SLIGHT: f64 = 0.02;
 
 pub(super) struct Registration {
     pub gauges: Vec<Gauge>,
@@ -217,7 +222,49 @@ impl Registrar<'_> {
                 set: seen.set,
             }));
         }
+        let agrees = |link: &&&Link| self.pairs(link, &best).map(|pair| pair.0).sum::<f64>() > 0.01;
+        if 3 * clearest.iter().filter(agrees).count() < 2 * clearest.len() {
+            return Err(Cause::Contradiction { set, misfit: 1.0 });
+        }
         Ok(best)
+    }
+
+    /// For a fast real amplitude that may slide, finds its scale and its slides together, and returns whether the
+    /// tables fix the scale. `None` for any other axis.
+    fn tie_sliding(&self, set: usize, links: &[Link], axis: usize, gauge: &mut Gauge) -> Option<bool> {
+        let (reference, slack) = (&self.gauges[self.related.reference], self.fit(set).members[0].slack?);
+        let mut slides = Slide::all(self.fit(self.related.reference), 0);
+        slides.retain(|slide| slide.fast == axis && slack > SLIGHT);
+        if slides.is_empty() || !self.both_see(&links[0], axis) {
+            return None;
+        }
+        // The known amplitude is a factor times the new one, plus the slides.
+        let mut gram = DMatrix::from_fn(1 + slides.len(), 1 + slides.len(), |a, b| {
+            f64::from(a == b && a > 0) / (2.0 * slack * slack)
+        });
+        let mut right = DVector::zeros(1 + slides.len());
+        for link in links {
+            let (known, new) = (&link.known.places[0], &link.new.places[0]);
+            let theirs = self.gauges[link.known.set].apply(reference, &known.state);
+            let terms = DVector::from_iterator(
+                right.len(),
+                [new.state[axis]].into_iter().chain(slides.iter().map(|slide| slide.amount(&theirs))),
+            );
+            let variance =
+                (link.known.spread(self.layout) + link.new.spread(self.layout))[axis] + SLIGHT * SLIGHT;
+            gram += &terms * terms.transpose() / variance;
+            right += terms * (theirs[axis] / variance);
+        }
+        let covariance = gram.try_inverse()?;
+        let fitted = &covariance * right;
+        let is_fixed = covariance[(0, 0)].sqrt() < LOOSEST_SCALE * fitted[0].abs().min(1.0);
+        if is_fixed {
+            gauge.shifts[axis] =
+                Some(reference.clocks[axis].time(0.3 * fitted[0].abs()) - gauge.clocks[axis].time(0.3));
+            gauge.signs[axis] = fitted[0].signum();
+            gauge.slides.extend(slides.into_iter().zip(fitted.iter().skip(1).copied()));
+        }
+        Some(is_fixed)
     }
 
     /// Finds one set's gauge, and which of its axes the tables fix.
@@ -231,7 +278,14 @@ impl Registrar<'_> {
                 .map_or(set, |link| self.groups[link.known.set][axis]);
         }
         let reference = &self.gauges[self.related.reference];
-        for axis in self.layout.amplitudes() {
+        let mut amplitudes: Vec<usize> = self.layout.amplitudes().collect();
+        amplitudes
+            .sort_by(|&a, &b| self.fit(set).flow.eigenvalue(b).total_cmp(&self.fit(set).flow.eigenvalue(a)));
+        for axis in amplitudes {
+            if let Some(is_fixed) = self.tie_sliding(set, links, axis, &mut gauge) {
+                groups[axis] = if is_fixed { self.groups[links[0].known.set][axis] } else { set };
+                continue;
+            }
             let (mut mass, mut shift, mut sign, mut heaviest) = (0.0, 0.0, 0.0, (0.0, set));
             for link in links.iter().filter(|link| self.both_see(link, axis)) {
                 let pairs: Vec<_> = self.pairs(link, &gauge.turn).collect();

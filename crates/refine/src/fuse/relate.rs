@@ -12,6 +12,7 @@ use crate::fit::{Effort, Problem};
 use crate::layout::{DETUNING, MAX_AXES};
 use crate::run::{Run, quantile, typical_step};
 use crate::start::{Demodulation, Plan, envelope, modal};
+use crate::tails::untangle;
 
 /// Eigenvalues may differ by this many standard deviations, which include the drift between runs…
 const SDS: f64 = 5.0;
@@ -84,7 +85,7 @@ pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[&Discovery], taste: Taste)
                 let detuning = all.iter().filter_map(|adopted| adopted.detuning).reduce(f64::max);
                 return Ok(Related {
                     reference,
-                    fits: all.into_par_iter().map(|adopted| polish(adopted.fit).untangle()).collect(),
+                    fits: untangle(all.into_par_iter().map(|adopted| polish(adopted.fit)).collect()),
                     detuning,
                 });
             }

@@ -2,11 +2,14 @@
 
 use super::relate::Related;
 use crate::fit::Problem;
+use crate::model::Coverage;
 use crate::run::quantile;
 use crate::{Cause, Model, Warning};
 
 /// Joint rows contradict the runs if a third of them miss by three times the runs' residual, and by this much.
 const CONTRADICTION: f64 = 0.05;
+/// So do joint rows that lie this far beyond the runs, as a share of their range.
+const FAR: f64 = 0.6;
 /// Sharing a flow may add this much to a set's residual variance, besides tripling its structured part.
 const COST_OF_SHARING: f64 = 1e-3;
 /// A model whose best route errs by this much is hardly better than the mean.
@@ -40,6 +43,20 @@ pub(super) fn verify(merged: &Problem, related: &Related) -> Result<(), Cause> {
             {
                 worst = Some((set, misfit));
             }
+        }
+    }
+    // Joint rows that fit nowhere among the runs can always be fitted far from them, where the decoders are free.
+    for set in 0..merged.members.len() {
+        let coverage = Coverage::of(merged, set);
+        let joint = merged.views(set).filter(|(track, _)| track.is_joint());
+        let excess = quantile(
+            joint
+                .flat_map(|(track, _)| track.outline(&merged.flow, 9).1)
+                .map(|state| coverage.excess(&state)),
+            0.67,
+        );
+        if excess > FAR && (0..merged.flow.layout.axes()).all(|axis| merged.members[set].basis.sees(axis)) {
+            worst = worst.or(Some((set, excess.min(1.0))));
         }
     }
     if let Some((set, misfit)) = worst {

@@ -20,6 +20,8 @@ use crate::{Eigenvalue, Tracker};
 
 /// Draws from the posterior that stand for its uncertainty. A standard deviation from 32 is good to an eighth.
 pub(crate) const DRAWS: usize = 32;
+/// No set can follow a rate of this much in one of its steps, and integrating it would take for ever.
+const FASTEST: f64 = 1e7;
 
 /// Sensor sets in shared coordinates. It is cheap to clone, and loading a stored one checks it.
 ///
@@ -62,6 +64,10 @@ impl TryFrom<Parts> for Model {
     fn try_from(parts: Parts) -> Result<Self, Self::Error> {
         let sound = parts.flow.is_sound()
             && parts.sensors.iter().all(|sensor| sensor.is_sound(&parts.flow.layout))
+            && parts
+                .sensors
+                .iter()
+                .all(|sensor| parts.flow.rates.iter().all(|rate| rate.abs() * sensor.step < FASTEST))
             && parts.deviations.len() == DRAWS * parts.flow.rates.len()
             && parts.coordinates.len() == parts.flow.layout.0.len()
             && parts.accuracy.len() == parts.sensors.len().pow(2)

@@ -1,0 +1,6 @@
+//! Whole fits of systems that have closed forms.
+
+mod kinds;
+mod lab;
+mod refusals;
+mod trust;

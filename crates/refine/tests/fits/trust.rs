@@ -1,0 +1,88 @@
+//! An estimate says how far to trust it.
+
+use koopfuse_refine::{Fit, Warning, fit};
+
+use crate::lab::{Lab, landau, plain, relaxation, ring_down, warped};
+
+#[test]
+fn two_standard_deviations_cover_the_truth_most_of_the_time() {
+    let covered = |seed| {
+        let mut lab = Lab::new(landau, 0.02, seed);
+        let model = lab.fit().unwrap().model;
+        lab.mark(&model, |_| ()).covered
+    };
+    let mean = (0..12).map(covered).sum::<f64>() / 12.0;
+    assert!((0.88..0.998).contains(&mean), "{mean}");
+}
+
+#[test]
+fn a_doubled_gain_or_swapped_channels_are_not_trusted() {
+    for (system, noise) in [(landau as _, 0.0), (landau as _, 0.03), (ring_down as _, 0.005)] {
+        let mut lab = Lab::new(system, noise, 1);
+        let model = lab.fit().unwrap().model;
+        assert!(lab.mark(&model, |_| ()).trusted > 0.95);
+        let doubled = lab.mark(&model, |row| row.iter_mut().for_each(|value| *value *= 2.0)).trusted;
+        let swapped = lab.mark(&model, |row| row.swap(0, 1)).trusted;
+        assert!(doubled < 0.05 && swapped < 0.05, "noise {noise}: {doubled}, {swapped}");
+    }
+}
+
+#[test]
+fn a_joint_row_on_the_cycle_leaves_the_amplitude_open_and_says_so() {
+    let mut lab = Lab::new(landau, 0.0, 2);
+    let (sets, joint) = (lab.sets(), lab.joint([0.7 / 1.1, 0.4]));
+    let found = fit(&sets, &[joint], &|| false).unwrap();
+    assert!(found.warnings.iter().any(|warning| matches!(warning, Warning::Unfixed { coordinate: 0, .. })));
+    let (error, stated) =
+        (lab.mark(&found.model, |_| ()).error, found.model.accuracy(0, 1).with_history.worst);
+    assert!(error < 3.0 * stated && stated < 0.5, "error {error}, stated {stated}");
+    // On the cycle itself the phase is all that matters.
+    let point = landau([0.7 / 1.1, 0.9], 0.0);
+    let estimate = found.model.tracker(&[0], 1).push(None, &warped(point)).values[0];
+    assert!((estimate - plain(point)[0]).abs() < 1e-3);
+}
+
+#[test]
+fn noisy_rates_need_joint_data_from_two_runs() {
+    let mut lab = Lab { runs: 20, span: 40.0, ..Lab::new(relaxation, 0.005, 3) };
+    let (sets, joints) = (lab.sets(), [lab.joint([0.8, 0.2]), lab.joint([0.2, 0.8])]);
+    let is_open =
+        |found: &Fit| found.warnings.iter().any(|warning| matches!(warning, Warning::Entangled { .. }));
+    let [one, two] = [1, 2].map(|count| fit(&sets, &joints[..count], &|| false).unwrap());
+    assert!(is_open(&one) && one.model.accuracy(0, 1).with_history.worst > 0.1);
+    let (error, stated) = (lab.mark(&two.model, |_| ()).error, two.model.accuracy(0, 1).with_history.worst);
+    assert!(!is_open(&two) && error < 0.05f64.min(3.0 * stated), "error {error}, stated {stated}");
+}
+
+#[test]
+fn a_forecast_keeps_its_phase_while_its_uncertainty_grows() {
+    let mut lab = Lab::new(landau, 0.001, 6);
+    let mut tracker = lab.fit().unwrap().model.tracker(&[0], 1).with_covariance(true);
+    let run = lab.record(0, [0.3, 0.1], 0.25, 60);
+    (0..60).for_each(|row| _ = tracker.push(Some(run.time()[row]), run.row(row)));
+    let mut spread = |time: f64| {
+        let reading = tracker.ahead(time);
+        assert!(reading.trusted && (reading.values[0] - plain(landau([0.3, 0.1], time))[0]).abs() < 0.02);
+        reading.covariance[0] + reading.covariance[3]
+    };
+    assert!(4.0 * spread(20.0) < spread(150.0));
+}
+
+#[test]
+fn tracking_bridges_empty_rows_and_recovers_from_a_restart() {
+    let mut lab = Lab::new(landau, 0.005, 7);
+    let mut tracker = lab.fit().unwrap().model.tracker(&[0], 1);
+    assert!(tracker.push(Some(-1.0), &[f64::NAN; 2]).values[0].is_nan());
+    for row in 0..200 {
+        // Halfway, the system is started again from elsewhere.
+        let point = if row < 100 {
+            landau([0.2, 0.1], 0.25 * f64::from(row))
+        } else {
+            landau([0.8, 0.6], 0.25 * f64::from(row - 100))
+        };
+        let cells = if (50..60).contains(&row) { vec![f64::NAN; 2] } else { warped(point) };
+        let reading = tracker.push(Some(0.25 * f64::from(row)), &cells);
+        assert!(!reading.trusted || (reading.values[0] - plain(point)[0]).abs() < 0.05, "row {row}");
+        assert!(reading.trusted || (100..140).contains(&row), "row {row}");
+    }
+}
