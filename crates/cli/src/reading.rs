@@ -155,6 +155,7 @@ impl Reading {
         let names = set_names(sensors);
         self.check(&[&names[..], &[JOINT][..usize::from(!joints.is_empty())]].concat())?;
         let (mut reader, mut fusion, mut sets) = (Reader::default(), Fusion::new(), Vec::new());
+        let (mut with_unit, mut without_unit) = (None, Vec::new());
         for &name in &names {
             let _span = tracing::info_span!("read", set = name).entered();
             let paths: Vec<&Path> =
@@ -163,7 +164,18 @@ impl Reading {
             console::show_notes(reader.take_notes());
             let runs = runs.map_err(|error| Failure::ReadSet { set: name.to_owned(), error })?;
             sets.push((name.to_owned(), runs.first().map(|run| run.channels().to_vec()).unwrap_or_default()));
+            if runs.iter().all(|run| run.seconds_per_time_unit().is_none()) {
+                without_unit.push(name);
+            } else {
+                with_unit.get_or_insert(name);
+            }
             fusion = fusion.sensor(name, runs);
+        }
+        for name in without_unit {
+            let Some(other) = with_unit else { break };
+            console::say(format_args!(
+                "note: {name} states no unit of time, so it takes that of {other}; if it has another, give --time-unit {name}=UNIT"
+            ));
         }
 
         let mut options = self.options(if names.contains(&JOINT) { &[] } else { &[JOINT] }, false);
