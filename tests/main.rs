@@ -2,6 +2,7 @@
 
 mod converting;
 mod fitting;
+mod manual;
 mod predicting;
 #[cfg(unix)]
 mod processes;
