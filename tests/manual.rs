@@ -21,7 +21,7 @@ fn the_example_goes_from_raw_files_to_a_good_score() {
     let folder = Folder::new();
     copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures/example"), ".", &folder);
     let mut score = None;
-    for shown in include_str!("../docs/example.md").split("\n$ koopfuse ").skip(1) {
+    for shown in include_str!("../docs/example.md").split("$ koopfuse ").skip(1) {
         let (line, printed) = shown.split_once('\n').unwrap();
         let says =
             |word| printed.lines().take_while(|line| *line != "```").any(|line| line.starts_with(word));

@@ -15,7 +15,8 @@ libfuzzer_sys::fuzz_target!(|file: &[u8]| {
     for summary in model.summary().routes.iter().take(4) {
         let Ok(route) = model.route(&summary.from, &summary.to) else { continue };
         let values = (0..3 * route.inputs().len()).map(|at| (at as f64).sin()).collect();
-        let Ok(rows) = Recording::new("rows", route.inputs().to_vec(), Some(vec![0.0, 0.1, 0.2]), values) else {
+        let Ok(rows) = Recording::new("rows", route.inputs().to_vec(), Some(vec![0.0, 0.1, 0.2]), values)
+        else {
             continue;
         };
         let route = route.with_sd(true);

@@ -1,6 +1,8 @@
 //! What must hold of any file's contents.
 
-use koopfuse_data::{Decimal, Expected, Format, ReadOptions, Reader, RowSource, Samples, TableWriter, TimeColumn};
+use koopfuse_data::{
+    Decimal, Expected, Format, ReadOptions, Reader, RowSource, Samples, TableWriter, TimeColumn,
+};
 
 /// Options that vary with a file's length, so that any file serves as a seed.
 pub fn options(file: &[u8]) -> ReadOptions {
@@ -24,7 +26,8 @@ pub fn read(file: &[u8]) {
         Ok(tables) => {
             for table in tables {
                 let (mut sink, mut rows) = (std::io::sink(), 0);
-                let mut writer = TableWriter::new(&mut sink, Format::Csv, table.clock(), table.channels()).unwrap();
+                let mut writer =
+                    TableWriter::new(&mut sink, Format::Csv, table.clock(), table.channels()).unwrap();
                 let write = |time, row: &[f64]| {
                     rows += 1;
                     Ok::<(), Box<dyn std::error::Error>>(writer.row(time, row)?)

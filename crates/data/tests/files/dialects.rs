@@ -162,6 +162,14 @@ fn numbers_in_a_form_that_is_not_understood_are_not_passed_over_as_remarks() {
 }
 
 #[test]
+fn brackets_are_a_minus_sign_only_where_they_are_the_columns_habit() {
+    let file = "t,v\n0,(1.5)\n1,2\n2,(3)\n3,(4)\n";
+    let (table, notes) = read_with(file, &options(|_| ())).unwrap();
+    assert!(table.values() == [-1.5, 2.0, -3.0, -4.0] && notes.contains("as negative"));
+    assert!(refusal(file.replace("1,2", "1,-2")).contains("line 2: \"(1.5)\""));
+}
+
+#[test]
 fn a_fault_in_an_unused_column_does_no_harm() {
     let only_v = options(|options| options.columns = Some(vec!["v".into()]));
     assert_eq!(read_with("t,v,w\n0,1,2\n1,3,oops\n2,4,5\n", &only_v).unwrap().0.values(), [1.0, 3.0, 4.0]);

@@ -121,17 +121,16 @@ pub(crate) fn tables(leaves: &[Leaf], options: &ReadOptions) -> Result<Vec<Table
     let (scalars, arrays): (Vec<Found<'_>>, Vec<Found<'_>>) =
         numeric.filter(|(_, tensor)| tensor.count() > 0).partition(|(_, tensor)| tensor.count() == 1);
     let patterns = options.variable.as_deref().map(Pattern::list).transpose()?;
-    for pattern in
-        patterns.iter().flatten().filter(|pattern| !arrays.iter().any(|(place, _)| pattern.matches(place)))
-    {
+    let is_absent = |pattern: &&Pattern| !arrays.iter().any(|(place, _)| pattern.matches(place));
+    if let Some(pattern) = patterns.iter().flatten().find(is_absent) {
         let cause = match leaves.iter().find(|leaf| pattern.matches(&leaf.place)) {
             Some(Leaf { place, tensor: Err(what) }) => format!("{} is {what}", quoted(&place.to_string())),
             _ => format!("it has no array {}", quoted(&pattern.text)),
         };
-        Err(ReadError::missing(
+        return Err(ReadError::missing(
             format!("{cause}; it holds {}", contents(leaves)),
             "Name a real array with --variable",
-        ))?;
+        ));
     }
     let rank = |place: &Place| {
         patterns

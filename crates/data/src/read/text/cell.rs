@@ -46,6 +46,12 @@ pub(crate) fn is_unit(text: &str) -> bool {
     UNITS.contains(&unit) || clock::seconds_per_unit(unit).is_some()
 }
 
+/// The number in `(1.5)`, which is how some spreadsheets show a negative one.
+pub(crate) fn bracketed(field: &[u8]) -> Option<&[u8]> {
+    let inside = field.strip_prefix(b"(")?.strip_suffix(b")")?;
+    (inside.first()?.is_ascii_digit() && Readings::of(inside).any().is_some()).then_some(inside)
+}
+
 /// Splits `1.5 mV` into its number and its unit.
 pub(crate) fn quantity(field: &[u8]) -> Option<(&[u8], &[u8])> {
     let ends_number = |pair: &[u8]| pair[0].is_ascii_digit() && !b"0123456789.,eE".contains(&pair[1]);

@@ -39,6 +39,8 @@ pub(crate) struct Spelling {
     pub decimal: Option<Decimal>,
     /// What follows each number, if anything.
     pub unit: Vec<u8>,
+    /// Whether brackets stand for a minus sign.
+    pub has_brackets: bool,
 }
 
 pub(crate) struct Sniffed {
@@ -189,6 +191,15 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
     if let Some((_, cell)) = cells(Look::Quantity).next() {
         heading.notes.push(format!("read cells such as {} as numbers", quoted(&decode(cell))));
     }
+    // One number in brackets may be a doubtful reading. Several, and no minus sign, are the negative ones.
+    let mut brackets = vec![Some(0); width];
+    for (at, cell) in cells(Look::Number) {
+        let count = brackets[at].filter(|_| !cell.starts_with(b"-"));
+        brackets[at] = count.map(|count| count + usize::from(cell::bracketed(cell).is_some()));
+    }
+    if brackets.iter().any(|count| *count > Some(2)) {
+        heading.notes.push("read numbers in brackets as negative".to_owned());
+    }
     let dates =
         options.dates.or_else(|| cells(Look::Stamp).find_map(|(_, cell)| stamp::parse(cell, None)?.proves));
     for (column, look) in heading.columns.iter_mut().zip(&looks) {
@@ -212,8 +223,13 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
     };
     let first_stamps = cells(Look::Stamp).take(width).filter_map(|(_, cell)| stamp::parse(cell, dates));
     let is_one_day = options.is_time_relative && first_stamps.into_iter().any(|stamp| stamp.is_ambiguous);
-    let columns: Vec<Spelling> = (heading.columns.iter().zip(decimals).zip(units))
-        .map(|((column, decimal), unit)| Spelling { kind: column.kind, decimal, unit })
+    let columns: Vec<Spelling> = (heading.columns.iter().zip(decimals).zip(units).zip(brackets))
+        .map(|(((column, decimal), unit), brackets)| Spelling {
+            kind: column.kind,
+            decimal,
+            unit,
+            has_brackets: brackets > Some(2),
+        })
         .collect();
     let dialect = Dialect {
         separator,

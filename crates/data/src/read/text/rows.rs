@@ -88,6 +88,9 @@ fn is_summary(label: &[u8]) -> bool {
 
 impl Spelling {
     fn number(&self, field: &[u8]) -> Result<f64, Why> {
+        if let Some(size) = self.has_brackets.then(|| cell::bracketed(field)).flatten() {
+            return self.number(size).map(|size| -size);
+        }
         let bare = if self.unit.is_empty() { None } else { field.strip_suffix(&self.unit[..]) };
         let bare = bare.map_or(field, <[u8]>::trim_ascii_end);
         if let Some(value) = self.decimal.and_then(|decimal| cell::number(bare, decimal)) {
