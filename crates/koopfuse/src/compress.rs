@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use koopfuse_linalg::{product, symmetric_eigen};
 use nalgebra::{DMatrix, DVector};
 
-use crate::census::Census;
+use crate::census::{Census, Choice};
 use crate::codec::{Codec, MOST_SCORES, Projection};
 use crate::error::{Reason, Refusal, Result};
 use crate::passes::sketch::Sketch;
@@ -23,6 +23,8 @@ const SPAN: (usize, usize) = (3 * MOST_SCORES, 96);
 /// The cells that a sketch examines at most, unless that is fewer rows than these.
 const SKETCH_CELLS: usize = 1 << 26;
 const SKETCH_ROWS: usize = 2500;
+/// They come from this many runs at least, which cover the amplitudes evenly.
+const SKETCH_RUNS: usize = 12;
 /// A component with less of the first's variance than this says nothing more about the state.
 const NEGLIGIBLE: f64 = 1e-8;
 /// A channel that is rougher than this is mostly noise, or too slowly sampled to tell.
@@ -33,21 +35,20 @@ pub(crate) fn compress(
     name: &str,
     store: &Store,
     census: &Census,
-    runs: &[usize],
+    choices: &[Choice],
     codec: &mut Codec,
     cancel: &AtomicBool,
 ) -> Result<Option<DMatrix<f64>>> {
     let live = codec.live.len();
     let _span = tracing::info_span!("compress", set = name, channels = live).entered();
     favour_smooth_channels(census, codec);
-    let rows: usize = runs.iter().map(|&run| census.runs[run].rows).sum();
-    let share = (SKETCH_CELLS / live).max(SKETCH_ROWS) as f64 / rows as f64;
+    let (runs, share) = rows_to_sketch(census, choices, (SKETCH_CELLS / live).max(SKETCH_ROWS));
     // The covariance times `test`.
     let apply = |test: Option<DMatrix<f64>>| -> Result<Sketch> {
         let mut sum = Sketch::new(live, test.as_ref());
         let layout = Layout { channels: census.channels.clone(), codec: codec.clone() };
         store.pass(
-            runs.to_vec(),
+            runs.clone(),
             Stage::Sketch { layout, share, test: test.clone() },
             cancel,
             |_, content| {
@@ -108,6 +109,18 @@ pub(crate) fn compress(
         stray_limit: f64::INFINITY,
     });
     Ok((live > MOST_DIRECT).then_some(axes))
+}
+
+/// The runs to read, and the share of their rows. Each run's sketch is large, so no more are read than are needed.
+fn rows_to_sketch(census: &Census, choices: &[Choice], wanted: usize) -> (Vec<usize>, f64) {
+    let rows = |runs: &[usize]| runs.iter().map(|&run| census.runs[run].rows).sum::<usize>();
+    let all: Vec<usize> = choices.iter().map(|choice| choice.run).collect();
+    let count = (wanted * all.len()).div_ceil(rows(&all)).max(SKETCH_RUNS).min(all.len());
+    let ranks: Vec<usize> = (0..count).map(|k| k * (all.len() - 1) / (count - 1).max(1)).collect();
+    let runs: Vec<usize> =
+        choices.iter().filter(|own| ranks.contains(&own.rank)).map(|own| own.run).collect();
+    let share = wanted as f64 / rows(&runs) as f64;
+    (runs, share)
 }
 
 /// Weighs each channel by its change from row to row rather than by its spread. Units still don't matter, but noise

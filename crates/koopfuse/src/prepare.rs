@@ -24,6 +24,8 @@ pub(crate) struct Piece {
     pub origin: f64,
     pub time_factor: f64,
     pub scores: Series,
+    /// The times of the rows that were dropped for a small spike.
+    pub spoilt: Vec<f64>,
 }
 
 pub(crate) struct Prepared<'a> {
@@ -41,6 +43,8 @@ pub(crate) struct Prepared<'a> {
     pub stride: usize,
     pub spikes: usize,
     pub has_gaps: bool,
+    /// The runs that had too few complete rows to be of use.
+    pub useless: Vec<usize>,
     /// Each score's median departure from its neighbours.
     pub departures: Vec<f64>,
     pub samples: Table,
@@ -65,7 +69,7 @@ impl<'a> Prepared<'a> {
         }
         let runs: Vec<usize> = choices.iter().map(|choice| choice.run).collect();
         let is_wide = codec.live.len() > MOST_SCORES;
-        let span = if is_wide { compress(name, store, &census, &runs, &mut codec, cancel)? } else { None };
+        let span = if is_wide { compress(name, store, &census, &choices, &mut codec, cancel)? } else { None };
 
         let _span =
             tracing::info_span!("digest", set = name, runs = runs.len(), scores = codec.width()).entered();
@@ -87,6 +91,7 @@ impl<'a> Prepared<'a> {
             spikes: digests.iter().map(|(_, digest)| digest.spikes).sum(),
             has_gaps: digests.iter().any(|(_, digest)| digest.has_gaps),
             pieces: Vec::new(),
+            useless: Vec::new(),
             departures: Vec::new(),
             name,
             store,
@@ -106,9 +111,16 @@ impl<'a> Prepared<'a> {
                 origin,
                 time_factor: choice.thinning.time_factor,
                 scores: without_gaps(scores),
+                spoilt: Vec::new(),
             }));
         }
         set.tidy()?;
+        let lost = choices
+            .iter()
+            .map(|choice| choice.run)
+            .filter(|&run| set.pieces.iter().all(|piece| piece.run != run));
+        let short = (0..set.census.runs.len()).filter(|&run| set.census.runs[run].rows < FEWEST_ROWS);
+        set.useless = short.chain(lost).collect();
         Ok(set)
     }
 
@@ -148,7 +160,9 @@ impl<'a> Prepared<'a> {
         self.departures = typical_departures(self.series(), self.codec.width());
         for piece in &mut self.pieces {
             let kept = without_small_spikes(&piece.scores, &self.departures);
-            self.spikes += piece.scores.len() - kept.len();
+            let is_dropped = |time: &f64| kept.time.binary_search_by(|own| own.total_cmp(time)).is_err();
+            piece.spoilt = piece.scores.time.iter().copied().filter(is_dropped).collect();
+            self.spikes += piece.spoilt.len();
             piece.scores = kept;
         }
         Ok(())

@@ -173,6 +173,11 @@ impl Summary {
                     self.warnings.push(format!("{fate} in every estimate of {}: {names}.", set.name));
                 }
             }
+            if !set.useless.is_empty() {
+                let runs = listed(set.useless.iter().map(|&run| &set.census.runs[run].label));
+                self.warnings
+                    .push(format!("Left out of {}, for too few rows with every channel: {runs}.", set.name));
+            }
             if set.spikes > 0 {
                 let spikes = counted(set.spikes, "lone spike");
                 self.warnings.push(format!(
@@ -264,7 +269,7 @@ impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let method = if self.method == Method::Paper { " by the published method" } else { "" };
         writeln!(f, "Found{method}: {}.\n", self.dynamics)?;
-        let mut rows = heading(&["coordinate", "eigenvalue", "sd", "sets differ by"]);
+        let mut rows = heading(&["coordinate", "eigenvalue", "sd", "each set within"]);
         for (place, Coordinate { kind, eigenvalue, sd }) in self.coordinates.iter().enumerate() {
             let names = self.axes.iter().filter(|axis| axis.coordinate == place).map(|axis| &axis.name);
             // How far from the shared eigenvalue is the nearest of each set's own.

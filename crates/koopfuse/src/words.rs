@@ -72,11 +72,6 @@ pub(crate) fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String 
         (1, _) => parts.push(format!("an approach to a limit cycle of {}", periods(Kind::Angle))),
         _ => parts.push(format!("a steady motion at the unrelated {}", periods(Kind::Angle))),
     }
-    if pairs > 0 {
-        let name = if grows { "a growing oscillation" } else { "a ring-down" };
-        let modes = if pairs > 1 { format!(" in {pairs} modes") } else { String::new() };
-        parts.push(format!("{name}{modes} with {} and {}", periods(Kind::Pair), decays(Kind::Pair)));
-    }
     if reals > 0 {
         let name = match (angles, grows) {
             (1, _) => "",
@@ -84,6 +79,11 @@ pub(crate) fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String 
             (_, false) => "a relaxation ",
         };
         parts.push(format!("{name}with {}", decays(Kind::Real)));
+    }
+    if pairs > 0 {
+        let name = if grows { "a growing oscillation" } else { "a ring-down" };
+        let modes = if pairs > 1 { format!(" in {pairs} modes") } else { String::new() };
+        parts.push(format!("{name}{modes} with {} and {}", periods(Kind::Pair), decays(Kind::Pair)));
     }
     if parts.is_empty() { "no eigenfunctions that can serve as coordinates".into() } else { parts.join(", ") }
 }

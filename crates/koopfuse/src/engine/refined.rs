@@ -118,6 +118,13 @@ fn worded(task: &Task, coordinates: &[Coordinate], warning: &Warning) -> Option<
             format!("The runs of {} show nothing of {}.", name(set), motion(&coordinates[coordinate], task.unit)),
             Some(format!("If {} can see that motion, record runs that have it.", name(set))),
         ),
+        Warning::Entangled { coordinate } => (
+            format!(
+                "The joint rows can't tell {} from a power of a slower one. The stated errors allow for that.",
+                motion(&coordinates[coordinate], task.unit)
+            ),
+            Some("Record the sets together a second time, from a clearly different start.".into()),
+        ),
         Warning::Detuned { relative } => (
             format!("The frequency differs by about {} from run to run, so long forecasts will slip.", percent(relative)),
             None,

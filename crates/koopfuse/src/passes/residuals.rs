@@ -36,7 +36,21 @@ pub(crate) struct Traced {
     pub time_factor: f64,
     /// The first and the last time that it was fitted to.
     pub extent: (f64, f64),
+    /// The times of the rows to leave out.
+    pub spoilt: Vec<f64>,
     pub path: Path,
+}
+
+impl Traced {
+    fn time(&self, stamp: f64) -> f64 {
+        (stamp - self.origin) * self.time_factor
+    }
+
+    fn holds(&self, stamp: f64) -> bool {
+        let time = self.time(stamp);
+        (self.extent.0..=self.extent.1).contains(&time)
+            && self.spoilt.binary_search_by(|own| own.total_cmp(&time)).is_err()
+    }
 }
 
 /// Sums over rows.
@@ -170,8 +184,8 @@ pub(super) fn residuals(reader: &Reader, comparison: &Comparison, stretches: &[T
     };
     let mut row = vec![0.0; live];
     reader.read(|window| {
-        let time = |stretch: &Traced| (window.time(window.index) - stretch.origin) * stretch.time_factor;
-        let stretch = stretches.iter().find(|own| (own.extent.0..=own.extent.1).contains(&time(own)));
+        let stamp = window.time(window.index);
+        let stretch = stretches.iter().find(|own| own.holds(stamp));
         let Some(stretch) = stretch.filter(|_| scatter(window.index / BLOCK) < comparison.share) else {
             return;
         };
@@ -184,7 +198,7 @@ pub(super) fn residuals(reader: &Reader, comparison: &Comparison, stretches: &[T
         window.despiked(&reader.spreads, &mut row);
         if row.iter().any(|cell| cell.is_finite()) {
             batch.indices.push(window.index);
-            batch.times.push(time(stretch));
+            batch.times.push(stretch.time(stamp));
             batch.rows.push(&row);
         }
     })?;

@@ -1,0 +1,100 @@
+//! Model files: old ones open, and bad ones get an error.
+
+use std::path::PathBuf;
+
+use koopfuse::Model;
+use rand::Rng;
+
+use crate::system::*;
+
+/// The bytes before the body.
+const HEADER: usize = 24;
+
+fn fixture(method: &str) -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(format!("../../fixtures/model-v1-{method}.kfuse"))
+}
+
+#[test]
+#[ignore = "rewrites the fixtures, which is right only until their format version is released"]
+fn rewrite_fixtures() {
+    fusion(PROBE, field(10)).fit().unwrap().save(fixture("refined")).unwrap();
+    for_the_paper(12, || stamps(150, 0.25)).fit().unwrap().save(fixture("paper")).unwrap();
+}
+
+#[test]
+fn models_of_format_one_still_match_the_closed_form() {
+    assert_accurate(&Model::load(fixture("refined")).unwrap(), PROBE, field(10), 5e-3);
+    assert_accurate(&Model::load(fixture("paper")).unwrap(), PROBE, GAUGE, 0.05);
+}
+
+#[test]
+fn a_saved_model_gives_the_same_estimates() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("model.kfuse");
+    assert!(Model::load(&path).unwrap_err().to_string().contains("model.kfuse can't be read"));
+    MODEL.save(&path).unwrap();
+    let loaded = Model::load(&path).unwrap();
+    assert_eq!(predicted(&loaded, PROBE, GAUGE), predicted(&MODEL, PROBE, GAUGE));
+    assert!(loaded.to_bytes() == MODEL.to_bytes());
+}
+
+#[test]
+fn damage_and_later_versions_are_told_apart() {
+    let whole = MODEL.to_bytes();
+    let complaint = |bytes: &[u8]| Model::from_bytes(bytes).unwrap_err().to_string();
+    let flipped = |place: usize| {
+        let mut bytes = whole.clone();
+        bytes[place] ^= 2;
+        complaint(&bytes)
+    };
+    assert!(complaint(b"t,x\n0,1\n").contains("not a koopfuse model"));
+    assert!([9, 23, 24, whole.len() - 1].iter().all(|&end| complaint(&whole[..end]).contains("cut short")));
+    assert!(flipped(8).contains("later version") && flipped(19).contains("cut short"));
+    assert!(flipped(whole.len() / 2).contains("checksum"));
+}
+
+fn resealed(mut bytes: Vec<u8>) -> Vec<u8> {
+    let (length, checksum) = ((bytes.len() - HEADER) as u64, crc32fast::hash(&bytes[HEADER..]));
+    bytes[12..HEADER].copy_from_slice(&[&length.to_le_bytes()[..], &checksum.to_le_bytes()].concat());
+    bytes
+}
+
+#[test]
+fn a_body_that_lies_about_its_size_or_depth_is_refused() {
+    let header = &MODEL.to_bytes()[..HEADER];
+    let endless = [header, b"\x81\xa4sets\xdd\xff\xff\xff\xff"].concat();
+    let deep = [header, b"\x81\xa1x", &[0x91; 100_000]].concat();
+    for bytes in [endless, deep].map(resealed) {
+        let counted = allocation_counter::measure(|| assert!(Model::from_bytes(&bytes).is_err()));
+        assert!(counted.bytes_max < 4 << 20);
+    }
+}
+
+#[test]
+fn no_change_to_a_size_or_index_makes_a_model_panic() {
+    let mut random = random(8);
+    for (method, target, trials) in [("refined", field(10), 600), ("paper", GAUGE, 100)] {
+        let whole = std::fs::read(fixture(method)).unwrap();
+        // In MessagePack, a small integer is its own byte, and 0xcb starts a float.
+        let mut places = Vec::new();
+        let mut place = HEADER;
+        while place < whole.len() {
+            places.extend((whole[place] < 0x20).then_some(place));
+            place += if whole[place] == 0xcb { 9 } else { 1 };
+        }
+        let (given, mut opened) = (record(&[PROBE, target], TEST, stamps(3, DT)), 0);
+        for _ in 0..trials {
+            let mut bytes = whole.clone();
+            bytes[places[random.random_range(0..places.len())]] =
+                [0, 1, 2, 3, 9, 0x7f][random.random_range(0..6)];
+            let Ok(model) = Model::from_bytes(&resealed(bytes)) else { continue };
+            opened += usize::from(!model.summary().to_string().is_empty());
+            for route in
+                [model.route("probe", target.name), model.route(target.name, "probe")].into_iter().flatten()
+            {
+                let _ = route.with_sd(true).predict(&given);
+            }
+        }
+        assert!(0 < opened && opened < trials, "{opened} of {trials}");
+    }
+}

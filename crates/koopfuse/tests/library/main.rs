@@ -1,0 +1,9 @@
+//! The library as a user calls it, against an oscillator that is solved in closed form.
+
+mod estimates;
+mod files;
+mod invariance;
+mod refusals;
+mod scale;
+mod system;
+mod untidy;

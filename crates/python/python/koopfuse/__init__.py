@@ -1,0 +1,36 @@
+"""Estimate one instrument's readings from another's, by matching Koopman eigenfunctions.
+
+    model = koopfuse.fit({"probe": probe_runs, "camera": camera_runs}, joint=both)
+    estimate = model.predict(today, "probe", "camera")
+
+`koopfuse.plots` draws with matplotlib, and `koopfuse.sklearn` offers PCA and EDMD on their own.
+"""
+
+from ._errors import InputError, KoopfuseError, KoopfuseWarning, ModelFileError, RefusedError
+from ._fit import fit, spectrum
+from ._model import Estimator, Model, Row, load
+from ._native import __version__
+from ._recording import Files, Recording
+from ._results import Estimate, LazyEstimate, Report, Score, Spectrum
+
+__all__ = [
+    "Estimate",
+    "Estimator",
+    "Files",
+    "InputError",
+    "KoopfuseError",
+    "KoopfuseWarning",
+    "LazyEstimate",
+    "Model",
+    "ModelFileError",
+    "Recording",
+    "RefusedError",
+    "Report",
+    "Row",
+    "Score",
+    "Spectrum",
+    "__version__",
+    "fit",
+    "load",
+    "spectrum",
+]

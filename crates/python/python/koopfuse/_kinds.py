@@ -1,0 +1,302 @@
+"""Reading NumPy, pandas, xarray and Dask objects as recordings, and answering in the same kind."""
+
+from __future__ import annotations
+
+import copy
+import datetime
+import math
+import os
+import re
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import _labels, _native
+from ._errors import InputError, warn
+from ._recording import Files, Recording, Sets, is_lazy
+from ._results import Table
+
+_TIME_NAME = re.compile(r"(t|(?i:time|times|timestamp|datetime|date|elapsed))(\s*[(\[/].*|[ _]\w+)?")
+
+
+def _is_time_name(name: Any) -> bool:
+    match = _TIME_NAME.fullmatch(str(name))
+    return match is not None and (match[2] is None or _native.unit_in_name(str(name)) is not None)
+
+
+def _is(data: Any, module: str, *classes: str) -> bool:
+    """`isinstance`, without importing an optional package that the caller isn't using."""
+    return module in sys.modules and isinstance(
+        data, tuple(getattr(sys.modules[module], name) for name in classes)
+    )
+
+
+@dataclass
+class Clock:
+    """A time column as numbers, and the way back."""
+
+    name: Any
+    labels: Any
+    stamps: Any
+    unit: float | None
+    #: The date or duration from which `stamps` count seconds, if the labels are such.
+    origin: Any = None
+
+    @classmethod
+    def of(cls, name: Any, labels: Any, unit: Any = None) -> Clock:
+        if labels.dtype.kind not in "mM":
+            stated = _native.seconds_per_unit(unit) if isinstance(unit, str) else None
+            return cls(name, labels, _values(labels), stated or _native.unit_in_name(str(name)))
+        import pandas as pd
+
+        dates = pd.Index(labels.compute() if is_lazy(labels) else labels)
+        origin = dates.min()
+        return cls(name, labels, np.asarray((dates - origin) / pd.Timedelta(seconds=1)), 1.0, origin)
+
+    def at(self, stamps: Any) -> Any:
+        import pandas as pd
+
+        return stamps if self.origin is None else self.origin + pd.to_timedelta(stamps, unit="s")
+
+
+def _values(labelled: Any) -> Any:
+    if hasattr(labelled, "to_dask_array"):
+        return labelled.astype(float).to_dask_array(lengths=True)
+    if _is(labelled, "pandas", "DataFrame", "Series", "Index"):
+        return (
+            labelled.to_numpy(dtype=float, na_value=np.nan) if _is_numeric(labelled) else labelled.to_numpy()
+        )
+    return labelled
+
+
+def _is_numeric(labelled: Any) -> bool:
+    return all(
+        dtype.kind in "fiub" for dtype in (labelled.dtypes if labelled.ndim == 2 else [labelled.dtype])
+    )
+
+
+@dataclass
+class Given:
+    """A caller's table. This base answers with arrays."""
+
+    recording: Recording
+    clock: Clock | None = None
+
+    def answer(self, table: Table, *, is_future: bool = False) -> Any:
+        """`table` in the caller's kind. It has the caller's rows, unless it `is_future`."""
+        return table.as_array(_labels.shape(table.channels))
+
+    def time_labels(self, table: Table, is_future: bool) -> Any:
+        if self.clock is None:
+            return table.time if is_future else None
+        return self.clock.at(table.time) if is_future else self.clock.labels
+
+
+@dataclass
+class _Frame(Given):
+    index: Any = None
+    is_time_index: bool = False
+
+    @classmethod
+    def of(cls, frame: Any, time: str | None, dt: float | None, label: str) -> _Frame:
+        frame = frame.to_frame() if frame.ndim == 1 else frame
+        names, index, clock = list(frame.columns), frame.index, None
+        timed = [name for name in names if _is_time_name(name)] or [
+            n for n in names if frame[n].dtypes.kind in "mM"
+        ]
+        timed = timed if time is None else [name for name in names if name == time]
+        if len(timed) > 1:
+            raise InputError(
+                f"{label} has several time columns, {timed}. Name one with time=, and drop the others."
+            )
+        if timed:
+            clock = Clock.of(timed[0], frame[timed[0]])
+        elif index.name == time if time else index.dtype.kind in "fmM" or _is_time_name(index.name):
+            clock = Clock.of(index.name, index)
+        elif time is not None:
+            raise InputError(f"{label} has no column {time!r} for time. Its columns are {names[:8]}.")
+        is_kept = [
+            name not in timed and dtype.kind in "fiub"
+            for name, dtype in zip(names, frame.dtypes, strict=True)
+        ]
+        if skipped := [
+            name for name, kept in zip(names, is_kept, strict=True) if not kept and name not in timed
+        ]:
+            warn(f"{label}: skipped {skipped}, which are not real numbers.")
+        kept = frame.iloc[:, np.flatnonzero(is_kept).tolist()]
+        is_numbered = list(kept.columns) == list(range(len(kept.columns)))
+        recording = _recording(_values(kept), None if is_numbered else list(kept.columns), clock, dt, label)
+        return cls(recording, clock if dt is None else None, index, not timed)
+
+    def answer(self, table: Table, *, is_future: bool = False) -> Any:
+        import pandas as pd
+
+        names = table.channels + [f"{name}_sd" for name in table.channels if table.sd is not None]
+        cells = table.values if table.sd is None else np.concatenate([table.values, table.sd], axis=1)
+        time, name = self.time_labels(table, is_future), self.clock.name if self.clock else "t"
+        if is_lazy(cells):
+            import dask.dataframe as dd
+
+            frame = dd.from_dask_array(cells, names, self.index)
+        elif is_future:
+            frame = pd.DataFrame(cells, pd.Index(time, name=name) if self.is_time_index else None, names)
+        else:
+            frame = pd.DataFrame(cells, self.index, names)
+        frame["trusted_" if "trusted" in names else "trusted"] = table.trusted
+        if time is None or self.is_time_index:
+            return frame
+        frame[name] = time if is_lazy(time) or is_future else time.array
+        return frame[[name, *frame.columns[:-1]]]
+
+
+@dataclass
+class _Labelled(Given):
+    dim: str = "time"
+    is_dataset: bool = False
+    attrs: Any = None
+
+    @classmethod
+    def of(cls, data: Any, time: str | None, dt: float | None, label: str) -> _Labelled:
+        is_dataset = _is(data, "xarray", "Dataset")
+        named = [name for name in data.coords if data[name].ndim == 1]
+        named = [n for n in named if (n == time if time else _is_time_name(n) or data[n].dtype.kind in "mM")]
+        dims = [dim for dim in data.dims if (dim == time if time else _is_time_name(dim))]
+        if not (named or dims) and (time or len(data.dims) != 1):
+            raise InputError(f"which of {list(data.dims)} is time in {label}? Name it with time=.")
+        dim = data[named[0]].dims[0] if named else (dims or list(data.dims))[0]
+        clock, attrs = None, {}
+        if named:
+            attrs = data[named[0]].attrs
+            clock = Clock.of(named[0], data[named[0]].values, attrs.get("units"))
+        arrays = [array for array in data.data_vars.values() if dim in array.dims] if is_dataset else [data]
+        if not arrays:
+            raise InputError(f"{label} has no variable along {dim}.")
+        channels, columns = [], []
+        for array in (array.transpose(dim, ...) for array in arrays):
+            grid = {str(other): array[other].values.tolist() for other in array.dims[1:]}
+            if not is_dataset and len(grid) == 1 and array[array.dims[1]].dtype.kind in "OU":
+                channels += next(iter(grid.values()))
+            else:
+                channels += _labels.of_grid("c" if array.name is None else str(array.name), grid)
+            columns.append(array.data if len(arrays) == 1 else array.data.reshape(len(array), -1))
+        values = columns[0] if len(columns) == 1 else np.concatenate(columns, axis=1)
+        return cls(
+            _recording(values, channels, clock, dt, label),
+            clock if dt is None else None,
+            dim,
+            is_dataset,
+            attrs,
+        )
+
+    def answer(self, table: Table, *, is_future: bool = False) -> Any:
+        import xarray as xr
+
+        coords: dict[Any, Any] = {"trusted": (self.dim, table.trusted)}
+        if (time := self.time_labels(table, is_future)) is not None:
+            coords[self.clock.name if self.clock else self.dim] = (self.dim, time, self.attrs)
+        variables = _labels.variables(table.channels)
+        if not self.is_dataset and not (len(variables) == 1 and variables[0][1]):
+            variables = [("c", {"channel": table.channels})]
+        arrays, start = {}, 0
+        for name, grid in variables:
+            shape = tuple(map(len, grid.values()))
+            columns = slice(start, start := start + math.prod(shape))
+            for key, part in ((name, table.values), (f"{name}_sd", table.sd)):
+                if part is not None:
+                    cells = part[:, columns].reshape(len(part), *shape)
+                    arrays[key] = xr.DataArray(cells, grid, (self.dim, *grid), None if name == "c" else key)
+        if self.is_dataset:
+            return xr.Dataset(arrays, coords)
+        values, *sd = arrays.values()
+        return values.assign_coords(coords | ({"sd": sd[0].variable} if sd else {}))
+
+
+def _recording(values: Any, channels: Any, clock: Clock | None, dt: float | None, label: str) -> Recording:
+    if clock is None or dt is not None:
+        return Recording(values, dt=dt, channels=channels, label=label)
+    return Recording(values, clock.stamps, channels=channels, unit=clock.unit, label=label)
+
+
+def as_files(data: Any, time: Any, dt: float | None) -> Files | None:
+    """`data` as files, if it names any."""
+    files = Files(data) if isinstance(data, str | os.PathLike) else data
+    if not isinstance(files, Files):
+        return None
+    if not isinstance(time, str | None):
+        raise InputError("for a file, time= is the name of a column.")
+    return replace(files, time=files.time or time, dt=files.dt or dt)
+
+
+def given(data: Any, time: Any, dt: float | None, label: str) -> Given:
+    """One table. `time` names its time column, or is an array's stamps."""
+    is_frame = _is(data, "pandas", "DataFrame", "Series") or hasattr(data, "to_dask_array")
+    if is_frame or _is(data, "xarray", "DataArray", "Dataset"):
+        if not isinstance(time, str | None):
+            raise InputError(f"{label} has labels, so time= must be the name of one.")
+        return (_Frame if is_frame else _Labelled).of(data, time, dt, label)
+    if isinstance(data, Recording):
+        recording = copy.copy(data)
+        recording.dt = data.dt or (dt if data.time is None else None)
+        recording.label = label if data.label == "the array" else data.label
+        return Given(recording)
+    return Given(Recording(data, None if isinstance(time, str) else time, dt=dt, label=label))
+
+
+def table_of(data: Any, sets: Sets, time: Any, dt: float | None, label: str) -> Given:
+    """A table of `sets`. An array has their columns in order, and a mapping has an entry for each."""
+    if isinstance(data, Mapping) and not _is(data, "xarray", "Dataset"):
+        return _side_by_side(data, sets, time, dt, label)
+    found = given(data, time, dt, label)
+    if not found.recording.is_named:
+        names = [f"{name}.{channel}" for name, channels in sets for channel in channels]
+        if len(names) != len(found.recording.channels):
+            widths = " and ".join(f"{name} has {len(channels)}" for name, channels in sets)
+            raise InputError(
+                f"{label} has {len(found.recording.channels)} columns, but {widths}. Rows must be instants."
+            )
+        found.recording.channels = names
+    return found
+
+
+def _side_by_side(data: Mapping[Any, Any], sets: Sets, time: Any, dt: float | None, label: str) -> Given:
+    known = dict(sets)
+    stamps = [data[key] for key in data if key not in known and _is_time_name(key)]
+    if len(data) - len(stamps) != sum(key in known for key in data) or len(data) == len(stamps):
+        raise InputError(f"{label} has the keys {list(data)}, but they must be among {list(known)}, or time.")
+    parts = []
+    for name in (name for name in data if name in known):
+        part = table_of(
+            data[name], [(name, known[name])], stamps[0] if stamps else time, dt, f"{name} in {label}"
+        )
+        prefix = f"{name}." if part.recording.is_named else ""
+        part.recording.channels = [prefix + channel for channel in part.recording.channels]
+        parts.append(part)
+    timed = [part for part in parts if part.recording.stamps() is not None] or parts
+    first = timed[0].recording
+    origins = {part.clock.origin if part.clock else None for part in timed}
+    is_aligned = len(origins) == 1 and all(
+        np.array_equal(part.recording.stamps(), first.stamps()) for part in timed
+    )
+    if not is_aligned or any(len(part.recording) != len(first) for part in parts):
+        raise InputError(
+            f"the sets in {label} must have the same rows. Join them on time, with NaN for empty cells."
+        )
+    values = np.concatenate(
+        [p.recording.values.reshape(len(first), len(p.recording.channels)) for p in parts], axis=1
+    )
+    channels = [channel for part in parts for channel in part.recording.channels]
+    return replace(
+        timed[0], recording=Recording(values, first.stamps(), channels=channels, unit=first.unit, label=label)
+    )
+
+
+def horizon_in(horizon: Any, unit: float | None) -> float:
+    """A number, or a duration in a table's unit."""
+    if not isinstance(horizon, datetime.timedelta | np.timedelta64):
+        return float(horizon)
+    if unit is None:
+        raise InputError("the time column states no unit, so the horizon must be a plain number.")
+    return float(np.timedelta64(horizon) / np.timedelta64(1, "s")) / unit

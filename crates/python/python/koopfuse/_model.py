@@ -1,0 +1,205 @@
+"""A fitted model, and the streaming estimator."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _kinds, _labels, _native
+from ._errors import InputError, warn
+from ._recording import Files, is_lazy
+from ._results import Floats, Report, Score, Table, eigenvalues
+
+#: A sound model doubts up to this share of ordinary rows.
+USUAL_DOUBT = 0.05
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Reads a model that `Model.save` or the command line wrote."""
+    return Model(_native.Model.load(path))
+
+
+def _unpickled(contents: bytes) -> Model:
+    return Model(_native.Model(contents))
+
+
+def _sources(source: str | Sequence[str]) -> list[str]:
+    return [source] if isinstance(source, str) else list(source)
+
+
+class Model:
+    """Sensor sets in shared coordinates. Make one with `fit` or `load`.
+
+    In each method, `data` is one table of any kind that `fit` takes, and the answer is of the same kind.
+    `source` is a set's name, or a list of names. `time` is the name of the time column, or an array's
+    stamps; `dt` is the step.
+    """
+
+    def __init__(self, native: _native.Model) -> None:
+        self._native = native
+        self._text, facts = native.summary()
+        #: Everything that `koopfuse inspect --json` gives.
+        self.summary: dict[str, Any] = json.loads(facts)
+        #: Each set's channels.
+        self.channels: dict[str, list[str]] = {
+            each["name"]: each["channels"] for each in self.summary["sets"]
+        }
+        #: Those of the coordinates, in continuous time. A conjugate pair is listed once.
+        self.eigenvalues = eigenvalues(self.summary["coordinates"])
+
+    def __repr__(self) -> str:
+        return self._text.rstrip()
+
+    def _repr_html_(self) -> str:
+        return self.report()._repr_html_()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self._native.to_bytes(),)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a model file. If that fails, whatever was at `path` stays as it was."""
+        self._native.save(path)
+
+    def report(self, score: Score | None = None) -> Report:
+        """A page of pictures that explains the model, and its `score` if one is given."""
+        return Report(self._native.report(None if score is None else score._native))
+
+    def predict(
+        self,
+        data: Any,
+        source: str | Sequence[str],
+        target: str,
+        *,
+        sd: bool = False,
+        pointwise: bool = False,
+        time: Any = None,
+        dt: float | None = None,
+        history: int = 1000,
+    ) -> Any:
+        """Estimates `target` for each row, with whether it is `trusted`, and its standard deviation if `sd`.
+
+        With time stamps each row's history is used, unless `pointwise`; later rows never are. A Dask
+        collection is estimated lazily, each partition on its own after the `history` rows before it.
+        """
+        route = self._native.route(_sources(source), target, pointwise, sd)
+        run, given = self._open(data, _sources(source), time, dt)
+        if given is not None and is_lazy(given.recording.values):
+            from ._cluster import predict_partitions
+
+            settings = _sources(source), target, pointwise, sd
+            return given.answer(
+                predict_partitions(self, settings, given.recording, 0 if pointwise else history)
+            )
+        table = Table.unpack(route.predict(run))
+        if (doubtful := int(np.sum(~table.trusted))) > USUAL_DOUBT * len(table.trusted):
+            warn(f"{doubtful} of {len(table.trusted)} rows are not trusted. Don't rely on those.")
+        return _answer(given, table)
+
+    def forecast(
+        self,
+        data: Any,
+        source: str | Sequence[str],
+        target: str,
+        horizon: Any,
+        *,
+        sd: bool = False,
+        time: Any = None,
+        dt: float | None = None,
+    ) -> Any:
+        """Continues past the last row at the data's step, for a `horizon` in their unit or a timedelta."""
+        route = self._native.route(_sources(source), target, False, sd)
+        run, given = self._open(data, _sources(source), time, dt)
+        horizon = _kinds.horizon_in(horizon, None if given is None else given.recording.unit)
+        return _answer(given, Table.unpack(route.forecast(run, horizon)), is_future=True)
+
+    def score(
+        self,
+        data: Any,
+        source: str | Sequence[str],
+        target: str,
+        *,
+        pointwise: bool = False,
+        time: Any = None,
+        dt: float | None = None,
+    ) -> Score:
+        """Errors on a table of both sets that the fit never saw, beside those of the usual methods."""
+        route = self._native.route(_sources(source), target, pointwise, True)
+        return Score(route.score(self._open(data, [*_sources(source), target], time, dt)[0]))
+
+    def coordinates(self, data: Any, source: str, *, time: Any = None, dt: float | None = None) -> Any:
+        """The state at each row: each phase, amplitude and decay."""
+        self._native.route([source], source, False, False)
+        run, given = self._open(data, [source], time, dt)
+        return _answer(given, Table.unpack(self._native.coordinates(source, run)))
+
+    def estimator(self, source: str | Sequence[str], target: str, *, sd: bool = False) -> Estimator:
+        """An estimator that answers one row at a time."""
+        return Estimator(self._native.route(_sources(source), target, False, sd))
+
+    def _open(
+        self, data: Any, names: list[str], time: Any, dt: float | None
+    ) -> tuple[_native.Run, _kinds.Given | None]:
+        sets = [(name, self.channels[name]) for name in dict.fromkeys(names)]
+        if files := _kinds.as_files(data, time, dt):
+            return _only_table(files, sets), None
+        given = _kinds.table_of(data, sets, time, dt, "the table")
+        return given.recording.open(), given
+
+
+def _only_table(files: Files, sets: list[tuple[str, list[str]]]) -> _native.Run:
+    tables, notes = files.open("table", sets)
+    if len(tables) != 1:
+        raise InputError(f"{files.path} holds {len(tables)} tables. Give one at a time.")
+    for note in notes:
+        warn(note)
+    return tables[0]
+
+
+def _answer(given: _kinds.Given | None, table: Table, *, is_future: bool = False) -> Any:
+    return (
+        table.as_array(_labels.shape(table.channels))
+        if given is None
+        else given.answer(table, is_future=is_future)
+    )
+
+
+class Row(NamedTuple):
+    """One row of estimates."""
+
+    values: Floats
+    #: None unless it was asked for.
+    sd: Floats | None
+    trusted: bool
+
+
+class Estimator:
+    """Answers each row as it arrives, from that row and its history. Make one with `Model.estimator`."""
+
+    def __init__(self, route: _native.Route) -> None:
+        self._native, self._time_factor = route.estimator(), route.time_factor(None)
+        #: The channels that `push` takes, in order.
+        self.inputs = route.inputs
+        #: The channels that it gives.
+        self.outputs = route.outputs
+
+    def push(self, row: Any, time: float | None = None) -> Row:
+        """Takes the inputs in order or by name, with NaN for an empty cell.
+
+        `time` is in the unit of the source's runs. Without it the row stands on its own, and a time
+        before the last one starts a new history.
+        """
+        if isinstance(row, Mapping) or hasattr(row, "iloc"):
+            if missing := [name for name in self.inputs if name not in row]:
+                raise InputError(f"the row lacks {missing[:6]}. Give NaN for an empty cell.")
+            row = [row[name] for name in self.inputs]
+        stamp = None if time is None else time * self._time_factor
+        values, sd, trusted = self._native.push(stamp, np.asarray(row, np.float64).tobytes())
+        return Row(np.frombuffer(values), np.frombuffer(sd) if sd else None, trusted)
+
+    def reset(self) -> None:
+        """Forgets the history, as between two runs."""
+        self._native.reset()

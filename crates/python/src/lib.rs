@@ -1,0 +1,36 @@
+//! The native half of the Python package. It knows no array library: numbers cross as bytes of row-major `f64`, and
+//! reports as JSON. `python/koopfuse/_native.pyi` describes it.
+#![cfg(feature = "extension")]
+
+mod alone;
+mod bridge;
+mod fusion;
+mod model;
+mod run;
+
+use pyo3::prelude::*;
+
+/// Runs the command line, and returns its exit code.
+#[pyfunction]
+fn command_line(py: Python<'_>, args: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| koopfuse_cli::run(args))
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<fusion::Fusion>()?;
+    module.add_class::<model::Estimator>()?;
+    module.add_class::<model::Model>()?;
+    module.add_class::<model::Route>()?;
+    module.add_class::<model::Score>()?;
+    module.add_class::<run::Run>()?;
+    module.add_function(wrap_pyfunction!(alone::edmd, module)?)?;
+    module.add_function(wrap_pyfunction!(alone::eigenfunctions, module)?)?;
+    module.add_function(wrap_pyfunction!(alone::pca, module)?)?;
+    module.add_function(wrap_pyfunction!(command_line, module)?)?;
+    module.add_function(wrap_pyfunction!(run::expand, module)?)?;
+    module.add_function(wrap_pyfunction!(run::read, module)?)?;
+    module.add_function(wrap_pyfunction!(run::seconds_per_unit, module)?)?;
+    module.add_function(wrap_pyfunction!(run::unit_in_name, module)?)
+}

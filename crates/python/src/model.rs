@@ -1,0 +1,150 @@
+//! A fitted model, and what it estimates.
+
+use std::path::PathBuf;
+
+use koopfuse::{Error, Estimate, Recording};
+use pyo3::prelude::*;
+
+use crate::bridge::{Buffer, buffer, floats, interruptible, json, raise};
+use crate::run::Run;
+
+#[pyclass(frozen, module = "koopfuse._native")]
+pub(crate) struct Model(pub koopfuse::Model);
+
+#[pyclass(frozen, module = "koopfuse._native")]
+pub(crate) struct Route(koopfuse::Route);
+
+#[pyclass(module = "koopfuse._native")]
+pub(crate) struct Estimator(koopfuse::Estimator);
+
+#[pyclass(frozen, module = "koopfuse._native")]
+pub(crate) struct Score(koopfuse::Score);
+
+/// Channels, time, values, standard deviations, and a byte a row for `trusted`.
+type Table<'py> = (Vec<String>, Option<Buffer<'py>>, Buffer<'py>, Option<Buffer<'py>>, Vec<u8>);
+
+fn table<'py>(
+    py: Python<'py>,
+    run: &Run,
+    estimate: impl FnOnce(&Recording) -> Result<Estimate, Error> + Send + 'static,
+) -> PyResult<Table<'py>> {
+    let run = run.clone();
+    let Estimate { channels, time, values, sd, trusted, .. } =
+        interruptible(py, move || estimate(&run.load()?))?;
+    let optional = |values: Option<Vec<f64>>| values.map(|values| buffer(py, &values)).transpose();
+    Ok((
+        channels,
+        optional(time)?,
+        buffer(py, &values)?,
+        optional(sd)?,
+        trusted.into_iter().map(u8::from).collect(),
+    ))
+}
+
+#[pymethods]
+impl Model {
+    #[new]
+    fn new(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
+        py.detach(|| koopfuse::Model::from_bytes(bytes)).map(Self).map_err(raise)
+    }
+
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        py.detach(|| koopfuse::Model::load(path)).map(Self).map_err(raise)
+    }
+
+    fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        py.detach(|| self.0.save(path)).map_err(raise)
+    }
+
+    fn to_bytes(&self, py: Python<'_>) -> Vec<u8> {
+        py.detach(|| self.0.to_bytes())
+    }
+
+    /// As text and as JSON.
+    fn summary(&self) -> (String, String) {
+        (self.0.summary().to_string(), json(self.0.summary()))
+    }
+
+    fn pictures(&self) -> String {
+        json(&self.0.pictures())
+    }
+
+    fn report(&self, py: Python<'_>, score: Option<&Score>) -> String {
+        py.detach(|| koopfuse_report::model_page(&self.0, score.map(|score| &score.0)))
+    }
+
+    fn route(&self, sources: Vec<String>, target: &str, pointwise: bool, sd: bool) -> PyResult<Route> {
+        let sources: Vec<&str> = sources.iter().map(String::as_str).collect();
+        Ok(Route(self.0.route_from(&sources, target).map_err(raise)?.pointwise(pointwise).with_sd(sd)))
+    }
+
+    fn coordinates<'py>(&self, py: Python<'py>, set: String, run: &Run) -> PyResult<Table<'py>> {
+        let model = self.0.clone();
+        table(py, run, move |recording| model.coordinates(&set, recording))
+    }
+}
+
+#[pymethods]
+impl Route {
+    #[getter]
+    fn inputs(&self) -> Vec<String> {
+        self.0.inputs().to_vec()
+    }
+
+    #[getter]
+    fn outputs(&self) -> Vec<String> {
+        self.0.outputs().to_vec()
+    }
+
+    fn time_factor(&self, seconds_per_time_unit: Option<f64>) -> f64 {
+        self.0.time_factor(seconds_per_time_unit)
+    }
+
+    fn predict<'py>(&self, py: Python<'py>, run: &Run) -> PyResult<Table<'py>> {
+        let route = self.0.clone();
+        table(py, run, move |recording| route.predict(recording))
+    }
+
+    fn forecast<'py>(&self, py: Python<'py>, run: &Run, horizon: f64) -> PyResult<Table<'py>> {
+        let route = self.0.clone();
+        table(py, run, move |recording| route.forecast(recording, horizon))
+    }
+
+    fn score(&self, py: Python<'_>, run: &Run) -> PyResult<Score> {
+        let (route, run) = (self.0.clone(), run.clone());
+        interruptible(py, move || route.score(&run.load()?)).map(Score)
+    }
+
+    fn estimator(&self) -> Estimator {
+        Estimator(self.0.estimator())
+    }
+}
+
+#[pymethods]
+impl Estimator {
+    fn push<'py>(
+        &mut self,
+        py: Python<'py>,
+        time: Option<f64>,
+        row: &[u8],
+    ) -> PyResult<(Buffer<'py>, Buffer<'py>, bool)> {
+        let row = self.0.push(time, &floats(row).collect::<Vec<_>>()).map_err(raise)?;
+        Ok((buffer(py, row.values)?, buffer(py, row.sd)?, row.trusted))
+    }
+
+    fn reset(&mut self) {
+        self.0.reset();
+    }
+}
+
+#[pymethods]
+impl Score {
+    /// As text and as JSON, which here has the traces too.
+    fn describe(&self) -> (String, String) {
+        let trace = |koopfuse::ScoreTrace { channel, time, truth, sd, estimates, .. }: &_| serde_json::json!({ "channel": channel, "time": time, "truth": truth, "sd": sd, "estimates": estimates });
+        let mut fields = serde_json::json!(self.0);
+        fields["traces"] = self.0.traces.iter().map(trace).collect();
+        (self.0.to_string(), fields.to_string())
+    }
+}
