@@ -36,8 +36,8 @@ pub fn run(options: &Options) -> Result<()> {
         let rig = Rig::new(seed)?;
         for (place, rows) in ROWS.into_iter().enumerate() {
             let experiment = rig.measured(NOISE, rows);
-            let own = match unless_refused(experiment.fusion().fit())? {
-                Some(model) => experiment.error(&experiment.route(&model)?)?,
+            let own = match unless_refused(experiment.fit(koopfuse::Method::Auto))? {
+                Some((_, route)) => experiment.error(&route)?,
                 None => f64::NAN,
             };
             for (method, error) in errors.iter_mut().zip([own].into_iter().chain(baselines(&experiment)?)) {

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use koopfuse::{Estimate, Fusion, Model, Recording, Route};
+use koopfuse::{Estimate, Fusion, Method, Model, Recording, Route};
 use koopfuse_data::{Clock, Format, TableWriter, write_atomically};
 use nalgebra::DMatrix;
 use rand::{Rng, SeedableRng};
@@ -102,16 +102,18 @@ impl Experiment {
     }
 
     /// The fit that `koopfuse fit` makes of the files of [`Experiment::write`].
-    pub fn fusion(&self) -> Fusion {
+    fn fusion(&self) -> Fusion {
         Fusion::new()
             .sensor(self.source.name, self.source.recordings())
             .sensor(self.target.name, self.target.recordings())
             .joint(self.both(&self.source.joint, &self.target.joint, "joint1.csv"))
     }
 
-    /// The way from the source to the target.
-    pub fn route(&self, model: &Model) -> Result<Route> {
-        Ok(model.route(self.source.name, self.target.name)?)
+    /// The model, and its way from the source to the target. Either can be refused.
+    pub fn fit(&self, method: Method) -> Result<(Model, Route), koopfuse::Error> {
+        let model = self.fusion().method(method).fit()?;
+        let route = model.route(self.source.name, self.target.name)?;
+        Ok((model, route))
     }
 
     /// The error of the worst channel in the worst held-out run.
@@ -178,11 +180,11 @@ fn stack<'a>(tables: impl IntoIterator<Item = &'a DMatrix<f64>>) -> DMatrix<f64>
     DMatrix::from_rows(&rows)
 }
 
-/// The model, or `None` if the fit was refused.
-pub fn unless_refused(fit: Result<Model, koopfuse::Error>) -> Result<Option<Model>> {
-    match fit {
+/// The result, or `None` if a fit or a route was refused.
+pub fn unless_refused<T>(result: Result<T, koopfuse::Error>) -> Result<Option<T>> {
+    match result {
         Err(error) if error.refusal().is_some() => Ok(None),
-        fit => Ok(Some(fit?)),
+        result => Ok(Some(result?)),
     }
 }
 

@@ -9,6 +9,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::builder::{PossibleValue, PossibleValuesParser};
+use koopfuse::Method;
 
 use self::catalogue::SYSTEMS;
 use self::picture::Picture;
@@ -90,15 +91,15 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
         for &seed in seeds {
             let draw = format!("{}, {} noise, seed {seed}", system.name, percent(noise));
             let experiment = system.draw(seed, noise);
-            let outcome = match experiment.fusion().fit() {
+            let outcome = match experiment.fit(Method::Auto) {
                 Err(error) if error.refusal().is_some() => {
                     progress.step(format_args!("{draw}: REFUSED: {}", first_line(&error.to_string())));
                     refused += 1;
                     continue;
                 }
-                fitted => {
-                    fitted.map_err(Into::into).and_then(|model| Trial::new(system, &experiment, &model))
-                }
+                fitted => fitted
+                    .map_err(Into::into)
+                    .and_then(|(model, route)| Trial::new(system, &experiment, &model, route)),
             };
             let line = match &outcome {
                 Ok(trial) => format!("{draw}: {trial}"),

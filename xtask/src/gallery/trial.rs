@@ -3,7 +3,7 @@
 use std::fmt;
 
 use anyhow::Result;
-use koopfuse::{Estimate, Model};
+use koopfuse::{Estimate, Model, Route};
 use nalgebra::DMatrix;
 
 use super::system::System;
@@ -29,9 +29,9 @@ pub struct Trial {
 }
 
 impl Trial {
-    pub fn new(system: &System, experiment: &Experiment, model: &Model) -> Result<Self> {
+    pub fn new(system: &System, experiment: &Experiment, model: &Model, route: Route) -> Result<Self> {
         let (source, target) = (&experiment.source, &experiment.target);
-        let route = experiment.route(model)?.with_sd(true);
+        let route = route.with_sd(true);
         let estimates = source.tests.iter().map(|test| route.predict(&source.recording(test)));
         let estimates: Vec<Estimate> = estimates.collect::<Result<_, _>>()?;
 

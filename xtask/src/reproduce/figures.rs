@@ -5,7 +5,7 @@
 use std::f64::consts::PI;
 
 use anyhow::{Context, Result};
-use koopfuse::Model;
+use koopfuse::{Model, Route};
 use koopfuse_figure::{Axis, Colour, ColourMap, Figure, Layer, Marker, Panel};
 
 use super::outcome::WINDOWS;
@@ -49,7 +49,12 @@ fn channels(runs: &[Series]) -> Vec<Vec<f64>> {
 }
 
 /// Each figure, with the name of its file.
-pub fn all(rig: &Rig, experiment: &Experiment, model: &Model) -> Result<[(&'static str, Figure); 6]> {
+pub fn all(
+    rig: &Rig,
+    experiment: &Experiment,
+    model: &Model,
+    route: &Route,
+) -> Result<[(&'static str, Figure); 6]> {
     let Experiment { source, target } = experiment;
     let training = |set: &Instrument| Cloud::new(model, set, &set.runs);
     let joint = |set: &Instrument| Cloud::new(model, set, std::slice::from_ref(&set.joint));
@@ -57,9 +62,8 @@ pub fn all(rig: &Rig, experiment: &Experiment, model: &Model) -> Result<[(&'stat
     let [new_probe, new_pca] = rig.new_runs()?;
     let simultaneous = (Cloud::new(model, source, &new_probe)?, Cloud::new(model, target, &new_pca)?);
 
-    let route = experiment.route(model)?.pointwise(true);
-    let estimate = predict(&route, source, &source.tests[0])?;
-    let embedded = source.runs.iter().chain(&new_probe).map(|run| predict(&route, source, run));
+    let estimate = predict(route, source, &source.tests[0])?;
+    let embedded = source.runs.iter().chain(&new_probe).map(|run| predict(route, source, run));
     let embedded = channels(&embedded.collect::<Result<Vec<_>>>()?);
     Ok([
         ("1-eigenfunctions", eigenfunctions(&pca, &probe)),

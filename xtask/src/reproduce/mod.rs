@@ -8,7 +8,7 @@ mod outcome;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use koopfuse::{Method, Model};
+use koopfuse::{Method, Model, Route};
 use koopfuse_fhn::{Parameters, Simulator};
 
 use self::ledger::Ledger;
@@ -33,24 +33,17 @@ pub struct Options {
 pub fn run(options: &Options) -> Result<()> {
     let seeds = &options.seed.0;
     let mut progress = Progress::new(3 * seeds.len() + 1 + noise::LEVELS.len());
-    let (mut draws, mut drawn) = (Vec::new(), false);
+    let (mut draws, mut shown) = (Vec::new(), None);
     for &seed in seeds {
         let rig = Rig::new(seed)?;
         progress.step(format_args!("seed {seed}: simulated"));
         let experiment = rig.measured(0.0, 1);
-        let (model, published) =
+        let (fitted, published) =
             fit(&experiment, Method::Paper, &format!("seed {seed}, published"), &mut progress)?;
         let (_, refined) =
             fit(&experiment, Method::Refined, &format!("seed {seed}, refined"), &mut progress)?;
-        if let Some(model) = model.filter(|_| !drawn) {
-            for (name, figure) in figures::all(&rig, &experiment, &model)? {
-                save(&options.out.join(format!("{name}.png")), &figure.png(figures::SCALE))?;
-            }
-            progress.step("drew the paper's six figures");
-            save(&options.out.join("noise.png"), &noise::figure(&rig, &mut progress)?.png(figures::SCALE))?;
-            drawn = true;
-        }
         draws.push(Draw { energy: rig.components.explained_energy()[2], published, refined });
+        shown = shown.or(fitted.map(|(model, route)| (rig, experiment, model, route)));
     }
 
     let ledger = Ledger { cycle: Simulator::new(Parameters::default())?.limit_cycle()?, draws };
@@ -58,6 +51,13 @@ pub fn run(options: &Options) -> Result<()> {
     let verdicts: String = checks.iter().map(|check| format!("- {check}\n")).collect();
     print!("{}\n{verdicts}", table.text());
     save(&options.out.join("table.md"), format!("{}\n{verdicts}", table.markdown()).as_bytes())?;
+    if let Some((rig, experiment, model, route)) = shown {
+        for (name, figure) in figures::all(&rig, &experiment, &model, &route)? {
+            save(&options.out.join(format!("{name}.png")), &figure.png(figures::SCALE))?;
+        }
+        progress.step("drew the paper's six figures");
+        save(&options.out.join("noise.png"), &noise::figure(&rig, &mut progress)?.png(figures::SCALE))?;
+    }
     eprintln!("The table and the figures are in {}.", options.out.display());
     ensure!(checks.iter().all(|check| check.holds), "the reproduction falls short");
     Ok(())
@@ -69,17 +69,19 @@ fn fit(
     method: Method,
     name: &str,
     progress: &mut Progress,
-) -> Result<(Option<Model>, Outcome)> {
-    match experiment.fusion().method(method).fit() {
+) -> Result<(Option<(Model, Route)>, Outcome)> {
+    match experiment.fit(method) {
         Err(koopfuse::Error::Refused(refusal)) => {
             progress.step(format_args!("{name} method: REFUSED: {}", refusal.message));
             Ok((None, Outcome::REFUSED))
         }
         fitted => {
-            let model = fitted?;
-            let outcome = Outcome::new(experiment, &model)?;
+            let (model, route) = fitted?;
+            // Every row is estimated on its own, as in the paper.
+            let route = route.pointwise(true);
+            let outcome = Outcome::new(experiment, &model, &route)?;
             progress.step(format_args!("{name} method: errors up to {}", error_cell(worst(outcome.errors))));
-            Ok((Some(model), outcome))
+            Ok((Some((model, route)), outcome))
         }
     }
 }

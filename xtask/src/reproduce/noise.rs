@@ -19,12 +19,12 @@ pub fn figure(rig: &Rig, progress: &mut Progress) -> Result<Figure> {
     let mut curves: [Vec<f64>; 3] = Default::default();
     for level in LEVELS {
         let experiment = rig.measured(level, ONE_PERIOD);
-        let fit = |method| unless_refused(experiment.fusion().method(method).fit());
+        let fit = |method| unless_refused(experiment.fit(method));
         let (published, refined) = (fit(Method::Paper)?, fit(Method::Refined)?);
         let routes = [(&published, true), (&refined, true), (&refined, false)];
-        for (curve, (model, pointwise)) in curves.iter_mut().zip(routes) {
-            curve.push(match model {
-                Some(model) => experiment.error(&experiment.route(model)?.pointwise(pointwise))?,
+        for (curve, (fitted, pointwise)) in curves.iter_mut().zip(routes) {
+            curve.push(match fitted {
+                Some((_, route)) => experiment.error(&route.clone().pointwise(pointwise))?,
                 None => f64::NAN,
             });
         }

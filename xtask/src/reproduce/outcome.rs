@@ -1,7 +1,7 @@
 //! The numbers that the paper prints, measured on one fit.
 
 use anyhow::{Context, Result};
-use koopfuse::{Coordinate, Kind, Model};
+use koopfuse::{Coordinate, Kind, Model, Route};
 
 use crate::experiment::{Experiment, predict};
 
@@ -36,8 +36,7 @@ impl Outcome {
         errors: [f64::NAN; 6],
     };
 
-    /// Every row is estimated on its own, as in the paper.
-    pub fn new(experiment: &Experiment, model: &Model) -> Result<Self> {
+    pub fn new(experiment: &Experiment, model: &Model, route: &Route) -> Result<Self> {
         let summary = model.summary();
         let set = |name| summary.sets.iter().find(|set| set.name == name).context("the model lacks a set");
         let (pca, probe) = (set(experiment.target.name)?, set(experiment.source.name)?);
@@ -45,8 +44,7 @@ impl Outcome {
         let find =
             |list: &[Coordinate], kind| list.iter().find(|one| one.kind == kind).map(|one| one.eigenvalue);
 
-        let route = experiment.route(model)?.pointwise(true);
-        let estimate = predict(&route, &experiment.source, &experiment.source.tests[0])?;
+        let estimate = predict(route, &experiment.source, &experiment.source.tests[0])?;
         let truth = &experiment.target.tests[0];
         let error = |index: usize| {
             let rows = truth.time.partition_point(|&time| time <= WINDOWS[index / 3]);
