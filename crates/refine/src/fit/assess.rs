@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{BLOCK, Member, Problem};
+use super::{BLOCK, Member, Problem, View};
 use crate::layout::State;
 use crate::run::Run;
 
@@ -15,6 +15,9 @@ const OUTLIER: f64 = 16.0;
 const NEVER_OUTLIER: f64 = 4e-6;
 /// No channel is weighted as if it were better than this (a variance), which keeps the equations well scaled.
 const FINEST: f64 = 1e-12;
+
+/// A joint table's mean square may be this many times the runs' by chance.
+const STRAINED: f64 = 2.0;
 
 /// One channel's residual variance, split by whether neighbouring rows share it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -152,6 +155,41 @@ impl Problem {
                     products.map(|(a, b)| a * b).sum::<f64>() / left
                 };
                 member.noise[channel] = Noise::from_autocovariance(at_lag(0), rows, longest, at_lag);
+            }
+        }
+        self.emphasise();
+    }
+
+    /// Multiplies the joint rows' weights by the emphasis.
+    pub fn emphasise(&mut self) {
+        let views =
+            self.tracks.iter_mut().filter(|track| track.is_joint()).flat_map(|track| &mut track.views);
+        views.flat_map(|view| &mut view.weights).for_each(|weight| *weight *= self.emphasis);
+    }
+
+    /// Counts each joint table for as little as its residual says, so that the posterior knows of a poor one.
+    pub(super) fn discount_joints(&mut self) {
+        for index in 0..self.tracks.len() {
+            let track = &self.tracks[index];
+            let strain = |view: &View| {
+                let member = &self.members[view.set];
+                let misses =
+                    residuals(member, &member.decoder, &view.run, &track.states(&self.flow, view.run.time()));
+                let rows = misses.chunks_exact(member.width()).zip(&view.weights);
+                let squares = rows.flat_map(|(row, weight)| {
+                    row.iter()
+                        .zip(&member.noise)
+                        .map(move |(miss, noise)| weight * miss * miss / noise.effective(f64::INFINITY))
+                });
+                squares.sum::<f64>() / misses.len() as f64
+            };
+            if track.is_joint() {
+                let factor = (STRAINED / track.views.iter().map(strain).fold(0.0, f64::max)).min(1.0);
+                self.tracks[index]
+                    .views
+                    .iter_mut()
+                    .flat_map(|view| &mut view.weights)
+                    .for_each(|weight| *weight *= factor);
             }
         }
     }

@@ -13,7 +13,7 @@ pub(crate) use assess::{Noise, drop_spikes, residuals};
 pub(crate) use priors::{SMALLEST_WANDER, Unknowns};
 pub(crate) use problem::{Drift, Member, Pin, Problem, Segment, Track, View};
 pub(crate) use regress::{Moments, Rows};
-pub(crate) use settle::Effort;
+pub(crate) use settle::{Effort, FEW_RUNS};
 
 /// Rows lifted at a time: enough for fast products, and few enough to stay in cache.
 const BLOCK: usize = 192;

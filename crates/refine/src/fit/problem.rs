@@ -89,6 +89,8 @@ pub(crate) struct Problem {
     pub members: Vec<Member>,
     pub tracks: Vec<Track>,
     pub pins: Vec<Pin>,
+    /// How many rows each joint row counts for.
+    pub emphasis: f64,
 }
 
 impl View {

@@ -81,7 +81,8 @@ impl Rows {
                 rows.len(),
                 &self.values[rows.start * width..rows.end * width],
             );
-            for (column, weight) in self.weights[rows].iter().enumerate().filter(|(_, weight)| **weight < 1.0)
+            for (column, weight) in
+                self.weights[rows].iter().enumerate().filter(|(_, weight)| **weight != 1.0)
             {
                 design.column_mut(column).scale_mut(weight.sqrt());
                 values.column_mut(column).scale_mut(weight.sqrt());

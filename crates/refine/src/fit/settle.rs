@@ -17,6 +17,8 @@ const PERIODS_AN_ORDER: f64 = 4.0;
 /// The same holds for the combinations of two frequencies.
 const FUNCTIONS_A_PERIOD: f64 = 6.0;
 
+/// So few runs can't show whether a slow change repeats.
+pub(crate) const FEW_RUNS: usize = 2;
 /// States along a run from which its speed is judged.
 const NODES: usize = 48;
 
@@ -81,7 +83,9 @@ impl Problem {
     pub fn tighten(mut self) -> Option<Self> {
         (0..self.members.len()).for_each(|set| self.choose_rows(set, Effort::FULL));
         self.descend(4, 0.0, Reach::Linear)?;
+        self.emphasis = 1.0;
         self.assess();
+        self.discount_joints();
         Some(self)
     }
 
@@ -99,7 +103,7 @@ impl Problem {
         let finest =
             if layout.angles().is_empty() { MAX_ORDER } else { 1 + (periods / PERIODS_AN_ORDER) as usize };
         // Only runs that overlap can tell drift from a dependence on the amplitude.
-        let finest = if self.drifts() { finest.min(1 + 2 * self.runs(set).count()) } else { finest };
+        let finest = if self.drifts() { finest.min(2 * self.runs(set).count()) } else { finest };
         let most =
             if layout.angles().len() > 1 { most.min((FUNCTIONS_A_PERIOD * periods) as usize) } else { most };
         let highest =
@@ -257,6 +261,17 @@ impl Problem {
         // Loose at first: the evidence tightens a variance much faster than it widens one.
         self.drift.diffusion = [1e-3 / self.flow.time_scale(); 4];
         self.drift.detuning = Some(1e-5);
+    }
+
+    /// A decoder that took up a drift would keep it, so each starts again from its lowest orders in the amplitudes.
+    pub fn flatten_decoders(&mut self) {
+        for set in 0..self.members.len() {
+            let mut shape = self.members[set].basis.shape.clone();
+            if self.members.len() == 1 || self.runs(set).count() <= FEW_RUNS {
+                self.flow.layout.amplitudes().for_each(|axis| shape.orders[axis] = shape.orders[axis].min(1));
+                self.members[set].basis = Basis::new(shape);
+            }
+        }
     }
 
     pub fn segment_length(&self) -> f64 {

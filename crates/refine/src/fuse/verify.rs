@@ -13,7 +13,7 @@ const FAR: f64 = 0.6;
 /// Sharing a flow may add this much to a set's residual variance, besides tripling its structured part.
 const COST_OF_SHARING: f64 = 1e-3;
 /// A model whose best route errs by this much is hardly better than the mean.
-const USELESS: f64 = 0.6;
+const USELESS: f64 = 0.45;
 /// Structure above 5% of the spread, and frequencies that differ by 0.3%, are worth telling.
 const NOTABLE_MISFIT: f64 = 0.05;
 const NOTABLE_DETUNING: f64 = 3e-3;

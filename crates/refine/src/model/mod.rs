@@ -146,3 +146,33 @@ impl Model {
         Tracker::new(self.clone(), from, to)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Run, fit};
+
+    #[test]
+    fn parts_that_would_hang_or_panic_are_rejected() {
+        let run = |rows: u32| {
+            let time: Vec<f64> = (0..rows).map(|row| 0.3 * f64::from(row)).collect();
+            Run::new(time.clone(), time.iter().flat_map(|time| [time.cos(), time.sin()]).collect()).unwrap()
+        };
+        let parts = Parts::from(
+            fit(&[vec![run(99)], vec![run(99)]], &[vec![(0, run(1)), (1, run(1))]], &|| false).unwrap().model,
+        );
+        let damages: [fn(&mut Parts); 5] = [
+            |parts| parts.flow.rates[0] = 1e300,
+            |parts| parts.flow.degree = usize::MAX,
+            |parts| parts.sensors[0].deviations.clear(),
+            |parts| parts.sensors[1].coverage.roughness.clear(),
+            |parts| parts.accuracy.truncate(3),
+        ];
+        for damage in damages {
+            let mut damaged = parts.clone();
+            damage(&mut damaged);
+            assert!(Model::try_from(damaged).is_err());
+        }
+        assert!(Model::try_from(parts).is_ok());
+    }
+}

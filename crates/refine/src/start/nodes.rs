@@ -169,6 +169,7 @@ impl Problem {
             members,
             tracks: tracks.collect(),
             pins: Vec::new(),
+            emphasis: 1.0,
         }
     }
 

@@ -19,6 +19,8 @@ use crate::layout::State;
 
 /// A source that is expected to do this much worse than the best would only spoil its estimate.
 const WORSE: f64 = 1.4;
+/// No row is trusted on a route that is expected to err by half of the fluctuation.
+const POOR: f64 = 0.5;
 
 /// A causal estimator of one set from one or more. It doesn't allocate once it is made.
 #[derive(Clone, Debug)]
@@ -31,6 +33,7 @@ pub struct Tracker {
     row: Vec<f64>,
     time: Option<f64>,
     state: State,
+    is_useful: bool,
 }
 
 /// One estimate of the target.
@@ -83,6 +86,11 @@ impl Tracker {
                 .collect();
         }
         let (sets, columns): (Vec<usize>, Vec<Range<usize>>) = sources.into_iter().unzip();
+        // While a model is being rehearsed, it has no accuracy yet.
+        let is_poor = |set: &usize| {
+            model.accuracy(*set, to).with_history.pooled > POOR && !model.accuracy(*set, to).hidden
+        };
+        let is_useful = parts.accuracy.is_empty() || !sets.iter().all(is_poor);
         let decoder = Decoder::new(parts, &sets, to);
         let filter = Filter::new(parts, Observer::new(parts, sets, to));
         let row = vec![0.0; columns.iter().map(Range::len).sum()];
@@ -93,6 +101,7 @@ impl Tracker {
             row,
             time: None,
             state: State::zeros(),
+            is_useful,
             model,
         }
     }
@@ -173,8 +182,10 @@ impl Tracker {
                 <= FRINGE + (2.0 * width).min(FRINGE)
         };
         let outcome = &self.decoder.outcome;
-        let trusted =
-            filter.is_consistent() && !outcome.undecided && filter.beliefs.first().is_some_and(is_covered);
+        let trusted = self.is_useful
+            && filter.is_consistent()
+            && !outcome.undecided
+            && filter.beliefs.first().is_some_and(is_covered);
         self.state = filter.beliefs.first().map_or(State::repeat(f64::NAN), |best| best.state);
         let state = &self.state.as_slice()[..parts.flow.layout.axes()];
         Reading {
