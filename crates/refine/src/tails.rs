@@ -121,7 +121,7 @@ impl Problem {
             let (mut slid, size) =
                 (self.clone(), amounts.iter().fold(0.0, |most, amount| amount.abs().max(most)));
             let is_first = slid.members[0].slack.is_none();
-            slid.members[0].slack = Some(if is_first { sd } else { sd.hypot(2.0 * size).min(LOOSE) });
+            slid.members[0].slack = Some(if is_first { sd } else { sd.hypot(3.0 * size).min(LOOSE) });
             for segment in slid.tracks.iter_mut().flat_map(|track| &mut track.segments) {
                 let before = segment.state;
                 slides

@@ -17,7 +17,7 @@ const ROWS_POINTWISE: usize = 40;
 const ROWS_A_PERIOD: f64 = 40.0;
 
 /// Smaller errors come from truncation and rounding that no residual shows, so none is stated.
-const FINEST: f64 = 5e-5;
+const FINEST: f64 = 1e-4;
 
 /// Root-mean-square errors, relative to the target's fluctuation about its mean.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
