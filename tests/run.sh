@@ -1,0 +1,7 @@
+#!/bin/sh
+# Runs the Rust tests, then builds, checks and tests the Python package in .venv.
+set -eu
+cd "$(dirname "$0")/.."
+# The tests fit real models, so they share the optimised build.
+cargo test --release --workspace --locked --quiet
+sh crates/python/check.sh
