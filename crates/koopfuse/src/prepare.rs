@@ -24,8 +24,6 @@ pub(crate) struct Piece {
     pub origin: f64,
     pub time_factor: f64,
     pub scores: Series,
-    /// The times of the rows that were dropped for a small spike.
-    pub spoilt: Vec<f64>,
 }
 
 pub(crate) struct Prepared<'a> {
@@ -111,7 +109,6 @@ impl<'a> Prepared<'a> {
                 origin,
                 time_factor: choice.thinning.time_factor,
                 scores: without_gaps(scores),
-                spoilt: Vec::new(),
             }));
         }
         set.tidy()?;
@@ -160,9 +157,7 @@ impl<'a> Prepared<'a> {
         self.departures = typical_departures(self.series(), self.codec.width());
         for piece in &mut self.pieces {
             let kept = without_small_spikes(&piece.scores, &self.departures);
-            let is_dropped = |time: &f64| kept.time.binary_search_by(|own| own.total_cmp(time)).is_err();
-            piece.spoilt = piece.scores.time.iter().copied().filter(is_dropped).collect();
-            self.spikes += piece.spoilt.len();
+            self.spikes += piece.scores.len() - kept.len();
             piece.scores = kept;
         }
         Ok(())

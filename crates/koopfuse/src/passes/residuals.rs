@@ -7,10 +7,15 @@ use serde::{Deserialize, Serialize};
 
 use super::{Reader, batch_rows};
 use crate::error::Result;
-use crate::table::{Table, scatter};
+use crate::table::{Table, quantile, scatter};
 
 /// Rows are sampled in blocks of this many, so that most have the row before them.
 const BLOCK: usize = 16;
+/// A spike that hid among a channel's own swings stands out of its residuals: by this many times their median size,
+/// which is nearly 7 standard deviations, by this many times one beside it, and by this share of the spread.
+const SPIKE_MEDIANS: f64 = 10.0;
+const SPIKE_NEIGHBOURS: f64 = 4.0;
+const SPIKE_SPREADS: f64 = 0.2;
 
 /// The residual `r = z − A s(t) − U Bᵀ f(t)` of a weighed row `z`, given the fitted scores `s` and functions `f`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -36,8 +41,6 @@ pub(crate) struct Traced {
     pub time_factor: f64,
     /// The first and the last time that it was fitted to.
     pub extent: (f64, f64),
-    /// The times of the rows to leave out.
-    pub spoilt: Vec<f64>,
     pub path: Path,
 }
 
@@ -47,9 +50,7 @@ impl Traced {
     }
 
     fn holds(&self, stamp: f64) -> bool {
-        let time = self.time(stamp);
-        (self.extent.0..=self.extent.1).contains(&time)
-            && self.spoilt.binary_search_by(|own| own.total_cmp(&time)).is_err()
+        (self.extent.0..=self.extent.1).contains(&self.time(stamp))
     }
 }
 
@@ -110,6 +111,7 @@ impl Residuals {
 /// Rows of one stretch that wait to be summed.
 struct Batch<'a> {
     comparison: &'a Comparison,
+    spreads: &'a [f64],
     axes: Option<DMatrix<f64>>,
     stretch: Option<&'a Traced>,
     indices: Vec<usize>,
@@ -133,6 +135,7 @@ impl Batch<'_> {
             span.as_ref().map(|span| product(span, &along)).unwrap_or(along)
         });
         correction.iter().for_each(|correction| residuals -= correction);
+        self.blank_spikes(&mut residuals);
         residuals.apply(|cell| *cell = if cell.is_finite() { *cell } else { 0.0 });
         if let Some(axes) = self.axes.as_ref().filter(|_| *is_off_axes) {
             let along = transposed_product(axes, &residuals);
@@ -149,6 +152,24 @@ impl Batch<'_> {
         self.indices.clear();
         self.times.clear();
         self.rows.clear();
+    }
+
+    fn blank_spikes(&mut self, residuals: &mut DMatrix<f64>) {
+        let mut medians = vec![None; residuals.nrows()];
+        for row in 0..residuals.ncols() {
+            let beside = [row.saturating_sub(1), (row + 1).min(residuals.ncols() - 1)];
+            for (channel, (median, spread)) in medians.iter_mut().zip(self.spreads).enumerate() {
+                let size = |row: usize| residuals[(channel, row)].abs();
+                let typical = || quantile((0..residuals.ncols()).map(size), 0.5).unwrap_or(0.0);
+                if size(row) > SPIKE_SPREADS * spread
+                    && size(row) > SPIKE_NEIGHBOURS * size(beside[0]).min(size(beside[1]))
+                    && size(row) > SPIKE_MEDIANS * *median.get_or_insert_with(typical)
+                {
+                    residuals[(channel, row)] = f64::NAN;
+                    self.rows.row_mut(row)[channel] = f64::NAN;
+                }
+            }
+        }
     }
 
     fn tally(&mut self, residuals: &DMatrix<f64>, correction: Option<&DMatrix<f64>>) {
@@ -175,6 +196,7 @@ pub(super) fn residuals(reader: &Reader, comparison: &Comparison, stretches: &[T
     let live = reader.spreads.len();
     let mut batch = Batch {
         comparison,
+        spreads: &reader.spreads,
         axes: reader.codec.projection.as_ref().map(|projection| projection.axes.to_columns()),
         stretch: None,
         indices: Vec::new(),

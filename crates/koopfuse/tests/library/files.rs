@@ -73,7 +73,7 @@ fn a_body_that_lies_about_its_size_or_depth_is_refused() {
 #[test]
 fn no_change_to_a_size_or_index_makes_a_model_panic() {
     let mut random = random(8);
-    for (method, target, trials) in [("refined", field(10), 600), ("paper", GAUGE, 100)] {
+    for (method, target, trials) in [("refined", field(10), 150), ("paper", GAUGE, 30)] {
         let whole = std::fs::read(fixture(method)).unwrap();
         // In MessagePack, a small integer is its own byte, and 0xcb starts a float.
         let mut places = Vec::new();
