@@ -123,7 +123,7 @@ impl Codec {
 }
 
 impl Projection {
-    /// The likeliest scores given the cells that are there: `(AᵀA + remainder / variances) s = Aᵀz` over those.
+    /// Projects a row whose empty cells are filled in from `(AᵀA + remainder / variances) s = Aᵀz` over the others.
     fn through_gaps(&self, weighed: &[f64], scores: &mut [f64]) -> f64 {
         let mut gram = SMatrix::<f64, MOST_SCORES, MOST_SCORES>::identity();
         let (mut overlaps, mut energy, mut present) = (SVector::<f64, MOST_SCORES>::zeros(), 0.0, 0);
@@ -147,6 +147,8 @@ impl Projection {
             scores.fill(f64::NAN);
             return f64::INFINITY;
         };
+        // Only the empty cells are taken from that estimate, whose shrinkage would bias the rest.
+        let found = overlaps + found - gram * found;
         scores.copy_from_slice(&found.as_slice()[..scores.len()]);
         let is_seen =
             present > scores.len() && (0..scores.len().min(2)).all(|score| gram[(score, score)] > 0.25);

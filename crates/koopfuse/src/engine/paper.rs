@@ -11,7 +11,7 @@ use crate::diagnosis::Trouble;
 use crate::error::{Error, Result, input};
 use crate::joint::Group;
 use crate::picture::{self, Fitted};
-use crate::prepare::{Prepared, too_little};
+use crate::prepare::Prepared;
 use crate::table::{Series, Table, is_complete, steps, typical_step};
 use crate::words::percent;
 use crate::{Coordinate, Kind, Rate, Spectrum};
@@ -141,18 +141,11 @@ pub(super) fn fit(task: &Task) -> Result<Findings> {
     })
 }
 
-/// The procedure has no step for one set alone, so the set is fused with itself.
 pub(super) fn spectrum(task: &Task) -> Result<Spectrum> {
-    let own = gridded(task)?.remove(0);
-    let longest = own.runs.iter().max_by_key(|run| run.nrows());
-    let joints: Vec<_> = longest.map(|run| vec![(0, run.clone()), (1, run.clone())]).into_iter().collect();
-    match paper::fit(&[own.set(); 2], &joints) {
-        Ok(model) => Ok(own_spectrum(task, &model, 0)),
+    match paper::spectrum(&gridded(task)?[0].set()) {
+        Ok((own, lines)) => Ok(described(task, 0, &own, &lines)),
         Err(paper::Error::NoCoordinates { spectrum, .. }) => Ok(described(task, 0, &[], &spectrum)),
-        Err(paper::Error::TooLittleData { .. } | paper::Error::ShortJoint { .. }) => {
-            Err(too_little(task.sets[0].name, &task.sets[0].census).into())
-        }
-        Err(other) => Err(Trouble::Numerical(other.to_string()).refusal(task, Vec::new()).into()),
+        Err(other) => Err(refusal(task, other)),
     }
 }
 

@@ -55,16 +55,23 @@ impl Window {
     }
 
     fn is_spike(&self, channel: usize, least: f64) -> bool {
-        let (mut others, mut count) = ([0.0; LENGTH], 0);
-        for value in self.held().filter(|&row| row != self.index).map(|row| self.row(row)[channel]) {
-            others[count] = value;
-            count += usize::from(value.is_finite());
+        let (mut others, mut count, value) = ([0.0; LENGTH], 0, self.row(self.index)[channel]);
+        let (mut not_below, mut not_above) = (0, 0);
+        for other in self.held().filter(|&row| row != self.index).map(|row| self.row(row)[channel]) {
+            others[count] = other;
+            count += usize::from(other.is_finite());
+            not_below += usize::from(other >= value - least);
+            not_above += usize::from(other <= value + least);
+            // Most cells of a fast signal are cleared here, without sorting.
+            if not_below > 2 && not_above > 2 {
+                return false;
+            }
         }
-        if count < 9 {
+        if count < 9 || value.is_nan() {
             return false;
         }
         others[..count].sort_unstable_by(f64::total_cmp);
-        let (low, high, value) = (others[2], others[count - 3], self.row(self.index)[channel]);
+        let (low, high) = (others[2], others[count - 3]);
         let beyond = |x: f64| if value > high { x - high } else { low - x };
         // A peak with shoulders is a sharp part of the signal.
         let is_raised = |row: &usize| beyond(self.row(*row)[channel]) > 0.1 * beyond(value);
