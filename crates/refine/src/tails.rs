@@ -2,7 +2,8 @@
 //!
 //! If `φ₁` and `φ₂` decay at the rates `λ₁` and `λ₂ = γλ₁`, then so does `φ₂ + c|φ₁|^γ`, for any `c`. Only `c = 0` leaves
 //! the channels smooth at rest. The power is so nearly a polynomial that the main fit can't feel the difference, so `c`
-//! comes from a fit of the runs' tails alone, by QR at full precision. With noise, or a whole `γ`, it stays unknown,
+//! comes from a fit of the runs' tails alone, by QR at full precision. With noise, a whole `γ` or an oscillating `φ₁`, it
+//! stays unknown,
 //! and only joint data from two different runs can fix it.
 
 use koopfuse_linalg::{Cholesky, add_product, gram, transposed_product};
@@ -40,11 +41,14 @@ impl Slide {
     /// Those that one set's runs leave room for.
     pub fn all(problem: &Problem, set: usize) -> Vec<Self> {
         let (flow, basis) = (&problem.flow, &problem.members[set].basis);
-        let axes =
-            flow.layout.amplitudes().filter(|&axis| flow.layout.angles().is_empty() && basis.sees(axis));
+        let axes = flow.layout.amplitudes().filter(|&axis| basis.sees(axis));
         let ranges = problem.amplitude_ranges(problem.runs(set).map(|(track, _)| track));
         let mut slides = Vec::new();
-        for (fast, slow) in axes.clone().flat_map(|fast| axes.clone().map(move |slow| (fast, slow))) {
+        for (fast, slow) in axes
+            .clone()
+            .filter(|&fast| flow.layout.partner(fast).is_none())
+            .flat_map(|fast| axes.clone().map(move |slow| (fast, slow)))
+        {
             let power = flow.eigenvalue(fast) / flow.eigenvalue(slow);
             for (sign, size) in [(-1.0, -ranges[slow].0), (1.0, ranges[slow].1)] {
                 slides.extend((power > 1.0 && size.powf(power) > 0.02).then_some(Self {
@@ -107,7 +111,7 @@ impl Problem {
         // A slide is measured against the main fit's states, so those must converge between one measure and the next.
         for _ in 0..ROUNDS {
             let slides = Slide::all(&self, 0);
-            if slides.is_empty() {
+            if slides.is_empty() || !self.flow.layout.angles().is_empty() {
                 break;
             }
             let measure = |&(window, order): &(f64, usize)| {

@@ -131,10 +131,12 @@ impl Problem {
     }
 
     /// Whether a fit with more coordinates is to be preferred to `plain`. Drift explains much for little reason, so a
-    /// rigid fit may leave more than one that drifts.
+    /// good rigid fit may leave more than one that drifts.
     pub(super) fn displaces(&self, plain: &Self) -> bool {
         match (self.drifts(), plain.drifts()) {
-            (false, true) => self.unexplained() < 3.0 * plain.unexplained() + NEGLIGIBLE,
+            (false, true) if self.unexplained() < 0.2 * WEAK => {
+                self.unexplained() < 3.0 * plain.unexplained() + NEGLIGIBLE
+            }
             _ => self.beats(plain),
         }
     }
@@ -146,6 +148,7 @@ impl Problem {
         if self.flow.layout.angles().is_empty()
             || (self.flow.layout.angles().len() > 1 && self.is_brief() && !self.drifts())
             || misfit.structured > 0.1
+            || (!self.drifts() && misfit.structured < 0.2 * misfit.white)
             || (!self.drifts() && misfit.structured < 0.1 * NEGLIGIBLE)
         {
             return self;

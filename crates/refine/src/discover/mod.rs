@@ -18,6 +18,8 @@ use crate::start::{Delays, strongest_peak};
 const NEGLIGIBLE: f64 = 1e-5;
 /// A coordinate that explains less than 5% of the spread may do more harm than good, if the data on it are thin.
 const WEAK: f64 = 2.5e-3;
+/// A fit that lacks a further oscillation is kept in reserve if it leaves no more than this share of the variance.
+const DISPENSABLE: f64 = 0.015;
 /// A residual with this share of the variance leaves too little signal to go on.
 const MOSTLY_NOISE: f64 = 0.8;
 
@@ -125,7 +127,7 @@ pub(crate) fn discover(runs: &[Arc<Run>]) -> Discovery {
     match richer {
         Some(richer) => {
             let plainer = plain
-                .filter(|plain| plain.unexplained() < WEAK)
+                .filter(|plain| plain.unexplained() < DISPENSABLE)
                 .map(|plain| Box::new(Discovery::of(Some(plain), Vec::new())));
             Discovery { plainer, ..Discovery::of(Some(richer.with_best_drift()), lines) }
         }

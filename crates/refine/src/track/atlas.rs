@@ -13,6 +13,8 @@ const ANCHORS: [usize; MAX_AXES + 1] = [1, 96, 600, 2000, 4000];
 const ANGLE_FINENESS: f64 = 4.0;
 /// States at which curvature is sampled.
 const PROBES: usize = 48;
+/// Amplitudes at which the swing is sampled.
+const SWINGS: usize = 48;
 
 #[derive(Debug)]
 pub(super) struct Atlas {
@@ -29,6 +31,8 @@ pub(super) struct Atlas {
     pub curvature: Vec<Covariance>,
     /// The target's typical squared slope along each axis, in its steepest channel.
     pub steepness: State,
+    /// Along a real amplitude's range, how far the sources swing with the angles, as a share of the most that they do.
+    swing: Option<(f64, f64, Vec<f64>)>,
 }
 
 impl Atlas {
@@ -89,7 +93,25 @@ impl Atlas {
             }
         }
         let steepness = steepness(&parts.sensors[target], probes);
-        Self { anchors, looks, cell, whole, seen, curvature, steepness }
+        let is_approach =
+            layout.amplitudes().len() == 1 && layout.partner(0).is_none() && seen[0] && axes.len() > 1;
+        let swing =
+            is_approach.then(|| (ranges[0].0, ranges[0].1, swing(&sensors, layout, ranges[0], probes)));
+        Self { anchors, looks, cell, whole, seen, curvature, steepness, swing }
+    }
+
+    /// Scales the angles' variances by how far the oscillation reaches at a state. Near rest, or near an unstable
+    /// equilibrium, an unknown angle hardly bends the channels.
+    pub fn reach(&self, layout: &Layout, state: &State, mut variances: State) -> State {
+        let swing = self.swing.as_ref().map_or(1.0, |(low, high, swing)| {
+            swing[(((state[0] - low) / (high - low) * SWINGS as f64) as usize).min(SWINGS - 1)]
+        });
+        for angle in layout.angles() {
+            variances[angle] *= (2.0
+                * layout.partner(angle).map_or(swing, |amplitude| state[amplitude].abs()))
+            .clamp(0.02, 1.0);
+        }
+        variances
     }
 }
 
@@ -112,6 +134,26 @@ fn typical_curvature(sensor: &Sensor, layout: &Layout, probes: &[State]) -> Vec<
         Covariance::from_fn(|row, column| quantile(squares.iter().map(|square| square[(row, column)]), 0.85))
     };
     squares.iter().map(typical).collect()
+}
+
+fn swing(sensors: &[&Sensor], layout: &Layout, (low, high): (f64, f64), probes: &[State]) -> Vec<f64> {
+    let mut squares = vec![0.0; SWINGS];
+    for sensor in sensors {
+        let mut lens = Lens::new(sensor);
+        for (node, sum) in squares.iter_mut().enumerate() {
+            for mut probe in probes.iter().copied().take(6) {
+                probe[0] = low + (high - low) * (node as f64 + 0.5) / SWINGS as f64;
+                lens.look(sensor, &probe, true);
+                *sum += lens
+                    .slopes
+                    .iter()
+                    .flat_map(|slope| layout.angles().map(|axis| slope[axis].powi(2)))
+                    .sum::<f64>();
+            }
+        }
+    }
+    let usual = quantile(squares.iter().copied(), 0.8).max(f64::MIN_POSITIVE);
+    squares.iter().map(|square| (square / usual).sqrt()).collect()
 }
 
 fn steepness(sensor: &Sensor, probes: &[State]) -> State {

@@ -174,14 +174,12 @@ impl Decoder {
                     self.add_uncertainty(sensor, belief, &state, share);
                 }
             }
-            let mut variances = belief.covariance.diagonal();
-            for angle in parts.flow.layout.angles() {
-                variances[angle] *= parts
-                    .flow
-                    .layout
-                    .partner(angle)
-                    .map_or(1.0, |amplitude| (2.0 * belief.state[amplitude]).powi(2).min(1.0));
-            }
+            let layout = &parts.flow.layout;
+            let variances = atlas.reach(
+                layout,
+                &belief.state,
+                atlas.reach(layout, &belief.state, belief.covariance.diagonal()),
+            );
             let own_width = atlas.steepness.dot(&variances);
             first_width = if number == 0 { own_width } else { first_width };
             let gap =

@@ -19,8 +19,8 @@ use crate::layout::State;
 
 /// A source that is expected to do this much worse than the best would only spoil its estimate.
 const WORSE: f64 = 1.4;
-/// No row is trusted on a route that is expected to err by half of the fluctuation.
-const POOR: f64 = 0.5;
+/// No row is trusted on a route that is expected to err by this share of the fluctuation.
+const POOR: f64 = 0.3;
 
 /// A causal estimator of one set from one or more. It doesn't allocate once it is made.
 #[derive(Clone, Debug)]

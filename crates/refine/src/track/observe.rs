@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::atlas::Atlas;
 use super::belief::Belief;
 use super::lens::Lens;
-use crate::layout::{Covariance, DETUNING, Layout, State};
+use crate::layout::{Covariance, DETUNING, State};
 use crate::model::Parts;
 
 const MOST_ITERATIONS: usize = 12;
@@ -119,7 +119,7 @@ impl Observer {
 
     /// The variance that a linearisation leaves out over these variances of the state, in the worst channel.
     fn bend(&self, parts: &Parts, at: &State, variances: State) -> f64 {
-        let reached = reach(&parts.flow.layout, at, variances);
+        let reached = self.atlas.reach(&parts.flow.layout, at, variances);
         self.atlas.curvature.iter().map(|curvature| reached.dot(&(curvature * reached))).fold(0.0, f64::max)
     }
 
@@ -135,7 +135,7 @@ impl Observer {
         let (state, covariance) = (prior.state, prior.covariance);
         let mut new =
             Update { state, covariance, penalty: 0.0, surprise: 0.0, strain: 0.0, finest: f64::INFINITY };
-        let (reached, mut first) = (reach(&parts.flow.layout, &about.at, about.spread), 0);
+        let (reached, mut first) = (self.atlas.reach(&parts.flow.layout, &about.at, about.spread), 0);
         for (lens, &set) in self.lenses.iter_mut().zip(&self.sets) {
             let (sensor, cells) = (&parts.sensors[set], &row[first..first + lens.values.len()]);
             if cells.iter().any(|cell| cell.is_finite()) {
@@ -197,13 +197,4 @@ impl Observer {
     pub fn excess(&self, parts: &Parts, state: &State) -> f64 {
         self.sets.iter().map(|&set| parts.sensors[set].coverage.excess(state)).fold(f64::INFINITY, f64::min)
     }
-}
-
-/// A pair's angle bends the channels only as far as its amplitude reaches.
-fn reach(layout: &Layout, state: &State, mut variances: State) -> State {
-    for angle in layout.angles() {
-        variances[angle] *=
-            layout.partner(angle).map_or(1.0, |amplitude| (2.0 * state[amplitude].abs()).clamp(0.02, 1.0));
-    }
-    variances
 }
