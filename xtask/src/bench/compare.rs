@@ -2,10 +2,9 @@
 
 use anyhow::{Result, ensure};
 
-use super::paper::Size;
 use super::peers::Peer;
 use super::trial::{Bench, Outcome, digits, memory_cell, time_cell};
-use super::{Results, inputs};
+use super::{Results, inputs, paper};
 use crate::table::error_cell;
 
 const NARROW: &str = "0.2";
@@ -156,9 +155,9 @@ fn fusion<'a>(
     results: &'a mut Results,
     job: &'a str,
 ) -> Result<(Contest<'a>, [Outcome; 2], Option<Outcome>)> {
-    Size::PAPER.prepare(&bench.store)?;
+    paper::prepare(&bench.store)?;
     let mut contest = Contest::new(bench, results, job, PUBLISHED_ERROR);
-    contest.reference = Some(Size::PAPER.load(&bench.store)?.truth.transpose().data.into());
+    contest.reference = Some(paper::load(&bench.store)?.truth.transpose().data.into());
     let ours = [contest.ours(DEFAULT, &[job, "default"])?, contest.ours(PUBLISHED, &[job, "paper"])?];
     let peer = contest.fastest(&[Peer::new(SCIPY, &["fusion.py", job])])?;
     Ok((contest, ours, peer))

@@ -3,6 +3,7 @@
 //! Every trial is a process of its own, so that its peak memory is its own and both sides get the same threads.
 
 mod compare;
+mod grown;
 mod inputs;
 mod paper;
 mod peers;
@@ -109,9 +110,9 @@ pub fn run(options: &Options) -> Result<()> {
             Job::Pca => compare::pca(&bench, &mut results),
             Job::Row => compare::row(&bench, &mut results),
             Job::Csv => compare::csv(&bench, &mut results),
-            Job::Samples => scale::growth(&bench, &mut results, paper::Along::Samples),
-            Job::Runs => scale::growth(&bench, &mut results, paper::Along::Runs),
-            Job::Channels => scale::growth(&bench, &mut results, paper::Along::Channels),
+            Job::Samples => scale::growth(&bench, &mut results, grown::Along::Samples),
+            Job::Runs => scale::growth(&bench, &mut results, grown::Along::Runs),
+            Job::Channels => scale::growth(&bench, &mut results, grown::Along::Channels),
             Job::Field => scale::field(&bench, &mut results),
             Job::Stream => scale::stream(&bench, &mut results),
         };

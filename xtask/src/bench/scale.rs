@@ -9,7 +9,8 @@ use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
 use super::Results;
-use super::paper::{Along, Size, prepare_field};
+use super::grown::Along;
+use super::paper::{self, prepare_field};
 use super::trial::{Bench, Outcome, memory_cell, peak_bytes, time_cell};
 use crate::table::error_cell;
 
@@ -32,7 +33,6 @@ pub fn growth(bench: &Bench, results: &mut Results, along: Along) -> Result<()> 
     let name = along.to_possible_value().context("every way to grow has a name")?;
     let (job, mut seconds) = (name.get_name(), Vec::new());
     for factor in FACTORS {
-        Size { along, factor }.prepare(&bench.store)?;
         let outcome = bench.ours(&["grow", "default", job, &factor.to_string()])?;
         record(results, job, &format!("{factor}×"), &outcome)?;
         seconds.push(outcome.median());
@@ -54,15 +54,15 @@ pub fn field(bench: &Bench, results: &mut Results) -> Result<()> {
 /// Builds `koopfuse`, which lands beside this program.
 fn built_binary() -> Result<PathBuf> {
     let mut build = Command::new(env!("CARGO"));
-    build.args(["build", "--quiet", "--release", "--workspace", "--bin", "koopfuse"]);
+    build.args(["build", "--quiet", "--release", "-p", "xtask", "-p", "koopfuse-cli", "--bin", "koopfuse"]);
     ensure!(build.current_dir(env!("CARGO_MANIFEST_DIR")).status()?.success(), "cannot build koopfuse");
     Ok(std::env::current_exe()?.with_file_name("koopfuse"))
 }
 
 /// Pipes the test run through `koopfuse predict -` over and over, on one clock that keeps rising.
 pub fn stream(bench: &Bench, results: &mut Results) -> Result<()> {
-    Size::PAPER.prepare(&bench.store)?;
-    let problem = Size::PAPER.load(&bench.store)?;
+    paper::prepare(&bench.store)?;
+    let problem = paper::load(&bench.store)?;
     problem.fusion.fit()?.save(bench.store.path("paper.kfuse"))?;
     let given = problem.given;
     let cells: Vec<_> = given.values().chunks(2).map(|row| format!("{:.8},{:.8}", row[0], row[1])).collect();

@@ -13,8 +13,9 @@ use koopfuse_scatter::{Axis, Delaunay, Interpolant};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
+use super::grown::{self, Along};
 use super::inputs::COMPONENTS;
-use super::paper::{Along, Problem, Size, load_field};
+use super::paper::{self, Problem, load_field};
 use super::store::Store;
 use super::trial::{Outcome, timed};
 use crate::experiment::values;
@@ -77,7 +78,7 @@ impl Work {
             }
             Task::Matmul { side } => matmul(side, budget)?,
             Task::Fit { method } => {
-                let (seconds, model, problem) = fit(Size::PAPER.load(store)?, method, budget)?;
+                let (seconds, model, problem) = fit(paper::load(store)?, method, budget)?;
                 let route = model.route("probe", "target")?.pointwise(true);
                 Outcome::new(seconds, route.predict(&problem.given)?.values, "")
             }
@@ -103,9 +104,7 @@ impl Work {
                 };
                 Outcome::new(seconds, (0..table.channels().len()).map(mean), "")
             }
-            Task::Grow { method, along, factor } => {
-                scored(Size { along, factor }.load(store)?, method, budget)?
-            }
+            Task::Grow { method, along, factor } => scored(grown::problem(along, factor)?, method, budget)?,
             Task::Field => scored(load_field(store)?, Choice::Default, 0.0)?,
         };
         println!("{}", serde_json::to_string(&outcome)?);
@@ -181,7 +180,7 @@ fn scored(problem: Problem, method: Choice, budget: f64) -> Result<Outcome> {
 
 /// The time of each call of the streaming estimator, which includes one reading of the clock.
 fn rows(store: &Store, method: Choice) -> Result<Outcome> {
-    let (_, model, Problem { given, .. }) = fit(Size::PAPER.load(store)?, method, 0.0)?;
+    let (_, model, Problem { given, .. }) = fit(paper::load(store)?, method, 0.0)?;
     let route = model.route("probe", "target")?;
     let (mut estimator, mut seconds) = (route.estimator(), Vec::with_capacity(PASSES * given.rows()));
     for _ in 0..PASSES {

@@ -1,0 +1,59 @@
+//! Experiments at multiples of the paper's size.
+//!
+//! Simulating thousands of runs of its equations would take many minutes. So these are of a Stuart–Landau oscillator,
+//! which has a closed form, with the paper's eigenvalues, runs, sampling and numbers of channels.
+
+use std::f64::consts::TAU;
+
+use anyhow::Result;
+use koopfuse::Fusion;
+use nalgebra::DMatrix;
+use rand::Rng;
+
+use super::paper::{Problem, beside, names, recording};
+use crate::experiment::generator;
+
+const DECAY: f64 = -1e-3;
+const FREQUENCY: f64 = 0.0474;
+
+/// The way in which the experiment grows.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Along {
+    /// The same runs, sampled more often
+    Samples,
+    Runs,
+    /// The target's channels
+    Channels,
+}
+
+/// Some channels of a run on which `1/r² − 1` starts at `offset`. Each is a different bent view of the plane.
+fn run(channels: std::ops::Range<usize>, offset: f64, phase: f64, rows: usize, step: f64) -> DMatrix<f64> {
+    DMatrix::from_fn(rows, channels.len(), |row, column| {
+        let (time, channel) = (step * row as f64, (channels.start + column) as f64);
+        let radius = (1.0 + offset * (DECAY * time).exp()).powf(-0.5);
+        let view = radius * (phase + FREQUENCY * time + 1.9 * channel).cos();
+        (0.7 * view + 0.4 * channel.cos()).tanh()
+    })
+}
+
+pub fn problem(along: Along, factor: usize) -> Result<Problem> {
+    let times = |way| if along == way { factor } else { 1 };
+    let (probe, target) = (0..2, 2..2 + 3 * times(Along::Channels));
+    let (probe_names, target_names) = (names("p", probe.len()), names("a", target.len()));
+    let (rows, step) = (1000 * times(Along::Samples) + 1, 2.0 / times(Along::Samples) as f64);
+    let mut fusion = Fusion::new();
+    for (set, channels, names) in [("probe", &probe, &probe_names), ("target", &target, &target_names)] {
+        let mut random = generator(1, set);
+        let record = |_| {
+            let (offset, phase) = (random.random_range(-0.3..2.0), random.random_range(0.0..TAU));
+            recording(names, &run(channels.clone(), offset, phase, rows, step), step)
+        };
+        fusion = fusion.sensor(set, (0..20 * times(Along::Runs)).map(record).collect::<Result<Vec<_>>>()?);
+    }
+    let joint = beside(run(probe.clone(), 1.0, 2.0, 1, step), &run(target.clone(), 1.0, 2.0, 1, step));
+    Ok(Problem {
+        fusion: fusion.joint(recording(&[&probe_names[..], &target_names].concat(), &joint, step)?),
+        given: recording(&probe_names, &run(probe, 0.8, 4.0, 1001, 2.0), 2.0)?,
+        truth: run(target, 0.8, 4.0, 1001, 2.0),
+    })
+}
