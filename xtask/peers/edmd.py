@@ -68,7 +68,9 @@ def with_pydmd() -> Solution:
 
 
 warnings.simplefilter("ignore")
-seconds, eigenvalues, weights = {"deeptime": with_deeptime, "datafold": with_datafold, "pydmd": with_pydmd}[LIBRARY]()
+seconds, eigenvalues, weights = {"deeptime": with_deeptime, "datafold": with_datafold, "pydmd": with_pydmd}[
+    LIBRARY
+]()
 if ANSWER == "eigenvalues":
     report(seconds, np.sort(np.abs(eigenvalues))[::-1][:COMPARED])
 else:

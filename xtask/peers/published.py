@@ -28,7 +28,9 @@ def leaves(points: Array, centre: Array, half_width: float) -> list[tuple[Array,
     return [
         leaf
         for child in np.unique(children)
-        for leaf in leaves(points[children == child], centre + half_width * ((child & bits > 0) - 0.5), half_width / 2)
+        for leaf in leaves(
+            points[children == child], centre + half_width * ((child & bits > 0) - 0.5), half_width / 2
+        )
     ]
 
 
@@ -62,7 +64,9 @@ class Dictionary:
         right = np.column_stack([np.ones(len(points)), points])
         solved = np.linalg.solve(moments + self.ridge * moments[:, :1, :1], right[..., None])[..., 0]
         counts = np.diff(values.indptr)
-        values.data *= sum(np.repeat(solved[:, k], counts) * self.terms[:, k][values.indices] for k in range(size))
+        values.data *= sum(
+            np.repeat(solved[:, k], counts) * self.terms[:, k][values.indices] for k in range(size)
+        )
         return values
 
     def combine(self, point: Array, coefficients: Complex) -> Complex:
@@ -77,7 +81,9 @@ class Dictionary:
         return np.asarray(solved @ weighted @ coefficients[near])
 
 
-def eigenpairs(gram: sparse.csr_array, cross: sparse.csr_array, shift: complex, count: int) -> tuple[Complex, Complex]:
+def eigenpairs(
+    gram: sparse.csr_array, cross: sparse.csr_array, shift: complex, count: int
+) -> tuple[Complex, Complex]:
     """The eigenpairs of `cross v = μ gram v` nearest the shift, with an ordering that suits the symmetric pattern."""
     shifted = (cross - shift * gram).tocsc()
     factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
@@ -132,7 +138,10 @@ def analyse(runs: Array) -> Sensor:
     power = (abs(np.fft.rfft(points.reshape(runs.shape), 8 * length, axis=1)) ** 2).sum(axis=(0, 2))
     turn = 2 * np.pi * (16 + power[16:].argmax()) / (8 * length)
     chosen = []
-    for shift, wanted in [(np.exp(0.5 / length), SLOW_PAIRS), (np.exp(0.5 / length + 1j * turn), TURNING_PAIRS)]:
+    for shift, wanted in [
+        (np.exp(0.5 / length), SLOW_PAIRS),
+        (np.exp(0.5 / length + 1j * turn), TURNING_PAIRS),
+    ]:
         multipliers, vectors = eigenpairs(gram, cross, shift, wanted)
         drift = drifts(multipliers, (lifted @ vectors).reshape(count, length, -1))
         if wanted == SLOW_PAIRS:
