@@ -1,7 +1,7 @@
 """All EDMD eigenpairs on Gaussians. Arguments: the library, the Gaussians' width, and the answer to give.
 
 Every library is given the same tuned dictionary, which is several times as fast as a kernel from distances.
-The answer is the leading `eigenvalues`, or a `prediction` of one Gaussian a step ahead, as in `src/bench/worker.rs`.
+The answer is the leading `eigenvalues`, or a `prediction` of one Gaussian a step ahead.
 """
 
 import os

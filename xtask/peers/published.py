@@ -84,7 +84,7 @@ class Dictionary:
 def eigenpairs(
     gram: sparse.csr_array, cross: sparse.csr_array, shift: complex, count: int
 ) -> tuple[Complex, Complex]:
-    """The eigenpairs of `cross v = μ gram v` nearest the shift, with an ordering that suits the symmetric pattern."""
+    """The eigenpairs of `cross v = μ gram v` nearest the shift. The ordering suits a symmetric pattern."""
     shifted = (cross - shift * gram).tocsc()
     factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
     inverse = LinearOperator(gram.shape, lambda vector: factors.solve(gram @ vector), dtype=shifted.dtype)
@@ -93,7 +93,7 @@ def eigenpairs(
 
 
 def drifts(multipliers: Complex, values: Complex) -> Array:
-    """How far each eigenfunction strays from its exponential. `values` is indexed by run, row and function."""
+    """How far each eigenfunction strays from its exponential. `values` is by run, row and function."""
     powers = multipliers ** np.arange(values.shape[1])[:, None]
     starts = (values * powers.conj()).sum(axis=1, keepdims=True) / (abs(powers) ** 2).sum(axis=0)
     missed, moved = values - starts * powers, values - values.mean(axis=1, keepdims=True)
