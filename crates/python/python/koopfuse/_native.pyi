@@ -3,6 +3,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal, TypeAlias, final
 
+__all__ = [
+    "Estimator",
+    "Fusion",
+    "Model",
+    "Route",
+    "Run",
+    "Score",
+    "__version__",
+    "command_line",
+    "edmd",
+    "eigenfunctions",
+    "expand",
+    "pca",
+    "read",
+    "seconds_per_unit",
+    "unit_in_name",
+]
+
 __version__: str
 
 _Path: TypeAlias = str | PathLike[str]
