@@ -218,10 +218,9 @@ impl Basis {
             let axis = self.partners.get(first + angle).copied().flatten()?;
             Some((axis, if state[axis].abs() < 1e-30 { 1e-30 } else { state[axis] }))
         });
-        for own in 0..angles {
-            let turn = Complex64::cis(
-                (0..angles).map(|angle| f64::from(winding[own][angle]) * state[first + angle]).sum(),
-            );
+        for (own, turns) in winding.iter().enumerate().take(angles) {
+            let turn =
+                Complex64::cis((0..angles).map(|angle| f64::from(turns[angle]) * state[first + angle]).sum());
             for order in 1..=self.shape.orders[first + own] {
                 scratch.powers[own][order] = scratch.powers[own][order - 1] * turn;
             }

@@ -130,7 +130,7 @@ impl Decoder {
 
     /// `beliefs` come heaviest first.
     pub fn decode(&mut self, parts: &Parts, atlas: &Atlas, beliefs: &[Belief], with_covariance: bool) {
-        let (sensor, variants, width) = (&parts.sensors[self.target], self.variants(), self.centre.len());
+        let (sensor, variants) = (&parts.sensors[self.target], self.variants());
         let beliefs = &beliefs[..beliefs.partition_point(|belief| belief.weight >= NEGLIGIBLE)];
         let total: f64 = beliefs.iter().map(|belief| belief.weight).sum();
         let out = &mut self.outcome;
@@ -160,8 +160,8 @@ impl Decoder {
                     .zip(self.lens.functions())
                     .for_each(|(sum, function)| *sum += share * function);
                 let mut scatter = 0.0f64;
-                for channel in 0..width {
-                    let apart = (self.lens.values[channel] - own[channel]).powi(2);
+                for (channel, mean) in own.iter().enumerate() {
+                    let apart = (self.lens.values[channel] - mean).powi(2);
                     self.outcome.values[channel] += share * self.lens.values[channel];
                     self.outcome.systematic[channel] += share * apart;
                     self.offset[channel] = self.lens.values[channel] - self.centre[channel];

@@ -1,6 +1,7 @@
 //! An estimate says how far to trust it.
 
-use koopfuse_refine::{Fit, Warning, fit};
+use koopfuse_refine::{Fit, Run, Warning, fit};
+use rand::Rng;
 
 use crate::lab::{Lab, landau, plain, relaxation, ring_down, warped};
 
@@ -85,4 +86,38 @@ fn tracking_bridges_empty_rows_and_recovers_from_a_restart() {
         assert!(!reading.trusted || (reading.values[0] - plain(point)[0]).abs() < 0.05, "row {row}");
         assert!(reading.trusted || (100..140).contains(&row), "row {row}");
     }
+}
+
+#[test]
+fn the_phase_is_learnt_while_the_oscillation_is_still_small() {
+    // These runs start at 2% to 13% of the cycle's radius.
+    let mut lab = Lab {
+        span: 130.0,
+        ..Lab::new(|[size, phase], time| landau([0.1 * size - 0.2545, phase], time), 0.01, 8)
+    };
+    let model = lab.fit().unwrap().model;
+    let marks = lab.mark(&model, |_| ());
+    assert!(marks.error < 0.05 && marks.trusted > 0.9, "error {}, trusted {}", marks.error, marks.trusted);
+}
+
+#[test]
+fn a_real_rate_beside_a_slower_ring_down_is_known_to_be_entangled() {
+    let mut lab = Lab::new(ring_down, 0.0, 9);
+    let mut record = |size: f64, rows: u32| {
+        let (start, extra) = ([size, lab.random.random()], lab.random.random_range(0.5..1.5));
+        let time: Vec<f64> = (0..rows).map(|row| 0.25 * f64::from(row)).collect();
+        let values = time.iter().flat_map(|&time| {
+            let ([x, y], z) = (ring_down(start, time), extra * (-0.1 * time).exp());
+            [x + z, y, z - 0.3 * y].map(|value| value + 0.005 * (lab.random.random::<f64>() - 0.5))
+        });
+        Run::new(time.clone(), values.collect()).unwrap()
+    };
+    let sets = [0, 1].map(|_| (0..6).map(|run| record(f64::from(run) / 5.0, 240)).collect::<Vec<_>>());
+    let both = record(0.5, 30);
+    let found = fit(&sets, &[vec![(0, both.clone()), (1, both)]], &|| false).unwrap();
+    assert!(
+        found.warnings.iter().any(|warning| matches!(warning, Warning::Entangled { .. })),
+        "{:?}",
+        found.spectra
+    );
 }
