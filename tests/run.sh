@@ -3,5 +3,5 @@
 set -eu
 cd "$(dirname "$0")/.."
 # The tests fit real models, so they share the optimised build.
-cargo test --release --workspace --locked --quiet
+cargo test --release --workspace --locked --quiet --no-fail-fast
 sh crates/python/check.sh
