@@ -62,8 +62,7 @@ def with_pydmd() -> Solution:
     from pydmd import DMD
 
     # Its own EDMD class is the kernel form, whose matrices have a row and a column for each pair.
-    rank = -1 if ANSWER == "eigenvalues" else 1 - 1e-13
-    seconds, model = timed(lambda: DMD(svd_rank=rank).fit(gaussians(BEFORE).T, gaussians(AFTER).T))
+    seconds, model = timed(lambda: DMD(svd_rank=-1).fit(gaussians(BEFORE).T, gaussians(AFTER).T))
     return seconds, model.eigs, ((model.modes[PREDICTED] * model.eigs) @ np.linalg.pinv(model.modes)).real
 
 

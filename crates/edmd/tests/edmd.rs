@@ -157,3 +157,28 @@ fn the_sparse_solver_agrees_with_the_dense_one_and_is_exact_on_a_linear_system()
         assert!(gap < 1e-7 && sparse.eigenpairs()[index].residual.unwrap() < 1e-5);
     }
 }
+
+#[test]
+fn runs_of_any_lengths_sum_as_their_pairs_do() {
+    let lengths = [1, 2, 2, 7, 11, 7, 11, 11, 300, 2049, 4500];
+    let points = cloud(lengths.iter().sum(), 2);
+    let (mut runs, mut starts, mut first) = (Vec::new(), Vec::new(), 0);
+    for length in lengths {
+        runs.push(points.rows(first, length).into_owned());
+        starts.extend(first..first + length - 1);
+        first += length;
+    }
+    let ends: Vec<usize> = starts.iter().map(|start| start + 1).collect();
+    let (before, after) = (points.select_rows(&starts), points.select_rows(&ends));
+    for width in [0.15, 0.6] {
+        let dictionary = Radial::new(cloud(20, 2), width).unwrap();
+        assert_eq!(dictionary.is_local(), width < 0.5);
+        let [found, expected] =
+            [Gram::of_runs(&dictionary, &runs), Gram::of_pairs(&dictionary, &before, &after)]
+                .map(|gram| gram.unwrap().spectrum().unwrap());
+        for (a, b) in found.eigenpairs().iter().zip(expected.eigenpairs()) {
+            assert!((a.multiplier.0 - b.multiplier.0).norm() < 1e-8);
+            assert!((a.residual.unwrap() - b.residual.unwrap()).abs() < 1e-8);
+        }
+    }
+}

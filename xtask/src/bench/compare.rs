@@ -89,7 +89,9 @@ impl<'a> Contest<'a> {
             Peer { packages: "datafold", ..Peer::new("datafold", &["edmd.py", "datafold", width, answer]) },
             Peer::new("PyDMD", &["edmd.py", "pydmd", width, answer]),
         ];
-        let outcomes = self.race(&["edmd", width, answer], &peers, target)?;
+        // PyDMD decomposes the whole lifted matrix, which is by far the slowest way at any width, so once is enough.
+        let peers = if width == NARROW { &peers[..] } else { &peers[..2] };
+        let outcomes = self.race(&["edmd", width, answer], peers, target)?;
         self.results.trials.row([self.job, "koopman-dmd 0.2", "can't: takes one run, and has no Gaussians"]);
         Ok(outcomes)
     }
@@ -182,6 +184,8 @@ pub fn pca(bench: &Bench, results: &mut Results) -> Result<()> {
 
 pub fn csv(bench: &Bench, results: &mut Results) -> Result<()> {
     inputs::table(&bench.store)?;
+    // Otherwise the first program would wait for the disk, and the second would not.
+    std::io::copy(&mut std::fs::File::open(bench.store.path("table.csv"))?, &mut std::io::sink())?;
     Contest::new(bench, results, "csv", 1e-10)
         .race(&["csv"], &[Peer::new("pandas", &["read_csv.py"])], 3.0)
         .map(drop)
