@@ -53,7 +53,8 @@ fn constant_channels_are_estimated_as_constants() {
 #[test]
 fn joint_rows_may_be_instants_or_never_coincide() {
     let instants = retimed(&record(&[GAUGE, PROBE], JOINT, vec![3.0, 0.0, 7.7]), |_| None);
-    let take_turns = |row: usize, k: usize, value| if (k < 2) == (row % 5 != 0) { value } else { f64::NAN };
+    let take_turns =
+        |row: usize, k: usize, value| if (k < 2) != row.is_multiple_of(5) { value } else { f64::NAN };
     for table in [instants, altered(&joint(&[PROBE, GAUGE]), take_turns)] {
         assert_accurate(&sets(PROBE, GAUGE).joint(table).fit().unwrap(), PROBE, GAUGE, 2e-3);
     }
