@@ -75,12 +75,16 @@ fn no_change_to_a_size_or_index_makes_a_model_panic() {
     let mut random = random(8);
     for (method, target, trials) in [("refined", field(10), 150), ("paper", GAUGE, 30)] {
         let whole = std::fs::read(fixture(method)).unwrap();
-        // In MessagePack, a small integer is its own byte, and 0xcb starts a float.
+        // In MessagePack, a small integer is its own byte, and 0xca or 0xcb starts a float.
         let mut places = Vec::new();
         let mut place = HEADER;
         while place < whole.len() {
             places.extend((whole[place] < 0x20).then_some(place));
-            place += if whole[place] == 0xcb { 9 } else { 1 };
+            place += match whole[place] {
+                0xca => 5,
+                0xcb => 9,
+                _ => 1,
+            };
         }
         let (given, mut opened) = (record(&[PROBE, target], TEST, stamps(3, DT)), 0);
         for _ in 0..trials {
