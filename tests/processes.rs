@@ -51,10 +51,21 @@ fn an_interrupt_leaves_the_old_output_and_nothing_else() {
     let folder = rig::fitted();
     folder.write("out.csv", "old");
     let before = entries(&folder);
+    // Tests that run in the background inherit ignored signals, which the command respects.
+    let works = |flag: &&str| Command::new("env").args([flag, "true"]).output().unwrap().status.success();
+    let reset = Some("--default-signal").filter(works);
     for signal in ["-INT", "-TERM"] {
-        let mut child = spawn(&folder, &format!("{PREDICT} - -o out.csv"));
+        let mut command = Command::new("env");
+        command.args(reset).arg(env!("CARGO_BIN_EXE_koopfuse")).args(PREDICT.split(' '));
+        command.args(["-", "-o", "out.csv"]).current_dir(folder.path(""));
+        let mut child = command.stdin(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
         let mut input = child.stdin.take().unwrap();
         input.write_all(folder.read("today.csv").as_bytes()).unwrap();
+        // The input ends in the end, so that a signal that is missed fails the test and doesn't hang it.
+        std::thread::spawn(move || {
+            std::thread::sleep(std::time::Duration::from_secs(60));
+            drop(input);
+        });
         while entries(&folder) == before {
             assert!(child.try_wait().unwrap().is_none());
             std::thread::sleep(std::time::Duration::from_millis(5));
