@@ -140,7 +140,8 @@ class EDMD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             self.eigenvalues_ = np.log(self.multipliers_) / self.dt
         self._turns = self.multipliers_.imag > 0
         self._n_features_out = len(lines) + int(self._turns.sum())
-        weights = np.linalg.lstsq(self._parts(self._evaluate(X)), X, rcond=None)[0]
+        # Nearly dependent eigenfunctions would get huge modes that cancel, and magnify rounding.
+        weights = np.linalg.lstsq(self._parts(self._evaluate(X)), X, rcond=1e-6)[0]
         self.modes_ = weights[: len(lines)].astype(complex)
         self.modes_[self._turns] -= 1j * weights[len(lines) :]
         return self
