@@ -60,7 +60,9 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         """The scores of each row."""
         check_is_fitted(self)
         centred = validate_data(self, X, dtype=np.float64, reset=False) - self.mean_
-        return np.asarray(centred @ self.components_.T / self._scales())
+        # BLAS rounds a row differently in company, and a dictionary of very few functions magnifies that.
+        scores = np.einsum("ij,kj->ik", np.ascontiguousarray(centred), self.components_)
+        return np.asarray(scores / self._scales())
 
     def inverse_transform(self, X: Any) -> Floats:
         """The rows that have these scores."""
