@@ -18,6 +18,8 @@ const RIDGE: f64 = 1e-9;
 /// A query is inside within this many standard deviations of its neighbours. A segment's end is √3 from its middle,
 /// and the gaps that chance leaves in a uniform cloud reach past 3.
 const INSIDE_DEVIATIONS: f64 = 4.0;
+/// On a line, a gap of more than this share of the data is outside them.
+const WIDEST_GAP: f64 = 0.04;
 
 /// A weighted linear fit to the points near each query. It reproduces linear fields, and smooths the data slightly
 /// rather than passing through them. Inside means among those points, by their own spread in each direction.
@@ -29,6 +31,7 @@ pub struct LocalLinear {
     values: DMatrix<f64>,
     tree: ImmutableKdTree<f64, D>,
     /// Each site's nearest sites. A query borrows those of the site nearest to it, and so need not allocate.
+    /// On a line, the sites in order.
     neighbours: Vec<u32>,
     count: usize,
 }
@@ -49,8 +52,28 @@ impl LocalLinear {
         let count = NonZero::new(sites.len().min(POINTS_PER_TERM * (axes.len() + 1))).ok_or(Error::Empty)?;
         let nearest =
             |key| tree.nearest_n::<SquaredEuclidean>(key, count).into_iter().map(|found| found.item as u32);
-        let neighbours = keys.par_iter().flat_map_iter(nearest).collect();
+        let neighbours = match axes.len() {
+            1 => (0..sites.len() as u32).collect(),
+            _ => keys.par_iter().flat_map_iter(nearest).collect(),
+        };
         Ok(Self { axes: axes.to_vec(), sites, values, tree, neighbours, count: count.get() })
+    }
+
+    /// The sites to fit at a point. On a line, half lie to either side of it, so that clustered data are bridged.
+    fn neighbours(&self, point: &[f64; D], nearest: usize) -> &[u32] {
+        let mut first = nearest * self.count;
+        if self.axes.len() == 1 {
+            let next = nearest + usize::from(self.sites[nearest].0[0] < point[0]);
+            first = next.saturating_sub(self.count / 2).min(self.sites.len() - self.count);
+        }
+        &self.neighbours[first..][..self.count]
+    }
+
+    /// Whether a point lies on a line whose sites leave a wide gap there.
+    fn is_in_gap(&self, point: &[f64; D], nearest: usize) -> bool {
+        let length = self.sites[self.sites.len() - 1].0[0] - self.sites[0].0[0];
+        let spacing = length * (4.0 / self.sites.len() as f64).max(WIDEST_GAP);
+        self.axes.len() == 1 && (self.sites[nearest].0[0] - point[0]).abs() > spacing / 2.0
     }
 }
 
@@ -87,7 +110,7 @@ impl Interpolant for LocalLinear {
             return false;
         }
         let nearest = self.tree.nearest_one::<SquaredEuclidean>(&key(point)).item as usize;
-        let neighbours = &self.neighbours[nearest * self.count..][..self.count];
+        let neighbours = self.neighbours(&point, nearest);
         let origin = Vector::from(self.sites[nearest].0);
         let query = Vector::from(point) - origin;
         let offset = |&site: &u32| Vector::from(self.sites[site as usize].0) - origin;
@@ -113,6 +136,6 @@ impl Interpolant for LocalLinear {
             let known = self.values.column(self.sites[*site as usize].1);
             values.iter_mut().zip(&known).for_each(|(value, known)| *value += share * known);
         }
-        deviations <= INSIDE_DEVIATIONS
+        deviations <= INSIDE_DEVIATIONS && !self.is_in_gap(&point, nearest)
     }
 }

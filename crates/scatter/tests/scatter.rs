@@ -75,6 +75,22 @@ fn local_fits_reproduce_linear_fields_in_every_dimension() {
 }
 
 #[test]
+fn clusters_on_a_line_are_bridged_unless_they_are_far_apart() {
+    let queries = cloud(500, 1, 10) * TAU;
+    let between = |clusters: usize| {
+        let points =
+            cloud(4000, 1, 11).map_with_location(|row, _, x| (row as f64 + 1e-3 * x) * TAU / clusters as f64);
+        let circle = LocalLinear::new(&points, &points.map(f64::sin), &[Axis::Periodic(TAU)]).unwrap();
+        circle.interpolate(&queries).unwrap()
+    };
+    // A chord of length h is within h²/8 of a sine.
+    let near = between(48);
+    assert!((near.values - queries.map(f64::sin)).amax() < (TAU / 48.0).powi(2) / 7.0);
+    assert!(!near.inside.contains(&false));
+    assert!(between(4).inside.iter().filter(|&&inside| inside).count() < 200);
+}
+
+#[test]
 fn degenerate_data_are_handled() {
     let line = cloud(50, 1, 9) * dmatrix![1.0, 2.0];
     assert_eq!(Delaunay::new(&line, &linear(&line), PLANE).unwrap_err(), Error::Collinear);
