@@ -11,11 +11,13 @@ pub(crate) enum Trouble {
     Noise(usize),
     /// With the share that the best coordinates leave unexplained.
     NoCoordinates(usize, Option<f64>),
+    Unsettled,
     Mismatch([usize; 2]),
     Unlinked(usize),
     /// A joint table has fewer rows than so many.
     ShortJoint(usize),
     Unlocated(usize),
+    Beyond(usize),
     Unfixed(usize, Coordinate),
     /// With the misfit.
     Contradiction(usize, Option<f64>),
@@ -51,6 +53,11 @@ impl Trouble {
                 ),
                 "Record where the motion is regular, as at a lower speed or amplitude, and keep the conditions the same in every run.",
             ),
+            Trouble::Unsettled => Refusal::new(
+                Reason::NoCoordinates,
+                "The runs don't settle at a steady rate, so nothing ties one set's amplitudes to the other's. That is so without damping, or with a decay that keeps slowing down.",
+                "Record for longer, until the motion has all but settled.",
+            ),
             Trouble::Mismatch(sets) => mismatch(sets.map(name), &spectra),
             Trouble::Unlinked(set) => Refusal::new(
                 Reason::Unlinked,
@@ -72,10 +79,18 @@ impl Trouble {
                 ),
                 RECORD_A_STRETCH,
             ),
+            Trouble::Beyond(set) => Refusal::new(
+                Reason::Unregistered,
+                format!(
+                    "The joint rows lie where too few runs of {} passed to tell which state it was in.",
+                    name(set)
+                ),
+                "Record the sets together from there until the cycle is reached, with a time column.",
+            ),
             Trouble::Unfixed(set, coordinate) => Refusal::new(
                 Reason::Unregistered,
                 unfixed(name(set), &coordinate, task.unit),
-                RECORD_A_TRANSIENT,
+                "Record the sets together again, from another start, while the transient is still large.",
             ),
             Trouble::Contradiction(set, misfit) => Refusal::new(
                 Reason::Contradiction,

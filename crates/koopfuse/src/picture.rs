@@ -65,6 +65,8 @@ type AtRows<'a, T> = &'a dyn Fn(usize, &[usize]) -> T;
 
 /// What a method makes of one set.
 pub(crate) struct Fitted<'a> {
+    /// When the fit of each piece begins; empty if it takes them whole.
+    pub starts: Vec<f64>,
     /// A state for each row.
     pub states: AtRows<'a, Vec<Vec<f64>>>,
     /// The scores, with a column for each row.
@@ -90,7 +92,7 @@ pub(crate) fn of_set(task: &Task, index: usize, fitted: Option<&Fitted>) -> SetP
     let (mut points, mut states) = (Vec::new(), Vec::new());
     let total: usize = set.series().map(Series::len).sum();
     for (piece, series) in set.series().enumerate() {
-        let first = first_row(series);
+        let first = first_row(series).max(first_fitted(series, piece, fitted));
         let rows = sample(series.len() - first, POINTS * series.len() / total);
         let rows: Vec<usize> = rows.into_iter().map(|row| first + row).collect();
         points.extend(rows.iter().map(|&row| point(series, row)));
@@ -123,11 +125,17 @@ pub(crate) fn of_set(task: &Task, index: usize, fitted: Option<&Fitted>) -> SetP
     }
 }
 
+fn first_fitted(series: &Series, piece: usize, fitted: Option<&Fitted>) -> usize {
+    let start = fitted.and_then(|fitted| fitted.starts.get(piece));
+    start.map_or(0, |&start| series.time.partition_point(|&time| time < start))
+}
+
 fn trace(set: &Prepared, number: usize, lag: usize, fitted: Option<&Fitted>) -> Trace {
     let last = set.pieces.len() - 1;
     let (piece, score) = (last - (number * last).div_ceil(TRACES - 1), number % set.codec.width());
     let series = &set.pieces[piece].scores;
-    let rows = (0..series.len()).step_by(series.len().div_ceil(TRACE_ROWS).min(lag / 4).max(1));
+    let rows = (first_fitted(series, piece, fitted)..series.len())
+        .step_by(series.len().div_ceil(TRACE_ROWS).min(lag / 4).max(1));
     let rows: Vec<usize> = rows.take(TRACE_ROWS).collect();
     let fit = fitted.map(|fitted| {
         (fitted.scores)(piece, &rows).row(score).iter().map(|&x| shown(set, score, x)).collect()

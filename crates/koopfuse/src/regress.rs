@@ -88,7 +88,7 @@ fn compare(
 ) -> Result<Residuals> {
     let mut runs = BTreeMap::<usize, Vec<Traced>>::new();
     for (piece, path) in set.pieces.iter().zip(paths) {
-        let extent = (piece.scores.time[0], piece.scores.time[piece.scores.len() - 1]);
+        let extent = (path.start(), piece.scores.time[piece.scores.len() - 1]);
         let traced =
             Traced { origin: piece.origin, time_factor: piece.time_factor, extent, path: path.clone() };
         runs.entry(piece.run).or_default().push(traced);

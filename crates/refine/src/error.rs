@@ -1,6 +1,6 @@
 //! Why a fit is refused, and what is wrong with one that isn't. Sets and coordinates are numbered from zero.
 
-use crate::Spectrum;
+use crate::{Eigenvalue, Spectrum};
 
 /// A refusal, with what each set shows on its own.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -46,6 +46,9 @@ pub enum Cause {
         /// What the best of them leaves, relative to the channels' spread.
         unexplained: f64,
     },
+    /// An amplitude doesn't decay at any steady rate that the runs show.
+    #[error("the runs do not settle")]
+    Unsettled,
     /// Two sets don't follow the same dynamics.
     #[error("the spectra of sets {} and {} do not match", .sets[0], .sets[1])]
     Mismatch {
@@ -61,6 +64,20 @@ pub enum Cause {
     /// The joint rows don't tell where in its dynamics a set was: they are too few, or were taken at rest.
     #[error("the joint rows do not fix the state of set {set}")]
     Unlocated {
+        /// The set.
+        set: usize,
+    },
+    /// The joint rows can't fix a coordinate without which every estimate is poor.
+    #[error("the joint rows do not fix a coordinate of set {set}")]
+    Unfixed {
+        /// The set.
+        set: usize,
+        /// The coordinate.
+        coordinate: Eigenvalue,
+    },
+    /// The joint rows lie where a set's runs are too sparse to place them.
+    #[error("the joint rows lie beyond the runs of set {set}")]
+    Beyond {
         /// The set.
         set: usize,
     },
@@ -108,6 +125,14 @@ pub enum Warning {
     Detuned {
         /// Its relative standard deviation.
         relative: f64,
+    },
+    /// Some of a set's runs start so far from a cycle that the others don't bear them out. Those rows are left out,
+    /// and states like them are not trusted.
+    Fringe {
+        /// The set.
+        set: usize,
+        /// How many runs lost rows.
+        runs: usize,
     },
     /// A set's runs have structure that the coordinates don't explain.
     Misfit {

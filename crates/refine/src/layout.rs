@@ -71,18 +71,27 @@ impl Layout {
         })
     }
 
+    /// Whether the coordinates are one real amplitude, on axis 0, and steady angles.
+    pub fn is_approach(&self) -> bool {
+        self.amplitudes().len() == 1 && self.partner(0).is_none() && !self.angles().is_empty()
+    }
+
     pub fn fits_a_state(&self) -> bool {
         (1..=MAX_AXES).contains(&self.axes())
             && self.amplitudes().len() <= MAX_AMPLITUDES
             && self.angles().len() <= MAX_ANGLES
     }
 
+    /// The amplitude axis and the angle axis of each decaying pair.
+    pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.slots().filter_map(|(amplitude, angle)| amplitude.zip(angle))
+    }
+
     /// Makes each pair's amplitude positive, half a turn on if it wasn't.
     pub fn straighten(&self, state: &mut State) {
-        for (amplitude, angle) in self.slots().filter_map(|(amplitude, angle)| amplitude.zip(angle)) {
-            if state[amplitude] < 0.0 {
-                state[amplitude] *= -1.0;
-                state[angle] += PI;
+        for pair in self.pairs() {
+            if state[pair.0] < 0.0 {
+                flip(state, pair);
             }
         }
     }
@@ -93,6 +102,12 @@ impl Layout {
         self.angles().for_each(|axis| difference[axis] = wrap(difference[axis]));
         difference
     }
+}
+
+/// Writes a pair's state the other way: the opposite amplitude, half a turn on.
+pub(crate) fn flip(state: &mut State, (amplitude, angle): (usize, usize)) {
+    state[amplitude] *= -1.0;
+    state[angle] += PI;
 }
 
 /// The same angle in `[−π, π)`.

@@ -13,6 +13,7 @@ use crate::layout::{State, wrap};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Path {
     flow: Flow,
+    start: f64,
     segments: Vec<Segment>,
     basis: Basis,
     decoder: DMatrix<f64>,
@@ -23,10 +24,16 @@ impl Path {
         let member = &problem.members[set];
         Self {
             flow: problem.flow.clone(),
+            start: track.extent().0,
             segments: track.segments.clone(),
             basis: member.basis.clone(),
             decoder: member.decoder.clone(),
         }
+    }
+
+    /// The first time that was fitted. It is later than the run's first if that was too far from a cycle to be learnt.
+    pub fn start(&self) -> f64 {
+        self.start
     }
 
     /// The value of each of the model's [axes](crate::Model::axes) at each time, with angles in `[−π, π)`.

@@ -47,6 +47,11 @@ impl Run {
         Self { time: self.time.clone(), values }
     }
 
+    /// The run from one of its rows on.
+    pub(crate) fn since(&self, first: usize) -> Self {
+        Self { time: self.time[first..].to_vec(), values: self.values[first * self.width()..].to_vec() }
+    }
+
     /// One channel at `time`, interpolated linearly.
     pub(crate) fn interpolate(&self, time: f64, channel: usize) -> f64 {
         interpolate(&self.time, time, |row| self.row(row)[channel])

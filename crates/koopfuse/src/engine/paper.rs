@@ -257,7 +257,12 @@ impl Engine {
             .joints
             .of_set(set)
             .flat_map(|series| self.states(set, &series.rows).into_iter().skip(sensor.delays()));
-        let fitted = Fitted { states: &states, scores: &scores, joint_states: joint_states.collect() };
+        let fitted = Fitted {
+            starts: Vec::new(),
+            states: &states,
+            scores: &scores,
+            joint_states: joint_states.collect(),
+        };
         SetFindings {
             spectrum: own_spectrum(task, &self.model, set),
             noise: (prepared.departures.iter().map(|noise| noise * noise).sum::<f64>() / prepared.energy())

@@ -69,6 +69,7 @@ fn findings(task: &Task, fit: &refine::Fit, index: usize) -> Result<SetFindings>
         rows.iter().map(|&row| set.pieces[piece].scores.time[row]).collect::<Vec<_>>()
     };
     let fitted = Fitted {
+        starts: paths.iter().map(refine::Path::start).collect(),
         states: &|piece, rows| paths[piece].states(&times(piece, rows)),
         scores: &|piece, rows| paths[piece].fitted(&times(piece, rows)),
         joint_states: fit.joint_states[index].clone(),
@@ -129,6 +130,13 @@ fn worded(task: &Task, coordinates: &[Coordinate], warning: &Warning) -> Option<
             format!("The frequency differs by about {} from run to run, so long forecasts will slip.", percent(relative)),
             None,
         ),
+        Warning::Fringe { set, runs } => (
+            format!(
+                "{} lost the start of {runs} of its runs: too few pass that far from the cycle to learn from. Estimates there are rough, are not trusted, and don't count in the stated errors.",
+                name(set)
+            ),
+            Some(format!("To estimate far from the cycle, record more runs of {} that start there, at all phases.", name(set))),
+        ),
         Warning::Misfit { set, size } => (
             format!("{} of {} follows none of these dynamics. The stated errors allow for that.", percent(size), name(set)),
             Some("Keep the conditions the same in every run, and let fast transients die away before recording.".into()),
@@ -146,6 +154,9 @@ fn refusal(task: &Task, error: refine::Error) -> Error {
         Cause::Mismatch { sets } => Trouble::Mismatch(sets),
         Cause::Unlinked { set } => Trouble::Unlinked(set),
         Cause::Unlocated { set } => Trouble::Unlocated(set),
+        Cause::Unsettled => Trouble::Unsettled,
+        Cause::Unfixed { set, coordinate: found } => Trouble::Unfixed(set, coordinate(&found)),
+        Cause::Beyond { set } => Trouble::Beyond(set),
         Cause::Contradiction { set, misfit } => Trouble::Contradiction(set, Some(misfit)),
         other => Trouble::Numerical(other.to_string()),
     };

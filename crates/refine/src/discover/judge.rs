@@ -144,12 +144,14 @@ impl Problem {
     /// Lets the phases drift if that explains much of the residual, and joins the segments again if it doesn't.
     pub fn with_best_drift(self) -> Self {
         let misfit = self.misfit(0);
-        // Over a few periods, drift would take up the difference between two oscillations.
+        // Drift would take up the difference between two oscillations over a few periods, and what a small basis
+        // misses of a quick fall onto a cycle.
+        let least = if self.flow.attracts_quickly() { 10.0 * NEGLIGIBLE } else { 0.1 * NEGLIGIBLE };
         if self.flow.layout.angles().is_empty()
             || (self.flow.layout.angles().len() > 1 && self.is_brief() && !self.drifts())
             || misfit.structured > 0.1
             || (!self.drifts() && misfit.structured < 0.2 * misfit.white)
-            || (!self.drifts() && misfit.structured < 0.1 * NEGLIGIBLE)
+            || (!self.drifts() && misfit.structured < least)
         {
             return self;
         }

@@ -1,6 +1,7 @@
 //! Finds which coordinates one set's runs have: fits several lists of them, and keeps the simplest that nothing
 //! else clearly beats.
 
+mod fringe;
 mod judge;
 mod search;
 
@@ -22,9 +23,13 @@ const WEAK: f64 = 2.5e-3;
 const DISPENSABLE: f64 = 0.015;
 /// A residual with this share of the variance leaves too little signal to go on.
 const MOSTLY_NOISE: f64 = 0.8;
+/// A fit that has the fringe misjudges how wide it is, so it may take this many cuts.
+const TRIMS: usize = 3;
 
 /// What one set shows on its own.
 pub(crate) struct Discovery {
+    /// The runs, less any first rows that are too far from a cycle to be learnt.
+    pub runs: Vec<Arc<Run>>,
     pub fit: Option<Problem>,
     /// Delay EDMD's eigenvalues, each with its residual.
     pub lines: Vec<(Complex64, f64)>,
@@ -36,9 +41,10 @@ pub(crate) struct Discovery {
 }
 
 impl Discovery {
-    fn of(fit: Option<Problem>, lines: Vec<(Complex64, f64)>) -> Self {
+    fn of(runs: &[Arc<Run>], fit: Option<Problem>, lines: Vec<(Complex64, f64)>) -> Self {
         let sds = fit.as_ref().and_then(|fit| Some(fit.eigenvalue_sds(&fit.posterior()?)));
         Self {
+            runs: runs.to_vec(),
             fit: fit.filter(|_| sds.is_some()),
             lines,
             sds: sds.unwrap_or_default(),
@@ -46,6 +52,7 @@ impl Discovery {
             white: false,
         }
     }
+
     /// The fit, if it explains the runs.
     pub fn sound(&self) -> Option<&Problem> {
         self.fit.as_ref().filter(|fit| fit.is_sound())
@@ -64,8 +71,12 @@ impl Discovery {
 }
 
 pub(crate) fn discover(runs: &[Arc<Run>]) -> Discovery {
+    discover_with(runs, TRIMS)
+}
+
+fn discover_with(runs: &[Arc<Run>], trims: usize) -> Discovery {
     let Some(peak) = strongest_peak(runs) else {
-        return Discovery { white: true, ..Discovery::of(None, Vec::new()) };
+        return Discovery { white: true, ..Discovery::of(runs, None, Vec::new()) };
     };
     let delays = Delays::new(runs, peak);
     let modes = |rank: usize| -> Vec<Complex64> {
@@ -90,6 +101,13 @@ pub(crate) fn discover(runs: &[Arc<Run>]) -> Discovery {
     }
     // What looks like a further coordinate may only be a basis that is too small, or a phase that drifts.
     for effort in [Effort::FAIR, Effort::FULL] {
+        // A fringe can leave a fit in a false minimum, so the search starts again without it.
+        let trimmed = search.best.as_ref().filter(|_| trims > 0).and_then(fringe::trimmed);
+        if let Some(found) =
+            trimmed.map(|runs| discover_with(&runs, trims - 1)).filter(|found| found.sound().is_some())
+        {
+            return found;
+        }
         search.improve(effort);
         if search.unexplained() > 0.05
             || search.best.as_ref().is_none_or(|best| best.members[0].basis.size() < 170)
@@ -128,9 +146,9 @@ pub(crate) fn discover(runs: &[Arc<Run>]) -> Discovery {
         Some(richer) => {
             let plainer = plain
                 .filter(|plain| plain.unexplained() < DISPENSABLE)
-                .map(|plain| Box::new(Discovery::of(Some(plain), Vec::new())));
-            Discovery { plainer, ..Discovery::of(Some(richer.with_best_drift()), lines) }
+                .map(|plain| Box::new(Discovery::of(runs, Some(plain), Vec::new())));
+            Discovery { plainer, ..Discovery::of(runs, Some(richer.with_best_drift()), lines) }
         }
-        None => Discovery::of(plain, lines),
+        None => Discovery::of(runs, plain, lines),
     }
 }

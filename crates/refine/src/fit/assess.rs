@@ -16,6 +16,8 @@ const NEVER_OUTLIER: f64 = 4e-6;
 /// No channel is weighted as if it were better than this (a variance), which keeps the equations well scaled.
 const FINEST: f64 = 1e-12;
 
+/// A residual below 0.3% (this is its variance) is all but free of noise.
+const NEARLY_EXACT: f64 = 1e-5;
 /// A joint table's mean square may be this many times the runs' by chance.
 const STRAINED: f64 = 2.0;
 
@@ -192,6 +194,10 @@ impl Problem {
                     .for_each(|weight| *weight *= factor);
             }
         }
+    }
+
+    pub fn is_nearly_exact(&self) -> bool {
+        (0..self.members.len()).all(|set| self.misfit(set).total() < NEARLY_EXACT)
     }
 
     /// The mean residual variance of a set's channels.

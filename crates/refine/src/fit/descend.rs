@@ -94,6 +94,11 @@ impl Problem {
         point.objective.is_finite().then_some(point)
     }
 
+    fn is_within_reach(&self) -> bool {
+        let ranges = self.amplitude_ranges(self.tracks.iter());
+        ranges.iter().zip(&self.flow.reach).all(|(range, reach)| reach.0 <= range.0 && range.1 <= reach.1)
+    }
+
     /// Chooses the ridges, takes up to `steps` steps, and then updates the priors' scales.
     ///
     /// A step that gains less than `tolerance` of the misfit ends the descent. Returns whether that happened, or
@@ -106,6 +111,9 @@ impl Problem {
         let (frame, unknowns) = (self.clone(), Unknowns::of(self));
         let mut point = self.point(&gathered, &unknowns, &frame)?;
         let mut damping = if reach == Reach::All { FIRST_DAMPING } else { LEAST_DAMPING };
+        // Beyond its reach the flow is held constant. A run that falls quickly onto a cycle would gain by starting there,
+        // and be thrown off when the polynomials are extended to it.
+        let is_confined = self.flow.attracts_quickly() && self.is_within_reach();
         let (mut converged, mut last) = (false, None);
         for _ in 0..steps {
             let normal = last.insert(Normal::new(
@@ -137,8 +145,9 @@ impl Problem {
                 }
                 let (mut trial, to_beat) = (self.clone(), point.objective - 2.0 * normal.tilt.dot(&step));
                 unknowns.apply(&step, &mut trial);
-                match trial.point(&trial.gather(), &unknowns, &frame).filter(|next| next.objective < to_beat)
-                {
+                let next = (!is_confined || trial.is_within_reach())
+                    .then(|| trial.point(&trial.gather(), &unknowns, &frame));
+                match next.flatten().filter(|next| next.objective < to_beat) {
                     Some(next) => {
                         let gain = to_beat - next.objective;
                         tracing::trace!(gain, promised, damping, misfit = next.misfit, "step");

@@ -3,16 +3,16 @@
 
 mod assess;
 mod descend;
+mod hold_out;
 mod normal;
 mod priors;
 mod problem;
 mod regress;
 mod settle;
 
-pub(crate) use assess::{Noise, drop_spikes, residuals};
+pub(crate) use assess::Noise;
 pub(crate) use priors::{SMALLEST_WANDER, Unknowns};
 pub(crate) use problem::{Drift, Member, Pin, Problem, Segment, Track, View};
-pub(crate) use regress::{Moments, Rows};
 pub(crate) use settle::{Effort, FEW_RUNS};
 
 /// Rows lifted at a time: enough for fast products, and few enough to stay in cache.

@@ -39,11 +39,9 @@ impl Rows {
         let views: Vec<_> = problem.views(set).collect();
         let paths: Vec<_> =
             views.par_iter().map(|(track, view)| track.states(&problem.flow, &view.chosen_times())).collect();
-        let mut rows = Self { states: paths.concat(), ..Self::default() };
-        for (view, &row) in views.iter().flat_map(|(_, view)| view.chosen.iter().map(move |row| (view, row)))
-        {
-            rows.values.extend(view.run.row(row));
-            rows.weights.push(view.weights[row]);
+        let mut rows = Self::default();
+        for ((_, view), path) in views.iter().zip(paths) {
+            view.chosen.iter().zip(path).for_each(|(&row, state)| rows.push(state, view, row));
         }
         rows
     }

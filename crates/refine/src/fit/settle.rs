@@ -3,10 +3,12 @@
 use super::descend::Reach;
 use super::{Member, Problem, Segment, Track};
 use crate::basis::{Basis, MAX_ORDER};
-use crate::layout::{MAX_AMPLITUDES, MAX_AXES, State};
+use crate::layout::{MAX_AMPLITUDES, MAX_AXES, State, flip};
 
 /// A misfit of 1e-5 (this is its variance) is beyond any instrument, so the basis stops growing there.
 const GOOD_ENOUGH: f64 = 1e-10;
+/// A round that raises the logarithm of the misfit by this much has thrown a path off, and is no place to end.
+const RUINED: f64 = 3.0;
 /// Room around the amplitudes seen, as a share of their range, within which the polynomials hold.
 const MARGIN: f64 = 0.03;
 /// Segments of all runs together, which bounds the dense equations.
@@ -37,13 +39,15 @@ impl Effort {
     /// Enough to compare spectra and to place the joint data.
     pub const FAIR: Self = Self { functions: 200, rounds: 5, thorough: false };
     pub const FULL: Self = Self { functions: 460, rounds: 8, thorough: true };
+    /// Enough after a move that hardly changes a full fit.
+    pub const TOUCH: Self = Self { rounds: 1, ..Self::FULL };
 }
 
 impl Problem {
     /// Improves the fit. `None` if its equations can't be solved, which a hopeless start can cause.
     pub fn settle(mut self, effort: Effort) -> Option<Self> {
         let sets = 0..self.members.len();
-        let mut before = f64::INFINITY;
+        let (mut before, mut best) = (f64::INFINITY, None::<(f64, Self)>);
         for round in 0..effort.rounds {
             let grew = sets.clone().fold(false, |grew, set| self.grow(set, effort) | grew);
             self.anchor();
@@ -71,12 +75,15 @@ impl Problem {
             let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
             tracing::trace!(round, converged, rates = ?self.eigenvalues(), sets = ?self.members.iter().enumerate().map(|(set, member)| (member.basis.shape.orders, self.misfit(set).white.sqrt() as f32, self.misfit(set).structured.sqrt() as f32)).collect::<Vec<_>>());
             let stalled = before - now < if grew { 0.02 } else { 0.2 };
+            if best.as_ref().is_none_or(|best| now < best.0 + RUINED) {
+                best = Some((now, self.clone()));
+            }
             if stalled && (converged || structured) {
                 break;
             }
             before = now;
         }
-        Some(self)
+        best.map(|best| best.1)
     }
 
     /// Finishes the registration. A few joint rows weigh too little among the rest for `settle` to wait for them.
@@ -86,6 +93,8 @@ impl Problem {
         self.emphasis = 1.0;
         self.assess();
         self.discount_joints();
+        let has_gaps = self.is_nearly_exact() && self.flow.attracts_quickly();
+        (0..self.members.len()).filter(|_| has_gaps).try_for_each(|set| self.discount_gaps(set))?;
         Some(self)
     }
 
@@ -167,13 +176,9 @@ impl Problem {
     fn rebase(&mut self) {
         let layout = self.flow.layout.clone();
         for track in &mut self.tracks {
-            for (amplitude, angle) in layout.slots().filter_map(|(amplitude, angle)| amplitude.zip(angle)) {
-                // A pair's negative amplitude is a positive one, half a turn on.
-                if track.segments.iter().map(|segment| segment.state[amplitude]).sum::<f64>() < 0.0 {
-                    for segment in &mut track.segments {
-                        segment.state[amplitude] *= -1.0;
-                        segment.state[angle] += std::f64::consts::PI;
-                    }
+            for pair in layout.pairs() {
+                if track.segments.iter().map(|segment| segment.state[pair.0]).sum::<f64>() < 0.0 {
+                    track.segments.iter_mut().for_each(|segment| flip(&mut segment.state, pair));
                 }
             }
         }

@@ -17,6 +17,8 @@ const STEP: f64 = 0.06;
 /// Bounds the work on one stretch, whatever a trial step does to the rates.
 const MAX_STEPS: f64 = 4000.0;
 const MAX_TERMS: usize = 16;
+/// A cycle attracts quickly if a distance from it falls by this many factors of e in a period.
+const QUICK: f64 = 1.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Flow {
@@ -98,6 +100,11 @@ impl Flow {
             Some(frequency) => std::f64::consts::TAU / frequency,
             None => 1.0 / self.layout.amplitudes().map(size).fold(f64::MIN_POSITIVE, f64::max),
         }
+    }
+
+    /// Whether this is an approach to a cycle that takes only a turn or so.
+    pub fn attracts_quickly(&self) -> bool {
+        self.layout.is_approach() && -self.eigenvalue(0) * self.time_scale() > QUICK
     }
 
     /// Rewrites the polynomials for the new amplitude `ρ / unit`.

@@ -7,6 +7,8 @@ use crate::flow::Flow;
 use crate::layout::{MAX_AXES, State};
 use crate::tails::Slide;
 
+/// An amplitude is fixed if the joint data give its scale to within this share.
+pub(super) const LOOSEST_SCALE: f64 = 0.5;
 /// The table covers amplitudes of either sign up to this size, where the recorded ones reach one.
 const REACH: f64 = 4.0;
 const STEPS: usize = 8000;

@@ -9,9 +9,8 @@ use crate::flow::Flow;
 use crate::layout::{DETUNING, MAX_AXES, State};
 use crate::start::{Nodes, solve_ridged};
 
-/// Without noise (this is a variance), the runs soon fit so well that no step can move one set against another. So the
-/// joint data count for this many rows, and get their way first.
-const NEARLY_EXACT: f64 = 1e-5;
+/// Without noise, the runs soon fit so well that no step can move one set against another. So the joint data count for
+/// this many rows, and get their way first.
 const EMPHASIS: f64 = 100.0;
 
 /// What one set's flow says of the rates at one state.
@@ -88,7 +87,7 @@ pub(super) fn merge(related: &Related, registration: &Registration) -> Option<Pr
         .map(|(views, path)| Track { views, segments: vec![path.clone()] })
         .collect();
     let joint_rows: usize = registration.joints.iter().map(|(views, _)| views[0].run.rows()).sum();
-    let is_exact = most(&|fit| fit.misfit(0).total()) < NEARLY_EXACT;
+    let is_exact = related.fits.iter().all(Problem::is_nearly_exact);
     let emphasis = if is_exact { (EMPHASIS / joint_rows as f64).max(1.0) } else { 1.0 };
     let mut merged = Problem {
         flow: flow.clone(),

@@ -2,16 +2,19 @@
 
 mod gauge;
 mod merge;
+mod realign;
 mod register;
 mod relate;
 mod sighting;
+mod sliding;
 mod verify;
+mod within;
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use self::relate::Taste;
+use self::relate::{Related, Taste};
 use crate::discover::{Discovery, discover};
 use crate::fit::{Effort, Problem};
 use crate::model::finish;
@@ -22,6 +25,7 @@ const FEWEST_ROWS: usize = 40;
 /// Each joint table adds unknowns to dense equations, and this many fix the registration better than the runs fix
 /// the rest.
 const MOST_JOINTS: usize = 200;
+const REALIGNMENTS: usize = 2;
 
 /// Sets that were recorded together: each one's number, with its rows on a common clock. An instant with no time is
 /// a joint of one row.
@@ -53,32 +57,8 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
         runs.par_iter().map(|runs| discover(runs)).collect()
     };
     let spectra: Vec<Spectrum> = found.iter().map(Spectrum::of).collect();
-    let go_on = || if cancelled() { Err(Cause::Cancelled) } else { Ok(()) };
-    let fuse = |found: &[&Discovery], taste: Taste| {
-        go_on()?;
-        let mut related = relate::relate(&runs, found, taste)?;
-        go_on()?;
-        let joints = chosen_joints(joints);
-        let registration = match register::register(&related, &joints) {
-            Err(Cause::Unlocated { .. }) if related.sharpen() => register::register(&related, &joints),
-            first => first,
-        }?;
-        let merged = {
-            let _span =
-                tracing::info_span!("joint fit", runs = runs.iter().map(Vec::len).sum::<usize>()).entered();
-            let merged = merge::merge(&related, &registration)
-                .and_then(|merged| merged.settle(Effort::FAIR))
-                .ok_or(Cause::Numerical)?;
-            go_on()?;
-            merged.settle(Effort::FULL).and_then(Problem::tighten).ok_or(Cause::Numerical)?
-        };
-        verify::verify(&merged, &related)?;
-        go_on()?;
-        let model = finish(&merged, &registration.groups).ok_or(Cause::Numerical)?;
-        verify::is_useful(&model, &merged)?;
-        Ok(describe(model, &merged, spectra.clone(), registration.warnings))
-    };
-    let mut outcome = fuse(&found.iter().collect::<Vec<_>>(), Taste::Richest);
+    let fusion = Fusion { sets, joints: chosen_joints(joints), spectra: &spectra, cancelled };
+    let mut outcome = fusion.attempt(&found.iter().collect::<Vec<_>>(), Taste::Richest);
     // A weak oscillation that is poorly recorded, or poorly registered, is better left out.
     let plainer: Vec<&Discovery> =
         found.iter().map(|found| found.plainer.as_deref().unwrap_or(found)).collect();
@@ -94,11 +74,62 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
     let is_unshared = |warning: &Warning| matches!(warning, Warning::Unseen { .. });
     let is_lopsided = outcome.as_ref().is_ok_and(|fit| fit.warnings.iter().any(is_unshared));
     if is_lopsided || floor.is_some_and(|floor| error(&outcome) > floor) {
-        let other = fuse(&plainer, if is_lopsided { Taste::Plainest } else { Taste::Richest });
+        let other = fusion.attempt(&plainer, if is_lopsided { Taste::Plainest } else { Taste::Richest });
         tracing::debug!(richer = error(&outcome), plainer = error(&other));
         outcome = if error(&other) < error(&outcome) { other } else { outcome };
     }
     outcome.map_err(|cause| Error { cause, spectra: spectra.clone() })
+}
+
+/// What the attempts at one fit share.
+struct Fusion<'a> {
+    sets: &'a [Vec<Run>],
+    joints: Vec<&'a Joint>,
+    spectra: &'a [Spectrum],
+    cancelled: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Fusion<'_> {
+    fn go_on(&self) -> Result<(), Cause> {
+        if (self.cancelled)() { Err(Cause::Cancelled) } else { Ok(()) }
+    }
+
+    fn attempt(&self, found: &[&Discovery], taste: Taste) -> Result<Fit, Cause> {
+        self.go_on()?;
+        let mut related = relate::relate(found, taste)?;
+        self.go_on()?;
+        let register = |related: &Related| {
+            register::register(related, &within::within_runs(related, self.sets, &self.joints)?)
+        };
+        let mut registration = match register(&related) {
+            Err(Cause::Unlocated { .. } | Cause::Beyond { .. }) if related.sharpen() => register(&related),
+            first => first,
+        }?;
+        let merged = {
+            let _span =
+                tracing::info_span!("joint fit", runs = self.sets.iter().map(Vec::len).sum::<usize>())
+                    .entered();
+            let merged = merge::merge(&related, &registration)
+                .and_then(|merged| merged.settle(Effort::FAIR))
+                .ok_or(Cause::Numerical)?;
+            self.go_on()?;
+            let mut merged = merged.settle(Effort::FULL).ok_or(Cause::Numerical)?;
+            for _ in 0..REALIGNMENTS {
+                self.go_on()?;
+                let Some(moved) = realign::realigned(&merged, &registration, related.reference) else {
+                    break;
+                };
+                merged = moved.settle(Effort::TOUCH).ok_or(Cause::Numerical)?;
+            }
+            merged.tighten().ok_or(Cause::Numerical)?
+        };
+        verify::verify(&merged, &related)?;
+        self.go_on()?;
+        let model = finish(&merged, &registration.groups).ok_or(Cause::Numerical)?;
+        verify::is_useful(&model, &merged, &registration.warnings)?;
+        registration.warnings.extend(within::warnings(&related, self.sets));
+        Ok(describe(model, &merged, self.spectra.to_vec(), registration.warnings))
+    }
 }
 
 fn check(sets: &[Vec<Run>], joints: &[Joint]) -> Result<(), Cause> {

@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use nalgebra::{DMatrix, DVector};
-
-use super::Joint;
-use super::gauge::Gauge;
+use super::gauge::{Gauge, LOOSEST_SCALE};
 use super::relate::Related;
 use super::sighting::{Place, Sighting, Spotter};
+use super::{Joint, sliding};
 use crate::fit::{Problem, View};
 use crate::layout::{Layout, MAX_AXES, State, wrap};
 use crate::start::Nodes;
@@ -19,8 +17,6 @@ const SHEAR: f64 = 0.2;
 /// A registration that is within this many nats of the best, and more than `APART` radians from it, is a rival.
 const RIVAL: f64 = 3.0;
 const APART: f64 = 0.8;
-/// An amplitude is fixed if the joint data give its scale to within this share.
-const LOOSEST_SCALE: f64 = 0.5;
 /// An error of an amplitude that the joint fit mends easily.
 const SLIGHT: f64 = 0.02;
 
@@ -46,7 +42,7 @@ struct Registrar<'a> {
     groups: Vec<[usize; MAX_AXES]>,
 }
 
-pub(super) fn register(related: &Related, joints: &[&Joint]) -> Result<Registration, Cause> {
+pub(super) fn register(related: &Related, joints: &[Joint]) -> Result<Registration, Cause> {
     let _span = tracing::info_span!("register", tables = joints.len()).entered();
     let (fits, layout) = (&related.fits, &related.fits[0].flow.layout);
     let mut spotters: Vec<Spotter> = fits.iter().map(Spotter::new).collect();
@@ -96,7 +92,7 @@ pub(super) fn register(related: &Related, joints: &[&Joint]) -> Result<Registrat
     }
 
     let Registrar { gauges, groups, .. } = registrar;
-    let place = |(joint, seen): (&&Joint, &Vec<Sighting>)| {
+    let place = |(joint, seen): (&Joint, &Vec<Sighting>)| {
         let best = seen.iter().min_by(clearest)?;
         let mut nodes = best.nodes.clone();
         nodes
@@ -238,33 +234,27 @@ impl Registrar<'_> {
         if slides.is_empty() || !self.both_see(&links[0], axis) {
             return None;
         }
-        // The known amplitude is a factor times the new one, plus the slides.
-        let mut gram = DMatrix::from_fn(1 + slides.len(), 1 + slides.len(), |a, b| {
-            f64::from(a == b && a > 0) / (2.0 * slack * slack)
-        });
-        let mut right = DVector::zeros(1 + slides.len());
-        for link in links {
-            let (known, new) = (&link.known.places[0], &link.new.places[0]);
-            let theirs = self.gauges[link.known.set].apply(reference, &known.state);
-            let terms = DVector::from_iterator(
-                right.len(),
-                [new.state[axis]].into_iter().chain(slides.iter().map(|slide| slide.amount(&theirs))),
-            );
-            let variance =
-                (link.known.spread(self.layout) + link.new.spread(self.layout))[axis] + SLIGHT * SLIGHT;
-            gram += &terms * terms.transpose() / variance;
-            right += terms * (theirs[axis] / variance);
-        }
-        let covariance = gram.try_inverse()?;
-        let fitted = &covariance * right;
-        let is_fixed = covariance[(0, 0)].sqrt() < LOOSEST_SCALE * fitted[0].abs().min(1.0);
-        if is_fixed {
-            gauge.shifts[axis] =
-                Some(reference.clocks[axis].time(0.3 * fitted[0].abs()) - gauge.clocks[axis].time(0.3));
-            gauge.signs[axis] = fitted[0].signum();
-            gauge.slides.extend(slides.into_iter().zip(fitted.iter().skip(1).copied()));
-        }
-        Some(is_fixed)
+        let sample = |link: &Link| sliding::Sample {
+            known: self.gauges[link.known.set].apply(reference, &link.known.places[0].state),
+            new: link.new.places[0].state[axis],
+            variance: (link.known.spread(self.layout) + link.new.spread(self.layout))[axis] + SLIGHT * SLIGHT,
+        };
+        let starts = |set: usize, gauge: &Gauge| -> Vec<State> {
+            let fit = self.fit(set);
+            fit.tracks.iter().map(|track| gauge.apply(reference, &track.outline(&fit.flow, 2).1[0])).collect()
+        };
+        let (samples, known) = (links.iter().map(sample).collect::<Vec<_>>(), links[0].known.set);
+        let tie = sliding::tie(
+            &slides,
+            slack,
+            &samples,
+            [&starts(known, &self.gauges[known]), &starts(set, gauge)],
+        )?;
+        gauge.shifts[axis] =
+            Some(reference.clocks[axis].time(0.3 * tie.scale.abs()) - gauge.clocks[axis].time(0.3));
+        gauge.signs[axis] = tie.scale.signum();
+        gauge.slides.extend(slides.into_iter().zip(tie.amounts));
+        Some(tie.is_fixed)
     }
 
     /// Finds one set's gauge, and which of its axes the tables fix.

@@ -1,7 +1,6 @@
 //! Brings every set to one list of coordinates, and checks that their eigenvalues agree.
 
 use std::f64::consts::TAU;
-use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -10,7 +9,7 @@ use crate::basis::{PLAIN, Winding};
 use crate::discover::Discovery;
 use crate::fit::{Effort, Problem};
 use crate::layout::{DETUNING, MAX_AXES};
-use crate::run::{Run, quantile, typical_step};
+use crate::run::{quantile, typical_step};
 use crate::start::{Demodulation, Plan, envelope, modal};
 use crate::tails::untangle;
 
@@ -56,9 +55,10 @@ impl Related {
     }
 }
 
-pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[&Discovery], taste: Taste) -> Result<Related, Cause> {
+pub(super) fn relate(found: &[&Discovery], taste: Taste) -> Result<Related, Cause> {
     let _span = tracing::info_span!("match").entered();
-    let steps: Vec<f64> = runs.iter().map(|runs| typical_step(runs.iter().map(|run| &**run))).collect();
+    let steps: Vec<f64> =
+        found.iter().map(|found| typical_step(found.runs.iter().map(|run| &**run))).collect();
     let mut sound: Vec<(usize, &Problem)> =
         found.iter().enumerate().filter_map(|(set, found)| Some((set, found.sound()?))).collect();
     // The reference should see every coordinate, sample fast enough not to alias, and see the fundamental.
@@ -78,9 +78,9 @@ pub(super) fn relate(runs: &[Vec<Arc<Run>>], found: &[&Discovery], taste: Taste)
     for &(reference, fit) in &sound {
         let adopt = |set: usize| match set == reference {
             true => Ok(Adopted { fit: fit.clone(), detuning: None }),
-            false => adopt(fit, &found[reference].sds, &runs[set], found[set], taste).ok_or(set),
+            false => adopt(fit, &found[reference].sds, found[set], taste).ok_or(set),
         };
-        match (0..runs.len()).map(adopt).collect::<Result<Vec<_>, _>>() {
+        match (0..found.len()).map(adopt).collect::<Result<Vec<_>, _>>() {
             Ok(all) => {
                 let detuning = all.iter().filter_map(|adopted| adopted.detuning).reduce(f64::max);
                 return Ok(Related {
@@ -104,13 +104,7 @@ fn polish(fit: Problem) -> Problem {
 }
 
 /// A fit of one set in the reference's coordinates, if there is one as good as its own and with the same eigenvalues.
-fn adopt(
-    reference: &Problem,
-    sds: &[f64],
-    runs: &[Arc<Run>],
-    own: &Discovery,
-    taste: Taste,
-) -> Option<Adopted> {
+fn adopt(reference: &Problem, sds: &[f64], own: &Discovery, taste: Taste) -> Option<Adopted> {
     let layout = &reference.flow.layout;
     if let Some(fit) = own.sound().filter(|fit| fit.flow.layout == *layout)
         && let Some(adopted) = compare(reference, sds, fit.clone(), &own.sds)
@@ -118,7 +112,7 @@ fn adopt(
         return Some(adopted);
     }
     let mut best: Option<Adopted> = None;
-    for start in starts(reference, runs, own) {
+    for start in starts(reference, own) {
         let is_as_good_as_own = |best: &Adopted| {
             own.sound().is_some_and(|own| {
                 own.flow.layout.axes() == layout.axes() && !own.explains_more(&best.fit, 0.5)
@@ -152,8 +146,8 @@ fn adopt(
 }
 
 /// Starts for one set from the reference's eigenvalues, those that assume the least first.
-fn starts(reference: &Problem, runs: &[Arc<Run>], own: &Discovery) -> Vec<Problem> {
-    let (layout, eigenvalues) = (&reference.flow.layout, reference.eigenvalues());
+fn starts(reference: &Problem, own: &Discovery) -> Vec<Problem> {
+    let (runs, layout, eigenvalues) = (&own.runs, &reference.flow.layout, reference.eigenvalues());
     let frequencies = &eigenvalues[layout.angles()];
     let mut starts = Vec::new();
     if frequencies.is_empty() {

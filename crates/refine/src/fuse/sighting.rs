@@ -5,9 +5,10 @@ use nalgebra::DMatrix;
 use crate::fit::Problem;
 use crate::flow::{Sensitivity, Stepper};
 use crate::layout::{Covariance, DETUNING, Layout, SLOTS, State};
+use crate::model::Coverage;
 use crate::run::typical_step;
 use crate::start::Nodes;
-use crate::track::Tracker;
+use crate::track::{Belief, Tracker};
 use crate::{Model, Run};
 
 /// The guesses that are kept.
@@ -17,6 +18,8 @@ const ROWS: usize = 1500;
 const SHARPENING_STEPS: usize = 20;
 /// How far beyond the recorded amplitudes the joint data are likely to lie.
 const BEYOND: f64 = 0.1;
+/// A row is beyond the runs by more than this share of their range.
+const OUTSIDE: f64 = 0.02;
 
 /// One possibility for the state at the table's first instant.
 #[derive(Clone)]
@@ -44,11 +47,35 @@ impl<'a> Spotter<'a> {
         Self { fit, tracker: Model::alone(fit).tracker(&[0], 0) }
     }
 
+    /// The last time at which the rows, tracked backwards from their end, lie beyond the set's runs.
+    pub fn last_beyond(&mut self, run: &Run) -> Option<f64> {
+        let (coverage, time) = (Coverage::of(self.fit, 0), run.time());
+        let mut later = None;
+        self.tracker.reset();
+        let rows = self.thinned(run).into_iter().rev();
+        rows.map(|row| (time[row], run.row(row))).find_map(|(time, row)| {
+            let beliefs = self.tracker.follow(later.replace(time).map(|later| time - later), row);
+            let is_beyond = |belief: &Belief| {
+                coverage.excess(&belief.state) > OUTSIDE + 2.0 * belief.covariance[(0, 0)].sqrt()
+            };
+            beliefs.iter().all(is_beyond).then_some(time)
+        })
+    }
+
+    /// The state at `start` that fits the rows best, among those near `state`.
+    pub fn place_near(&self, state: State, run: &Run, start: f64) -> Option<State> {
+        Some(self.fit_place(state, run, &self.thinned(run), start)?.state)
+    }
+
+    fn thinned(&self, run: &Run) -> Vec<usize> {
+        let coarsest =
+            (self.fit.flow.time_scale() * run.rows() as f64 / (24.0 * run.span())).max(1.0) as usize;
+        (0..run.rows()).step_by(run.rows().div_ceil(ROWS).min(coarsest)).collect()
+    }
+
     /// Tracks the rows backwards to `start`, where the transients are largest, and then forwards again.
     pub fn sight(&mut self, set: usize, run: &Run, start: f64) -> Option<Sighting> {
-        let (flow, time) = (&self.fit.flow, run.time());
-        let coarsest = (flow.time_scale() * run.rows() as f64 / (24.0 * run.span())).max(1.0) as usize;
-        let rows: Vec<usize> = (0..run.rows()).step_by(run.rows().div_ceil(ROWS).min(coarsest)).collect();
+        let (flow, time, rows) = (&self.fit.flow, run.time(), self.thinned(run));
         let (mut now, empty) = (None, vec![f64::NAN; run.width()]);
         let mut span_to = |time: f64| now.replace(time).map(|before| time - before);
         self.tracker.reset();
@@ -123,8 +150,8 @@ impl<'a> Spotter<'a> {
         let (flow, member) = (&self.fit.flow, &self.fit.members[0]);
         let (layout, size) = (&flow.layout, member.basis.size());
         let times: Vec<f64> = rows.iter().map(|&row| run.time()[row]).collect();
-        let stride =
-            run.span() / (rows.len() as f64 * typical_step(self.fit.runs(0).map(|(_, view)| &*view.run)));
+        let step = typical_step(self.fit.runs(0).map(|(_, view)| &*view.run));
+        let stride = if rows.len() > 1 { run.span() / (rows.len() as f64 * step) } else { f64::INFINITY };
         let (mut stepper, mut scratch) = (Stepper::new(flow, Sensitivity::Start), member.basis.scratch());
         let mut lifted = DMatrix::zeros(size, 1 + layout.axes());
         let mut place = None;

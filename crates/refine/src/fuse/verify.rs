@@ -83,12 +83,21 @@ fn errors(model: &Model) -> impl Iterator<Item = f64> {
     routes.filter(|(from, to)| from != to).map(|(from, to)| model.accuracy(from, to).with_history.pooled)
 }
 
-pub(super) fn is_useful(model: &Model, merged: &Problem) -> Result<(), Cause> {
-    let decays = merged.flow.layout.amplitudes().all(|axis| merged.flow.eigenvalue(axis) < 0.0);
-    if decays && errors(model).any(|error| error < USELESS) {
+pub(super) fn is_useful(model: &Model, merged: &Problem, warnings: &[Warning]) -> Result<(), Cause> {
+    if merged.flow.layout.amplitudes().any(|axis| merged.flow.eigenvalue(axis) >= 0.0) {
+        return Err(Cause::Unsettled);
+    }
+    if errors(model).any(|error| error < USELESS) {
         return Ok(());
     }
-    Err(Cause::TooLittleData { set: (0..model.sets()).min_by_key(|&set| merged.rows(set)).unwrap_or(0) })
+    let unfixed = warnings.iter().find_map(|warning| match *warning {
+        Warning::Unfixed { set, coordinate } => {
+            Some(Cause::Unfixed { set, coordinate: model.coordinates()[coordinate] })
+        }
+        _ => None,
+    });
+    let scarcest = (0..model.sets()).min_by_key(|&set| merged.rows(set)).unwrap_or(0);
+    Err(unfixed.unwrap_or(Cause::TooLittleData { set: scarcest }))
 }
 
 pub(super) fn warnings(merged: &Problem) -> impl Iterator<Item = Warning> {

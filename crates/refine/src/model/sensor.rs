@@ -1,13 +1,12 @@
 //! One set's part of a model.
 
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Coverage, DRAWS};
 use crate::basis::Basis;
-use crate::fit::{Moments, Noise, Problem, Rows, drop_spikes, residuals};
-use crate::layout::{Layout, MAX_AXES, State};
+use crate::fit::{Noise, Problem};
+use crate::layout::{Layout, MAX_AXES};
 use crate::run::typical_step;
 
 const FOLDS: usize = 4;
@@ -70,46 +69,17 @@ impl Sensor {
 
     /// Measures the structured misfit again on runs that the decoder hasn't seen, and cell by cell.
     pub fn hold_out(&mut self, problem: &Problem, set: usize) -> Option<()> {
-        let (member, runs): (_, Vec<_>) = (&problem.members[set], problem.runs(set).collect());
-        let (width, folds) = (member.width(), FOLDS.min(runs.len()));
-        let paths: Vec<Vec<State>> =
-            runs.par_iter().map(|(track, view)| track.states(&problem.flow, view.run.time())).collect();
-        let of_fold = |fold: usize| {
-            let mut rows = Rows::default();
-            for ((_, view), path) in runs.iter().zip(&paths).skip(fold).step_by(folds) {
-                view.chosen.iter().for_each(|&row| rows.push(path[row], view, row));
-            }
-            rows.moments(&member.basis, width)
-        };
-        // One run, or two that may not overlap, can't test each other.
-        let decoders: Vec<DMatrix<f64>> = if folds < 3 {
-            vec![member.decoder.clone(); folds]
-        } else {
-            let parts: Vec<Moments> = (0..folds).map(of_fold).collect();
-            let others = |fold: usize| {
-                (1..folds).fold(Moments::zeros(member.basis.size(), width), |sum, other| {
-                    sum.plus(1.0, &parts[(fold + other) % folds])
-                })
-            };
-            (0..folds).map(|fold| Some(others(fold).solve(member)?.decoder)).collect::<Option<_>>()?
-        };
-        let misses = |decoder: &DMatrix<f64>, index: usize| {
-            let mut misses = residuals(member, decoder, &runs[index].1.run, &paths[index]);
-            drop_spikes(&mut misses, &member.noise);
-            misses
-        };
-        let both: Vec<_> = (0..runs.len())
-            .into_par_iter()
-            .map(|index| [misses(&member.decoder, index), misses(&decoders[index % folds], index)])
-            .collect();
+        let (width, paths) = (problem.members[set].width(), problem.paths(set));
+        let inside = problem.held_out_residuals(set, &paths, 1)?;
+        let held_out = problem.held_out_residuals(set, &paths, FOLDS)?;
 
         // Products of neighbouring residuals leave out the white noise.
         let mut sums = vec![(0.0, [0.0; 2]); self.coverage.roughness.len()];
-        for (both, path) in both.iter().zip(&paths) {
+        for ((inside, held_out), path) in inside.iter().zip(&held_out).zip(&paths) {
             for (row, state) in path.iter().enumerate().skip(1) {
                 let (rows, shared) = &mut sums[self.coverage.cell(state)];
                 *rows += 1.0;
-                for (shared, misses) in shared.iter_mut().zip(both) {
+                for (shared, misses) in shared.iter_mut().zip([inside, held_out]) {
                     *shared += (0..width)
                         .map(|channel| misses[row * width + channel] * misses[(row - 1) * width + channel])
                         .sum::<f64>()

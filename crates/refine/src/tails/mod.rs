@@ -30,9 +30,9 @@ const UNKNOWN_SLIDE: f64 = 0.3;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Slide {
     pub fast: usize,
-    slow: usize,
-    sign: f64,
-    power: f64,
+    pub slow: usize,
+    pub sign: f64,
+    pub power: f64,
 }
 
 impl Slide {

@@ -93,8 +93,7 @@ impl Atlas {
             }
         }
         let steepness = steepness(&parts.sensors[target], probes);
-        let is_approach =
-            layout.amplitudes().len() == 1 && layout.partner(0).is_none() && seen[0] && axes.len() > 1;
+        let is_approach = layout.is_approach() && seen[0] && axes.len() > 1;
         let swing =
             is_approach.then(|| (ranges[0].0, ranges[0].1, swing(&sensors, layout, ranges[0], probes)));
         Self { anchors, looks, cell, whole, seen, curvature, steepness, swing }

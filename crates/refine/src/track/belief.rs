@@ -1,10 +1,8 @@
 //! One Gaussian guess at the state, and how it moves with time.
 
-use std::f64::consts::PI;
-
 use crate::fit::SMALLEST_WANDER;
 use crate::flow::Stepper;
-use crate::layout::{Covariance, DETUNING, Layout, SLOTS, State, wrap};
+use crate::layout::{Covariance, DETUNING, Layout, SLOTS, State, flip, wrap};
 use crate::model::{DRAWS, Parts};
 
 /// Guesses this close are one, whatever their covariances.
@@ -80,8 +78,7 @@ impl Belief {
     pub(super) fn tidy(&mut self, layout: &Layout) {
         for angle in layout.angles() {
             if let Some(amplitude) = layout.partner(angle).filter(|&amplitude| self.state[amplitude] < 0.0) {
-                self.state[amplitude] *= -1.0;
-                self.state[angle] += PI;
+                flip(&mut self.state, (amplitude, angle));
                 self.covariance.row_mut(amplitude).neg_mut();
                 self.covariance.column_mut(amplitude).neg_mut();
                 self.deviations.iter_mut().for_each(|deviation| deviation[amplitude] *= -1.0);

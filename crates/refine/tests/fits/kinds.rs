@@ -1,10 +1,10 @@
 //! Each kind of dynamics, and each arrangement of sensors, is found with no hints.
 
 use koopfuse_refine::Coordinate::{self, Angle, Pair, Real};
-use koopfuse_refine::{Model, Run, fit, spectrum};
+use koopfuse_refine::{Model, Run, Warning, fit, spectrum};
 use num_complex::Complex64;
 
-use crate::lab::{Lab, landau, relaxation, ring_down, torus};
+use crate::lab::{Lab, brusselator, landau, relaxation, ring_down, torus};
 
 /// Checks the eigenvalues, the error, and that the stated error is no boast.
 fn check(lab: &mut Lab, expected: &[(Coordinate, f64, f64)], limit: f64) -> Model {
@@ -25,6 +25,16 @@ const LANDAU: &[(Coordinate, f64, f64)] = &[(Real, -0.1, 0.0), (Angle, 0.0, 1.0)
 #[test]
 fn one_joint_row_registers_an_approach_to_a_cycle_from_both_sides() {
     check(&mut Lab::new(landau, 0.0, 1), LANDAU, 1e-4);
+}
+
+#[test]
+fn a_few_far_starts_do_not_spoil_a_cycle_that_attracts_quickly() {
+    let mut lab = Lab { runs: 24, span: 30.0, steps: [0.12, 0.1], ..Lab::new(brusselator, 0.0, 11) };
+    let found = lab.fit().unwrap();
+    assert!(found.warnings.iter().any(|warning| matches!(warning, Warning::Fringe { .. })));
+    assert!(found.paths.iter().flatten().any(|path| path.start() > 0.0));
+    let error = lab.mark(&found.model, |_| ()).error;
+    assert!(error < 2e-3, "{error}");
 }
 
 #[test]

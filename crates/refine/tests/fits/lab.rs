@@ -21,6 +21,23 @@ pub fn landau([size, phase]: Point, time: f64) -> Point {
     [radius * angle.cos(), radius * angle.sin()]
 }
 
+/// A Brusselator that settles within two turns, started up to 0.9 from its equilibrium.
+pub fn brusselator([size, phase]: Point, time: f64) -> Point {
+    let field = |[x, y]: Point| [1.0 + x * x * y - 3.4 * x, 2.4 * x - x * x * y];
+    let (radius, steps) = (0.1 + 0.8 * size, (time / 0.04).ceil());
+    let (mut state, step) =
+        ([1.0 + radius * (TAU * phase).cos(), 2.4 + radius * (TAU * phase).sin()], time / steps);
+    for _ in 0..steps as usize {
+        let towards = |slope: Point, share: f64| [0, 1].map(|k| state[k] + share * step * slope[k]);
+        let first = field(state);
+        let second = field(towards(first, 0.5));
+        let third = field(towards(second, 0.5));
+        let fourth = field(towards(third, 1.0));
+        state = towards([0, 1].map(|k| first[k] + 2.0 * (second[k] + third[k]) + fourth[k]), 1.0 / 6.0);
+    }
+    [state[0] - 1.0, state[1] - 2.4]
+}
+
 /// `r' = −0.04 r` and `θ' = 1 + 0.2 r²`.
 pub fn ring_down([size, phase]: Point, time: f64) -> Point {
     let radius = 1.0 + 0.6 * size;

@@ -3,7 +3,7 @@
 use koopfuse_refine::{Cause, Joint, Run, fit};
 use rand::seq::SliceRandom;
 
-use crate::lab::{Lab, System, landau};
+use crate::lab::{Lab, System, brusselator, landau};
 
 fn cause(sets: &[Vec<Run>], joints: &[Joint]) -> Cause {
     fit(sets, joints, &|| false).map(|found| found.model.coordinates().to_vec()).unwrap_err().cause
@@ -23,6 +23,26 @@ fn another_frequency_or_another_decay_is_a_mismatch() {
         let (mut sets, joint) = (lab.sets(), lab.joint([0.25, 0.4]));
         sets[1] = Lab::new(other, 0.002, 2).sets().remove(1);
         assert_eq!(cause(&sets, &[joint]), Cause::Mismatch { sets: [0, 1] });
+    }
+}
+
+#[test]
+fn one_joint_row_far_outside_a_quick_cycle_cannot_be_placed() {
+    let mut lab = Lab { runs: 24, span: 30.0, steps: [0.12, 0.1], ..Lab::new(brusselator, 0.0, 11) };
+    let sets = lab.sets();
+    for start in [[1.0, 0.12], [1.0, 0.5]] {
+        let cause = cause(&sets, &[lab.joint(start)]);
+        assert!(matches!(cause, Cause::Beyond { .. }), "{cause:?}");
+    }
+}
+
+#[test]
+fn a_decay_that_keeps_slowing_down_is_refused_or_estimated() {
+    let second_order: System = |[size, _], time| [1.0 / (time + 0.3 + 0.7 * size); 2];
+    let mut lab = Lab { span: 20.0, runs: 10, ..Lab::new(second_order, 0.002, 12) };
+    match lab.fit() {
+        Ok(found) => assert!(lab.mark(&found.model, |_| ()).error < 0.05),
+        Err(error) => assert_eq!(error.cause, Cause::Unsettled),
     }
 }
 
