@@ -144,6 +144,20 @@ impl fmt::Display for Note {
     }
 }
 
+pub(crate) fn left_out() -> ReadError {
+    ReadError::unsupported(
+        "this build doesn't read its format",
+        "Build koopfuse-data with its default features",
+    )
+}
+
+pub(crate) fn no_rows() -> ReadError {
+    ReadError::missing(
+        "it has no rows of numbers",
+        "Check that it is a recording, and that the export finished",
+    )
+}
+
 /// A user's text in quotes, cut to a length that suits a message, with control characters made harmless.
 pub(crate) fn quoted(text: &str) -> String {
     const SHOWN: usize = 48;

@@ -6,7 +6,8 @@ use std::path::Path;
 
 use super::array::Store;
 use super::binary::{mat, npy, wav};
-use super::error::{ReadError, Result};
+use super::error::{ReadError, Result, left_out};
+use super::limited::Limited;
 use super::options::ReadOptions;
 use super::table::Table;
 use super::text;
@@ -120,43 +121,5 @@ fn read_seekable(magic: Magic, file: File, options: &ReadOptions, store: &mut St
         #[cfg(any(feature = "npz", feature = "xlsx"))]
         Magic::Zip => super::binary::zip::read(file, options, store),
         _ => Err(left_out()),
-    }
-}
-
-pub(crate) fn left_out() -> ReadError {
-    ReadError::unsupported(
-        "this build doesn't read its format",
-        "Build koopfuse-data with its default features",
-    )
-}
-
-pub(crate) fn no_rows() -> ReadError {
-    ReadError::missing(
-        "it has no rows of numbers",
-        "Check that it is a recording, and that the export finished",
-    )
-}
-
-/// Fails once a decompressor has given more than a limit.
-pub(crate) struct Limited<R> {
-    input: R,
-    limit: u64,
-    read: u64,
-}
-
-impl<R> Limited<R> {
-    pub fn new(input: R, limit: u64) -> Limited<R> {
-        Limited { input, limit, read: 0 }
-    }
-}
-
-impl<R: Read> Read for Limited<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.input.read(buffer)?;
-        self.read += count as u64;
-        if self.read > self.limit {
-            return Err(io::Error::other(ReadError::limit("bytes after decompression", self.limit)));
-        }
-        Ok(count)
     }
 }

@@ -6,6 +6,7 @@ mod channels;
 mod error;
 mod format;
 mod layout;
+mod limited;
 mod options;
 mod paths;
 mod reader;

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::array::Store;
 use super::channels::Lookup;
-use super::error::{Note, ReadError, Result, listed, quoted};
+use super::error::{Note, ReadError, Result, listed, no_rows, quoted};
 use super::layout::Layout;
 use super::options::ReadOptions;
 use super::run::{Run, Surveyed};
@@ -122,7 +122,7 @@ impl Reader {
             let mut notes = std::mem::take(&mut table.heading.notes);
             let survey = || {
                 if table.rows() == 0 {
-                    return Err(format::no_rows());
+                    return Err(no_rows());
                 }
                 let layout = Layout::new(&table.heading, &table.sample()?, options, &mut notes)?;
                 layout.check(&table.heading)?;

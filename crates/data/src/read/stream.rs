@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::error::{ErrorKind, Note, ReadError, Result};
+use super::error::{ErrorKind, Note, ReadError, Result, no_rows};
 use super::format::{self, Magic};
 use super::layout::Layout;
 use super::options::ReadOptions;
@@ -156,13 +156,13 @@ fn begin(head: &Head<'_>, options: &ReadOptions) -> Result<(Sniffed, Layout), (R
         sniffed.dialect.parse(line, &mut piece);
     }
     if piece.values.is_empty() && piece.error.is_none() {
-        return Err((format::no_rows(), false));
+        return Err((no_rows(), false));
     }
     let is_named = sniffed.heading.columns.iter().all(|column| !column.name.is_empty());
     let has_words = sniffed.heading.columns.iter().any(|column| column.kind == Kind::Text);
     if !is_named && has_words && !head.is_enough && head.numeric <= PATIENCE {
         // It may be a setting above the header, such as `Rate,1000`.
-        return Err((format::no_rows(), false));
+        return Err((no_rows(), false));
     }
     let is_sure = is_named && piece.values.iter().all(|value| value.is_finite());
     let mut notes = std::mem::take(&mut sniffed.heading.notes);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::selector::{Pattern, Place};
 use crate::clock::{self, TimeName};
 use crate::read::array::{Array, Cells};
-use crate::read::error::{ReadError, Result, counted, listed, quoted};
+use crate::read::error::{ReadError, Result, counted, listed, no_rows, quoted};
 use crate::read::table::{Column, Heading, Kind, Steps, Table};
 use crate::{Interval, ReadOptions, Samples, TimeColumn, limits};
 
@@ -90,7 +90,7 @@ impl Tensor {
     /// The table that it makes by itself.
     pub fn alone(&self, options: &ReadOptions) -> Result<Table> {
         if self.count() == 0 {
-            return Err(crate::read::format::no_rows());
+            return Err(no_rows());
         }
         let mut notes = Vec::new();
         let mut table = self.table(self.guess(options, &mut notes)?)?;

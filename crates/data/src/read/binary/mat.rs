@@ -8,7 +8,7 @@ use super::read_numbers;
 use super::selector::{Place, Step};
 use crate::read::array::{Cells, Class, Scalar};
 use crate::read::error::{ReadError, Result};
-use crate::read::format::Limited;
+use crate::read::limited::Limited;
 use crate::read::table::Table;
 use crate::{ReadOptions, limits};
 

@@ -12,8 +12,7 @@ use parquet::schema::types::ColumnDescriptor;
 use crate::clock::{Calendar, Style};
 use crate::limits;
 use crate::read::array::Store;
-use crate::read::error::{ReadError, Result};
-use crate::read::format::no_rows;
+use crate::read::error::{ReadError, Result, no_rows};
 use crate::read::table::{Column, Heading, Kind, Table};
 
 fn explain(error: ParquetError) -> ReadError {

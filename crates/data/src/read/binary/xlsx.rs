@@ -6,8 +6,7 @@ use std::io::{Cursor, Read, Seek};
 use calamine::{DataRef, ExcelDateTime, Reader, Xlsx};
 
 use crate::read::array::Store;
-use crate::read::error::{ReadError, Result, listed, quoted};
-use crate::read::format::no_rows;
+use crate::read::error::{ReadError, Result, listed, no_rows, quoted};
 use crate::read::table::Table;
 use crate::read::text::{self, Separator};
 use crate::{ErrorKind, ReadOptions, limits};

@@ -7,7 +7,7 @@ use zip::ZipArchive;
 
 use crate::read::array::Store;
 use crate::read::error::{ReadError, Result};
-use crate::read::format::Limited;
+use crate::read::limited::Limited;
 use crate::read::table::Table;
 use crate::{ReadOptions, limits};
 
@@ -49,7 +49,7 @@ pub(crate) fn read(file: File, options: &ReadOptions, store: &mut Store) -> Resu
             "Unpack it and give the folder, or save the sheet as .xlsx",
         )),
         #[cfg(not(all(feature = "npz", feature = "xlsx")))]
-        _ => Err(crate::read::format::left_out()),
+        _ => Err(crate::read::error::left_out()),
     }
 }
 

@@ -7,8 +7,7 @@ use super::fields::{self, Separator};
 use super::records::{self, decode};
 use super::{foam, header, labview, stamp};
 use crate::clock::{self, Calendar, TimeName};
-use crate::read::error::{ReadError, Result, quoted};
-use crate::read::format::no_rows;
+use crate::read::error::{ReadError, Result, no_rows, quoted};
 use crate::read::table::{Column, Heading, Kind};
 use crate::{DateOrder, Decimal, ReadOptions, limits};
 

@@ -4,8 +4,7 @@ use super::dialect::{Look, Outline, usual_width};
 use super::fields::{self, Separator};
 use super::records::decode;
 use crate::limits;
-use crate::read::error::Result;
-use crate::read::format::no_rows;
+use crate::read::error::{Result, no_rows};
 use crate::read::table::{Column, Heading, Kind};
 
 pub(crate) fn is_foam(lines: &[&[u8]], tail: &[&[u8]]) -> bool {

@@ -5,8 +5,7 @@ use super::dialect::{Look, Outline, column_looks, too_wide, usual_width};
 use super::fields::{self, Separator};
 use crate::clock::{self, TimeName};
 use crate::limits;
-use crate::read::error::{ReadError, Result, counted};
-use crate::read::format::no_rows;
+use crate::read::error::{ReadError, Result, counted, no_rows};
 use crate::read::table::{Column, Heading, Kind};
 
 /// What the rows of the table look like.

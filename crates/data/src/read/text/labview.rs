@@ -3,8 +3,7 @@
 use super::cell::Readings;
 use super::dialect::Outline;
 use super::fields::{self, Separator};
-use crate::read::error::{ReadError, Result};
-use crate::read::format::no_rows;
+use crate::read::error::{ReadError, Result, no_rows};
 use crate::read::table::{Column, Heading, Kind};
 use crate::{Decimal, Interval, ReadOptions, limits};
 
