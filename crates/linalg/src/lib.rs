@@ -6,6 +6,7 @@ mod eigen;
 mod outer;
 mod product;
 mod rows;
+mod stored;
 mod view;
 
 pub use blocks::merge_in_order;
@@ -14,3 +15,4 @@ pub use eigen::{eigen, symmetric_eigen};
 pub use outer::{add_outer_gram, add_outer_product};
 pub use product::{add_gram, add_product, add_transposed_product, gram, product, transposed_product};
 pub use rows::Rows;
+pub use stored::read_matrix;

@@ -30,9 +30,19 @@ pub struct Basis {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Stored {
+    #[serde(deserialize_with = "read_nodes")]
     nodes: DMatrix<f64>,
     half_widths: Vec<f64>,
     reach: f64,
+}
+
+/// nalgebra's own check of a matrix's size can overflow.
+fn read_nodes<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<DMatrix<f64>, D::Error> {
+    let (values, rows, columns) = <(Vec<f64>, usize, usize)>::deserialize(deserializer)?;
+    let is_whole = !values.is_empty() && rows.checked_mul(columns) == Some(values.len());
+    is_whole
+        .then(|| DMatrix::from_vec(rows, columns, values))
+        .ok_or_else(|| serde::de::Error::custom("the nodes don't make a matrix"))
 }
 
 impl TryFrom<Stored> for Basis {

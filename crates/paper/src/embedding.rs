@@ -17,6 +17,7 @@ const MOST_SCORES: usize = 32;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Affine {
     origin: DVector<f64>,
+    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     matrix: DMatrix<f64>,
     shift: DVector<f64>,
 }

@@ -63,11 +63,14 @@ pub struct Sensor {
     pub(crate) whitening: Affine,
     pub(crate) basis: Basis,
     /// A row for each node and a column for each coordinate.
+    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     pub(crate) coefficients: DMatrix<Complex64>,
     pub(crate) spectrum: Vec<SpectralLine>,
     /// The eigenfunctions, before α, on the rows kept for interpolation.
+    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     pub(crate) values: DMatrix<Complex64>,
     /// Those rows, compressed.
+    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     pub(crate) scores: DMatrix<f64>,
     pub(crate) restoring: Affine,
 }
@@ -119,6 +122,7 @@ struct Stored {
     sensors: Vec<Sensor>,
     coordinates: Vec<Coordinate>,
     /// From each set (rows) to each set (columns).
+    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     errors: DMatrix<f64>,
 }
 

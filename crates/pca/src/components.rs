@@ -19,6 +19,7 @@ pub struct Components {
 #[derive(Deserialize)]
 struct Stored {
     mean: DVector<f64>,
+    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     axes: DMatrix<f64>,
     variances: Vec<f64>,
     total_variance: f64,

@@ -71,6 +71,22 @@ fn a_body_that_lies_about_its_size_or_depth_is_refused() {
 }
 
 #[test]
+fn a_matrix_whose_size_overflows_is_refused() {
+    // No numbers, in 2⁶³ rows and 2 columns.
+    let matrix = b"\x93\x90\xcf\x80\0\0\0\0\0\0\0\x02";
+    for (method, fields) in [("refined", &["decoder"][..]), ("paper", &["nodes", "matrix", "scores"])] {
+        let whole = std::fs::read(fixture(method)).unwrap();
+        for field in fields {
+            let key = [&[0xa0 + field.len() as u8], field.as_bytes(), b"\x93"].concat();
+            let place = whole.windows(key.len()).position(|bytes| bytes == key).unwrap() + key.len() - 1;
+            let bytes = resealed([&whole[..place], matrix, &whole[place..]].concat());
+            let complaint = Model::from_bytes(&bytes).unwrap_err().to_string();
+            assert!(complaint.contains("don't make a"), "{field}: {complaint}");
+        }
+    }
+}
+
+#[test]
 fn no_change_to_a_size_or_index_makes_a_model_panic() {
     let mut random = random(8);
     for (method, target, trials) in [("refined", field(10), 150), ("paper", GAUGE, 30)] {

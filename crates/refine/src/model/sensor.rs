@@ -22,6 +22,7 @@ const WIDEST: usize = 256;
 pub(crate) struct Sensor {
     pub basis: Basis,
     /// A row for each function and a column for each channel.
+    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     pub decoder: DMatrix<f64>,
     /// How each draw moves the decoder, draw after draw.
     pub deviations: Vec<f32>,
