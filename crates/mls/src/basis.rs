@@ -36,7 +36,7 @@ struct Stored {
     reach: f64,
 }
 
-/// nalgebra's own check of a matrix's size can overflow.
+/// nalgebra's own check of a matrix's size can overflow. `koopfuse-linalg` has a reader for that, but would bring in faer.
 fn read_nodes<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<DMatrix<f64>, D::Error> {
     let (values, rows, columns) = <(Vec<f64>, usize, usize)>::deserialize(deserializer)?;
     let is_whole = !values.is_empty() && rows.checked_mul(columns) == Some(values.len());

@@ -13,7 +13,6 @@ use crate::run::{Run, quantile};
 
 /// Fewer runs can't test each other.
 const FEWEST_RUNS: usize = 6;
-const FOLDS: usize = 10;
 /// A row isn't predicted if, with its run left out, it is missed by this share of the spread…
 const MISS: f64 = 0.003;
 /// …and by this many times the usual miss.
@@ -54,9 +53,8 @@ pub(super) fn trimmed(fit: &Problem) -> Option<Vec<Arc<Run>>> {
 
 /// Every row of the runs, by increasing amplitude.
 fn rows(fit: &Problem, paths: &[Vec<State>]) -> Option<Vec<Row>> {
-    let (misses, width) = (fit.held_out_residuals(0, paths, FOLDS)?, fit.members[0].width());
-    let square = |row: &[f64]| row.iter().map(|miss| miss * miss).sum::<f64>() / width as f64;
-    let squares = || misses.iter().flat_map(|misses| misses.chunks_exact(width).map(square));
+    let (sums, width) = (fit.held_out_squares(0, paths)?, fit.members[0].width());
+    let squares = || sums.iter().map(|sum| sum / width as f64);
     let tolerance = MISS.powi(2) + USUAL_MISSES.powi(2) * quantile(squares(), 0.7);
     let row = |(state, square): (&State, f64)| Row {
         amplitude: state[0],

@@ -78,17 +78,22 @@ impl Problem {
         Some((0..runs.len()).into_par_iter().map(misses).collect())
     }
 
+    /// For each row of `paths` in turn, the sum over the channels of its squared held-out residuals.
+    pub fn held_out_squares(&self, set: usize, paths: &[Vec<State>]) -> Option<Vec<f64>> {
+        let misses = self.held_out_residuals(set, paths, FOLDS)?;
+        let rows = misses.iter().flat_map(|run| run.chunks_exact(self.members[set].width()));
+        Some(rows.map(|row| row.iter().map(|miss| miss * miss).sum()).collect())
+    }
+
     /// Counts one set's joint rows for as little as its held-out runs say of their first amplitude. Far from a cycle,
     /// that can be much less than the noise suggests.
     pub(super) fn discount_gaps(&mut self, set: usize) -> Option<()> {
         let (paths, member) = (self.paths(set), &self.members[set]);
-        let misses = self.held_out_residuals(set, &paths, FOLDS)?;
-        let squares = misses.iter().flat_map(|run| run.chunks_exact(member.width()));
-        let squares = squares.map(|row| row.iter().map(|miss| miss * miss).sum::<f64>());
+        let squares = self.held_out_squares(set, &paths)?;
         let mut rows: Vec<(f64, f64)> = paths.iter().flatten().map(|state| state[0]).zip(squares).collect();
         let (noise, near) = (member.variance.iter().sum::<f64>(), rows.len().div_ceil(NEIGHBOURHOODS));
         for track in self.tracks.iter_mut().filter(|track| track.is_joint()) {
-            let amplitude = track.outline(&self.flow, 2).1[0][0];
+            let amplitude = track.first_state(&self.flow)[0];
             rows.select_nth_unstable_by(near - 1, |a, b| {
                 (a.0 - amplitude).abs().total_cmp(&(b.0 - amplitude).abs())
             });

@@ -145,6 +145,10 @@ impl Track {
         let states = self.states(flow, &times);
         (times, states)
     }
+
+    pub fn first_state(&self, flow: &Flow) -> State {
+        self.states(flow, &[self.extent().0])[0]
+    }
 }
 
 impl Member {

@@ -93,8 +93,9 @@ impl Problem {
         self.emphasis = 1.0;
         self.assess();
         self.discount_joints();
-        let has_gaps = self.is_nearly_exact() && self.flow.attracts_quickly();
-        (0..self.members.len()).filter(|_| has_gaps).try_for_each(|set| self.discount_gaps(set))?;
+        if self.is_nearly_exact() && self.flow.attracts_quickly() {
+            (0..self.members.len()).try_for_each(|set| self.discount_gaps(set))?;
+        }
         Some(self)
     }
 

@@ -86,9 +86,8 @@ pub(super) fn merge(related: &Related, registration: &Registration) -> Option<Pr
         .zip(&paths)
         .map(|(views, path)| Track { views, segments: vec![path.clone()] })
         .collect();
-    let joint_rows: usize = registration.joints.iter().map(|(views, _)| views[0].run.rows()).sum();
     let is_exact = related.fits.iter().all(Problem::is_nearly_exact);
-    let emphasis = if is_exact { (EMPHASIS / joint_rows as f64).max(1.0) } else { 1.0 };
+    let emphasis = if is_exact { (EMPHASIS / registration.joint_rows() as f64).max(1.0) } else { 1.0 };
     let mut merged = Problem {
         flow: flow.clone(),
         drift: drift.clone(),

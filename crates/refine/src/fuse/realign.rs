@@ -61,9 +61,8 @@ pub(super) fn realigned(merged: &Problem, registration: &Registration, reference
             .all(|axis| merged.members[set].basis.sees(axis) && registration.groups[set][axis] == reference)
     };
     let is_rigid = merged.is_nearly_exact() && !merged.drifts();
-    let rows: usize = registration.joints.iter().map(|(views, _)| views[0].run.rows()).sum();
     if !(is_rigid
-        && rows <= FEW_ROWS
+        && registration.joint_rows() <= FEW_ROWS
         && layout.amplitudes().len() == 1
         && (0..merged.members.len()).all(is_tied))
     {
@@ -93,7 +92,7 @@ fn places(merged: &Problem) -> Option<Vec<Places>> {
     let spotters: Vec<Spotter> = alone.iter().map(Spotter::new).collect();
     let of_table = |track: &Track| {
         let start = track.extent().0;
-        let near = track.states(&merged.flow, &[start])[0];
+        let near = track.first_state(&merged.flow);
         track
             .views
             .iter()

@@ -29,6 +29,13 @@ pub(super) struct Registration {
     pub warnings: Vec<Warning>,
 }
 
+impl Registration {
+    /// The rows of all the joint tables together.
+    pub fn joint_rows(&self) -> usize {
+        self.joints.iter().map(|(views, _)| views[0].run.rows()).sum()
+    }
+}
+
 /// One joint table, as a registered set and a new one place it.
 struct Link<'a> {
     known: &'a Sighting,
@@ -241,7 +248,7 @@ impl Registrar<'_> {
         };
         let starts = |set: usize, gauge: &Gauge| -> Vec<State> {
             let fit = self.fit(set);
-            fit.tracks.iter().map(|track| gauge.apply(reference, &track.outline(&fit.flow, 2).1[0])).collect()
+            fit.tracks.iter().map(|track| gauge.apply(reference, &track.first_state(&fit.flow))).collect()
         };
         let (samples, known) = (links.iter().map(sample).collect::<Vec<_>>(), links[0].known.set);
         let tie = sliding::tie(

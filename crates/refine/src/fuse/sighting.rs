@@ -47,9 +47,9 @@ impl<'a> Spotter<'a> {
         Self { fit, tracker: Model::alone(fit).tracker(&[0], 0) }
     }
 
-    /// The last time at which the rows, tracked backwards from their end, lie beyond the set's runs.
-    pub fn last_beyond(&mut self, run: &Run) -> Option<f64> {
-        let (coverage, time) = (Coverage::of(self.fit, 0), run.time());
+    /// The last time at which the rows, tracked backwards from their end, lie beyond what the set's runs cover.
+    pub fn last_beyond(&mut self, run: &Run, coverage: &Coverage) -> Option<f64> {
+        let time = run.time();
         let mut later = None;
         self.tracker.reset();
         let rows = self.thinned(run).into_iter().rev();

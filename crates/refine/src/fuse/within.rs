@@ -9,6 +9,7 @@ use super::sighting::Spotter;
 use crate::basis::PLAIN;
 use crate::fit::Problem;
 use crate::layout::{State, wrap};
+use crate::model::Coverage;
 use crate::{Cause, Run, Warning};
 
 /// A row has a neighbour among the runs if one is within this share of the spread.
@@ -28,10 +29,11 @@ pub(super) fn within_runs(
         return Ok(joints.iter().map(|&joint| joint.clone()).collect());
     }
     let mut spotters: Vec<Spotter> = related.fits.iter().map(Spotter::new).collect();
+    let coverages: Vec<Coverage> = related.fits.iter().map(|fit| Coverage::of(fit, 0)).collect();
     let paths: Vec<_> = related.fits.iter().map(|fit| fit.paths(0)).collect();
     let (mut kept, mut stranger) = (Vec::new(), None);
     for &joint in joints {
-        if let Some(rest) = without_start(joint, &mut spotters) {
+        if let Some(rest) = without_start(joint, &mut spotters, &coverages) {
             kept.push(rest);
             continue;
         }
@@ -54,8 +56,8 @@ pub(super) fn within_runs(
 }
 
 /// A table from where it has entered every set's runs, unless that leaves little.
-fn without_start(joint: &Joint, spotters: &mut [Spotter]) -> Option<Joint> {
-    let beyond = joint.iter().filter_map(|(set, run)| spotters[*set].last_beyond(run));
+fn without_start(joint: &Joint, spotters: &mut [Spotter], coverages: &[Coverage]) -> Option<Joint> {
+    let beyond = joint.iter().filter_map(|(set, run)| spotters[*set].last_beyond(run, &coverages[*set]));
     let cut = beyond.fold(f64::NEG_INFINITY, f64::max);
     let rest = |(set, run): &(usize, Run)| {
         let first = run.time().partition_point(|&time| time <= cut);

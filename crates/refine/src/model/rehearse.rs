@@ -72,8 +72,7 @@ struct Rehearsal<'a> {
 impl<'a> Rehearsal<'a> {
     fn new(model: &Model, problem: &'a Problem, from: usize, to: usize) -> Self {
         // Runs spread evenly by where they start, so that the choice doesn't depend on their order.
-        let mut all: Vec<_> =
-            problem.runs(from).map(|run| (run.0.outline(&problem.flow, 2).1[0], run)).collect();
+        let mut all: Vec<_> = problem.runs(from).map(|run| (run.0.first_state(&problem.flow), run)).collect();
         let size = |state: &crate::layout::State| {
             problem.flow.layout.amplitudes().map(|axis| state[axis].powi(2)).sum::<f64>()
         };

@@ -151,7 +151,7 @@ impl Problem {
     /// What neither the tails nor the joint data tell of a pinned slide, as a standard deviation.
     pub fn open_slide(&self, pin: &Pin) -> f64 {
         let joint = || self.views(pin.set).filter(|(track, _)| track.is_joint());
-        let states: Vec<State> = joint().map(|(track, _)| track.outline(&self.flow, 2).1[0]).collect();
+        let states: Vec<State> = joint().map(|(track, _)| track.first_state(&self.flow)).collect();
         let noise: f64 = (0..self.members.len()).map(|set| self.misfit(set).total()).sum();
         let slack = self.members[pin.set].slack.unwrap_or(pin.sd);
         (slack.powi(-2) + pin.slide.contrast(&states).norm_squared() / (noise + 1e-12)).powf(-0.5)
