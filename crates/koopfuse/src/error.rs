@@ -1,11 +1,12 @@
 //! Why a call fails.
 
+use std::io;
 use std::path::PathBuf;
-use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{SetPicture, Spectrum};
+use crate::picture::SetPicture;
+use crate::spectrum::Spectrum;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -54,6 +55,27 @@ impl From<Refusal> for Error {
     }
 }
 
+/// Why a stage stops: an error, or facts about the data, which `explain` puts into words.
+pub(crate) enum Halt<Facts> {
+    Error(Error),
+    Unsupported(Facts),
+}
+
+impl<Facts> From<Error> for Halt<Facts> {
+    fn from(error: Error) -> Self {
+        Halt::Error(error)
+    }
+}
+
+impl<Facts> Halt<Facts> {
+    pub fn worded(self, explain: impl FnOnce(Facts) -> Error) -> Error {
+        match self {
+            Halt::Error(error) => error,
+            Halt::Unsupported(facts) => explain(facts),
+        }
+    }
+}
+
 pub(crate) fn input<T>(message: impl Into<String>) -> Result<T> {
     Err(Error::Input(message.into()))
 }
@@ -77,16 +99,6 @@ pub struct Refusal {
 impl Refusal {
     pub(crate) fn new(reason: Reason, message: impl Into<String>, advice: impl Into<String>) -> Self {
         Self { reason, message: message.into(), advice: advice.into(), spectra: Vec::new(), sets: Vec::new() }
-    }
-}
-
-impl fmt::Display for Refusal {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.message)?;
-        for spectrum in &self.spectra {
-            write!(f, "\n  {}: {}", spectrum.set, spectrum.in_brief())?;
-        }
-        write!(f, "\n{}", self.advice)
     }
 }
 

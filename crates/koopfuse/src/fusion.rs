@@ -3,31 +3,23 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use serde::{Deserialize, Serialize};
+use koopfuse_data::{Recording, RowSource};
 
-use crate::census::Census;
-use crate::engine::{self, Task};
+use crate::contents::Contents;
+use crate::engine::choice;
+use crate::engine::task::Task;
 use crate::error::{Error, Result, input};
-use crate::joint::{Joints, Located};
-use crate::names::{Header, Named};
-use crate::prepare::Prepared;
-use crate::remote::{Runs, Store};
-use crate::words::listed;
-use crate::{Model, Recording, RowSource, Spectrum, picture};
-
-/// How to find the coordinates.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Method {
-    /// The best that there is, which is [`Method::Refined`].
-    #[default]
-    Auto,
-    /// The procedure of Williams, Rowley, Mezić and Kevrekidis (2015). It needs data without noise.
-    Paper,
-    /// A fit over whole trajectories, with eigenvalues shared between the sets.
-    Refined,
-}
+use crate::explain::notes::failure;
+use crate::explain::refusal::unusable;
+use crate::model::Model;
+use crate::prepare::joint::{Joints, Located};
+use crate::prepare::names::{Header, Named};
+use crate::prepare::remote::{Runs, Store};
+use crate::prepare::set::Prepared;
+use crate::prepare::statistics::Statistics;
+use crate::spectrum::Spectrum;
+use crate::summary::Method;
+use crate::text::listed;
 
 /// Sensor sets and joint data, ready to be fitted.
 #[derive(Clone, Default)]
@@ -103,27 +95,31 @@ impl Fusion {
                 "a fit needs joint data: one row at least for which two sets were recorded together.",
             );
         }
-        let censuses = self.survey()?;
-        let located = self.locate(&censuses)?;
-        let unit = censuses.iter().find_map(Census::unit);
-        let sets = self.prepare(censuses, |_| unit)?;
+        let surveys = self.survey()?;
+        let located = self.locate(&surveys)?;
+        let unit = surveys.iter().find_map(Statistics::unit);
+        let sets = self.prepare(surveys, |_| unit)?;
         let joints = Joints::new(&located, &sets, unit, &self.cancel)?;
         let task = self.task(&sets, &joints, unit);
-        let mut found = engine::fit(self.method, &task);
+        let found = choice::fit(self.method, &task);
         self.proceed()?;
-        if let Err(Error::Refused(refusal)) = &mut found {
-            refusal.sets = (0..sets.len()).map(|set| picture::of_set(&task, set, None)).collect();
-        }
-        Ok(Model::new(&task, found?))
+        let (engine, findings) = found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?;
+        Ok(Model(Arc::new(Contents::new(&task, engine, findings))))
     }
 
     /// What each set's own runs say about the dynamics, in its own unit of time. Joint data are not needed.
     pub fn spectra(&self) -> Result<Vec<Spectrum>> {
         let _span = tracing::info_span!("spectra", sets = self.sets.len()).entered();
-        let (sets, joints) = (self.prepare(self.survey()?, Census::unit)?, Joints::default());
+        let (sets, joints) = (self.prepare(self.survey()?, Statistics::unit)?, Joints::default());
         let spectrum = |set: &Prepared| {
             self.proceed()?;
-            engine::spectrum(self.method, &self.task(std::slice::from_ref(set), &joints, set.census.unit()))
+            let task = self.task(std::slice::from_ref(set), &joints, set.statistics.unit());
+            let found = choice::spectrum(self.method, &task);
+            Ok(Spectrum::new(
+                &task,
+                0,
+                &found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?,
+            ))
         };
         sets.iter().map(spectrum).collect()
     }
@@ -132,7 +128,7 @@ impl Fusion {
         if self.cancel.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
-    fn survey(&self) -> Result<Vec<Census>> {
+    fn survey(&self) -> Result<Vec<Statistics>> {
         let names: Vec<&String> = self.sets.iter().map(|(name, _)| name).collect();
         if let Some(place) = (0..names.len()).find(|&place| names[..place].contains(&names[place])) {
             return input(format!(
@@ -144,12 +140,15 @@ impl Fusion {
         } else if let Some((name, _)) = self.delays.iter().find(|(name, _)| !names.contains(&name)) {
             return input(format!("delays are given for {name}, but the sets are {}.", listed(names)));
         }
-        self.sets.iter().map(|(name, store)| Census::take(name, store, &self.cancel)).collect()
+        self.sets.iter().map(|(name, store)| Statistics::take(name, store, &self.cancel)).collect()
     }
 
-    fn locate(&self, censuses: &[Census]) -> Result<Vec<Located<'_>>> {
-        let named =
-            self.sets.iter().zip(censuses).map(|((name, _), census)| (name.as_str(), &census.channels[..]));
+    fn locate(&self, surveys: &[Statistics]) -> Result<Vec<Located<'_>>> {
+        let named = self
+            .sets
+            .iter()
+            .zip(surveys)
+            .map(|((name, _), statistics)| (name.as_str(), &statistics.channels[..]));
         let named: Vec<Named> = named.collect();
         self.joints
             .iter()
@@ -163,15 +162,17 @@ impl Fusion {
 
     fn prepare(
         &self,
-        censuses: Vec<Census>,
-        unit: impl Fn(&Census) -> Option<f64>,
+        surveys: Vec<Statistics>,
+        unit: impl Fn(&Statistics) -> Option<f64>,
     ) -> Result<Vec<Prepared<'_>>> {
         let mut sets = Vec::new();
-        for ((name, store), census) in self.sets.iter().zip(censuses) {
+        for ((name, store), statistics) in self.sets.iter().zip(surveys) {
             // Delays count rows, so they must mean the same here as in a file to predict from.
-            let has_delays = self.delays_of(name).map_or(census.codec().live.len() == 1, |count| count > 0);
-            let (may_skip, unit) = (!(self.method == Method::Paper && has_delays), unit(&census));
-            sets.push(Prepared::new(name, store, census, unit, may_skip, &self.cancel)?);
+            let has_delays =
+                self.delays_of(name).map_or(statistics.codec().live.len() == 1, |count| count > 0);
+            let (may_skip, unit) = (!(self.method == Method::Paper && has_delays), unit(&statistics));
+            let set = Prepared::new(name, store, statistics, unit, may_skip, &self.cancel);
+            sets.push(set.map_err(|halt| halt.worded(|why| unusable(name, why).into()))?);
         }
         Ok(sets)
     }

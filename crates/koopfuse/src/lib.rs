@@ -1,38 +1,33 @@
 #![doc = include_str!("../README.md")]
 
-mod census;
-mod codec;
-mod compress;
-mod detail;
-mod diagnosis;
-mod engine;
+// Plain values, which every stage may use.
 mod error;
-mod estimator;
-mod file;
-mod fusion;
-mod joint;
-mod mend;
-mod model;
-mod names;
-mod passes;
 mod picture;
-mod prepare;
-mod regress;
-pub mod remote;
-mod route;
 mod score;
 mod spectrum;
 mod summary;
 mod table;
-mod words;
+mod text;
+
+// The stages, and what joins them. Data pass through prepare, engine, explain, estimate and format, in that order.
+mod contents;
+mod engine;
+mod estimate;
+mod explain;
+mod format;
+mod fusion;
+mod model;
+mod prepare;
 
 pub use error::{Error, Reason, Refusal};
-pub use estimator::{Estimator, Row};
-pub use fusion::{Fusion, Method};
+pub use estimate::estimator::{Estimator, Row};
+pub use estimate::predict::Estimate;
+pub use estimate::route::Route;
+pub use fusion::Fusion;
 pub use koopfuse_data::{Block, Recording, RowSource};
 pub use model::Model;
 pub use picture::{SetPicture, Trace};
-pub use route::{Estimate, Route};
+pub use prepare::remote;
 pub use score::{MethodScore, Score, ScoreTrace};
 pub use spectrum::{Coordinate, Kind, Rate, SpectralLine, Spectrum};
-pub use summary::{Axis, RouteSummary, SetSummary, Summary};
+pub use summary::{Axis, Method, RouteSummary, SetSummary, Summary};

@@ -3,97 +3,21 @@
 use std::fmt;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use koopfuse_data::Recording;
 
-use crate::codec::Codec;
-use crate::detail::Detail;
-use crate::engine::{Accuracy, Engine, Findings, Task};
+use crate::contents::Contents;
 use crate::error::{Result, input};
-use crate::joint::RawJoint;
-use crate::names::Named;
-use crate::table::Table;
-use crate::words::listed;
-use crate::{Estimate, Recording, Route, SetPicture, Summary};
+use crate::estimate::predict::Estimate;
+use crate::estimate::route::Route;
+use crate::picture::SetPicture;
+use crate::summary::Summary;
+use crate::text::listed;
 
 /// Sensor sets in shared coordinates. It is immutable, and cheap to clone.
 #[derive(Clone)]
-pub struct Model(pub(crate) Arc<Stored>);
-
-/// All that a model file holds.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Stored {
-    pub summary: Summary,
-    pub pictures: Vec<SetPicture>,
-    pub sets: Vec<Sensor>,
-    pub joints: Vec<RawJoint>,
-    pub engine: Engine,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Sensor {
-    /// The unit of time that its runs stated, in seconds.
-    pub unit: Option<f64>,
-    pub codec: Codec,
-    pub detail: Detail,
-    /// With this set as the source, for each target's scores.
-    pub accuracy: Vec<Accuracy>,
-    /// Some whole rows, for the baselines.
-    pub samples: Table,
-}
-
-impl Stored {
-    /// Whether the parts agree in size, so that no later step can index out of bounds.
-    pub fn is_sound(&self) -> bool {
-        let (shapes, count) = (self.engine.shapes(), self.sets.len());
-        let channels = |set: usize| self.summary.sets[set].channels.len();
-        let is_sensor = |(set, sensor): (usize, &Sensor)| {
-            sensor.codec.is_sound(channels(set))
-                && sensor.codec.width() == shapes[set].0
-                && sensor.detail.is_sound(sensor.codec.live.len(), shapes[set].1)
-                && sensor.accuracy.len() == count
-                && sensor.samples.has_width(channels(set))
-        };
-        let is_joint = |RawJoint { time, sets }: &RawJoint| {
-            sets.iter().all(|(set, table)| *set < count && table.has_width(channels(*set)))
-                && sets
-                    .iter()
-                    .all(|(_, table)| table.len() == time.as_ref().map_or(sets[0].1.len(), Vec::len))
-        };
-        let axes = &self.summary.axes;
-        [shapes.len(), self.summary.sets.len(), self.pictures.len()] == [count; 3]
-            && axes.len() == self.engine.axes().len()
-            && axes.iter().all(|axis| axis.coordinate < self.summary.coordinates.len())
-            && self.sets.iter().enumerate().all(is_sensor)
-            && self.joints.iter().all(is_joint)
-            && self.pictures.iter().all(|picture| picture.is_sound(axes.len()))
-    }
-
-    pub fn named(&self, set: usize) -> Named<'_> {
-        (&self.summary.sets[set].name, &self.summary.sets[set].channels)
-    }
-}
+pub struct Model(pub(crate) Arc<Contents>);
 
 impl Model {
-    pub(crate) fn new(task: &Task, findings: Findings) -> Self {
-        let summary = Summary::new(task, &findings);
-        let (pictures, sets) = std::iter::zip(task.sets, findings.sets)
-            .map(|(set, found)| {
-                let (unit, codec, samples) = (set.census.unit(), set.codec.clone(), set.samples.clone());
-                (
-                    found.picture,
-                    Sensor { unit, codec, detail: found.detail, accuracy: found.accuracy, samples },
-                )
-            })
-            .unzip();
-        Self(Arc::new(Stored {
-            summary,
-            pictures,
-            sets,
-            joints: task.joints.raw.clone(),
-            engine: findings.engine,
-        }))
-    }
-
     /// What was found, and the error to expect.
     pub fn summary(&self) -> &Summary {
         &self.0.summary
@@ -116,7 +40,7 @@ impl Model {
         if from.is_empty() || (0..from.len()).any(|place| from[..place].contains(&from[place])) {
             return input("a route needs one source or more, each named once.");
         }
-        Route::new(self.clone(), sources, self.set(to)?)
+        Route::new(self.0.clone(), sources, self.set(to)?)
     }
 
     /// The state at each row of one set's recording, with a channel for each of [`Summary::axes`].
@@ -135,7 +59,6 @@ impl Model {
 
 impl fmt::Debug for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let sets: Vec<_> = self.summary().sets.iter().map(|set| &set.name).collect();
-        f.debug_struct("Model").field("sets", &sets).field("dynamics", &self.summary().dynamics).finish()
+        self.0.fmt(f)
     }
 }

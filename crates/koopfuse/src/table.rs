@@ -15,6 +15,11 @@ impl Table {
         Self { width, values: Vec::new() }
     }
 
+    /// Rows as they were stored, which [`has_width`](Self::has_width) has yet to check.
+    pub fn unchecked(width: usize, values: Vec<f64>) -> Self {
+        Self { width, values }
+    }
+
     /// A row for each of the matrix's columns.
     pub fn of_columns(matrix: &DMatrix<f64>) -> Self {
         Self { width: matrix.nrows(), values: matrix.as_slice().to_vec() }

@@ -1,20 +1,21 @@
 //! The published procedure, which wants rows on an even grid.
 
+use std::sync::Arc;
+
 use koopfuse_paper as paper;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
-use serde::{Deserialize, Serialize};
 
-use super::{Accuracy, Answer, Errors, Findings, SetFindings, Task};
-use crate::detail::Detail;
-use crate::diagnosis::Trouble;
-use crate::error::{Error, Result, input};
-use crate::joint::Group;
-use crate::picture::{self, Fitted};
-use crate::prepare::Prepared;
+use super::answer::{Accuracy, Answer, Errors};
+use super::findings::{Cause, Eigenvalues, Findings, Fitted, Note, Obstacle, Outcome, SetFindings};
+use super::residual::ResidualRegression;
+use super::task::Task;
+use crate::error::Halt;
+use crate::prepare::joint::Group;
+use crate::prepare::set::Prepared;
+use crate::spectrum::{Coordinate, Kind, Rate};
+use crate::summary::Method;
 use crate::table::{Series, Table, is_complete, steps, typical_step};
-use crate::words::percent;
-use crate::{Coordinate, Kind, Rate, Spectrum};
 
 /// A gap of more than this many steps ends a run, since a cubic can't bridge it.
 const LONGEST_GAP: f64 = 3.5;
@@ -25,11 +26,11 @@ const HARMFUL_NOISE: f64 = 3e-4;
 /// More delays than this would only cost memory, since four components of them are kept.
 const MOST_DELAYS: usize = 1000;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Engine {
-    model: paper::Model,
+    pub model: Arc<paper::Model>,
     /// Each set's time between the rows of its delays.
-    steps: Vec<f64>,
+    pub steps: Vec<f64>,
 }
 
 /// One set on an even grid.
@@ -40,12 +41,12 @@ struct Gridded {
 }
 
 impl Gridded {
-    fn new(set: &Prepared, delays: Option<usize>) -> Result<Self> {
+    fn new(index: usize, set: &Prepared, delays: Option<usize>) -> Outcome<Self> {
         let dt = typical_step(set.series().flat_map(|series| steps(&series.time))).unwrap_or(set.dt);
         let delays =
             delays.unwrap_or_else(|| if set.codec.width() == 1 { (2 * set.lag()).clamp(2, 100) } else { 0 });
         if delays > MOST_DELAYS {
-            return input(format!("{} can have at most {MOST_DELAYS} delays, not {delays}.", set.name));
+            return Err(Cause::TooManyDelays { set: index, delays, most: MOST_DELAYS }.into());
         }
         let mut runs = Vec::new();
         for series in set.series() {
@@ -92,26 +93,23 @@ fn aligned(group: &Group, sets: &[Gridded]) -> Option<paper::Joint> {
     (!times.is_empty()).then(|| group.iter().map(rows).collect())
 }
 
-fn gridded(task: &Task) -> Result<Vec<Gridded>> {
-    task.sets.iter().zip(&task.delays).map(|(set, &delays)| Gridded::new(set, delays)).collect()
+fn gridded(task: &Task) -> Outcome<Vec<Gridded>> {
+    task.sets.iter().enumerate().map(|(index, set)| Gridded::new(index, set, task.delays[index])).collect()
 }
 
-pub(super) fn fit(task: &Task) -> Result<Findings> {
+pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(Engine, Findings<'a>)> {
     let gridded = gridded(task)?;
     for group in &task.joints.groups {
         let mut delayed = group.iter().map(|&(set, _)| set).filter(|&set| gridded[set].delays > 0);
         let first = delayed.next().unwrap_or_default();
         if let Some(other) = delayed.find(|&set| (gridded[set].dt / gridded[first].dt - 1.0).abs() > ON_GRID)
         {
-            let [first, other] = [first, other].map(|set| task.sets[set].name);
-            return input(format!(
-                "the published method can't join {first} and {other}, which both need delays but differ in rate. Use the default method."
-            ));
+            return Err(Cause::DelayRates([first, other]).into());
         }
     }
     let joints: Vec<_> = task.joints.groups.iter().filter_map(|group| aligned(group, &gridded)).collect();
     let sets: Vec<_> = gridded.iter().map(Gridded::set).collect();
-    let model = paper::fit(&sets, &joints).map_err(|error| refusal(task, error))?;
+    let model = Arc::new(paper::fit(&sets, &joints).map_err(obstacle)?);
     let engine = Engine { model, steps: gridded.iter().map(|set| set.dt).collect() };
 
     let shared = |found: &paper::Coordinate| {
@@ -124,32 +122,26 @@ pub(super) fn fit(task: &Task) -> Result<Findings> {
         Coordinate { sd: Rate { re, im }, ..coordinate(found.eigenvalue) }
     };
     let sets: Vec<_> = (0..sets.len()).map(|set| engine.findings(task, set)).collect();
-    let noisy = task.sets.iter().zip(&sets).filter(|(_, found)| found.noise > HARMFUL_NOISE);
-    let warning = |(set, found): (&Prepared, &SetFindings)| {
-        format!(
-            "{} has about {} of noise or fine detail, which the published method takes badly. Try the default method.",
-            set.name,
-            percent(found.noise)
-        )
-    };
-    Ok(Findings {
-        warnings: noisy.map(warning).collect(),
-        advice: Vec::new(),
+    let noisy = (0..sets.len()).filter(|&set| sets[set].noise > HARMFUL_NOISE);
+    let findings = Findings {
+        method: Method::Paper,
         coordinates: engine.model.coordinates().iter().map(shared).collect(),
-        engine: super::Engine::Paper(engine),
+        axes: engine.axes(),
+        notes: noisy.map(Note::Noisy).collect(),
         sets,
-    })
+    };
+    Ok((engine, findings))
 }
 
-pub(super) fn spectrum(task: &Task) -> Result<Spectrum> {
+pub(super) fn spectrum(task: &Task) -> Outcome<Eigenvalues> {
     match paper::spectrum(&gridded(task)?[0].set()) {
-        Ok((own, lines)) => Ok(described(task, 0, &own, &lines)),
-        Err(paper::Error::NoCoordinates { spectrum, .. }) => Ok(described(task, 0, &[], &spectrum)),
-        Err(other) => Err(refusal(task, other)),
+        Ok((own, lines)) => Ok(eigenvalues(&own, &lines)),
+        Err(paper::Error::NoCoordinates { spectrum, .. }) => Ok(eigenvalues(&[], &spectrum)),
+        Err(other) => Err(obstacle(other)),
     }
 }
 
-fn coordinate(eigenvalue: paper::Eigenvalue) -> Coordinate {
+pub(crate) fn coordinate(eigenvalue: paper::Eigenvalue) -> Coordinate {
     let Complex64 { re, im } = eigenvalue.rate;
     let (kind, re) = match eigenvalue.kind {
         paper::Kind::Real => (Kind::Real, re),
@@ -159,48 +151,30 @@ fn coordinate(eigenvalue: paper::Eigenvalue) -> Coordinate {
     Coordinate { kind, eigenvalue: Rate { re, im }, sd: Rate::default() }
 }
 
-fn described(task: &Task, set: usize, own: &[paper::Eigenvalue], lines: &[paper::SpectralLine]) -> Spectrum {
-    let (own, lines) =
-        (own.iter().copied().map(coordinate), lines.iter().map(|line| (line.rate, line.residual)));
-    Spectrum::new(task.sets[set].name, task.unit, own.collect(), lines, None)
+fn eigenvalues(own: &[paper::Eigenvalue], lines: &[paper::SpectralLine]) -> Eigenvalues {
+    Eigenvalues {
+        coordinates: own.iter().copied().map(coordinate).collect(),
+        lines: lines.iter().map(|line| (line.rate, line.residual)).collect(),
+        unexplained: None,
+    }
 }
 
-fn own_spectrum(task: &Task, model: &paper::Model, set: usize) -> Spectrum {
+fn own_eigenvalues(model: &paper::Model, set: usize) -> Eigenvalues {
     let own = |shared: &paper::Coordinate| paper::Eigenvalue {
         rate: shared.estimates[set].rate,
         ..shared.eigenvalue
     };
-    described(
-        task,
-        set,
-        &model.coordinates().iter().map(own).collect::<Vec<_>>(),
-        model.sensors()[set].spectrum(),
-    )
+    eigenvalues(&model.coordinates().iter().map(own).collect::<Vec<_>>(), model.sensors()[set].spectrum())
 }
 
-fn refusal(task: &Task, error: paper::Error) -> Error {
+fn obstacle(error: paper::Error) -> Halt<Obstacle> {
     let mut spectra = Vec::new();
-    let trouble = match error {
-        paper::Error::TooLittleData { set, .. } => Trouble::TooLittleData(set),
-        paper::Error::NoCoordinates { set, spectrum } => {
-            spectra.push(described(task, set, &[], &spectrum));
-            Trouble::NoCoordinates(set, None)
-        }
-        paper::Error::TooManyDimensions { set, .. } => Trouble::NoCoordinates(set, None),
-        paper::Error::Mismatch { sets, spectra: found } => {
-            spectra.extend(sets.iter().zip(&found).map(|(&set, own)| described(task, set, own, &[])));
-            Trouble::Mismatch(sets)
-        }
-        paper::Error::Unlinked { set } => Trouble::Unlinked(set),
-        paper::Error::ShortJoint { needed, .. } => Trouble::ShortJoint(needed),
-        paper::Error::JointOutside { set } => Trouble::Contradiction(set, None),
-        paper::Error::Undetermined { set, eigenvalue, .. } => Trouble::Unfixed(set, coordinate(eigenvalue)),
-        paper::Error::Contradiction { set, misfit, .. } => Trouble::Contradiction(set, Some(misfit)),
-        other => Trouble::Numerical(other.to_string()),
-    };
-    let mut refusal = trouble.refusal(task, spectra);
-    refusal.advice += " The published method fails on noisy data, so try the default method too.";
-    refusal.into()
+    if let paper::Error::NoCoordinates { set, spectrum } = &error {
+        spectra.push((*set, eigenvalues(&[], spectrum)));
+    } else if let paper::Error::Mismatch { sets, spectra: found } = &error {
+        spectra.extend(sets.iter().zip(found).map(|(&set, own)| (set, eigenvalues(own, &[]))));
+    }
+    Halt::Unsupported(Obstacle { cause: Cause::Paper(error), spectra })
 }
 
 impl Engine {
@@ -226,7 +200,7 @@ impl Engine {
         {
             _ if is_angle => value.arg(),
             paper::Kind::Spiral => value.norm(),
-            _ => value.re,
+            paper::Kind::Real | paper::Kind::Angle => value.re,
         };
         let values = values.expect("the rows are the set's scores");
         values.row_iter().map(|row| axes.iter().map(|&axis| part(row[axis.0], axis)).collect()).collect()
@@ -236,7 +210,7 @@ impl Engine {
         self.model.route(from, to).expect("the sets are the model's")
     }
 
-    fn findings(&self, task: &Task, set: usize) -> SetFindings {
+    fn findings<'a>(&self, task: &Task<'a>, set: usize) -> SetFindings<'a> {
         let (prepared, sensor) = (&task.sets[set], &self.model.sensors()[set]);
         let accuracy = |to: usize| {
             let error = self.route(set, to).expected_error();
@@ -245,12 +219,14 @@ impl Engine {
                 [error, pointwise].map(|error| Errors { worst: error, pooled: error });
             Accuracy { with_history, pointwise, hidden: false }
         };
-        let states = |piece: usize, rows: &[usize]| {
-            let all = self.states(set, &prepared.pieces[piece].scores.rows);
+        let engine = self.clone();
+        let states = move |piece: usize, rows: &[usize]| {
+            let all = engine.states(set, &prepared.pieces[piece].scores.rows);
             rows.iter().map(|&row| all[row].clone()).collect()
         };
-        let scores = |piece: usize, rows: &[usize]| {
-            let all = self.route(set, set).predict(&prepared.pieces[piece].scores.rows.to_matrix());
+        let engine = self.clone();
+        let scores = move |piece: usize, rows: &[usize]| {
+            let all = engine.route(set, set).predict(&prepared.pieces[piece].scores.rows.to_matrix());
             all.expect("the rows are the set's scores").values.select_rows(rows).transpose()
         };
         let joint_states = task
@@ -259,31 +235,39 @@ impl Engine {
             .flat_map(|series| self.states(set, &series.rows).into_iter().skip(sensor.delays()));
         let fitted = Fitted {
             starts: Vec::new(),
-            states: &states,
-            scores: &scores,
+            states: Box::new(states),
+            scores: Box::new(scores),
             joint_states: joint_states.collect(),
         };
         SetFindings {
-            spectrum: own_spectrum(task, &self.model, set),
+            eigenvalues: own_eigenvalues(&self.model, set),
             noise: (prepared.departures.iter().map(|noise| noise * noise).sum::<f64>() / prepared.energy())
                 .sqrt(),
             misfit: self.route(set, set).expected_error(),
             functions: sensor.dictionary_size(),
-            detail: Detail::uncorrected(&prepared.codec, &prepared.departures),
+            residual: ResidualRegression::uncorrected(&prepared.codec, &prepared.departures),
             accuracy: (0..task.sets.len()).map(accuracy).collect(),
-            picture: picture::of_set(task, set, Some(&fitted)),
+            fitted: Some(fitted),
         }
     }
 
     pub fn stream(&self, from: &[usize], to: usize) -> Stream {
         let width = self.model.sensors()[to].channels();
         let sources = from.iter().map(|&set| (set, self.route(set, to).scratch())).collect();
-        Stream { sources, to, latest: f64::NAN, own: vec![0.0; width], mean: vec![0.0; width] }
+        Stream {
+            engine: self.clone(),
+            sources,
+            to,
+            latest: f64::NAN,
+            own: vec![0.0; width],
+            mean: vec![0.0; width],
+        }
     }
 }
 
 #[derive(Clone)]
 pub(crate) struct Stream {
+    engine: Engine,
     sources: Vec<(usize, paper::Scratch)>,
     to: usize,
     latest: f64,
@@ -293,8 +277,8 @@ pub(crate) struct Stream {
 
 impl Stream {
     /// Averages the sources' estimates by their inverse squared errors; the doubtful ones only if all are.
-    pub fn push(&mut self, engine: &Engine, time: Option<f64>, mut scores: &[f64]) -> Answer<'_> {
-        let time = time.unwrap_or(f64::NAN);
+    pub fn push(&mut self, time: Option<f64>, mut scores: &[f64]) -> Answer<'_> {
+        let (engine, time) = (&self.engine, time.unwrap_or(f64::NAN));
         let step = time - std::mem::replace(&mut self.latest, time);
         let (mut total, mut trusted) = (0.0, false);
         self.mean.fill(f64::NAN);

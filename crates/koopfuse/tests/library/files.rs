@@ -1,8 +1,8 @@
-//! Model files: old ones open, and bad ones get an error.
+//! Model files: saved ones open, and bad ones get an error.
 
 use std::path::PathBuf;
 
-use koopfuse::Model;
+use koopfuse::{Fusion, Model, Recording};
 use rand::Rng;
 
 use crate::system::*;
@@ -11,20 +11,7 @@ use crate::system::*;
 const HEADER: usize = 24;
 
 fn fixture(method: &str) -> PathBuf {
-    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(format!("../../fixtures/model-v1-{method}.kfuse"))
-}
-
-#[test]
-#[ignore = "rewrites the fixtures, which is right only until their format version is released"]
-fn rewrite_fixtures() {
-    fusion(PROBE, field(10)).fit().unwrap().save(fixture("refined")).unwrap();
-    for_the_paper(12, || stamps(150, 0.25)).fit().unwrap().save(fixture("paper")).unwrap();
-}
-
-#[test]
-fn models_of_format_one_still_match_the_closed_form() {
-    assert_accurate(&Model::load(fixture("refined")).unwrap(), PROBE, field(10), 5e-3);
-    assert_accurate(&Model::load(fixture("paper")).unwrap(), PROBE, GAUGE, 0.05);
+    crate::released::fixture(&format!("model-v1-{method}.kfuse"))
 }
 
 #[test]
@@ -39,12 +26,26 @@ fn a_saved_model_gives_the_same_estimates() {
 }
 
 #[test]
+fn a_model_keeps_the_names_of_its_runs_but_not_their_folders() {
+    let moved = |run: Recording, label: &str| {
+        Recording::new(label, run.channels().to_vec(), run.time().map(<[f64]>::to_vec), run.values().to_vec())
+            .unwrap()
+    };
+    let probe = runs(PROBE).into_iter().map(|run| moved(run, "/home/private/hit.csv"));
+    let short = moved(record(&[PROBE], TEST, stamps(2, DT)), r"C:\private\short.csv");
+    let sets = Fusion::new().sensor("probe", probe.chain([short])).sensor("gauge", runs(GAUGE));
+    let bytes = sets.joint(joint(&[PROBE, GAUGE])).fit().unwrap().to_bytes();
+    let text = String::from_utf8_lossy(&bytes);
+    assert!(text.contains("hit.csv") && text.contains("short.csv") && !text.contains("private"));
+}
+
+#[test]
 fn damage_and_later_versions_are_told_apart() {
     let whole = MODEL.to_bytes();
     let complaint = |bytes: &[u8]| Model::from_bytes(bytes).unwrap_err().to_string();
     let flipped = |place: usize| {
         let mut bytes = whole.clone();
-        bytes[place] ^= 2;
+        bytes[place] ^= 64;
         complaint(&bytes)
     };
     assert!(complaint(b"t,x\n0,1\n").contains("not a koopfuse model"));

@@ -4,6 +4,7 @@ mod estimates;
 mod files;
 mod invariance;
 mod refusals;
+mod released;
 mod scale;
 mod system;
 mod untidy;

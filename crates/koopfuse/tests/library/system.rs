@@ -115,7 +115,7 @@ pub fn noisy(run: &Recording, sd: f64, random: &mut ChaCha8Rng) -> Recording {
 
 /// The worst channel's error, relative to its fluctuation.
 pub fn error(estimate: &Estimate, truth: &Recording) -> f64 {
-    assert_eq!(estimate.values.len(), truth.values().len());
+    assert_eq!(estimate.values.len(), truth.rows() * estimate.channels.len());
     let of = |(column, name): (usize, &String)| {
         let place = truth.channels().iter().position(|own| own == name).unwrap();
         let truth: Vec<f64> = (0..truth.rows()).map(|row| truth.row(row)[place]).collect();

@@ -1,0 +1,90 @@
+//! What a model is made of.
+
+use std::fmt;
+
+use crate::engine::answer::Accuracy;
+use crate::engine::dynamics::Engine;
+use crate::engine::findings::Findings;
+use crate::engine::residual::ResidualRegression;
+use crate::engine::task::Task;
+use crate::explain::picture::of_set;
+use crate::picture::SetPicture;
+use crate::prepare::codec::Codec;
+use crate::prepare::joint::RawJoint;
+use crate::prepare::names::Named;
+use crate::summary::Summary;
+use crate::table::Table;
+
+pub(crate) struct Contents {
+    pub summary: Summary,
+    pub pictures: Vec<SetPicture>,
+    pub sets: Vec<Sensor>,
+    pub joints: Vec<RawJoint>,
+    pub engine: Engine,
+}
+
+pub(crate) struct Sensor {
+    /// The unit of time that its runs stated, in seconds.
+    pub unit: Option<f64>,
+    pub codec: Codec,
+    pub residual: ResidualRegression,
+    /// With this set as the source, for each target's scores.
+    pub accuracy: Vec<Accuracy>,
+    /// Some whole rows, for the baselines.
+    pub samples: Table,
+}
+
+impl Contents {
+    pub fn new(task: &Task, engine: Engine, findings: Findings) -> Self {
+        let summary = Summary::new(task, &findings);
+        let (mut pictures, mut sets) = (Vec::new(), Vec::new());
+        for (index, (set, found)) in task.sets.iter().zip(findings.sets).enumerate() {
+            pictures.push(of_set(task, index, found.fitted.as_ref()));
+            sets.push(Sensor {
+                unit: set.statistics.unit(),
+                codec: set.codec.clone(),
+                residual: found.residual,
+                accuracy: found.accuracy,
+                samples: set.samples.clone(),
+            });
+        }
+        Self { summary, pictures, sets, joints: task.joints.raw.clone(), engine }
+    }
+
+    /// Whether the parts agree in size, so that no later step can index out of bounds.
+    pub fn is_sound(&self) -> bool {
+        let (shapes, count) = (self.engine.shapes(), self.sets.len());
+        let channels = |set: usize| self.summary.sets[set].channels.len();
+        let is_sensor = |(set, sensor): (usize, &Sensor)| {
+            sensor.codec.is_sound(channels(set))
+                && sensor.codec.width() == shapes[set].0
+                && sensor.residual.is_sound(sensor.codec.live.len(), shapes[set].1)
+                && sensor.accuracy.len() == count
+                && sensor.samples.has_width(channels(set))
+        };
+        let is_joint = |RawJoint { time, sets }: &RawJoint| {
+            sets.iter().all(|(set, table)| *set < count && table.has_width(channels(*set)))
+                && sets
+                    .iter()
+                    .all(|(_, table)| table.len() == time.as_ref().map_or(sets[0].1.len(), Vec::len))
+        };
+        let axes = &self.summary.axes;
+        [shapes.len(), self.summary.sets.len(), self.pictures.len()] == [count; 3]
+            && axes.len() == self.engine.axes().len()
+            && axes.iter().all(|axis| axis.coordinate < self.summary.coordinates.len())
+            && self.sets.iter().enumerate().all(is_sensor)
+            && self.joints.iter().all(is_joint)
+            && self.pictures.iter().all(|picture| picture.is_sound(axes.len()))
+    }
+
+    pub fn named(&self, set: usize) -> Named<'_> {
+        (&self.summary.sets[set].name, &self.summary.sets[set].channels)
+    }
+}
+
+impl fmt::Debug for Contents {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sets: Vec<_> = self.summary.sets.iter().map(|set| &set.name).collect();
+        f.debug_struct("Model").field("sets", &sets).field("dynamics", &self.summary.dynamics).finish()
+    }
+}

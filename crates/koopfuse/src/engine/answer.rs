@@ -1,0 +1,26 @@
+//! An engine's estimate of one row, and the errors to expect of it.
+
+/// One row's estimate of the target's scores. What a method doesn't know is empty.
+#[derive(Clone, Copy)]
+pub(crate) struct Answer<'a> {
+    pub scores: &'a [f64],
+    pub covariance: &'a [f64],
+    pub functions: &'a [f64],
+    pub state: &'a [f64],
+    pub trusted: bool,
+}
+
+/// The errors to expect on a route, relative to the target's fluctuation.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Accuracy {
+    pub with_history: Errors,
+    pub pointwise: Errors,
+    /// The source can't fix the state.
+    pub hidden: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Errors {
+    pub worst: f64,
+    pub pooled: f64,
+}

@@ -1,0 +1,71 @@
+//! A fitted model of the dynamics, of whichever method, and its filter.
+
+use super::answer::Answer;
+use super::{paper, refined};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Engine {
+    Paper(paper::Engine),
+    Refined(koopfuse_refine::Model),
+}
+
+impl Engine {
+    /// For each axis of the state, its coordinate and whether it is an angle.
+    pub fn axes(&self) -> Vec<(usize, bool)> {
+        match self {
+            Engine::Paper(engine) => engine.axes(),
+            Engine::Refined(model) => refined::axes(model),
+        }
+    }
+
+    /// For each set, its number of scores, and of the functions that an [`Answer`] has.
+    pub fn shapes(&self) -> Vec<(usize, usize)> {
+        match self {
+            Engine::Paper(engine) => engine.shapes(),
+            Engine::Refined(model) => {
+                (0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect()
+            }
+        }
+    }
+
+    pub fn filter(&self, from: &[usize], to: usize, with_covariance: bool) -> Filter {
+        match self {
+            Engine::Paper(engine) => Filter::Paper(engine.stream(from, to)),
+            Engine::Refined(model) => {
+                Filter::Refined(Box::new(model.tracker(from, to).with_covariance(with_covariance)))
+            }
+        }
+    }
+}
+
+/// The state of an estimate that takes one row at a time.
+#[derive(Clone)]
+pub(crate) enum Filter {
+    Paper(paper::Stream),
+    Refined(Box<koopfuse_refine::Tracker>),
+}
+
+impl Filter {
+    /// Takes the sources' scores side by side.
+    pub fn push(&mut self, time: Option<f64>, scores: &[f64]) -> Answer<'_> {
+        match self {
+            Filter::Paper(stream) => stream.push(time, scores),
+            Filter::Refined(tracker) => tracker.push(time, scores).into(),
+        }
+    }
+
+    /// The estimate at a later time, if the method can forecast.
+    pub fn ahead(&mut self, time: f64) -> Option<Answer<'_>> {
+        match self {
+            Filter::Paper(_) => None,
+            Filter::Refined(tracker) => Some(tracker.ahead(time).into()),
+        }
+    }
+
+    pub fn reset(&mut self) {
+        match self {
+            Filter::Paper(stream) => stream.reset(),
+            Filter::Refined(tracker) => tracker.reset(),
+        }
+    }
+}

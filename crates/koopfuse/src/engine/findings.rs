@@ -1,0 +1,91 @@
+//! What an engine gives back besides its model: numbers and facts, which `explain` puts into words.
+
+use nalgebra::DMatrix;
+use num_complex::Complex64;
+
+use super::answer::Accuracy;
+use super::residual::ResidualRegression;
+use crate::error::Halt;
+use crate::spectrum::Coordinate;
+use crate::summary::Method;
+
+pub(crate) struct Findings<'a> {
+    pub method: Method,
+    pub coordinates: Vec<Coordinate>,
+    /// For each axis of the state, its coordinate and whether it is an angle.
+    pub axes: Vec<(usize, bool)>,
+    pub sets: Vec<SetFindings<'a>>,
+    pub notes: Vec<Note>,
+}
+
+pub(crate) struct SetFindings<'a> {
+    pub eigenvalues: Eigenvalues,
+    /// Relative to the set's signal.
+    pub noise: f64,
+    pub misfit: f64,
+    pub functions: usize,
+    pub residual: ResidualRegression,
+    /// With this set as the source, for each target's scores.
+    pub accuracy: Vec<Accuracy>,
+    pub fitted: Option<Fitted<'a>>,
+}
+
+/// What one set's own runs show.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Eigenvalues {
+    pub coordinates: Vec<Coordinate>,
+    /// Eigenvalues with their residuals.
+    pub lines: Vec<(Complex64, f64)>,
+    pub unexplained: Option<f64>,
+}
+
+/// Gives something at some rows of a piece.
+pub(crate) type AtRows<'a, T> = Box<dyn Fn(usize, &[usize]) -> T + 'a>;
+
+/// What a method makes of one set's runs.
+pub(crate) struct Fitted<'a> {
+    /// When the fit of each piece begins; empty if it takes them whole.
+    pub starts: Vec<f64>,
+    /// A state for each row.
+    pub states: AtRows<'a, Vec<Vec<f64>>>,
+    /// The scores, with a column for each row.
+    pub scores: AtRows<'a, DMatrix<f64>>,
+    pub joint_states: Vec<Vec<f64>>,
+}
+
+/// A reason for caution. Numbers are sets.
+pub(crate) enum Note {
+    Refined(koopfuse_refine::Warning),
+    /// The published method was given more noise than it can take.
+    Noisy(usize),
+    /// Delays were given to a method that has no use for them.
+    IdleDelays(Vec<usize>),
+}
+
+/// Why an engine has no model, with the eigenvalues of the sets that it got to.
+pub(crate) struct Obstacle {
+    pub cause: Cause,
+    pub spectra: Vec<(usize, Eigenvalues)>,
+}
+
+pub(crate) enum Cause {
+    Refined(koopfuse_refine::Cause),
+    Paper(koopfuse_paper::Error),
+    /// A time or a value is no longer finite once it is scaled.
+    Overflow,
+    TooManyDelays {
+        set: usize,
+        delays: usize,
+        most: usize,
+    },
+    /// Two sets both need delays, but at different rates.
+    DelayRates([usize; 2]),
+}
+
+pub(crate) type Outcome<T> = Result<T, Halt<Obstacle>>;
+
+impl From<Cause> for Halt<Obstacle> {
+    fn from(cause: Cause) -> Self {
+        Halt::Unsupported(Obstacle { cause, spectra: Vec::new() })
+    }
+}

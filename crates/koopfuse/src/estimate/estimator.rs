@@ -1,0 +1,163 @@
+//! Estimating one row at a time, without allocating.
+
+use std::fmt;
+
+use super::route::Route;
+use crate::contents::Sensor;
+use crate::engine::answer::Answer;
+use crate::engine::dynamics::Filter;
+use crate::error::{Result, input};
+use crate::table::is_complete;
+
+/// Answers each row as it arrives, from that row and its history. Once running it doesn't allocate.
+#[derive(Clone)]
+pub struct Estimator {
+    route: Route,
+    stream: Filter,
+    /// The first and the latest time stamp since the history began.
+    clock: Option<(f64, f64)>,
+    /// The sources' scores, side by side.
+    scores: Vec<f64>,
+    output: Output,
+}
+
+/// One row of estimates.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Row<'a> {
+    /// The [target's channels](Route::outputs). They are NaN if there was nothing to go on.
+    pub values: &'a [f64],
+    /// Their standard deviations; empty unless [asked for](Route::with_sd).
+    pub sd: &'a [f64],
+    /// Whether the measurement was like those in training, and fitted one state only.
+    pub trusted: bool,
+}
+
+#[derive(Clone)]
+struct Output {
+    values: Vec<f64>,
+    sd: Vec<f64>,
+    /// The relative error of a method that gives no covariance.
+    error: f64,
+    /// Working memory, as wide as the widest set.
+    weighed: Vec<f64>,
+    spare: Vec<f64>,
+}
+
+impl Output {
+    fn write(&mut self, Sensor { codec, residual, .. }: &Sensor, answer: &Answer) -> Row<'_> {
+        let (live, is_known) = (codec.live.len(), is_complete(answer.scores));
+        if is_known {
+            residual.values(
+                codec,
+                answer,
+                &mut self.weighed[..live],
+                &mut self.spare[..live],
+                &mut self.values,
+            );
+            if !self.sd.is_empty() {
+                residual.deviations(codec, answer, self.error, &mut self.sd);
+            }
+        } else {
+            self.values.fill(f64::NAN);
+            self.sd.fill(f64::NAN);
+        }
+        Row { values: &self.values, sd: &self.sd, trusted: answer.trusted && is_known }
+    }
+}
+
+impl Route {
+    /// An estimator that takes one row at a time.
+    pub fn estimator(&self) -> Estimator {
+        Estimator::new(self)
+    }
+}
+
+impl Estimator {
+    fn new(route: &Route) -> Self {
+        let (contents, outputs) = (route.contents(), route.outputs().len());
+        let sources = route.from.iter().map(|&set| &contents.sets[set].codec);
+        let widest = sources.clone().map(|codec| codec.live.len()).fold(outputs, usize::max);
+        Self {
+            stream: contents.engine.filter(&route.from, route.to, route.has_sd),
+            clock: None,
+            scores: vec![0.0; sources.map(|codec| codec.width()).sum()],
+            output: Output {
+                values: vec![0.0; outputs],
+                sd: vec![0.0; if route.has_sd { outputs } else { 0 }],
+                error: route.score_errors().pooled,
+                weighed: vec![0.0; widest],
+                spare: vec![0.0; widest],
+            },
+            route: route.clone(),
+        }
+    }
+
+    /// Estimates the target from one row of the [route's inputs](Route::inputs), in which NaN is an empty cell.
+    ///
+    /// `time` is in the [model's unit](Route::time_factor). Without it the row stands on its own, and a time before
+    /// the last one starts a new history.
+    pub fn push(&mut self, time: Option<f64>, row: &[f64]) -> Result<Row<'_>> {
+        let (time, is_usual) = self.take(time, row)?;
+        let contents = self.route.contents();
+        let answer = self.stream.push(time, &self.scores);
+        Ok(self
+            .output
+            .write(&contents.sets[self.route.to], &Answer { trusted: answer.trusted && is_usual, ..answer }))
+    }
+
+    /// Forgets the history, as between two runs.
+    pub fn reset(&mut self) {
+        self.clock = None;
+        self.stream.reset();
+    }
+
+    /// The estimate at a time after the last row's, and after that of any earlier call.
+    pub(crate) fn ahead(&mut self, time: f64) -> Result<Row<'_>> {
+        match self.stream.ahead(time - self.clock.map_or(0.0, |(first, _)| first)) {
+            Some(answer) => Ok(self.output.write(&self.route.contents().sets[self.route.to], &answer)),
+            None => input("the published method doesn't forecast. Fit the model with the default method."),
+        }
+    }
+
+    /// Like [`push`](Self::push), but gives the row's scores, and the state in place of the target.
+    pub(crate) fn locate(&mut self, time: Option<f64>, row: &[f64]) -> Result<(&[f64], Row<'_>)> {
+        let (time, is_usual) = self.take(time, row)?;
+        let answer = self.stream.push(time, &self.scores);
+        Ok((&self.scores, Row { values: answer.state, sd: &[], trusted: answer.trusted && is_usual }))
+    }
+
+    /// Scores a row. Returns its time since the history began, and whether it is like the recorded rows.
+    fn take(&mut self, time: Option<f64>, mut row: &[f64]) -> Result<(Option<f64>, bool)> {
+        if row.len() != self.route.inputs().len() {
+            return input(format!(
+                "a row has {} values, but the route takes {}.",
+                row.len(),
+                self.route.inputs().len()
+            ));
+        }
+        let time = time.filter(|time| time.is_finite() && !self.route.is_pointwise).map(|time| {
+            if self.clock.is_some_and(|(_, latest)| time < latest) {
+                self.reset();
+            }
+            let (first, latest) = self.clock.get_or_insert((time, time));
+            *latest = time;
+            time - *first
+        });
+        let (Output { weighed, spare, .. }, mut scores, mut is_usual) =
+            (&mut self.output, &mut self.scores[..], true);
+        for codec in self.route.from.iter().map(|&set| &self.route.contents().sets[set].codec) {
+            let (own, own_scores, live);
+            ((own, row), live) = (row.split_at(codec.centre.len()), codec.live.len());
+            (own_scores, scores) = scores.split_at_mut(codec.width());
+            is_usual &= codec.encode(own, &mut weighed[..live], &mut spare[..live], own_scores);
+        }
+        Ok((time, is_usual))
+    }
+}
+
+impl fmt::Debug for Estimator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Estimator").field("route", &self.route).finish_non_exhaustive()
+    }
+}

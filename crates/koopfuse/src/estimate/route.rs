@@ -1,0 +1,95 @@
+//! The way from some sets to another, and its settings.
+
+use std::sync::Arc;
+
+use crate::contents::Contents;
+use crate::engine::answer::Errors;
+use crate::error::Result;
+use crate::explain::routes::hidden;
+use crate::prepare::names::{Header, Named};
+
+/// The way from one or more sensor sets to another.
+#[derive(Clone, Debug)]
+pub struct Route {
+    model: Arc<Contents>,
+    pub(crate) from: Vec<usize>,
+    pub(crate) to: usize,
+    pub(crate) is_pointwise: bool,
+    pub(crate) has_sd: bool,
+    inputs: Vec<String>,
+}
+
+impl Route {
+    pub(crate) fn new(model: Arc<Contents>, from: Vec<usize>, to: usize) -> Result<Self> {
+        let contents = &*model;
+        if from.len() == 1 && from[0] != to && contents.sets[from[0]].accuracy[to].hidden {
+            return Err(hidden(contents.named(from[0]).0, contents.named(to).0).into());
+        }
+        let all = || {
+            from.iter()
+                .map(|&set| contents.named(set))
+                .flat_map(|(set, names)| names.iter().map(move |n| (set, n)))
+        };
+        let mut uses = std::collections::HashMap::new();
+        all().for_each(|(_, name)| *uses.entry(name).or_insert(0) += 1);
+        let inputs = all()
+            .map(|(set, name)| if uses[name] > 1 { format!("{set}.{name}") } else { name.clone() })
+            .collect();
+        Ok(Self { model, from, to, is_pointwise: false, has_sd: false, inputs })
+    }
+
+    /// Treats every row on its own, even if it has a time stamp.
+    #[must_use]
+    pub fn pointwise(self, is_pointwise: bool) -> Self {
+        Self { is_pointwise, ..self }
+    }
+
+    /// Gives each estimate its standard deviation.
+    #[must_use]
+    pub fn with_sd(self, has_sd: bool) -> Self {
+        Self { has_sd, ..self }
+    }
+
+    /// The sources' channels, in the order that [`Estimator::push`](crate::Estimator::push) takes them; `set.channel` where names collide.
+    pub fn inputs(&self) -> &[String] {
+        &self.inputs
+    }
+
+    /// The target's channels.
+    pub fn outputs(&self) -> &[String] {
+        self.contents().named(self.to).1
+    }
+
+    /// The error to expect in the worst channel, relative to its fluctuation. With several sources it is the best
+    /// one's alone.
+    pub fn expected_error(&self) -> f64 {
+        let target = &self.contents().sets[self.to];
+        target.residual.errors(&target.codec, self.score_errors()).worst
+    }
+
+    /// Where each of [`inputs`](Self::inputs) stands among a table's `channels`. `label` names the table in errors.
+    pub fn columns(&self, label: &str, channels: &[String]) -> Result<Vec<usize>> {
+        Ok(Header::new(label, channels).of_sets(&self.sources())?.concat())
+    }
+
+    /// What turns time stamps in this unit into the model's. With `None` they are in that of the first source's runs.
+    pub fn time_factor(&self, seconds_per_time_unit: Option<f64>) -> f64 {
+        let own = seconds_per_time_unit.or(self.contents().sets[self.from[0]].unit);
+        own.zip(self.contents().summary.seconds_per_time_unit).map_or(1.0, |(own, unit)| own / unit)
+    }
+
+    pub(crate) fn contents(&self) -> &Contents {
+        &self.model
+    }
+
+    pub(crate) fn sources(&self) -> Vec<Named<'_>> {
+        self.from.iter().map(|&set| self.contents().named(set)).collect()
+    }
+
+    /// The errors to expect in the target's scores.
+    pub(crate) fn score_errors(&self) -> Errors {
+        let each = self.from.iter().map(|&set| self.contents().sets[set].accuracy[self.to]);
+        let each = each.map(|route| if self.is_pointwise { route.pointwise } else { route.with_history });
+        each.min_by(|a, b| a.worst.total_cmp(&b.worst)).expect("a route has a source")
+    }
+}

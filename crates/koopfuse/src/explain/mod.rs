@@ -1,0 +1,13 @@
+//! All the words: summaries, warnings, refusals, verdicts, and the labels of pictures.
+
+mod dynamics;
+pub(crate) mod notes;
+mod paper;
+pub(crate) mod picture;
+mod refined;
+pub(crate) mod refusal;
+pub(crate) mod routes;
+mod score;
+mod screen;
+mod spectrum;
+mod summary;

@@ -1,0 +1,56 @@
+//! What the engines report, each in its words.
+
+use super::{paper, picture, refined};
+use crate::engine::findings::{Cause, Findings, Note, Obstacle};
+use crate::engine::task::Task;
+use crate::error::Error;
+use crate::spectrum::Spectrum;
+use crate::text::{listed, percent};
+
+/// A warning, and what to do about it.
+pub(super) fn worded(task: &Task, findings: &Findings, note: &Note) -> (String, Option<String>) {
+    let name = |set: usize| task.sets[set].name;
+    match note {
+        Note::Refined(warning) => refined::warning(task, &findings.coordinates, warning),
+        Note::Noisy(set) => (
+            format!(
+                "{} has about {} of noise or fine detail, which the published method takes badly. Try the default method.",
+                name(*set),
+                percent(findings.sets[*set].noise)
+            ),
+            None,
+        ),
+        Note::IdleDelays(sets) => (
+            format!(
+                "The delays for {} have no effect: this method uses the whole history.",
+                listed(sets.iter().map(|&set| name(set)))
+            ),
+            None,
+        ),
+    }
+}
+
+/// Why there is no model. A refusal comes with the spectra and the data.
+pub(crate) fn failure(task: &Task, Obstacle { cause, spectra }: Obstacle) -> Error {
+    let name = |set: usize| task.sets[set].name;
+    let spectra = spectra.iter().map(|(set, found)| Spectrum::new(task, *set, found)).collect();
+    let mut error = match cause {
+        Cause::Refined(cause) => refined::failure(task, cause, spectra),
+        Cause::Paper(error) => paper::refusal(task, error, spectra).into(),
+        Cause::Overflow => {
+            Error::Input("the recordings hold times or values that are too large to work with.".into())
+        }
+        Cause::TooManyDelays { set, delays, most } => {
+            Error::Input(format!("{} can have at most {most} delays, not {delays}.", name(set)))
+        }
+        Cause::DelayRates([first, other]) => Error::Input(format!(
+            "the published method can't join {} and {}, which both need delays but differ in rate. Use the default method.",
+            name(first),
+            name(other)
+        )),
+    };
+    if let Error::Refused(refusal) = &mut error {
+        refusal.sets = (0..task.sets.len()).map(|set| picture::of_set(task, set, None)).collect();
+    }
+    error
+}

@@ -1,0 +1,71 @@
+//! A summary on one screen.
+
+use std::fmt;
+
+use crate::spectrum::{Coordinate, Kind};
+use crate::summary::{Method, RouteSummary, Summary};
+use crate::text::{columns, counted, duration, heading, listed, number, percent};
+
+/// The routes that are printed; the worst come first if there are more.
+const SHOWN_ROUTES: usize = 12;
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let method = if self.method == Method::Paper { " by the published method" } else { "" };
+        writeln!(f, "Found{method}: {}.\n", self.dynamics)?;
+        let mut rows = heading(&["coordinate", "eigenvalue", "sd", "each set within"]);
+        for (place, Coordinate { kind, eigenvalue, sd }) in self.coordinates.iter().enumerate() {
+            let names = self.axes.iter().filter(|axis| axis.coordinate == place).map(|axis| &axis.name);
+            // How far from the shared eigenvalue is the nearest of each set's own.
+            let offs = self.sets.iter().filter_map(|set| {
+                let own = set
+                    .spectrum
+                    .coordinates
+                    .iter()
+                    .filter(|own| (own.kind == Kind::Real) == (*kind == Kind::Real));
+                own.map(|own| (own.eigenvalue.re - eigenvalue.re).hypot(own.eigenvalue.im - eigenvalue.im))
+                    .reduce(f64::min)
+            });
+            let off = offs.reduce(f64::max).unwrap_or(f64::NAN) / eigenvalue.re.hypot(eigenvalue.im);
+            let sd = if *kind == Kind::Angle { sd.im } else { sd.re.hypot(sd.im) };
+            rows.push(vec![listed(names), eigenvalue.to_string(), number(sd, 2), percent(off)]);
+        }
+        columns(f, &rows)?;
+
+        let mut rows = heading(&["set", "channels", "runs", "rows", "joint rows", "step", "noise", "misfit"]);
+        rows.extend(self.sets.iter().map(|set| {
+            let counts =
+                [set.channels.len(), set.runs, set.rows, set.joint_rows].map(|count| count.to_string());
+            let sizes =
+                [duration(set.dt, self.seconds_per_time_unit), percent(set.noise), percent(set.misfit)];
+            [set.name.clone()].into_iter().chain(counts).chain(sizes).collect()
+        }));
+        writeln!(f)?;
+        columns(f, &rows)?;
+
+        let mut routes: Vec<&RouteSummary> = self.routes.iter().collect();
+        if routes.len() > SHOWN_ROUTES {
+            routes.sort_by(|a, b| {
+                b.expected_error.unwrap_or(f64::MAX).total_cmp(&a.expected_error.unwrap_or(f64::MAX))
+            });
+        }
+        let mut rows = heading(&["error to expect", "worst channel", "all channels", "without history"]);
+        rows.extend(routes.iter().take(SHOWN_ROUTES).map(|route| {
+            let errors = [route.expected_error, route.pooled_error, route.pointwise_error];
+            let errors = errors.map(|error| percent(error.unwrap_or(f64::NAN)));
+            [format!("{} → {}", route.from, route.to)]
+                .into_iter()
+                .chain(errors)
+                .chain(route.note.clone())
+                .collect()
+        }));
+        writeln!(f)?;
+        columns(f, &rows)?;
+        if routes.len() > SHOWN_ROUTES {
+            writeln!(f, "  and {} that do better", counted(routes.len() - SHOWN_ROUTES, "route"))?;
+        }
+        writeln!(f)?;
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "Warning: {warning}"))?;
+        self.advice.iter().try_for_each(|advice| writeln!(f, "Next: {advice}"))
+    }
+}

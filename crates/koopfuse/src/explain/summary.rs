@@ -1,0 +1,178 @@
+//! A fit's findings as a summary, with its warnings and advice.
+
+use super::dynamics::dynamics;
+use super::notes::worded;
+use super::routes::why_hidden;
+use crate::engine::findings::{Findings, SetFindings};
+use crate::engine::task::Task;
+use crate::prepare::codec::MOST_SCORES;
+use crate::prepare::set::Prepared;
+use crate::spectrum::{Kind, Spectrum};
+use crate::summary::{Axis, FORMAT_VERSION, RouteSummary, SetSummary, Summary};
+use crate::text::{counted, duration, listed, run_name};
+
+/// A route with a larger error than this gets a warning.
+const POOR: f64 = 0.2;
+/// A route needs history if it is this many times worse without, and worse than a twentieth.
+const NEEDS_HISTORY: f64 = 10.0;
+/// Below this noise, a single joint row registers the sets as well as their runs allow.
+const QUIET: f64 = 1e-3;
+
+impl Summary {
+    pub(crate) fn new(task: &Task, findings: &Findings) -> Self {
+        let set = |(index, (set, found)): (usize, (&Prepared, &SetFindings))| SetSummary {
+            name: set.name.to_owned(),
+            channels: set.statistics.channels.clone(),
+            components: set.codec.width(),
+            runs: set.statistics.runs.len(),
+            rows: set.statistics.rows(),
+            spikes: set.spikes,
+            joint_rows: task.joints.of_set(index).map(|series| series.len()).sum(),
+            dt: set.dt,
+            noise: found.noise,
+            misfit: found.misfit,
+            functions: found.functions,
+            spectrum: Spectrum::new(task, index, &found.eigenvalues),
+        };
+        let count = task.sets.len();
+        let pairs =
+            (0..count).flat_map(|from| (0..count).filter(move |&to| to != from).map(move |to| (from, to)));
+        let mut summary = Summary {
+            format_version: FORMAT_VERSION,
+            method: findings.method,
+            dynamics: dynamics(&findings.coordinates, task.unit),
+            coordinates: findings.coordinates.clone(),
+            axes: axes(findings),
+            seconds_per_time_unit: task.unit,
+            sets: task.sets.iter().zip(&findings.sets).enumerate().map(set).collect(),
+            routes: pairs.map(|(from, to)| route(task, findings, from, to)).collect(),
+            warnings: Vec::new(),
+            advice: Vec::new(),
+        };
+        for (warning, remedy) in findings.notes.iter().map(|note| worded(task, findings, note)) {
+            summary.warnings.push(warning);
+            summary.advice.extend(remedy.filter(|remedy| !summary.advice.contains(remedy)));
+        }
+        summary.warn(task);
+        summary.advise();
+        summary
+    }
+
+    /// Whether a route's target is a field, which is judged by its pooled error.
+    fn is_field(&self, route: &RouteSummary) -> bool {
+        self.sets.iter().any(|set| set.name == route.to && set.channels.len() > MOST_SCORES)
+    }
+
+    fn warn(&mut self, task: &Task) {
+        let error = |route: &RouteSummary| {
+            if self.is_field(route) { route.pooled_error } else { route.expected_error }
+        };
+        let poor = self.routes.iter().filter(|route| error(route).is_some_and(|error| error > POOR));
+        let poor: Vec<_> = poor.map(|route| format!("{} → {}", route.from, route.to)).collect();
+        if !poor.is_empty() {
+            self.warnings.push(format!("Expect only a rough estimate on {}.", listed(poor)));
+        }
+        for set in task.sets {
+            let idle = (0..set.codec.spread.len()).filter(|&channel| set.codec.spread[channel] == 0.0);
+            let (empty, constant): (Vec<_>, Vec<_>) =
+                idle.partition(|&channel| set.codec.centre[channel].is_nan());
+            for (channels, fate) in
+                [(constant, "Constant in training, and so"), (empty, "Empty in training, and so")]
+            {
+                if !channels.is_empty() {
+                    let names = listed(channels.iter().map(|&channel| &set.statistics.channels[channel]));
+                    self.warnings.push(format!("{fate} in every estimate of {}: {names}.", set.name));
+                }
+            }
+            if !set.useless.is_empty() {
+                let runs = listed(set.useless.iter().map(|&run| run_name(&set.statistics.runs[run].label)));
+                self.warnings
+                    .push(format!("Left out of {}, for too few rows with every channel: {runs}.", set.name));
+            }
+            if set.spikes > 0 {
+                let spikes = counted(set.spikes, "lone spike");
+                self.warnings.push(format!(
+                    "Left out of {}: {spikes}. If such peaks are real, sample faster.",
+                    set.name
+                ));
+            }
+        }
+        let unitless: Vec<_> =
+            task.sets.iter().filter(|set| set.statistics.unit().is_none()).map(|set| set.name).collect();
+        if task.unit.is_some() && !unitless.is_empty() {
+            let unit = duration(1.0, task.unit);
+            self.warnings.push(format!(
+                "No unit of time is stated for {}, so it is taken to be {unit}.",
+                listed(unitless)
+            ));
+        }
+    }
+
+    /// Adds the one step that is likely to help most.
+    fn advise(&mut self) {
+        let by = |key: fn(&SetSummary) -> f64| self.sets.iter().max_by(|a, b| key(a).total_cmp(&key(b)));
+        let (Some(noisiest), Some(scarcest), Some(least_joint)) =
+            (by(|set| set.noise), by(|set| -(set.runs as f64)), by(|set| -(set.joint_rows as f64)))
+        else {
+            return;
+        };
+        let decays = self.coordinates.iter().any(|coordinate| coordinate.kind != Kind::Angle);
+        let when = if decays { ", soon after a disturbance" } else { "" };
+        let advice = if !self.advice.is_empty() {
+            return;
+        } else if noisiest.noise > QUIET.max(noisiest.misfit)
+            && 20 * least_joint.joint_rows < least_joint.rows
+        {
+            let rows = counted(least_joint.joint_rows, "joint row");
+            format!(
+                "Record the sets together for longer{when}: the noise in the {rows} limits how well they are tied."
+            )
+        } else if decays && scarcest.runs < 10 {
+            format!("Record more runs of {}, from other starts, to cover more of the states.", scarcest.name)
+        } else {
+            "Record the sets together once more, and check the stated error on that with `score`.".into()
+        };
+        self.advice.push(advice);
+    }
+}
+
+fn axes(findings: &Findings) -> Vec<Axis> {
+    let axes = &findings.axes;
+    let word = |&(coordinate, is_angle): &(usize, bool)| match findings.coordinates[coordinate].kind {
+        Kind::Real => "decay",
+        Kind::Angle => "phase",
+        Kind::Pair if is_angle => "phase",
+        Kind::Pair => "amplitude",
+    };
+    let axis = |(place, own): (usize, &(usize, bool))| {
+        let alike = |axes: &[(usize, bool)]| axes.iter().filter(|other| word(other) == word(own)).count();
+        let name = if alike(axes) > 1 {
+            format!("{} {}", word(own), alike(&axes[..=place]))
+        } else {
+            word(own).into()
+        };
+        Axis { name, coordinate: own.0, is_angle: own.1 }
+    };
+    axes.iter().enumerate().map(axis).collect()
+}
+
+fn route(task: &Task, findings: &Findings, from: usize, to: usize) -> RouteSummary {
+    let accuracy = findings.sets[from].accuracy[to];
+    let [usual, alone] = [accuracy.with_history, accuracy.pointwise]
+        .map(|errors| findings.sets[to].residual.errors(&task.sets[to].codec, errors));
+    let needs_history =
+        alone.pooled > (NEEDS_HISTORY * usual.pooled).clamp(0.05, 0.5).max(1.5 * usual.pooled);
+    let note = match accuracy.hidden {
+        true => Some(format!("refused: {}", why_hidden(task.sets[from].name))),
+        false => needs_history.then(|| "needs a time column".into()),
+    };
+    let stated = |error: f64| (!accuracy.hidden).then_some(error);
+    RouteSummary {
+        from: task.sets[from].name.to_owned(),
+        to: task.sets[to].name.to_owned(),
+        expected_error: stated(usual.worst),
+        pooled_error: stated(usual.pooled),
+        pointwise_error: stated(alone.worst),
+        note,
+    }
+}

@@ -1,0 +1,87 @@
+//! From each format to the next.
+
+use super::{v1, v2};
+use crate::text::run_name;
+
+pub(super) fn from_v1(mut old: v1::Model) -> v2::Model {
+    for trace in old.pictures.iter_mut().flat_map(|picture| &mut picture.traces) {
+        trace.run = run_name(&trace.run).to_owned();
+    }
+    v2::Model {
+        summary: summary(old.summary),
+        pictures: old.pictures,
+        sets: old.sets.into_iter().map(sensor).collect(),
+        joints: old.joints,
+        engine: match old.engine {
+            v1::Engine::Paper(engine) => v2::Engine::Paper(engine),
+            v1::Engine::Refined(model) => v2::Engine::Refined(model),
+        },
+    }
+}
+
+fn sensor(old: v1::Sensor) -> v2::Sensor {
+    v2::Sensor {
+        unit: old.unit,
+        codec: old.codec,
+        residual: old.detail,
+        accuracy: old.accuracy,
+        samples: old.samples,
+    }
+}
+
+fn summary(old: v1::Summary) -> v2::Summary {
+    let method = match old.method {
+        v1::Method::Auto | v1::Method::Refined => v2::Method::Refined,
+        v1::Method::Paper => v2::Method::Paper,
+    };
+    v2::Summary {
+        format_version: old.format_version,
+        method,
+        dynamics: old.dynamics,
+        coordinates: old.coordinates,
+        axes: old.axes,
+        seconds_per_time_unit: old.seconds_per_time_unit,
+        sets: old.sets.into_iter().map(set).collect(),
+        routes: old.routes.into_iter().map(route).collect(),
+        warnings: old.warnings,
+        advice: old.advice,
+    }
+}
+
+fn set(old: v1::SetSummary) -> v2::SetSummary {
+    v2::SetSummary {
+        name: old.name,
+        channels: old.channels,
+        components: old.components,
+        runs: old.runs,
+        rows: old.rows,
+        spikes: old.spikes,
+        joint_rows: old.joint_rows,
+        dt: old.dt,
+        noise: old.noise,
+        misfit: old.misfit,
+        functions: old.functions,
+        spectrum: spectrum(old.spectrum),
+    }
+}
+
+fn route(old: v1::RouteSummary) -> v2::RouteSummary {
+    v2::RouteSummary {
+        from: old.from,
+        to: old.to,
+        expected_error: old.expected_error,
+        pooled_error: old.pooled_error,
+        pointwise_error: old.pointwise_error,
+        note: old.note,
+    }
+}
+
+fn spectrum(old: v1::Spectrum) -> v2::Spectrum {
+    v2::Spectrum {
+        set: old.set,
+        dynamics: old.dynamics,
+        coordinates: old.coordinates,
+        lines: old.lines,
+        unexplained: old.unexplained,
+    }
+}

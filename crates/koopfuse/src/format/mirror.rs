@@ -1,0 +1,169 @@
+//! Between the working types and those of the latest format. Every field is named, so a field that is added to one side
+//! alone doesn't compile.
+
+use std::sync::Arc;
+
+use super::v2;
+use crate::contents::{Contents, Sensor};
+use crate::engine::answer::{Accuracy, Errors};
+use crate::engine::dynamics::Engine;
+use crate::engine::paper;
+use crate::engine::residual::{Correction, ResidualRegression};
+use crate::picture::{SetPicture, Trace};
+use crate::prepare::codec::{Codec, Projection};
+use crate::prepare::joint::RawJoint;
+use crate::spectrum::{Coordinate, Kind, Rate, SpectralLine, Spectrum};
+use crate::summary::{Axis, Method, RouteSummary, SetSummary, Summary};
+use crate::table::Table;
+
+/// A working type with a stored counterpart. Loading checks nothing.
+pub(super) trait Mirror {
+    type Stored;
+    fn store(&self) -> Self::Stored;
+    fn load(stored: Self::Stored) -> Self;
+}
+
+macro_rules! as_they_are {
+    ($($plain:ty),*) => {$(
+        impl Mirror for $plain {
+            type Stored = Self;
+            fn store(&self) -> Self {
+                self.clone()
+            }
+            fn load(stored: Self) -> Self {
+                stored
+            }
+        }
+    )*};
+}
+
+macro_rules! field_by_field {
+    ($($working:ident = $stored:ident { $($field:ident),* })*) => {$(
+        impl Mirror for $working {
+            type Stored = v2::$stored;
+            fn store(&self) -> Self::Stored {
+                v2::$stored { $($field: self.$field.store()),* }
+            }
+            fn load(stored: Self::Stored) -> Self {
+                Self { $($field: Mirror::load(stored.$field)),* }
+            }
+        }
+    )*};
+}
+
+macro_rules! variant_by_variant {
+    ($($name:ident { $($variant:ident),* })*) => {$(
+        impl Mirror for $name {
+            type Stored = v2::$name;
+            fn store(&self) -> Self::Stored {
+                match self { $(Self::$variant => v2::$name::$variant),* }
+            }
+            fn load(stored: Self::Stored) -> Self {
+                match stored { $(v2::$name::$variant => Self::$variant),* }
+            }
+        }
+    )*};
+}
+
+as_they_are!(bool, u32, usize, f64, String, [f64; 2], [String; 2]);
+
+field_by_field! {
+    Contents = Model { summary, pictures, sets, joints, engine }
+    Sensor = Sensor { unit, codec, residual, accuracy, samples }
+    Codec = Codec { centre, spread, live, weights, projection }
+    Projection = Projection { axes, variances, remainder, stray_limit }
+    ResidualRegression = ResidualRegression { correction, noise, leftover, corrected }
+    Correction = Correction { coefficients, span }
+    Accuracy = Accuracy { with_history, pointwise, hidden }
+    Errors = Errors { worst, pooled }
+    RawJoint = Joint { time, sets }
+    Summary = Summary {
+        format_version, method, dynamics, coordinates, axes, seconds_per_time_unit, sets, routes, warnings, advice
+    }
+    Axis = Axis { name, coordinate, is_angle }
+    SetSummary = SetSummary {
+        name, channels, components, runs, rows, spikes, joint_rows, dt, noise, misfit, functions, spectrum
+    }
+    RouteSummary = RouteSummary { from, to, expected_error, pooled_error, pointwise_error, note }
+    Spectrum = Spectrum { set, dynamics, coordinates, lines, unexplained }
+    SpectralLine = SpectralLine { eigenvalue, residual, is_coordinate }
+    Coordinate = Coordinate { kind, eigenvalue, sd }
+    Rate = Rate { re, im }
+    SetPicture = SetPicture { set, labels, points, states, joint_points, joint_states, traces }
+    Trace = Trace { run, channel, time, data, fit }
+}
+
+variant_by_variant! {
+    Method { Auto, Paper, Refined }
+    Kind { Real, Angle, Pair }
+}
+
+impl Mirror for Engine {
+    type Stored = v2::Engine;
+
+    fn store(&self) -> v2::Engine {
+        match self {
+            Engine::Paper(paper::Engine { model, steps }) => {
+                v2::Engine::Paper(Box::new(v2::Paper { model: (**model).clone(), steps: steps.clone() }))
+            }
+            Engine::Refined(model) => v2::Engine::Refined(model.clone()),
+        }
+    }
+
+    fn load(stored: v2::Engine) -> Self {
+        match stored {
+            v2::Engine::Paper(own) => {
+                Engine::Paper(paper::Engine { model: Arc::new(own.model), steps: own.steps })
+            }
+            v2::Engine::Refined(model) => Engine::Refined(model),
+        }
+    }
+}
+
+impl Mirror for Table {
+    type Stored = v2::Table;
+
+    fn store(&self) -> v2::Table {
+        v2::Table { width: self.width(), values: self.values().to_vec() }
+    }
+
+    fn load(stored: v2::Table) -> Self {
+        Table::unchecked(stored.width, stored.values)
+    }
+}
+
+impl<T: Mirror> Mirror for Vec<T> {
+    type Stored = Vec<T::Stored>;
+
+    fn store(&self) -> Self::Stored {
+        self.iter().map(T::store).collect()
+    }
+
+    fn load(stored: Self::Stored) -> Self {
+        stored.into_iter().map(T::load).collect()
+    }
+}
+
+impl<T: Mirror> Mirror for Option<T> {
+    type Stored = Option<T::Stored>;
+
+    fn store(&self) -> Self::Stored {
+        self.as_ref().map(T::store)
+    }
+
+    fn load(stored: Self::Stored) -> Self {
+        stored.map(T::load)
+    }
+}
+
+impl<T: Mirror> Mirror for (usize, T) {
+    type Stored = (usize, T::Stored);
+
+    fn store(&self) -> Self::Stored {
+        (self.0, self.1.store())
+    }
+
+    fn load(stored: Self::Stored) -> Self {
+        (stored.0, T::load(stored.1))
+    }
+}

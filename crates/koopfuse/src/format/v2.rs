@@ -1,0 +1,94 @@
+//! Format 2, which is the one that is written. What it doesn't define is as in format 1.
+
+use serde::{Deserialize, Serialize};
+
+pub use super::v1::{
+    Accuracy, Axis, Codec, Coordinate, Correction, Errors, Joint, Kind, Paper, Projection, Rate,
+    ResidualRegression, SetPicture, SpectralLine, Table, Trace,
+};
+
+#[derive(Serialize, Deserialize)]
+pub struct Model {
+    pub summary: Summary,
+    /// One for each set.
+    pub pictures: Vec<SetPicture>,
+    pub sets: Vec<Sensor>,
+    pub joints: Vec<Joint>,
+    pub engine: Engine,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Engine {
+    Paper(Box<Paper>),
+    Refined(koopfuse_refine::Model),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Sensor {
+    /// The unit of time that its runs stated, in seconds.
+    pub unit: Option<f64>,
+    pub codec: Codec,
+    pub residual: ResidualRegression,
+    /// With this set as the source, one for each target.
+    pub accuracy: Vec<Accuracy>,
+    /// Whole rows, with a column for each channel.
+    pub samples: Table,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Summary {
+    pub format_version: u32,
+    pub method: Method,
+    pub dynamics: String,
+    pub coordinates: Vec<Coordinate>,
+    pub axes: Vec<Axis>,
+    pub seconds_per_time_unit: Option<f64>,
+    pub sets: Vec<SetSummary>,
+    pub routes: Vec<RouteSummary>,
+    pub warnings: Vec<String>,
+    pub advice: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Method {
+    Auto,
+    Paper,
+    Refined,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SetSummary {
+    pub name: String,
+    pub channels: Vec<String>,
+    pub components: usize,
+    pub runs: usize,
+    pub rows: usize,
+    pub spikes: usize,
+    pub joint_rows: usize,
+    pub dt: f64,
+    pub noise: f64,
+    pub misfit: f64,
+    pub functions: usize,
+    pub spectrum: Spectrum,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct RouteSummary {
+    pub from: String,
+    pub to: String,
+    pub expected_error: Option<f64>,
+    pub pooled_error: Option<f64>,
+    pub pointwise_error: Option<f64>,
+    pub note: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Spectrum {
+    pub set: String,
+    pub dynamics: String,
+    pub coordinates: Vec<Coordinate>,
+    pub lines: Vec<SpectralLine>,
+    pub unexplained: Option<f64>,
+}

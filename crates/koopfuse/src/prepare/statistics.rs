@@ -1,0 +1,206 @@
+//! A whole set's survey, and the choice of the rows that a method will see.
+
+use std::sync::atomic::AtomicBool;
+
+use crate::error::{Result, input};
+use crate::prepare::codec::Codec;
+use crate::prepare::names::Header;
+use crate::prepare::passes::digest::Thinning;
+use crate::prepare::passes::stage::{Stage, Yield};
+use crate::prepare::passes::survey::{Moments, probes};
+use crate::prepare::remote::{Store, misplaced};
+use crate::table::quantile;
+
+/// The rows and runs of a set that a method sees at most. Its time and memory are bounded by these.
+const MOST_ROWS: usize = 60_000;
+const MOST_RUNS: usize = 200;
+/// Runs are left out to save rows only down to this many, since each explores its own part of the state space.
+const ENOUGH_RUNS: usize = 20;
+/// A run that is still too long is cut into at most so many stretches, of about so many rows at least.
+const MOST_STRETCHES: usize = 8;
+const STRETCH_ROWS: usize = 1500;
+/// A shorter run shows no dynamics.
+pub(crate) const FEWEST_ROWS: usize = 3;
+/// The whole rows that a model keeps for the baselines, and their cells, at most.
+const SAMPLE_ROWS: usize = 400;
+const SAMPLE_CELLS: usize = 1 << 21;
+
+/// What is remembered of each run.
+pub(crate) struct RunFacts {
+    pub label: String,
+    pub rows: usize,
+    pub seconds_per_time_unit: Option<f64>,
+    step: Option<f64>,
+    most_stride: usize,
+    probes: Vec<Moments>,
+}
+
+pub(crate) struct Statistics {
+    pub channels: Vec<String>,
+    pub moments: Vec<Moments>,
+    pub runs: Vec<RunFacts>,
+}
+
+/// Why a set can't be prepared.
+pub(crate) enum Unusable {
+    TooLittle {
+        rows: usize,
+        runs: usize,
+    },
+    Constant,
+    /// Its channels hold only spikes, or numbers whose squares overflow.
+    Spikes,
+}
+
+/// The rows to keep of one run.
+pub(crate) struct Choice {
+    pub run: usize,
+    /// Its place in an order that depends on the data alone.
+    pub rank: usize,
+    pub thinning: Thinning,
+}
+
+impl Statistics {
+    pub fn take(name: &str, store: &Store, cancel: &AtomicBool) -> Result<Statistics> {
+        let _span = tracing::info_span!("survey", set = name, runs = store.count()).entered();
+        if store.count() == 0 {
+            return input(format!("the set {name} has no runs. Give it one recording at least."));
+        }
+        let mut statistics = Statistics { channels: Vec::new(), moments: Vec::new(), runs: Vec::new() };
+        let mut probed = Vec::new();
+        store.pass((0..store.count()).collect(), Stage::Survey, cancel, |place, content| {
+            let Yield::Survey(run) = content else { return misplaced() };
+            if place == 0 {
+                (statistics.channels, statistics.moments) = (run.channels.clone(), run.moments.clone());
+                probed = probes(&run.channels);
+            }
+            let columns = Header::new(&run.label, &run.channels).of_run(&statistics.channels)?;
+            if place > 0 {
+                statistics
+                    .moments
+                    .iter_mut()
+                    .zip(&columns)
+                    .for_each(|(sum, &column)| sum.merge(&run.moments[column]));
+            }
+            if run.seconds_per_time_unit.is_some_and(|unit| !(unit.is_normal() && unit > 0.0)) {
+                return input(format!(
+                    "{}: its unit of time must be a positive number of seconds.",
+                    run.label
+                ));
+            }
+            statistics.runs.push(RunFacts {
+                probes: probed.iter().map(|&channel| run.moments[columns[channel]]).collect(),
+                label: run.label,
+                rows: run.rows,
+                seconds_per_time_unit: run.seconds_per_time_unit,
+                step: run.step,
+                most_stride: run.most_stride,
+            });
+            Ok(())
+        })?;
+        Ok(statistics)
+    }
+
+    pub fn rows(&self) -> usize {
+        self.runs.iter().map(|run| run.rows).sum()
+    }
+
+    pub fn too_little(&self) -> Unusable {
+        Unusable::TooLittle { rows: self.rows(), runs: self.runs.len() }
+    }
+
+    /// The first unit of time that a run states.
+    pub fn unit(&self) -> Option<f64> {
+        self.runs.iter().find_map(|run| run.seconds_per_time_unit)
+    }
+
+    /// What turns a run's time into the model's `unit`. A run that states none has its set's.
+    fn time_factor(&self, run: &RunFacts, unit: Option<f64>) -> f64 {
+        run.seconds_per_time_unit
+            .or_else(|| unit.and_then(|_| self.unit()))
+            .zip(unit)
+            .map_or(1.0, |(own, unit)| own / unit)
+    }
+
+    /// The typical time between rows, in the model's `unit`.
+    pub fn step(&self, unit: Option<f64>) -> Option<f64> {
+        quantile(self.runs.iter().filter_map(|run| Some(run.step? * self.time_factor(run, unit))), 0.5)
+    }
+
+    /// Each channel that varies at about unit spread, uncompressed.
+    pub fn codec(&self) -> Codec {
+        let spread: Vec<f64> = self.moments.iter().map(Moments::spread).collect();
+        let live: Vec<usize> = (0..spread.len()).filter(|&channel| spread[channel] > 0.0).collect();
+        let weights = live.iter().map(|&channel| spread[channel].recip()).collect();
+        Codec {
+            centre: self.moments.iter().map(Moments::centre).collect(),
+            spread,
+            live,
+            weights,
+            projection: None,
+        }
+    }
+
+    /// The usable runs, by their mean square in standard units. Any even choice from these covers the amplitudes.
+    fn ranked(&self) -> Vec<usize> {
+        let whole: Vec<&Moments> =
+            probes(&self.channels).into_iter().map(|channel| &self.moments[channel]).collect();
+        let energy = |run: &RunFacts| -> f64 {
+            let sizes = run.probes.iter().zip(&whole);
+            let sizes =
+                sizes.map(|(own, all)| (own.centre() - all.centre()).hypot(own.spread()) / all.spread());
+            sizes.filter(|size| size.is_finite()).map(|size| size * size).sum()
+        };
+        let mut usable: Vec<(f64, usize)> = (0..)
+            .zip(&self.runs)
+            .filter(|(_, run)| run.rows >= FEWEST_ROWS)
+            .map(|(at, run)| (energy(run), at))
+            .collect();
+        usable.sort_by(|a, b| a.0.total_cmp(&b.0));
+        usable.into_iter().map(|(_, run)| run).collect()
+    }
+
+    /// Meets [`MOST_ROWS`] by skipping rows where the sampling allows (if `may_skip`), then by leaving out runs, and
+    /// last by keeping stretches of each. The choices are in the order of the runs.
+    pub fn choose(&self, unit: Option<f64>, may_skip: bool) -> Vec<Choice> {
+        let ranked = self.ranked();
+        let evenly = |count: usize| -> Vec<usize> {
+            (0..count).map(|k| ranked[k * (ranked.len() - 1) / (count - 1).max(1)]).collect()
+        };
+        let step = |run: usize| self.runs[run].step.unwrap_or(1.0) * self.time_factor(&self.runs[run], unit);
+        let longest = ranked.iter().map(|&run| step(run) * self.runs[run].most_stride as f64);
+        let longest = quantile(longest, 0.25).filter(|_| may_skip).unwrap_or(0.0);
+        let mut runs = evenly(ranked.len().min(MOST_RUNS));
+        let wanted = runs.iter().map(|&run| self.runs[run].rows).sum::<usize>().div_ceil(MOST_ROWS);
+        let stride = |run: usize| {
+            let allowed = (longest / step(run) + 0.01) as usize;
+            wanted.min(allowed).min(self.runs[run].rows / 32).max(1)
+        };
+        let total =
+            |runs: &[usize]| runs.iter().map(|&run| self.runs[run].rows / stride(run)).sum::<usize>().max(1);
+        runs = evenly((runs.len() * MOST_ROWS / total(&runs)).max(ENOUGH_RUNS).min(runs.len()));
+        // A small excess isn't worth cutting every run for.
+        let share = Some(MOST_ROWS as f64 / total(&runs) as f64).filter(|&share| share < 0.8);
+        let samples = (SAMPLE_CELLS / self.channels.len().max(1)).clamp(2, SAMPLE_ROWS);
+
+        let choice = |(rank, &run): (usize, &usize)| {
+            let (rows, stride) = (self.runs[run].rows, stride(run));
+            let kept =
+                share.map_or(rows, |share| ((share * rows as f64) as usize).max(rows.min(100 * stride)));
+            let count =
+                if kept == rows { 1 } else { (kept / stride / STRETCH_ROWS).clamp(2, MOST_STRETCHES) };
+            let length = kept / count;
+            let starts = (0..count).map(|k| k * (rows - length) / (count - 1).max(1));
+            let thinning = Thinning {
+                stretches: starts.map(|start| start..start + length).collect(),
+                stride,
+                time_factor: self.time_factor(&self.runs[run], unit),
+                samples: (rank + 1) * samples / runs.len() - rank * samples / runs.len(),
+            };
+            Choice { run, rank, thinning }
+        };
+        let mut choices: Vec<Choice> = runs.iter().enumerate().map(choice).collect();
+        choices.sort_by_key(|choice| choice.run);
+        choices
+    }
+}

@@ -1,0 +1,98 @@
+//! Model files that a release wrote still open, and still say and estimate what they did.
+
+use std::path::{Path, PathBuf};
+
+use koopfuse::Kind::{Angle, Pair, Real};
+use koopfuse::{Kind, Model, Recording};
+
+use crate::system::*;
+
+const LAYOUTS: [(&str, &[Kind]); 11] = [
+    ("angle", &[Angle]),
+    ("real-angle", &[Real, Angle]),
+    ("pair", &[Pair]),
+    ("two-pairs", &[Pair, Pair]),
+    ("angle-pair", &[Angle, Pair]),
+    ("two-angles", &[Angle, Angle]),
+    ("real", &[Real]),
+    ("two-reals", &[Real, Real]),
+    ("wander", &[Angle]),
+    ("wide", &[Angle]),
+    ("three-sets", &[Pair]),
+];
+
+pub fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures").join(name)
+}
+
+/// An input, beside what the release made of it.
+fn answers(name: &str) -> Recording {
+    let text = std::fs::read_to_string(fixture(&format!("{name}.csv"))).unwrap();
+    let mut lines = text.lines().map(|line| line.split(','));
+    let names = lines.next().unwrap().skip(1).map(str::to_owned).collect();
+    let rows: Vec<Vec<f64>> =
+        lines.map(|cells| cells.map(|cell| cell.parse().unwrap_or(f64::NAN)).collect()).collect();
+    let values = rows.iter().flat_map(|row| row[1..].to_vec()).collect();
+    Recording::new(name, names, Some(rows.iter().map(|row| row[0]).collect()), values).unwrap()
+}
+
+fn column(table: &Recording, name: &str) -> Vec<f64> {
+    let place = table.channels().iter().position(|own| own == name).unwrap();
+    (0..table.rows()).map(|row| table.row(row)[place]).collect()
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The estimates agree to within the stated error, the sd to a factor of two, and nine flags in ten.
+#[track_caller]
+fn assert_as_released(name: &str, model: &Model) {
+    let (old, target) = (answers(name), &model.summary().sets.last().unwrap().name);
+    let route = model.route("a", target).unwrap().with_sd(true);
+    let new = route.predict(&old).unwrap();
+    let (miss, stated) = (error(&new, &old), route.expected_error());
+    assert!(miss <= stated, "{name} moved by {miss:.2e}, and states {stated:.2e}");
+    for (place, channel) in new.channels.iter().enumerate() {
+        let sd = new.sd.as_ref().unwrap().iter().skip(place).step_by(new.channels.len());
+        let ratio =
+            median(sd.zip(column(&old, &format!("{channel}_sd"))).map(|(new, old)| new / old).collect());
+        assert!((0.5..2.0).contains(&ratio), "{name}: the sd of {channel} is {ratio} times what it was");
+    }
+    let agreed =
+        new.trusted.iter().zip(column(&old, "trusted")).filter(|&(&new, old)| new == (old == 1.0)).count();
+    assert!(10 * agreed >= 9 * old.rows(), "{name}: only {agreed} flags agree");
+}
+
+#[test]
+fn every_layout_of_format_one_gives_its_old_estimates() {
+    for (layout, kinds) in LAYOUTS {
+        let name = format!("format1/{layout}");
+        let model = Model::load(fixture(&format!("{name}.kfuse"))).unwrap();
+        assert_eq!(model.summary().coordinates.iter().map(|own| own.kind).collect::<Vec<_>>(), kinds);
+        assert_as_released(&name, &model);
+    }
+}
+
+#[test]
+fn models_of_format_one_still_match_the_closed_form() {
+    assert_accurate(&Model::load(fixture("model-v1-refined.kfuse")).unwrap(), PROBE, field(10), 5e-3);
+    assert_accurate(&Model::load(fixture("model-v1-paper.kfuse")).unwrap(), PROBE, GAUGE, 0.05);
+}
+
+#[test]
+fn format_one_loses_nothing_when_it_is_saved_as_format_two() {
+    let layouts = LAYOUTS.map(|(layout, _)| format!("format1/{layout}"));
+    for name in layouts.iter().map(String::as_str).chain(["model-v1-paper", "model-v1-refined"]) {
+        let old = Model::load(fixture(&format!("{name}.kfuse"))).unwrap();
+        let new = Model::from_bytes(&old.to_bytes()).unwrap();
+        let mut summary = old.summary().clone();
+        assert_eq!(std::mem::replace(&mut summary.format_version, 2), 1);
+        assert!(new.summary() == &summary && new.pictures() == old.pictures(), "{name}");
+        assert!(new.to_bytes() == old.to_bytes(), "{name}");
+        if name.starts_with("format1") {
+            assert_as_released(name, &new);
+        }
+    }
+}
