@@ -1,0 +1,276 @@
+//! Modes that noise drives: maximum likelihood, by expectation–maximisation with longer steps for the covariances.
+
+use koopfuse_linalg::{gram, product, symmetric_eigen, transposed_product};
+use nalgebra::DVector;
+use num_complex::Complex64;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::grid::Grid;
+use super::subspace::{Realisation, Subspace};
+use crate::algebra::{
+    EXACT, Matrix, circular, complex, congruent, factor_gradient, factor_normal, inverse, lifted, mapped,
+    outer, square,
+};
+use crate::dynamics::{Dynamics, rate};
+
+/// The covariances settle on this many rows before the poles and shapes are let go.
+const FIRST_ROWS: usize = 4096;
+const ITERATIONS: usize = 20;
+/// Shared forcing starts from a saddle and has many more unknowns, but it shows itself within the first few steps.
+const SHARED_ITERATIONS: [usize; 2] = [2, 40];
+/// The most directions in the channels in which forcing may show directly.
+const DIRECT: usize = 12;
+/// A step that gains less log-likelihood than this for each mode moves no estimate by as much as its scatter.
+const CONVERGED: f64 = 0.25;
+/// No covariance changes by more than this factor in a step.
+const STRIDE: f64 = 10.0;
+
+/// What some rows say about a set's model. It has the same size for any number of rows, and summaries merge by adding.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Summary {
+    pub(crate) rows: usize,
+    pieces: usize,
+    pub(crate) log_likelihood: f64,
+    /// The sums of products of the smoothed state, the adjoint and the smoothed noise times its inverse covariance.
+    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
+    products: Matrix,
+    /// The sum of squares of each state at the start of a piece.
+    starts: Vec<f64>,
+    innovation: f64,
+}
+
+impl Summary {
+    /// `None` if the model can't be filtered, or there are no pieces.
+    pub(crate) fn new(dynamics: &Dynamics, pieces: &[Matrix]) -> Option<Self> {
+        let (steady, spread, size) = (dynamics.steady()?, dynamics.spread(), dynamics.size());
+        let colour = steady.whitener().clone().try_inverse()?;
+        let summarise = |piece: &Matrix| {
+            let pass = steady.smooth(piece, &spread)?;
+            let white = &pass.innovations - transposed_product(steady.gain(), &pass.adjoints);
+            let mut stacked = Matrix::zeros(2 * size + piece.nrows(), piece.ncols());
+            stacked.rows_mut(0, size).copy_from(&pass.states);
+            stacked.rows_mut(size, size).copy_from(&pass.adjoints);
+            stacked
+                .rows_mut(2 * size, piece.nrows())
+                .copy_from(&transposed_product(steady.whitener(), &white));
+            Some(Self {
+                rows: piece.ncols(),
+                pieces: 1,
+                log_likelihood: pass.log_likelihood,
+                products: square(&stacked),
+                starts: pass.states.column(0).iter().map(|x| x * x).collect(),
+                innovation: congruent(&colour, &square(&pass.innovations)).trace(),
+            })
+        };
+        let parts: Vec<Self> = pieces.par_iter().map(summarise).collect::<Option<_>>()?;
+        parts.into_iter().reduce(|mut sum, part| {
+            sum.merge(&part);
+            sum
+        })
+    }
+
+    /// Adds the rows of another summary under the same spectrum. Returns false, and adds nothing, if its size differs.
+    pub fn merge(&mut self, other: &Self) -> bool {
+        let fits = self.products.shape() == other.products.shape() && self.starts.len() == other.starts.len();
+        if fits {
+            self.rows = self.rows.saturating_add(other.rows);
+            self.pieces = self.pieces.saturating_add(other.pieces);
+            self.log_likelihood += other.log_likelihood;
+            self.products += &other.products;
+            self.starts.iter_mut().zip(&other.starts).for_each(|(sum, more)| *sum += more);
+            self.innovation += other.innovation;
+        }
+        fits
+    }
+}
+
+/// What a step may change.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Freedom {
+    /// The poles and shapes, besides the covariances.
+    pub modes: bool,
+    /// Whether the forcing may be shared between modes and prefer a phase.
+    pub shared: bool,
+    /// The largest modulus of a factor.
+    pub ceiling: f64,
+}
+
+/// A covariance after one step, from the second moment of its disturbance's score and what that is expected to be.
+/// `caution` runs from 0, MacKay's fixed-point step, to 1, the slow but sure step of expectation–maximisation.
+fn stepped(covariance: &Matrix, seen: &Matrix, expected: &Matrix, caution: f64) -> Option<Matrix> {
+    let root = mapped(covariance, |value| value.max(0.0).sqrt())?;
+    let scale =
+        mapped(&congruent(&root, expected), |value| (value + caution * (1.0 - value)).max(1e-12).powf(-0.5))?;
+    let change = congruent(&scale, &congruent(&root, &(seen - expected)));
+    Some(congruent(&root, &mapped(&change, |value| (1.0 + value).clamp(1.0 / STRIDE, STRIDE))?))
+}
+
+/// The model after one step from the summary that was made under it.
+pub(crate) fn step(old: &Dynamics, summary: &Summary, freedom: Freedom, caution: f64) -> Option<Dynamics> {
+    let (steady, size, width) = (old.steady()?, old.size(), old.width());
+    if summary.products.shape() != (2 * size + width, 2 * size + width) || summary.starts.len() != size {
+        return None;
+    }
+    let mean = |row, column, shape| summary.products.view((row, column), shape) / summary.rows as f64;
+    let information = steady.information(summary.rows / summary.pieces.max(1) / 2 + 1);
+    let smoothed = steady.covariance() - congruent(steady.covariance(), &information);
+    let moment = mapped(&(mean(0, 0, (size, size)) + &smoothed), |value| value.max(0.0))?;
+    let mut new = old.clone();
+
+    let pushes = mean(size, size, (size, size));
+    new.forcing = if freedom.shared {
+        stepped(&old.forcing, &pushes, &information, caution)?
+    } else {
+        let own = |matrix| Matrix::from_diagonal(&circular(matrix));
+        own(&stepped(&own(&old.forcing), &own(&pushes), &own(&information), caution)?)
+    };
+    let gain = product(steady.gain(), steady.whitener());
+    let expected = gram(steady.whitener()) + congruent(&gain.transpose(), &information);
+    let noise = stepped(&old.noise, &mean(2 * size, 2 * size, (width, width)), &expected, caution)?;
+    new.noise = mapped(&noise, |value| value.max(EXACT))?;
+
+    if freedom.modes {
+        let lagged = product(&product(&information, steady.closed_loop()), steady.covariance());
+        let gradient = factor_gradient(&(mean(size, 0, (size, size)) - lagged));
+        let change = product(&inverse(&factor_normal(&inverse(&old.forcing)?, &moment))?, &gradient);
+        let moved = old.factors().into_iter().zip(complex(change.as_slice())).map(|(factor, by)| factor + by);
+        new.rates = moved.map(|factor| rate(capped(factor, freedom.ceiling), old.step)).collect();
+        let left =
+            product(&old.noise, &mean(2 * size, 0, (width, size))) - product(&old.observation, &smoothed);
+        new.observation += product(&left, &inverse(&moment)?);
+    }
+    let starts = Matrix::from_diagonal(&DVector::from_row_slice(&summary.starts));
+    new.start = (circular(&starts) / summary.pieces as f64).as_slice().to_vec();
+    new.innovation = summary.innovation / summary.rows as f64;
+    new.moment = moment;
+    new.is_sound().then_some(new)
+}
+
+fn capped(factor: Complex64, ceiling: f64) -> Complex64 {
+    factor * (ceiling / factor.norm()).min(1.0)
+}
+
+/// Steps until the likelihood stops rising, and returns the model with its log-likelihood.
+fn climb(
+    mut best: Dynamics,
+    pieces: &[Matrix],
+    (freedom, iterations): (Freedom, usize),
+    cancelled: &dyn Fn() -> bool,
+) -> Option<(Dynamics, f64)> {
+    let (mut summary, mut caution, mut before) = (Summary::new(&best, pieces)?, 0.0, f64::INFINITY);
+    for iteration in (0..iterations).take_while(|_| !cancelled()) {
+        let trial = step(&best, &summary, freedom, caution);
+        let trial = trial.and_then(|trial| Some((Summary::new(&trial, pieces)?, trial)));
+        let gain =
+            trial.as_ref().map_or(f64::NEG_INFINITY, |(new, _)| new.log_likelihood - summary.log_likelihood);
+        tracing::trace!(iteration, gain, caution, ?freedom);
+        match trial {
+            Some(trial) if gain > 0.0 => ((summary, best), caution) = (trial, caution / 2.0),
+            _ if caution == 1.0 => break,
+            _ => caution = (10.0 * caution).clamp(0.1, 1.0),
+        }
+        if gain.abs() < CONVERGED * best.rates.len() as f64 && gain <= before {
+            break;
+        }
+        before = gain.abs();
+    }
+    Some((best, summary.log_likelihood))
+}
+
+/// The subspace estimate, with each mode driven on its own.
+fn first_guess(grid: &Grid, subspace: &Subspace, found: &Realisation, ceiling: f64) -> Option<Dynamics> {
+    let factors: Vec<Complex64> = found.factors.iter().map(|&factor| capped(factor, ceiling)).collect();
+    let variances = circular(&outer(&found.from_variates, &found.from_variates)).add_scalar(EXACT);
+    let innovation = mapped(&subspace.innovation(found), |value| value.abs().max(EXACT))?;
+    let forcing = DVector::from_fn(variances.len(), |axis, _| {
+        let loss = (1.0 - factors[axis / 2].norm_sqr()).max(1.0 / grid.longest() as f64);
+        (loss * variances[axis]).min(innovation.trace())
+    });
+    Some(Dynamics {
+        rates: factors.iter().map(|&factor| rate(factor, grid.step)).collect(),
+        step: grid.step,
+        thinning: grid.thinning,
+        observation: found.observation.clone(),
+        forcing: Matrix::from_diagonal(&forcing),
+        noise: lifted(&innovation / 2.0, EXACT),
+        moment: Matrix::from_diagonal(&variances),
+        start: (&variances * STRIDE).as_slice().to_vec(),
+        zero: vec![0.0; innovation.nrows()],
+        innovation: innovation.trace(),
+    })
+}
+
+/// A driven model, its log-likelihood and what was free in it.
+pub(crate) struct Driven {
+    pub dynamics: Dynamics,
+    pub log_likelihood: f64,
+    pub freedom: Freedom,
+}
+
+pub(crate) fn fit(
+    grid: &Grid,
+    subspace: &Subspace,
+    found: &Realisation,
+    cancelled: &dyn Fn() -> bool,
+) -> Option<Driven> {
+    // A pole may lie outside the unit circle only where the pieces are seen to grow.
+    let third = |piece: &Matrix, which: usize| {
+        piece.columns(which * (piece.ncols() / 3), piece.ncols() / 3).norm_squared()
+    };
+    let [first, middle, last] =
+        [0, 1, 2].map(|which| grid.pieces.iter().map(|piece| third(piece, which)).sum::<f64>());
+    let grows = middle > 2.0 * first && last > 2.0 * middle;
+    let ceiling = if grows { (last / first).powf(1.5 / grid.longest() as f64).min(2.0) } else { 1.0 };
+
+    let few = grid.sample(FIRST_ROWS);
+    let held = Freedom { modes: false, shared: false, ceiling };
+    let (settled, _) =
+        climb(first_guess(grid, subspace, found, ceiling)?, &few.pieces, (held, ITERATIONS), cancelled)?;
+    let freedom = Freedom { modes: true, ..held };
+    let (dynamics, log_likelihood) = climb(settled.clone(), &grid.pieces, (freedom, ITERATIONS), cancelled)?;
+    let apart = Driven { dynamics, log_likelihood, freedom };
+
+    // Akaike's criterion decides whether the forcing is shared. The data fix no more of it than one gain holds.
+    let (freedom, size) = (Freedom { shared: true, ..held }, settled.size());
+    let price = (size * (size + 1) / 2).min(size * settled.width()) as f64;
+    let shared = || {
+        let gain = climb(apart.dynamics.clone(), &grid.pieces, (freedom, SHARED_ITERATIONS[0]), cancelled)?.1
+            - log_likelihood;
+        // Poles that were fitted as if driven apart are biased then, so the subspace estimate's are kept.
+        let start = with_direct_forcing(settled).filter(|_| gain > price)?;
+        let (dynamics, _) = climb(start, &few.pieces, (freedom, SHARED_ITERATIONS[1]), cancelled)?;
+        let (dynamics, better) = climb(dynamics, &grid.pieces, (freedom, ITERATIONS / 2), cancelled)?;
+        (better - price > log_likelihood).then_some(Driven {
+            dynamics,
+            log_likelihood: better - price,
+            freedom,
+        })
+    };
+    Some(shared().unwrap_or(apart))
+}
+
+/// Moves half of the noise into poles that are gone within a step, where it may be correlated with the modes' forcing.
+/// That is how a force shows in an accelerometer.
+fn with_direct_forcing(old: Dynamics) -> Option<Dynamics> {
+    let (variances, directions) = symmetric_eigen(&old.noise)?;
+    let (size, count) = (old.size(), old.width().min(DIRECT));
+    let whole = size + count.next_multiple_of(2);
+    let mut new = Dynamics {
+        observation: old.observation.resize_horizontally(whole, 0.0),
+        forcing: old.forcing.resize(whole, whole, 0.0),
+        moment: old.moment.resize(whole, whole, 0.0),
+        ..old
+    };
+    new.rates.resize(whole / 2, rate(Complex64::ZERO, new.step));
+    new.start.resize(whole, 0.0);
+    for (axis, direction) in (size..whole).zip(0..) {
+        let variance = variances[direction.min(count - 1)] / 2.0;
+        (new.forcing[(axis, axis)], new.moment[(axis, axis)]) = (variance, variance);
+        if direction < count {
+            new.observation.set_column(axis, &directions.column(direction));
+            new.noise.ger(-variance, &directions.column(direction), &directions.column(direction), 1.0);
+        }
+    }
+    Some(new)
+}

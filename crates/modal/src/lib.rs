@@ -1,0 +1,21 @@
+#![doc = include_str!("../README.md")]
+
+mod algebra;
+mod dynamics;
+mod error;
+mod fuse;
+mod identify;
+mod link;
+mod model;
+mod run;
+mod spectrum;
+mod track;
+
+pub use error::{Cause, Error, Warning};
+pub use fuse::{Fit, fit, fit_spectra};
+pub use identify::{Character, MOST_CHANNELS, MOST_MODES, Spectrum, Summary, character, spectrum};
+pub use link::{Accuracy, Errors};
+pub use model::Model;
+pub use run::{Joint, Run};
+pub use spectrum::{Eigenvalue, Kind, Mode, Pole, Power};
+pub use track::{Reading, Tracker};

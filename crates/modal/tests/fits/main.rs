@@ -1,0 +1,6 @@
+//! Fits to simulated structures, whose modes are known.
+
+mod lab;
+mod refusals;
+mod spectra;
+mod tracking;
