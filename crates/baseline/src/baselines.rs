@@ -5,9 +5,11 @@ use nalgebra::DMatrix;
 
 use crate::gappy::{self, Snapshots};
 use crate::history::History;
+use crate::kernel::Kernel;
 use crate::linear::Linear;
 use crate::neighbours::Neighbours;
 use crate::pairs::Pairs;
+use crate::phase::PhaseAverage;
 use crate::pod::{Pod, filled_rows};
 use crate::{Error, expect_count};
 
@@ -26,12 +28,23 @@ pub enum Method {
     NearestNeighbour,
     /// The target's mean.
     Mean,
+    /// Ridge regression with a Gaussian kernel, on the present row and, with time stamps, earlier ones. Needs three joint rows.
+    Kernel,
+    /// The target's mean at each phase of the source's main oscillation. Needs three joint rows, with time stamps or two source channels.
+    PhaseAverage,
 }
 
 impl Method {
     /// Every method, in the order of a table.
-    pub const ALL: &[Self] =
-        &[Self::Linear, Self::LinearWithDelays, Self::GappyPod, Self::NearestNeighbour, Self::Mean];
+    pub const ALL: &[Self] = &[
+        Self::Linear,
+        Self::LinearWithDelays,
+        Self::GappyPod,
+        Self::NearestNeighbour,
+        Self::Mean,
+        Self::Kernel,
+        Self::PhaseAverage,
+    ];
 
     /// What to call it in a table or a legend.
     pub fn name(self) -> &'static str {
@@ -41,6 +54,8 @@ impl Method {
             Self::GappyPod => "gappy POD",
             Self::NearestNeighbour => "nearest neighbour",
             Self::Mean => "mean",
+            Self::Kernel => "kernel with delays",
+            Self::PhaseAverage => "phase average",
         }
     }
 }
@@ -50,7 +65,7 @@ impl Method {
 pub struct Joint {
     /// The source's channels.
     pub source: DMatrix<f64>,
-    /// The target's channels at the same instants.
+    /// The target's channels at the same instants. Where the sets have different rates, a row may be empty in either.
     pub target: DMatrix<f64>,
     /// A stamp for each row, if the rows are a stretch of one trajectory.
     pub time: Option<Vec<f64>>,
@@ -92,6 +107,8 @@ impl<'a> Training<'a> {
                 delayed: Linear::delayed(&pairs),
                 gappy: gappy::fit(&joint, self.implied(&source, &target).as_ref()),
                 neighbours: Neighbours::fit(&pairs),
+                kernel: Kernel::fit(&pairs),
+                phase: PhaseAverage::fit(&pairs),
             }
         });
         Ok(Baselines { source, target, paired })
@@ -152,6 +169,8 @@ struct Paired {
     delayed: Option<Linear>,
     gappy: Option<DMatrix<f64>>,
     neighbours: Neighbours,
+    kernel: Option<Kernel>,
+    phase: Option<PhaseAverage>,
 }
 
 impl Baselines {
@@ -165,13 +184,28 @@ impl Baselines {
     ) -> Result<Option<DMatrix<f64>>, Error> {
         expect_count("source channels", self.source.channels(), source.ncols())?;
         expect_count("time stamps", source.nrows(), time.map_or(source.nrows(), <[f64]>::len))?;
-        let scores = || self.source.scores(&self.source.standardise(source));
-        let history = || History::new(scores(), &filled_rows(source), time);
+        let history =
+            || History::new(self.source.scores(&self.source.standardise(source)), &filled_rows(source), time);
+        let scores = || history().scores;
         let standardised = match (method, &self.paired) {
             (Method::Mean, _) => Some(DMatrix::zeros(source.nrows(), self.target.channels())),
             (_, None) => None,
             (Method::Linear, Some(paired)) => Some(paired.linear.predict(&history())),
-            (Method::LinearWithDelays, Some(paired)) => time.and_then(|_| paired.with_delays(&history())),
+            (Method::LinearWithDelays, Some(paired)) => paired
+                .delayed
+                .as_ref()
+                .filter(|_| time.is_some())
+                .map(|own| paired.with_history(&history(), own.span(), |history| own.predict(history))),
+            (Method::Kernel, Some(paired)) => paired
+                .kernel
+                .as_ref()
+                .filter(|own| time.is_some() || own.span() == 0.0)
+                .map(|own| paired.with_history(&history(), own.span(), |history| own.predict(history))),
+            (Method::PhaseAverage, Some(paired)) => paired
+                .phase
+                .as_ref()
+                .filter(|own| time.is_some() || own.span() == 0.0)
+                .map(|own| paired.with_history(&history(), own.span(), |history| own.predict(history))),
             (Method::GappyPod, Some(paired)) => {
                 paired.gappy.as_ref().map(|map| self.target.expand(&product(&scores(), map)))
             }
@@ -182,12 +216,17 @@ impl Baselines {
 }
 
 impl Paired {
-    fn with_delays(&self, history: &History) -> Option<DMatrix<f64>> {
-        let delayed = self.delayed.as_ref()?;
-        let (mut estimate, instant) = (delayed.predict(history), self.linear.predict(history));
-        for row in (0..estimate.nrows()).filter(|&row| !history.reaches(row, delayed.span())) {
+    /// A method's estimate, with the linear one in the rows whose history is shorter than `span`.
+    fn with_history(
+        &self,
+        history: &History,
+        span: f64,
+        predict: impl Fn(&History) -> DMatrix<f64>,
+    ) -> DMatrix<f64> {
+        let (mut estimate, instant) = (predict(history), self.linear.predict(history));
+        for row in (0..estimate.nrows()).filter(|&row| !history.reaches(row, span)) {
             estimate.set_row(row, &instant.row(row));
         }
-        Some(estimate)
+        estimate
     }
 }

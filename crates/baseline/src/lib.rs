@@ -3,10 +3,14 @@
 mod baselines;
 mod gappy;
 mod history;
+mod kernel;
 mod linear;
 mod neighbours;
 mod pairs;
+mod phase;
 mod pod;
+mod ridge;
+mod window;
 
 pub use baselines::{Baselines, Joint, Method, Training};
 

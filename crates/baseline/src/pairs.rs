@@ -10,11 +10,13 @@ use crate::{Joint, spread};
 const ROWS: usize = 4000;
 /// Settings are tuned on at most this many of the target's channels, evenly spread.
 const TUNING_CHANNELS: usize = 32;
+/// A table with the source in this share of the target's rows has one rate, and its few gaps are better left out.
+const ONE_RATE: f64 = 0.8;
 const FOLDS: usize = 5;
 /// With fewer rows than this, a held-out row says nothing about a setting.
 pub(crate) const FEWEST_TO_TUNE: usize = 3;
 
-/// The joint rows in which both sets hold some data.
+/// The joint rows that hold some of the target, and some of the source then or just before.
 #[derive(Clone, Debug)]
 pub(crate) struct Pairs {
     pub(crate) histories: Vec<History>,
@@ -33,10 +35,14 @@ impl Pairs {
         let (mut histories, mut places) = (Vec::new(), Vec::new());
         for (index, table) in joint.iter().enumerate() {
             let (has_source, has_target) = (filled_rows(&table.source), filled_rows(&table.target));
-            let usable = (0..has_source.len()).filter(|&row| has_source[row] && has_target[row]);
-            places.extend(usable.map(|row| (index, row)));
             let scores = source.scores(&source.standardise(&table.source));
-            histories.push(History::new(scores, &has_source, table.time.as_deref()));
+            let history = History::new(scores, &has_source, table.time.as_deref());
+            let wanted = || (0..has_target.len()).filter(|&row| has_target[row]);
+            let is_one_rate =
+                wanted().filter(|&row| has_source[row]).count() as f64 >= ONE_RATE * wanted().count() as f64;
+            let usable = wanted().filter(|&row| has_source[row] || !is_one_rate && history.is_known(row));
+            places.extend(usable.map(|row| (index, row)));
+            histories.push(history);
         }
         let places: Vec<_> = spread(places.len(), ROWS).into_iter().map(|index| places[index]).collect();
         let rank = histories.first().map_or(0, |history| history.scores.ncols());
@@ -48,6 +54,20 @@ impl Pairs {
         }));
         let tuning = target.select_columns(&spread(target.ncols(), TUNING_CHANNELS));
         Self { histories, places, source, target, tuning }
+    }
+
+    /// Each pair's history, and its row there.
+    pub(crate) fn rows(&self) -> impl Iterator<Item = (&History, usize)> {
+        self.places.iter().map(|&(table, row)| (&self.histories[table], row))
+    }
+
+    /// The pairs whose history is at least `span` long.
+    pub(crate) fn reaching(&self, span: f64) -> Vec<usize> {
+        self.rows()
+            .enumerate()
+            .filter(|(_, (history, row))| history.reaches(*row, span))
+            .map(|(index, _)| index)
+            .collect()
     }
 
     pub(crate) fn all(&self) -> Vec<usize> {

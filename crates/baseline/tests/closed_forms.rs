@@ -150,3 +150,51 @@ fn degenerate_data_give_the_mean_or_an_error() {
         assert!(baselines.predict(method, &DMatrix::zeros(0, 2), Some(&[])).unwrap().unwrap().is_empty());
     }
 }
+
+/// A pulse a period, which no linear filter can make from a sine.
+fn pulse(time: f64, _: usize) -> f64 {
+    (3.0 * (time - 1.0).cos()).exp()
+}
+
+/// The error relative to the pulse's spread, on later rows.
+fn pulse_error(table: Joint, method: Method, source: impl Fn(f64, usize) -> f64 + Copy) -> f64 {
+    let (recorded, time) =
+        ([sample(&recording(), 1, source), sample(&recording(), 1, pulse)], clock(500.0, 0.1, 400));
+    let baselines = Training::new(&recorded[0], &recorded[1], &[table]).fit().unwrap();
+    let estimate = baselines.predict(method, &sample(&time, 1, source), Some(&time)).unwrap().unwrap();
+    ((estimate - sample(&time, 1, pulse)).rows(100, 300).norm_squared() / 300.0 / recorded[1].variance())
+        .sqrt()
+}
+
+#[test]
+fn a_kernel_or_the_phase_makes_a_pulse_from_a_sine_where_linear_delays_cannot() {
+    let time = clock(0.0, 0.1, 200);
+    let table = Joint { source: sample(&time, 1, wave), target: sample(&time, 1, pulse), time: Some(time) };
+    assert!(pulse_error(table.clone(), Method::LinearWithDelays, wave) > 0.5);
+    assert!(pulse_error(table.clone(), Method::Kernel, wave) < 0.005);
+    assert!(pulse_error(table, Method::PhaseAverage, wave) < 0.005);
+}
+
+#[test]
+fn the_phase_average_ignores_the_sources_amplitude() {
+    let time = clock(0.0, 0.1, 300);
+    let table = Joint { source: sample(&time, 1, wave), target: sample(&time, 1, pulse), time: Some(time) };
+    let louder = |time: f64, _| 3.0 + time.sin() * if time > 400.0 { 2.0 } else { 1.0 };
+    assert!(pulse_error(table, Method::PhaseAverage, louder) < 0.005);
+}
+
+#[test]
+fn two_rates_whose_stamps_never_coincide_still_teach_every_method() {
+    let mut time = [clock(0.0, 0.1, 300), clock(0.033, 0.17, 170)].concat();
+    time.sort_by(f64::total_cmp);
+    let is_source = |time: f64| ((time * 10.0).round() - time * 10.0).abs() < 1e-6;
+    let source = sample(&time, 1, |time, _| if is_source(time) { wave(time, 0) } else { f64::NAN });
+    let target = sample(&time, 1, |time, _| if is_source(time) { f64::NAN } else { pulse(time, 0) });
+    let table = Joint { source, target, time: Some(time) };
+    for method in [Method::Kernel, Method::PhaseAverage] {
+        assert!(pulse_error(table.clone(), method, wave) < 0.03, "{method:?}");
+    }
+    for &method in Method::ALL {
+        assert!(pulse_error(table.clone(), method, wave) < 1.3, "{method:?}");
+    }
+}
