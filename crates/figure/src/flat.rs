@@ -1,29 +1,33 @@
 //! Laying out a panel with two axes.
 
 use crate::axis::Scale;
+use crate::colouring::DotColour;
 use crate::font::{shorten, width};
 use crate::keys::widest;
 use crate::layer::Kind;
-use crate::panel::DotColour;
 use crate::scene::{Anchor, Area, LARGE, SMALL, Shape};
-use crate::{Colour, Panel, thin};
+use crate::{Axis, Colour, Layer, thin};
 
 /// The room below the axes, for ticks and the label.
 pub(crate) const FOOT: f64 = 42.0;
 /// The room kept for tick labels at the left even if they are narrow, so that stacked panels line up.
 const TICK_ROOM: f64 = 32.0;
 
-pub(crate) fn draw(panel: &Panel, area: Area, colour: DotColour, shapes: &mut Vec<Shape>) {
-    let points =
-        || panel.layers.iter().flat_map(|layer| layer.points.iter().map(|point| (layer.kind, point)));
-    let x = panel.x.fit(points().map(|(_, point)| point[0]), true);
-    let y =
-        panel.y.fit(points().flat_map(|(kind, at)| [at[1], at[1 + usize::from(kind == Kind::Band)]]), true);
+pub(crate) fn draw(
+    [x, y]: [&Axis; 2],
+    layers: &[Layer],
+    area: Area,
+    colour: DotColour,
+    shapes: &mut Vec<Shape>,
+) {
+    let points = || layers.iter().flat_map(|layer| layer.points.iter().map(|point| (layer.kind, point)));
+    let x = x.fit(points().map(|(_, point)| point[0]), true);
+    let y = y.fit(points().flat_map(|(kind, at)| [at[1], at[1 + usize::from(kind == Kind::Band)]]), true);
     let frame = draw_axes(x, y, area, shapes);
 
     let place = |across: f64, up: f64| frame.at(x.fraction(across), y.fraction(up));
     let mut inside = Vec::new();
-    for layer in &panel.layers {
+    for layer in layers {
         let places = layer.points.iter().map(|point| place(point[0], point[1]));
         match layer.kind {
             Kind::Line | Kind::Markers => inside.extend(layer.strokes(places.collect())),

@@ -1,8 +1,8 @@
 //! Legends and colour bars.
 
 use crate::colour::LEVELS;
+use crate::colouring::Colouring;
 use crate::font::{shorten, width};
-use crate::panel::Colouring;
 use crate::scene::{Anchor, Area, LARGE, SMALL, Shape};
 use crate::{Colour, Layer};
 

@@ -2,6 +2,7 @@
 
 mod axis;
 mod colour;
+mod colouring;
 mod figure;
 mod flat;
 mod font;

@@ -1,19 +1,19 @@
 //! One set of axes with its layers.
 
-use crate::axis::Scale;
+use crate::colouring::Colouring;
 use crate::font::shorten;
 use crate::scene::{Anchor, Area, LARGE, Shape};
-use crate::{Axis, Colour, ColourMap, Layer, flat, keys, solid};
+use crate::{Axis, ColourMap, Layer, flat, keys, solid};
 
 /// A plot. Later layers are drawn over earlier ones, and the legend stands above the axes, where it hides no data.
 #[derive(Clone, Debug)]
 pub struct Panel {
-    pub(crate) x: Axis,
-    pub(crate) y: Axis,
+    x: Axis,
+    y: Axis,
     z: Option<Axis>,
     /// Azimuth and elevation, in degrees.
-    pub(crate) view: (f64, f64),
-    pub(crate) layers: Vec<Layer>,
+    view: (f64, f64),
+    layers: Vec<Layer>,
     title: Option<String>,
     colours: Option<(ColourMap, Axis)>,
 }
@@ -84,23 +84,8 @@ impl Panel {
             _ => layer.colour,
         };
         match &self.z {
-            None => flat::draw(self, area, &colour, shapes),
-            Some(z) => solid::draw(self, z, area, &colour, shapes),
+            None => flat::draw([&self.x, &self.y], &self.layers, area, &colour, shapes),
+            Some(z) => solid::draw([&self.x, &self.y, z], self.view, &self.layers, area, &colour, shapes),
         }
-    }
-}
-
-/// The colour of a layer's dot with this index.
-pub(crate) type DotColour<'a> = &'a dyn Fn(&Layer, usize) -> Colour;
-
-pub(crate) struct Colouring<'a> {
-    pub(crate) map: ColourMap,
-    pub(crate) scale: Scale<'a>,
-}
-
-impl Colouring<'_> {
-    fn of(&self, value: f64) -> Colour {
-        let fraction = self.scale.fraction(value);
-        if fraction.is_finite() { self.map.at(fraction) } else { Colour::GREY }
     }
 }

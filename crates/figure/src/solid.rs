@@ -1,13 +1,13 @@
 //! Laying out a panel with three axes: the data fill a unit cube, seen from afar.
 
 use crate::axis::Scale;
+use crate::colouring::DotColour;
 use crate::flat::roomy_ticks;
 use crate::font::shorten;
 use crate::keys::widest;
 use crate::layer::Kind;
-use crate::panel::DotColour;
 use crate::scene::{Anchor, Area, LARGE, Point, SMALL, Shape};
-use crate::{Axis, Colour, Panel, thin};
+use crate::{Axis, Colour, Layer, thin};
 
 /// An axis that looks shorter than this many pixels is seen end on, and gets no labels.
 const END_ON: f64 = 40.0;
@@ -43,15 +43,20 @@ fn with(mut point: [f64; 3], axis: usize, place: f64) -> [f64; 3] {
     point
 }
 
-pub(crate) fn draw(panel: &Panel, z: &Axis, area: Area, colour: DotColour, shapes: &mut Vec<Shape>) {
-    let layers = || panel.layers.iter().filter(|layer| layer.kind != Kind::Band);
-    let scales = [0, 1, 2].map(|axis| {
-        [&panel.x, &panel.y, z][axis]
-            .fit(layers().flat_map(|layer| &layer.points).map(|point| point[axis]), true)
-    });
+pub(crate) fn draw(
+    axes: [&Axis; 3],
+    view: (f64, f64),
+    layers: &[Layer],
+    area: Area,
+    colour: DotColour,
+    shapes: &mut Vec<Shape>,
+) {
+    let layers = || layers.iter().filter(|layer| layer.kind != Kind::Band);
+    let scales = [0, 1, 2]
+        .map(|axis| axes[axis].fit(layers().flat_map(|layer| &layer.points).map(|point| point[axis]), true));
     let left = area.left + 28.0 + widest(&scales[2].ticks(5));
     let camera =
-        Camera::new(panel.view, Area { left, right: area.right - 30.0, bottom: area.bottom - 38.0, ..area });
+        Camera::new(view, Area { left, right: area.right - 30.0, bottom: area.bottom - 38.0, ..area });
     (0..3).for_each(|axis| draw_axis(&camera, axis, scales[axis], area, shapes));
 
     let in_cube = |point: &[f64; 3]| [0, 1, 2].map(|axis| scales[axis].fraction(point[axis]));
