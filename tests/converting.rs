@@ -52,3 +52,25 @@ fn a_fault_is_named_with_its_file_and_line() {
     folder.write("bad.csv", "t,v\n0,1\n1,two\n2,3\n");
     folder.fails("convert bad.csv", "bad.csv, line 3: \"two\" in column \"v\" isn't a number");
 }
+
+#[test]
+fn a_folder_gets_a_file_for_each_run_of_one_table() {
+    let folder = Folder::new();
+    folder.write("both.csv", "t,v\n0,1\n1,2\n2,3\n0,4\n1,5\n2,6\n");
+    folder.run(0, "convert both.csv --window 1: -o out/");
+    assert_eq!(
+        [1, 2].map(|run| folder.read(&format!("out/run0{run}.csv"))),
+        ["t,v\n1,2\n2,3\n", "t,v\n1,5\n2,6\n"]
+    );
+}
+
+#[test]
+fn a_field_is_written_with_its_shape() {
+    let folder = Folder::new();
+    folder.write("flat.csv", "t,a,b,c,d,e,f\n0,1,2,3,4,5,6\n1,7,8,9,1,2,3\n");
+    folder.run(0, "convert flat.csv --shape 2x3 -o field.npz");
+    assert!(String::from_utf8_lossy(&std::fs::read(folder.path("field.npz")).unwrap()).contains("(2, 2, 3"));
+    assert!(folder.run(0, "convert field.npz").out.ends_with("field_6\n0,1,2,3,4,5,6\n1,7,8,9,1,2,3\n"));
+    folder.fails("convert flat.csv --shape 2x2 -o field.npz", "6 channels");
+    folder.fails("convert flat.csv --shape 2x3 -o field.csv", ".npz");
+}

@@ -1,7 +1,7 @@
 //! `predict`, `forecast` and `score`.
 
 use crate::column;
-use crate::rig::{self, STEP, TODAY};
+use crate::rig::{self, CAMERA, FREQUENCY, Orbit, PROBE, STEP, TODAY};
 
 const ROUTE: &str = "model.kfuse --from probe --to camera";
 
@@ -71,4 +71,35 @@ fn the_score_is_the_error_of_the_estimate() {
     let score = folder.run(0, &format!("score {ROUTE} held_out.csv --json")).json();
     assert!(score["methods"].as_array().unwrap().len() >= 4);
     assert!((score["methods"][0]["worst"].as_f64().unwrap() - error).abs() < 1e-8 + 0.01 * error, "{error}");
+}
+
+#[test]
+fn columns_may_name_only_some_of_the_sources_channels() {
+    let folder = rig::fitted();
+    let today = folder.read("today.csv");
+    folder.write("gone.csv", rig::edit_rows(&today, "t,w", |row| vec![row[0], row[2]]));
+    folder.write("empty.csv", rig::edit_rows(&today, "t,v,w", |row| vec![row[0], f64::NAN, row[2]]));
+    folder.fails(&format!("predict {ROUTE} gone.csv"), "--columns");
+    let estimate = folder.run(0, &format!("predict {ROUTE} gone.csv --columns w")).out;
+    assert_eq!(estimate, folder.run(0, &format!("predict {ROUTE} empty.csv")).out);
+}
+
+#[test]
+fn joint_data_may_be_a_file_for_each_set_at_its_own_rate_and_late() {
+    let folder = rig::recorded();
+    rig::record(&folder, "probe", FREQUENCY, |table| {
+        rig::edit_rows(&table, "t,v,w", |row| if row[0] < 1.0 { vec![row[0], 3.0, 3.0] } else { row })
+    });
+    let orbit = Orbit { radius: 0.7, angle: 0.5, frequency: FREQUENCY };
+    folder.write("a.csv", orbit.table(&PROBE, 30));
+    let late = |row: Vec<f64>| {
+        let time = 0.33 + 1.7 * row[0];
+        vec![time + 0.5, orbit.reading("left", time), orbit.reading("right", time)]
+    };
+    folder.write("b.csv", rig::edit_rows(&orbit.table(&CAMERA, 15), "t,left,right", late));
+    let fit = "fit --sensor probe=probe --sensor camera=camera --window probe=1: -o model.kfuse --joint";
+    folder.run(0, &format!("{fit} probe=a.csv,camera=b.csv --lag camera=0.5"));
+    assert!(TODAY.error(&folder.run(0, &format!("predict {ROUTE} today.csv")).out) < 0.03);
+    folder.fails(&format!("{fit} probe=a.csv,camera=b.csv --lag camera=-50"), "before b.csv starts");
+    folder.fails(&format!("{fit} probe=a.csv,camra=b.csv"), "none of: probe, camera");
 }

@@ -93,3 +93,26 @@ fn a_full_disk_leaves_the_old_output_and_nothing_else() {
         assert_eq!((folder.read(name).as_str(), entries(&folder)), ("old", before));
     }
 }
+
+#[test]
+fn standard_input_is_not_overwritten() {
+    let folder = rig::fitted();
+    let (today, input) = (folder.read("today.csv"), std::fs::File::open(folder.path("today.csv")).unwrap());
+    let done = folder.command(&format!("{PREDICT} - -o today.csv")).stdin(input).output().unwrap();
+    assert_eq!((done.status.code(), folder.read("today.csv")), (Some(2), today));
+}
+
+#[test]
+fn a_garbled_line_gives_an_untrusted_row_and_leaves_the_others_as_they_were() {
+    let folder = rig::fitted();
+    let today = folder.read("today.csv");
+    let mut lines: Vec<&str> = today.lines().collect();
+    lines.insert(100, "1?9");
+    folder.write("garbled.csv", lines.join("\n"));
+    let input = std::fs::File::open(folder.path("garbled.csv")).unwrap();
+    let done = folder.command(&format!("{PREDICT} -")).stdin(input).output().unwrap();
+    let [out, err] = [done.stdout, done.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    let mut answers: Vec<&str> = out.lines().collect();
+    assert!(done.status.success() && err.contains("line 101") && answers.remove(100) == ",,,0", "{err}");
+    assert!(answers.into_iter().eq(folder.run(0, &format!("{PREDICT} today.csv")).out.lines()));
+}

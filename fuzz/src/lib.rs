@@ -1,7 +1,7 @@
 //! What must hold of any file's contents.
 
 use koopfuse_data::{
-    Decimal, Expected, Format, ReadOptions, Reader, RowSource, Samples, TableWriter, TimeColumn,
+    Decimal, Expected, Format, ReadOptions, Reader, RowSource, Samples, TableWriter, TimeColumn, Window,
 };
 
 /// Options that vary with a file's length, so that any file serves as a seed.
@@ -14,6 +14,7 @@ pub fn options(file: &[u8]) -> ReadOptions {
         3 => (options.decimal, options.samples) = (Some(Decimal::Comma), Some(Samples::Columns)),
         4 => options.expected = Some(Expected::all(vec![("a".into(), vec!["v".into(), "w".into()])])),
         5 => options.variable = Some("*".into()),
+        6 => options.window = Window::parse("0.25:2"),
         _ => {}
     }
     options
@@ -24,7 +25,7 @@ pub fn read(file: &[u8]) {
     match Reader::default().tables_from("file", file, &options(file)) {
         Err(error) => assert!(error.to_string().starts_with("file")),
         Ok(tables) => {
-            for table in tables {
+            for table in tables.into_iter().flat_map(|table| table.split().unwrap()) {
                 let (mut sink, mut rows) = (std::io::sink(), 0);
                 let mut writer =
                     TableWriter::new(&mut sink, Format::Csv, table.clock(), table.channels()).unwrap();

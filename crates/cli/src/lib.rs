@@ -3,6 +3,7 @@
 mod commands;
 mod console;
 mod failure;
+mod joint;
 mod output;
 mod reading;
 mod route;

@@ -6,7 +6,8 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use koopfuse_data::{Format, write_atomically};
+use koopfuse_data::{Clock, Format, TableWriter, write_atomically};
+use same_file::Handle;
 use serde::Serialize;
 
 use crate::failure::{Failure, Result, usage};
@@ -60,8 +61,14 @@ pub(crate) fn check_output(output: &Path, inputs: impl IntoIterator<Item = impl 
     if output.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
         return usage(format!("can't write {shown}: its folder doesn't exist. Create it first."));
     }
-    let mut files = inputs.into_iter().flat_map(|input| koopfuse_data::expand(input).unwrap_or_default());
-    if output.is_file() && files.any(|file| is_same_file(&file, output)) {
+    let is_output = |input: &Path| {
+        if is_dash(input) || input == Path::new("/dev/stdin") {
+            return Handle::stdin()
+                .is_ok_and(|stdin| Handle::from_path(output).is_ok_and(|output| output == stdin));
+        }
+        koopfuse_data::expand(input).unwrap_or_default().iter().any(|file| is_same_file(file, output))
+    };
+    if output.is_file() && inputs.into_iter().any(|input| is_output(input.as_ref())) {
         return usage(format!("{shown} is also an input, and would be lost. Write to another file."));
     }
     Ok(())
@@ -92,6 +99,76 @@ pub(crate) struct TableOutput {
     /// Write this format, whatever the extension
     #[arg(long)]
     format: Option<FormatName>,
+    /// Write the channels as one field of this shape, such as 48x64, to an .npz file
+    #[arg(
+        long,
+        value_name = "HEIGHTxWIDTH",
+        value_delimiter = 'x',
+        conflicts_with = "format",
+        requires = "output"
+    )]
+    shape: Vec<usize>,
+}
+
+/// How a table is written.
+#[derive(Clone, Copy)]
+pub(crate) enum Form<'a> {
+    Table(Format),
+    Field(&'a [usize]),
+}
+
+/// The columns of a table besides its time.
+#[derive(Default)]
+pub(crate) struct Columns<'a> {
+    pub channels: &'a [String],
+    /// Whether the channels are followed by their standard deviations, by `trusted`, and by `why`.
+    pub sd: bool,
+    pub trusted: bool,
+    pub why: bool,
+}
+
+impl Form<'_> {
+    /// Starts a table. An `.npy` file has no header, so with `is_noted` the user is told what its columns are.
+    pub fn start<'a>(
+        self,
+        output: &'a mut dyn Write,
+        clock: Option<&Clock>,
+        columns: &Columns<'_>,
+        is_noted: bool,
+    ) -> Result<TableWriter<'a>> {
+        let Columns { channels, sd, trusted, why } = *columns;
+        match self {
+            Form::Table(Format::Npy) | Form::Field(_) if why => {
+                usage("NumPy's files hold no words. Give --why with .csv or .parquet.")
+            }
+            Form::Field(shape)
+                if shape.iter().try_fold(1usize, |count, length| count.checked_mul(*length))
+                    != Some(channels.len()) =>
+            {
+                usage(format!(
+                    "--shape doesn't hold the {} channels. Give lengths whose product is that.",
+                    channels.len()
+                ))
+            }
+            Form::Field(shape) => {
+                let arrays = [
+                    Some(("field", shape)),
+                    sd.then_some(("sd", shape)),
+                    trusted.then_some(("trusted", &[][..])),
+                ];
+                Ok(TableWriter::shaped(output, clock, &arrays.into_iter().flatten().collect::<Vec<_>>()))
+            }
+            Form::Table(format) => {
+                let mut names = channels.to_vec();
+                names.extend(channels.iter().filter(|_| sd).map(|name| format!("{name}_sd")));
+                names.extend(trusted.then(|| "trusted".to_owned()));
+                if is_noted && format == Format::Npy {
+                    note_columns(clock, &names);
+                }
+                Ok(TableWriter::with_words(output, format, clock, &names, why.then_some("why"))?)
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -102,38 +179,40 @@ enum FormatName {
 }
 
 impl TableOutput {
-    /// The format to write, once it is clear that the output is none of `inputs`.
-    pub fn prepare(&self, inputs: &[&Path]) -> Result<Format> {
+    /// How to write, once it is clear that the output is none of `inputs`.
+    pub fn prepare(&self, inputs: &[&Path]) -> Result<Form<'_>> {
         let Some(path) = &self.output else { return Ok(self.named().0) };
         check_output(path, inputs)?;
-        match (self.format, Format::of(path)) {
-            (Some(_), _) => Ok(self.named().0),
-            (None, Some(format)) => Ok(format),
-            (None, None) => usage(format!(
-                "{}: that format isn't written. End the name in .csv, .npy or .parquet, or give --format.",
+        let is_npz = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npz"));
+        match Format::of(path) {
+            _ if !self.shape.is_empty() && !is_npz => {
+                usage("--shape writes several arrays. End the name in .npz.")
+            }
+            _ if self.format.is_some() || !self.shape.is_empty() => Ok(self.named().0),
+            Some(format) => Ok(Form::Table(format)),
+            None => usage(format!(
+                "{}: that format isn't written. End the name in .csv, .npy or .parquet, or give --format, or --shape for .npz.",
                 path.display()
             )),
         }
     }
 
-    /// The format that `--format` asks for, or CSV, with its extension.
-    pub fn named(&self) -> (Format, &'static str) {
+    /// The form that `--format` or `--shape` asks for, or CSV, with its extension.
+    pub fn named(&self) -> (Form<'_>, &'static str) {
         match self.format {
-            None | Some(FormatName::Csv) => (Format::Csv, "csv"),
-            Some(FormatName::Npy) => (Format::Npy, "npy"),
-            Some(FormatName::Parquet) => (Format::Parquet, "parquet"),
+            _ if !self.shape.is_empty() => (Form::Field(&self.shape), "npz"),
+            None | Some(FormatName::Csv) => (Form::Table(Format::Csv), "csv"),
+            Some(FormatName::Npy) => (Form::Table(Format::Npy), "npy"),
+            Some(FormatName::Parquet) => (Form::Table(Format::Parquet), "parquet"),
         }
     }
 }
 
-/// An `.npy` file has no header, so the user is told what its columns are.
-pub(crate) fn note_columns(format: Format, clock: Option<&koopfuse_data::Clock>, names: &[String]) {
-    if format == Format::Npy {
-        let mut names: Vec<&str> =
-            clock.map(|clock| clock.name()).into_iter().chain(names.iter().map(String::as_str)).collect();
-        if names.len() > 12 {
-            names.splice(6..names.len() - 3, ["…"]);
-        }
-        crate::console::say(format_args!("note: .npy keeps no names; its columns are {}", names.join(", ")));
+fn note_columns(clock: Option<&Clock>, names: &[String]) {
+    let mut names: Vec<&str> =
+        clock.map(Clock::name).into_iter().chain(names.iter().map(String::as_str)).collect();
+    if names.len() > 12 {
+        names.splice(6..names.len() - 3, ["…"]);
     }
+    crate::console::say(format_args!("note: .npy keeps no names; its columns are {}", names.join(", ")));
 }

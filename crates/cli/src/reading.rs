@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use koopfuse::Fusion;
 use koopfuse_data::{
-    DateOrder, Decimal, Expected, Interval, ReadOptions, Reader, RowSource, Run, Samples, TimeColumn,
+    DateOrder, Decimal, Expected, Interval, Moment, ReadOptions, Reader, RowSource, Run, Samples, TimeColumn,
+    Window,
 };
 
 use crate::console;
 use crate::failure::{Failure, Result, usage};
+use crate::joint::{Files, Joint, at_home};
 use crate::output::is_dash;
 
 pub(crate) const STANDARD_INPUT: &str = "standard input";
@@ -55,6 +57,25 @@ pub(crate) fn interval(text: &str) -> Result<Interval, String> {
     text.parse().map_err(|error: koopfuse_data::ParseIntervalError| error.to_string())
 }
 
+pub(crate) fn lag(text: &str) -> Result<(String, Moment), String> {
+    let lag = text.split_once('=').and_then(|(set, lag)| Some((set.to_owned(), Moment::parse(lag)?)));
+    lag.ok_or_else(|| "expected NAME=T, such as camera=0.04 or probe=-2ms".into())
+}
+
+fn window(text: &str) -> Result<Window, String> {
+    Window::parse(text).ok_or_else(|| "expected FROM:TO, such as 2:40, 500ms: or :90s".into())
+}
+
+/// `None` for the year first.
+fn dates(text: &str) -> Result<Option<DateOrder>, String> {
+    match text {
+        "dmy" => Ok(Some(DateOrder::DayFirst)),
+        "mdy" => Ok(Some(DateOrder::MonthFirst)),
+        "ymd" => Ok(None),
+        _ => Err("expected dmy, mdy or ymd".into()),
+    }
+}
+
 fn text(text: &str) -> Result<String, String> {
     if text.is_empty() { Err("expected a name or a number".into()) } else { Ok(text.to_owned()) }
 }
@@ -82,10 +103,13 @@ pub(crate) struct Reading {
     /// The time column's unit: ns, us, ms, s, min, h or d
     #[arg(long, value_name = "UNIT", value_parser = scoped(unit))]
     time_unit: Vec<Scoped<f64>>,
+    /// Only the rows in this span of each run's time, such as 2:40, 500ms: or :90s
+    #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true, value_parser = scoped(window))]
+    window: Vec<Scoped<Window>>,
     /// The channels to use, by name or column number, such as v,w or 2-5
     #[arg(long, value_name = "LIST", value_parser = scoped(text))]
     columns: Vec<Scoped<String>>,
-    /// The arrays of a .mat or .npz file, such as x,y or 'trials{1:3,:}', or a workbook's sheet
+    /// The arrays of a file that holds several, such as x,y or 'trials{1:3,:}', or a workbook's sheet
     #[arg(long, visible_alias = "sheet", value_name = "LIST", value_parser = scoped(text))]
     variable: Vec<Scoped<String>>,
     /// Whether the instants of an array, or of text without names, are its rows or its columns
@@ -96,10 +120,9 @@ pub(crate) struct Reading {
     #[arg(long, value_name = "point|comma",
         value_parser = scoped(|text| either(text, [("point", Decimal::Point), ("comma", Decimal::Comma)])))]
     decimal: Vec<Scoped<Decimal>>,
-    /// Whether 01/02/2024 has its day or its month first
-    #[arg(long, value_name = "dmy|mdy",
-        value_parser = scoped(|text| either(text, [("dmy", DateOrder::DayFirst), ("mdy", DateOrder::MonthFirst)])))]
-    dates: Vec<Scoped<DateOrder>>,
+    /// Whether 01/02/03 has its day, its month or its year first
+    #[arg(long, value_name = "dmy|mdy|ymd", value_parser = scoped(dates))]
+    dates: Vec<Scoped<Option<DateOrder>>>,
     /// A number that stands for an empty cell, such as -9999
     #[arg(long, value_name = "NUMBER", allow_negative_numbers = true,
         value_parser = scoped(|text| text.parse::<f64>().map_err(|_| "expected a number".to_owned())))]
@@ -114,6 +137,7 @@ impl Reading {
         check_names("dt", &self.dt, sets)?;
         check_names("time", &self.time, sets)?;
         check_names("time-unit", &self.time_unit, sets)?;
+        check_names("window", &self.window, sets)?;
         check_names("columns", &self.columns, sets)?;
         check_names("variable", &self.variable, sets)?;
         check_names("samples", &self.samples, sets)?;
@@ -138,7 +162,9 @@ impl Reading {
         options.samples = pick(&self.samples, sets, true);
         options.decimal = pick(&self.decimal, sets, true);
         options.missing = pick(&self.missing, sets, true);
-        options.dates = pick(&self.dates, sets, true);
+        let dates = pick(&self.dates, sets, true);
+        (options.dates, options.is_year_first) = (dates.flatten(), dates == Some(None));
+        options.window = pick(&self.window, sets, bare);
         options
     }
 
@@ -151,7 +177,7 @@ impl Reading {
     }
 
     /// Reads every sensor set and the joint files.
-    pub fn fusion(&self, sensors: &[Sensor], joints: &[PathBuf]) -> Result<Fusion> {
+    pub fn fusion(&self, sensors: &[Sensor], joints: &[Joint]) -> Result<Fusion> {
         let names = set_names(sensors);
         self.check(&[&names[..], &[JOINT][..usize::from(!joints.is_empty())]].concat())?;
         let (mut reader, mut fusion, mut sets) = (Reader::default(), Fusion::new(), Vec::new());
@@ -179,7 +205,7 @@ impl Reading {
         }
 
         let mut options = self.options(if names.contains(&JOINT) { &[] } else { &[JOINT] }, false);
-        options.expected = Some(Expected::any(sets));
+        options.expected = Some(Expected::any(sets.clone()));
         // A time column that had to be named for a set is likely to head the joint files too.
         let mut attempts = Vec::new();
         for own in names.iter().map(|&name| self.options(&[name], true)) {
@@ -192,13 +218,37 @@ impl Reading {
                 attempts.push(attempt);
             }
         }
-        for path in joints {
-            let named = attempts.iter().find_map(|options| reader.stretches(path, options).ok());
-            let stretches = named.map_or_else(|| reader.stretches(path, &options), Ok);
-            console::show_notes(reader.take_notes());
-            for stretch in stretches.map_err(|error| Failure::ReadSet { set: JOINT.to_owned(), error })? {
-                fusion = fusion.joint(stretch.load()?);
+        for joint in joints {
+            let files = match &joint.files {
+                Files::Apart(files) => files,
+                Files::Table(path) => {
+                    let named = attempts.iter().find_map(|options| reader.stretches(path, options).ok());
+                    let stretches = named.map_or_else(|| reader.stretches(path, &options), Ok);
+                    console::show_notes(reader.take_notes());
+                    for stretch in
+                        stretches.map_err(|error| Failure::ReadSet { set: JOINT.to_owned(), error })?
+                    {
+                        fusion = fusion.joint(joint.on_time(stretch.load()?, &sets)?);
+                    }
+                    continue;
+                }
+            };
+            let mut runs = Vec::new();
+            for (set, path) in files {
+                // A set's own file is written as its runs are.
+                let mut own = self.options(&[set], true);
+                own.window = options.window;
+                own.expected =
+                    Some(Expected::all(sets.iter().filter(|(name, _)| name == set).cloned().collect()));
+                let stretches = reader.stretches(path, &own);
+                console::show_notes(reader.take_notes());
+                let stretches = stretches.map_err(|error| Failure::ReadSet { set: set.clone(), error })?;
+                let [run] = <[Run; 1]>::try_from(stretches).map_err(|all| {
+                    Failure::Usage(format!("{} holds {} runs, where --joint needs one on a clock that rises. Give each pair a --joint of its own.", path.display(), all.len()))
+                })?;
+                runs.push((&**set, run));
             }
+            fusion = fusion.joint(joint.merged(&runs)?);
         }
         Ok(fusion)
     }
@@ -219,9 +269,7 @@ pub(crate) fn sensor(text: &str) -> Result<Sensor, String> {
     if name.contains(',') {
         return Err("a name can't have a comma, which separates the names in --from".into());
     }
-    // A shell leaves the tilde alone after `=`.
-    let at_home = path.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
-    Ok(Sensor { name: name.to_owned(), path: at_home.unwrap_or_else(|| path.into()) })
+    Ok(Sensor { name: name.to_owned(), path: at_home(path) })
 }
 
 /// Each name once, in the order given.

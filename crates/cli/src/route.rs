@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 use koopfuse::{Model, Route};
-use koopfuse_data::{Clock, Expected, Format, ReadOptions, TableWriter};
+use koopfuse_data::{Clock, Expected, ReadOptions, TableWriter};
 
 use crate::failure::Result;
-use crate::output::note_columns;
+use crate::output::{Columns, Form};
 use crate::reading::Reading;
 
 #[derive(Args)]
@@ -52,6 +52,8 @@ pub(crate) fn open_route(
 pub(crate) struct EstimateWriter<'a> {
     pub table: TableWriter<'a>,
     row: Vec<f64>,
+    /// The cells of a row before `trusted`.
+    width: usize,
     rows: usize,
     doubtful: usize,
 }
@@ -59,18 +61,16 @@ pub(crate) struct EstimateWriter<'a> {
 impl<'a> EstimateWriter<'a> {
     pub fn new(
         output: &'a mut dyn io::Write,
-        format: Format,
+        form: Form<'_>,
         clock: Option<&Clock>,
         route: &Route,
         sd: bool,
-    ) -> io::Result<Self> {
-        let mut names = route.outputs().to_vec();
-        names.extend(route.outputs().iter().filter(|_| sd).map(|name| format!("{name}_sd")));
-        names.push("trusted".to_owned());
-        note_columns(format, clock, &names);
+    ) -> Result<Self> {
+        let columns = Columns { channels: route.outputs(), sd, trusted: true, why: false };
         Ok(EstimateWriter {
-            table: TableWriter::new(output, format, clock, &names)?,
+            table: form.start(output, clock, &columns, true)?,
             row: Vec::new(),
+            width: route.outputs().len() * (1 + usize::from(sd)),
             rows: 0,
             doubtful: 0,
         })
@@ -83,6 +83,11 @@ impl<'a> EstimateWriter<'a> {
         self.rows += 1;
         self.doubtful += usize::from(!trusted);
         self.table.row(time, &self.row)
+    }
+
+    /// An untrusted row without estimates.
+    pub fn empty_row(&mut self, time: Option<f64>) -> io::Result<()> {
+        self.row(time, &vec![f64::NAN; self.width], &[], false)
     }
 
     /// Ends the table, and warns if much of it is doubtful.

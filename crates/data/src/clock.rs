@@ -26,6 +26,22 @@ pub(crate) enum Style {
     Utc,
 }
 
+impl Calendar {
+    /// Past this many seconds from the origin, a float no longer holds the nanoseconds.
+    const FINE: f64 = (1 << 21) as f64;
+
+    /// The nanoseconds since 1970, or since midnight, of a stamp.
+    pub fn nanos(self, after: f64) -> i128 {
+        let fine = (after * 1e9).round() as i64;
+        let nanos = if after.abs() < Calendar::FINE {
+            fine.into()
+        } else {
+            1000 * i128::from((after * 1e6).round() as i64)
+        };
+        1_000_000_000 * i128::from(self.origin) + nanos
+    }
+}
+
 impl Clock {
     /// A column of plain numbers, in whatever unit its name states.
     pub fn named(name: impl Into<String>) -> Clock {
@@ -81,18 +97,38 @@ impl FromStr for Interval {
     type Err = ParseIntervalError;
 
     fn from_str(text: &str) -> Result<Interval, ParseIntervalError> {
+        let moment = Moment::parse(text).filter(|moment| moment.value > 0.0);
+        let Moment { value, seconds_per_unit } = moment.ok_or(ParseIntervalError)?;
+        Ok(Interval { value, seconds_per_unit })
+    }
+}
+
+/// A point on a clock, or a shift of one, such as `-0.5` or `90s`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Moment {
+    /// The number, of either sign.
+    pub value: f64,
+    /// Its unit in seconds, if it has one. Otherwise it has the clock's.
+    pub seconds_per_unit: Option<f64>,
+}
+
+impl Moment {
+    /// Reads a number or a fraction, with or without a unit of time.
+    pub fn parse(text: &str) -> Option<Moment> {
         let number = text.trim_end().trim_end_matches(char::is_alphabetic);
         let unit = text[number.len()..].trim();
-        let seconds_per_unit =
-            if unit.is_empty() { None } else { Some(seconds_per_unit(unit).ok_or(ParseIntervalError)?) };
-        let parse = |text: &str| text.trim().parse::<f64>().map_err(|_| ParseIntervalError);
+        let seconds_per_unit = if unit.is_empty() { None } else { Some(seconds_per_unit(unit)?) };
+        let parse = |text: &str| text.trim().parse::<f64>().ok();
         let value = match number.split_once('/') {
             Some((above, below)) => parse(above)? / parse(below)?,
             None => parse(number)?,
         };
-        (value.is_finite() && value > 0.0)
-            .then_some(Interval { value, seconds_per_unit })
-            .ok_or(ParseIntervalError)
+        value.is_finite().then_some(Moment { value, seconds_per_unit })
+    }
+
+    /// The number in a clock's unit. `None` if it has a unit and the clock states none.
+    pub fn in_unit(self, seconds_per_unit: Option<f64>) -> Option<f64> {
+        self.seconds_per_unit.map_or(Some(self.value), |own| Some(self.value * own / seconds_per_unit?))
     }
 }
 
@@ -124,7 +160,7 @@ pub(crate) fn narrow(text: &str) -> String {
 }
 
 /// Splits `Time (ms)`, `t/ms`, `time in ms` or `time_ms` into a stem and a unit.
-fn split_unit(name: &str) -> (&str, Option<&str>) {
+pub(crate) fn split_unit(name: &str) -> (&str, Option<&str>) {
     let name = name.trim();
     if let Some(open) = name.rfind(['(', '[']).filter(|_| name.ends_with([')', ']'])) {
         return (name[..open].trim_end(), Some(&name[open + 1..name.len() - 1]));
@@ -206,6 +242,60 @@ pub(crate) fn time_name(name: &str) -> TimeName {
         _ if timed => TimeName::Perhaps,
         _ => TimeName::No,
     }
+}
+
+/// The time between rows that a setting such as `dt` or `Sample rate (kHz)` states, if it is such a one.
+pub(crate) fn stated_step(key: &str, value: f64, unit: &str) -> Option<Interval> {
+    const STEPS: [&str; 8] = [
+        "dt",
+        "deltat",
+        "timestep",
+        "increment",
+        "xincrement",
+        "sampleinterval",
+        "samplinginterval",
+        "sampleperiod",
+    ];
+    const RATES: [&str; 9] = [
+        "fs",
+        "fps",
+        "samplerate",
+        "samplingrate",
+        "samplefrequency",
+        "samplingfrequency",
+        "datarate",
+        "framerate",
+        "scanrate",
+    ];
+    let (stem, own) = split_unit(key);
+    let (word, unit) = (letters(stem), own.unwrap_or(unit).trim());
+    let hertz = match unit {
+        "Hz" | "hz" | "HZ" | "S/s" | "Sa/s" | "1/s" | "fps" => Some(1.0),
+        "kHz" | "khz" | "kS/s" | "kSa/s" => Some(1e3),
+        "MHz" | "MS/s" | "MSa/s" => Some(1e6),
+        "GHz" | "GS/s" | "GSa/s" => Some(1e9),
+        _ => None,
+    };
+    let step = if STEPS.contains(&&*word) {
+        Interval {
+            value,
+            seconds_per_unit: if unit.is_empty() { None } else { Some(seconds_per_unit(unit)?) },
+        }
+    } else if RATES.contains(&&*word) || (word == "rate" && hertz.is_some()) {
+        Interval {
+            value: 1.0 / (value * hertz.or(unit.is_empty().then_some(1.0))?),
+            seconds_per_unit: Some(1.0),
+        }
+    } else {
+        return None;
+    };
+    (step.value.is_finite() && step.value > 0.0).then_some(step)
+}
+
+/// Whether two steps are the same, as far as a header's digits tell.
+pub(crate) fn steps_agree(a: Interval, b: Interval) -> bool {
+    let seconds = |step: Interval| step.value * step.seconds_per_unit.unwrap_or(1.0);
+    (seconds(a) / seconds(b) - 1.0).abs() < 1e-5
 }
 
 #[cfg(test)]

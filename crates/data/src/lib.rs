@@ -5,6 +5,7 @@ mod atomic;
 mod clock;
 #[cfg(feature = "files")]
 pub mod limits;
+mod merge;
 #[cfg(feature = "files")]
 mod read;
 mod recording;
@@ -13,11 +14,12 @@ mod write;
 
 pub use atomic::{discard_unfinished_writes, write_atomically};
 #[cfg(feature = "files")]
-pub use clock::{Clock, Interval, ParseIntervalError, seconds_per_unit};
+pub use clock::{Clock, Interval, Moment, ParseIntervalError, seconds_per_unit};
+pub use merge::MergeError;
 #[cfg(feature = "files")]
 pub use read::{
-    DateOrder, Decimal, ErrorKind, Expected, Note, ReadError, ReadOptions, Reader, Row, RowReader, Run,
-    Samples, TimeColumn, expand,
+    Contents, DateOrder, Decimal, ErrorKind, Expected, Note, ReadError, ReadOptions, Reader, Row, RowReader,
+    Run, Samples, TimeColumn, Window, expand, expand_apart,
 };
 pub use recording::{Block, Recording, RowSource, ShapeError};
 #[cfg(feature = "files")]

@@ -94,6 +94,12 @@ impl Recording {
         self
     }
 
+    /// The same rows, later by `shift`.
+    pub(crate) fn shifted(mut self, shift: f64) -> Recording {
+        self.time.iter_mut().flatten().for_each(|stamp| *stamp += shift);
+        self
+    }
+
     /// What to call the recording in a message: usually its file.
     pub fn label(&self) -> &str {
         &self.label

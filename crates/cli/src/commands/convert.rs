@@ -4,11 +4,11 @@ use std::fs;
 use std::path::{self, Path, PathBuf};
 
 use clap::Args;
-use koopfuse_data::{Clock, Format, RowSource, Run, TableWriter};
+use koopfuse_data::{Clock, RowSource, Run};
 
 use crate::console::{self, with_progress};
 use crate::failure::{Failure, Result, usage};
-use crate::output::{TableOutput, check_output, note_columns, write_to};
+use crate::output::{Columns, Form, TableOutput, check_output, write_to};
 use crate::reading::{Reading, read_tables};
 
 /// Write a recording as koopfuse reads it, as a tidy table
@@ -36,11 +36,14 @@ impl Convert {
         let read = || with_progress("Reading", || read_tables(&self.input, &options));
         let is_folder = |path: &&Path| path.is_dir() || path.to_string_lossy().ends_with(path::is_separator);
         let Some(folder) = self.output.output.as_deref().filter(is_folder) else {
-            let format = self.output.prepare(&[&self.input])?;
-            return self.write(&read()?, self.output.output.as_deref(), format, true);
+            let form = self.output.prepare(&[&self.input])?;
+            return self.write(&read()?, self.output.output.as_deref(), form, true);
         };
 
-        let (tables, (format, extension)) = (read()?, self.output.named());
+        let (mut tables, (form, extension)) = (Vec::new(), self.output.named());
+        for table in read()? {
+            tables.extend(table.split()?);
+        }
         create_folder(folder)?;
         let digits = tables.len().to_string().len().max(2);
         let paths: Vec<PathBuf> = (1..=tables.len())
@@ -48,7 +51,7 @@ impl Convert {
             .collect();
         paths.iter().try_for_each(|path| check_output(path, [&self.input]))?;
         for (index, path) in paths.iter().enumerate() {
-            self.write(&tables[index..=index], Some(path), format, index == 0)?;
+            self.write(&tables[index..=index], Some(path), form, index == 0)?;
         }
         console::say(format_args!(
             "Wrote a file for each run to {}: {} in all",
@@ -58,7 +61,7 @@ impl Convert {
         Ok(())
     }
 
-    fn write(&self, tables: &[Run], path: Option<&Path>, format: Format, with_note: bool) -> Result {
+    fn write(&self, tables: &[Run], path: Option<&Path>, form: Form<'_>, with_note: bool) -> Result {
         let Some(first) = tables.first() else { return Ok(()) };
         let unjoinable = || {
             let (input, count) = (self.input.display(), tables.len());
@@ -70,11 +73,9 @@ impl Convert {
             return unjoinable();
         }
         let clock = first.clock().cloned().map(Clock::with_unit_in_name);
-        if with_note {
-            note_columns(format, clock.as_ref(), first.channels());
-        }
+        let columns = Columns { channels: first.channels(), ..Columns::default() };
         write_to(path, |output| {
-            let mut writer = TableWriter::new(output, format, clock.as_ref(), first.channels())?;
+            let mut writer = form.start(output, clock.as_ref(), &columns, with_note)?;
             let mut latest = f64::INFINITY;
             for table in tables {
                 let mut before = Some(latest);

@@ -4,10 +4,12 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use koopfuse::{Error, Fusion, Method};
+use koopfuse_data::Moment;
 
 use super::report::write_page;
 use crate::console::{self, with_progress};
 use crate::failure::{Failure, Result, usage};
+use crate::joint::{Files, Joint};
 use crate::output::{check_output, is_dash, is_same_file, print, print_json, write_to};
 use crate::reading::{self, Reading, Scoped, Sensor};
 
@@ -17,14 +19,19 @@ use crate::reading::{self, Reading, Scoped, Sensor};
 Examples:
   koopfuse fit --sensor probe=probe_runs/ --sensor camera=camera_runs/ --joint both.csv -o model.kfuse
   koopfuse fit --sensor 'mic=takes/*.wav' --sensor piv=piv.npy --dt piv=2ms --joint both.csv -o model.kfuse
+  koopfuse fit --sensor a=a/ --sensor b=b/ --window a=2: --joint a=a.csv,b=b.csv --lag b=40ms -o model.kfuse
 
 The flags for reading files take joint as NAME for the joint files.")]
 pub(crate) struct Fit {
     #[command(flatten)]
     sets: Sets,
-    /// A table of two or more sets' channels at the same instants; give it once or more
+    /// A table of two or more sets' channels at the same instants, or A=FILE,B=FILE for a file each on one clock;
+    /// give it once or more
     #[arg(long, value_name = "FILE", required = true, num_args = 1..)]
     joint: Vec<PathBuf>,
+    /// That set's stamps in the joint data are late by T, such as camera=0.04 or probe=-2ms
+    #[arg(long, value_name = "NAME=T", value_parser = reading::lag)]
+    lag: Vec<(String, Moment)>,
     /// Write the model here
     #[arg(short, long, value_name = "MODEL")]
     output: PathBuf,
@@ -65,7 +72,7 @@ enum MethodName {
 
 impl Sets {
     /// Reads all the files.
-    pub fn fusion(&self, reading: &Reading, joints: &[PathBuf]) -> Result<Fusion> {
+    pub fn fusion(&self, reading: &Reading, joints: &[Joint]) -> Result<Fusion> {
         let names = reading::set_names(&self.sensor);
         reading::check_names("delays", &self.delays, &names)?;
         let mut fusion =
@@ -97,24 +104,39 @@ pub(crate) fn print_refusal(error: Error, json: bool) -> Failure {
 
 impl Fit {
     pub fn run(self) -> Result {
-        if reading::set_names(&self.sets.sensor).len() < 2 {
+        let names = reading::set_names(&self.sets.sensor);
+        if names.len() < 2 {
             return usage(
                 "a fit needs two sensor sets or more. Give --sensor for each, or look at one with `koopfuse spectrum`.",
             );
         }
+        if let Some((set, _)) = self.lag.iter().find(|(set, _)| !names.contains(&&**set)) {
+            return usage(format!("--lag names \"{set}\", which is none of: {}.", names.join(", ")));
+        }
+        // As with other flags, the last value for a set counts.
+        let lags: Vec<_> = self.lag.iter().rev().cloned().collect();
+        let joint = |given: &PathBuf| Ok(Joint { files: Files::parse(given, &names)?, lags: lags.clone() });
+        let joints = self.joint.iter().map(joint).collect::<Result<Vec<_>>>()?;
         for output in self.report.iter().chain([&self.output]) {
             if is_dash(output) {
                 return usage(
                     "the summary goes to standard output, so nothing else can. Give the name of a file.",
                 );
             }
-            check_output(output, self.sets.sensor.iter().map(|sensor| &sensor.path).chain(&self.joint))?;
+            check_output(
+                output,
+                self.sets
+                    .sensor
+                    .iter()
+                    .map(|sensor| &*sensor.path)
+                    .chain(joints.iter().flat_map(|joint| joint.files.paths())),
+            )?;
         }
         if self.report.as_deref().is_some_and(|report| is_same_file(report, &self.output)) {
             return usage("the page would replace the model. Give --report another file than -o.");
         }
 
-        let fusion = self.sets.fusion(&self.reading, &self.joint)?;
+        let fusion = self.sets.fusion(&self.reading, &joints)?;
         let fitted = with_progress("Fitting", || fusion.fit());
         if let Some((refusal, page)) =
             fitted.as_ref().err().and_then(Error::refusal).zip(self.report.as_ref())

@@ -32,7 +32,7 @@ pub(crate) struct Forecast {
 
 impl Forecast {
     pub fn run(self) -> Result {
-        let format = self.output.prepare(&[&self.route.model, &self.route.file])?;
+        let form = self.output.prepare(&[&self.route.model, &self.route.file])?;
         let (route, options) = self.route.open(&self.reading, false)?;
         let table = read_table(&self.route.file, &options)?;
         let horizon = match (self.horizon.seconds_per_unit, table.seconds_per_time_unit()) {
@@ -51,7 +51,7 @@ impl Forecast {
         write_to(self.output.output.as_deref(), |output| {
             let implied = koopfuse_data::Clock::named("t");
             let clock = estimate.time.as_ref().map(|_| table.clock().unwrap_or(&implied));
-            let mut writer = EstimateWriter::new(output, format, clock, &route, self.sd)?;
+            let mut writer = EstimateWriter::new(output, form, clock, &route, self.sd)?;
             for (row, values) in estimate.values.chunks(width).enumerate() {
                 let sd = estimate
                     .sd

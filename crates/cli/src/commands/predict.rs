@@ -4,11 +4,11 @@ use std::io::{self, Write};
 
 use clap::Args;
 use koopfuse::{Estimator, Route};
-use koopfuse_data::{Clock, Format, RowReader, RowSource};
+use koopfuse_data::{Clock, RowReader, RowSource};
 
 use crate::console;
 use crate::failure::Result;
-use crate::output::{TableOutput, is_dash, write_to};
+use crate::output::{Form, TableOutput, is_dash, write_to};
 use crate::reading::{Reading, STANDARD_INPUT, read_table};
 use crate::route::{EstimateWriter, RouteArgs};
 
@@ -54,23 +54,33 @@ impl Answers<'_> {
         let estimate = self.estimator.push(stamp, &self.inputs)?;
         Ok(self.writer.row(time, estimate.values, estimate.sd, estimate.trusted)?)
     }
+
+    /// Answers a line that couldn't be read. It leaves the history as it was.
+    fn pass_over(&mut self, time: Option<f64>) -> Result {
+        Ok(self.writer.empty_row(time)?)
+    }
 }
 
 impl Predict {
     pub fn run(self) -> Result {
-        let format = self.output.prepare(&[&self.route.model, &self.route.file])?;
+        let form = self.output.prepare(&[&self.route.model, &self.route.file])?;
         let (route, options) = self.route.open(&self.reading, false)?;
         let route = route.pointwise(self.pointwise).with_sd(self.sd);
         if is_dash(&self.route.file) {
-            let mut reader = RowReader::new(STANDARD_INPUT, io::stdin(), &options)?;
+            let mut reader = RowReader::new(STANDARD_INPUT, io::stdin(), &options)?.forgiving();
             console::show_notes(reader.take_notes());
             return write_to(self.output.output.as_deref(), |output| {
                 let mut answers =
-                    self.answers(&route, STANDARD_INPUT, reader.channels(), reader.clock(), output, format)?;
+                    self.answers(&route, STANDARD_INPUT, reader.channels(), reader.clock(), output, form)?;
                 let mut flushed = Ok(());
                 while let Some(row) = reader.next_row(|| flushed = answers.writer.table.flush())? {
                     std::mem::replace(&mut flushed, Ok(()))?;
-                    answers.answer(row.time, row.values)?;
+                    if row.is_garbled {
+                        answers.pass_over(row.time)?;
+                        console::show_notes(reader.take_notes());
+                    } else {
+                        answers.answer(row.time, row.values)?;
+                    }
                 }
                 console::show_notes(reader.take_notes());
                 Ok(answers.writer.finish()?)
@@ -81,7 +91,7 @@ impl Predict {
         let _span = tracing::info_span!("predict", rows = table.rows()).entered();
         write_to(self.output.output.as_deref(), |output| {
             let mut answers =
-                self.answers(&route, table.label(), table.channels(), table.clock(), output, format)?;
+                self.answers(&route, table.label(), table.channels(), table.clock(), output, form)?;
             table.try_for_each_row(|time, row| answers.answer(time, row))?;
             Ok(answers.writer.finish()?)
         })
@@ -94,14 +104,14 @@ impl Predict {
         channels: &[String],
         clock: Option<&Clock>,
         output: &'a mut dyn Write,
-        format: Format,
+        form: Form<'_>,
     ) -> Result<Answers<'a>> {
         Ok(Answers {
             estimator: route.estimator(),
             columns: route.columns(label, channels)?,
             inputs: Vec::new(),
             time_factor: route.time_factor(clock.and_then(Clock::seconds_per_unit)),
-            writer: EstimateWriter::new(output, format, clock, route, self.sd)?,
+            writer: EstimateWriter::new(output, form, clock, route, self.sd)?,
         })
     }
 }

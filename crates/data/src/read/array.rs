@@ -7,68 +7,8 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::error::{ReadError, Result};
+use super::scalar::Scalar;
 use crate::limits;
-
-/// How one number is stored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Scalar {
-    pub class: Class,
-    /// 1, 2, 4 or 8, or 3 for a little-endian signed integer.
-    pub bytes: usize,
-    pub big_endian: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Class {
-    Float,
-    Signed,
-    Unsigned,
-}
-
-impl Scalar {
-    const DOUBLE: Scalar = Scalar { class: Class::Float, bytes: 8, big_endian: false };
-
-    /// Appends the numbers in `bytes` to `out`.
-    pub fn decode(self, bytes: &[u8], out: &mut Vec<f64>) {
-        macro_rules! each {
-            ($type:ty, $convert:expr) => {{
-                let numbers = bytes.as_chunks().0.iter();
-                if self.big_endian {
-                    out.extend(numbers.map(|&number| <$type>::from_be_bytes(number)).map($convert));
-                } else {
-                    out.extend(numbers.map(|&number| <$type>::from_le_bytes(number)).map($convert));
-                }
-            }};
-        }
-        match (self.class, self.bytes) {
-            (Class::Float, 2) => each!(u16, half),
-            (Class::Float, 4) => each!(f32, f64::from),
-            (Class::Float, _) => each!(f64, f64::from),
-            (Class::Signed, 1) => each!(i8, f64::from),
-            (Class::Signed, 2) => each!(i16, f64::from),
-            (Class::Signed, 3) => out.extend(
-                bytes.as_chunks().0.iter().map(|&[a, b, c]| f64::from(i32::from_le_bytes([0, a, b, c]) >> 8)),
-            ),
-            (Class::Signed, 4) => each!(i32, f64::from),
-            (Class::Signed, _) => each!(i64, |number| number as f64),
-            (Class::Unsigned, 1) => each!(u8, f64::from),
-            (Class::Unsigned, 2) => each!(u16, f64::from),
-            (Class::Unsigned, 4) => each!(u32, f64::from),
-            (Class::Unsigned, _) => each!(u64, |number| number as f64),
-        }
-    }
-}
-
-/// The value of an IEEE 754 binary16 number.
-fn half(bits: u16) -> f64 {
-    let (exponent, fraction) = (i32::from(bits >> 10 & 31), f64::from(bits & 1023));
-    let size = match exponent {
-        0 => fraction * 2f64.powi(-24),
-        31 => f64::NAN,
-        _ => (1024.0 + fraction) * 2f64.powi(exponent - 25),
-    };
-    if bits >> 15 == 1 { -size } else { size }
-}
 
 type Spool = Arc<Mutex<File>>;
 
@@ -130,13 +70,15 @@ pub(crate) struct Array {
     pub rows: usize,
     pub columns: usize,
     pub column_major: bool,
+    /// Where each column is stored, if they are stored in another order.
+    pub places: Option<Arc<[usize]>>,
 }
 
 impl Array {
     /// All of the matrix, if it lies in memory row after row.
     pub fn as_slice(&self) -> Option<&[f64]> {
         match &self.cells {
-            Cells::Memory(values) if !self.column_major => Some(values),
+            Cells::Memory(values) if !self.column_major && self.places.is_none() => Some(values),
             _ => None,
         }
     }
@@ -148,6 +90,18 @@ impl Array {
 
     /// Copies `rows` to `out`, where they start `stride` apart.
     pub fn read(&self, rows: Range<usize>, out: &mut [f64], stride: usize) -> io::Result<()> {
+        self.read_as_stored(rows, out, stride)?;
+        if let Some(places) = &self.places {
+            let mut stored = vec![0.0; self.columns];
+            for row in out.chunks_mut(stride) {
+                stored.copy_from_slice(&row[..self.columns]);
+                row.iter_mut().zip(places.iter()).for_each(|(cell, &place)| *cell = stored[place]);
+            }
+        }
+        Ok(())
+    }
+
+    fn read_as_stored(&self, rows: Range<usize>, out: &mut [f64], stride: usize) -> io::Result<()> {
         if self.column_major {
             let ranges = (0..self.columns)
                 .map(|column| column * self.rows + rows.start..column * self.rows + rows.end);
@@ -245,6 +199,6 @@ impl Sink<'_> {
     /// The numbers as rows of `columns`.
     pub fn into_rows(self, columns: usize) -> Array {
         let rows = (self.count / columns.max(1) as u64) as usize;
-        Array { cells: self.finish(), rows, columns, column_major: false }
+        Array { cells: self.finish(), rows, columns, column_major: false, places: None }
     }
 }

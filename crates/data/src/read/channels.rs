@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::error::{ReadError, Result, counted, listed, quoted};
 use super::options::{Expected, ReadOptions};
-use super::table::{Heading, Kind, Steps};
+use super::table::{Heading, Kind, Role, Steps};
 use crate::clock::letters;
 
 /// A channel, and the column that holds it.
@@ -13,6 +13,9 @@ pub(crate) struct Channel {
     pub name: String,
     pub column: usize,
 }
+
+/// The column of a channel that is expected, but that `--columns` leaves out.
+pub(crate) const ABSENT: usize = usize::MAX;
 
 /// Finds names exactly, or else in another letter case where that leaves no doubt.
 pub(crate) struct Lookup<'a> {
@@ -70,7 +73,22 @@ pub(crate) fn find(
     options: &ReadOptions,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Channel>> {
-    let mut channels = name(heading, clocks, notes);
+    let mut attempt = |is_grouped: bool| {
+        let mut own = Vec::new();
+        let named = name(heading, clocks, is_grouped, &mut own);
+        choose(heading, sample, named, options, &mut own).inspect(|_| notes.append(&mut own))
+    };
+    // A model or `--columns` may call the channels by the header's last line alone.
+    attempt(true).or_else(|error| attempt(false).map_err(|_| error))
+}
+
+fn choose(
+    heading: &Heading,
+    sample: &[Vec<f64>],
+    mut channels: Vec<Channel>,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Vec<Channel>> {
     let named = channels.iter().any(|channel| !heading.columns[channel.column].name.is_empty());
     let runs = run_numbers(heading, sample);
     if let Some(wanted) = &options.columns {
@@ -86,11 +104,13 @@ pub(crate) fn find(
         skip("what isn't numbers", &|channel| heading.columns[channel.column].kind != Kind::Number);
         skip("the row numbers", &|channel| named && is_counter(heading, sample, channel.column));
         skip("the run numbers", &|channel| Some(channel.column) == runs);
+        skip("the index", &|channel| heading.columns[channel.column].role == Role::Index);
     }
     if let Some(expected) = &options.expected {
-        channels = match_expected(&channels, expected, named, notes)?;
+        channels = match_expected(&channels, expected, named, options.columns.is_some(), notes)?;
     }
-    if let Some(text) = channels.iter().find(|channel| heading.columns[channel.column].kind != Kind::Number) {
+    let mut present = channels.iter().filter(|channel| channel.column != ABSENT);
+    if let Some(text) = present.find(|channel| heading.columns[channel.column].kind != Kind::Number) {
         let cause = format!("column {} doesn't hold numbers", quoted(&text.name));
         let fault = heading.columns[text.column].fault.as_deref().cloned();
         return Err(
@@ -101,17 +121,31 @@ pub(crate) fn find(
 }
 
 /// Gives every column but the clocks a name of its own.
-fn name(heading: &Heading, clocks: &[usize], notes: &mut Vec<String>) -> Vec<Channel> {
+fn name(heading: &Heading, clocks: &[usize], is_grouped: bool, notes: &mut Vec<String>) -> Vec<Channel> {
     let clocks: HashSet<usize> = clocks.iter().copied().collect();
-    let columns: Vec<_> =
-        heading.columns.iter().enumerate().filter(|(index, _)| !clocks.contains(index)).collect();
+    let columns: Vec<_> = heading
+        .columns
+        .iter()
+        .enumerate()
+        .filter(|(index, column)| !clocks.contains(index) && column.role != Role::Aside)
+        .collect();
     let (mut channels, mut uses, mut renamed) = (Vec::new(), HashMap::<String, usize>::new(), Vec::new());
     for (number, &(index, column)) in columns.iter().enumerate() {
         let mut name = match (column.name.as_str(), &heading.stem) {
             ("", None) => format!("c{}", number + 1),
             ("", Some(stem)) if columns.len() == 1 => stem.clone(),
             ("", Some(stem)) => format!("{stem}_{}", number + 1),
-            (name, _) => name.to_owned(),
+            (name, _) => match column.group.as_ref().filter(|_| is_grouped) {
+                // The number in `X2` is the marker's, which the group names.
+                Some(group)
+                    if name.trim_end_matches(|c: char| c.is_ascii_digit()).len() == 1
+                        && name.starts_with(['X', 'Y', 'Z']) =>
+                {
+                    format!("{group}_{}", &name[..1])
+                }
+                Some(group) => format!("{group}_{name}"),
+                None => name.to_owned(),
+            },
         };
         while let Some(count) = uses.get_mut(&name) {
             *count += 1;
@@ -128,9 +162,10 @@ fn name(heading: &Heading, clocks: &[usize], notes: &mut Vec<String>) -> Vec<Cha
 }
 
 /// The index that pandas and loggers put beside the data.
-fn is_counter(heading: &Heading, sample: &[Vec<f64>], index: usize) -> bool {
-    const NAMES: [&str; 16] = [
+pub(crate) fn is_counter(heading: &Heading, sample: &[Vec<f64>], index: usize) -> bool {
+    const NAMES: [&str; 17] = [
         "",
+        "coords",
         "index",
         "idx",
         "row",
@@ -154,9 +189,16 @@ fn is_counter(heading: &Heading, sample: &[Vec<f64>], index: usize) -> bool {
             && sample.iter().any(|rows| rows.first().is_some_and(|cell| cell.is_finite()))
             && steps().rise();
     }
-    (name == "#" || name.contains(char::is_alphabetic))
-        && NAMES.contains(&numbered(name).as_str())
-        && (steps().count_by_one() || steps().are_steady())
+    // Where a frame has several samples, neither number rises by itself.
+    if ["frame", "subframe"].contains(&numbered(name).as_str())
+        && heading.columns.iter().take(4).any(|column| letters(&column.name) == "subframe")
+    {
+        return true;
+    }
+    let is_called_so =
+        (name == "#" || name.contains(char::is_alphabetic)) && NAMES.contains(&numbered(name).as_str());
+    let has_unit = heading.columns[index].unit.as_deref().is_some_and(|unit| letters(unit) == "sequence");
+    (is_called_so || has_unit) && (steps().count_by_one() || steps().are_steady())
 }
 
 /// What a name such as `Frame no.` or `run_id` numbers.
@@ -207,6 +249,7 @@ fn match_expected(
     channels: &[Channel],
     expected: &Expected,
     named: bool,
+    is_chosen: bool,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Channel>> {
     let mut owners = HashMap::<&str, usize>::new();
@@ -254,7 +297,13 @@ fn match_expected(
                 format!("Put the set before it in the header, as in {}", quoted(&format!("{set}.{name}"))),
             ));
         }
-        if !lacking.is_empty() && (expected.all || lacking.len() < names.len()) {
+        let is_left_out = is_chosen
+            && expected.all
+            && lacking.len() < names.len()
+            && found.iter().flatten().count() == channels.len();
+        if !lacking.is_empty() && is_left_out {
+            notes.push(format!("going on without {}, which --columns leaves out", listed(lacking)));
+        } else if !lacking.is_empty() && (expected.all || lacking.len() < names.len()) {
             let present = listed(channels.iter().map(|channel| &channel.name));
             return Err(ReadError::missing(
                 format!(
@@ -262,7 +311,11 @@ fn match_expected(
                     listed(lacking),
                     quoted(set)
                 ),
-                "Name the columns as in that set's recordings",
+                if expected.all {
+                    "Name the columns as in that set's recordings, or give --columns to go on with those that it has"
+                } else {
+                    "Name the columns as in that set's recordings"
+                },
             ));
         }
     }
@@ -293,5 +346,10 @@ fn match_expected(
             quoted(name)
         ));
     }
-    Ok(matched.map(|(name, channel)| Channel { name: name.to_owned(), column: channel.column }).collect())
+    let column =
+        |found: &Option<usize>| found.map(|at| channels[at].column).or(expected.all.then_some(ABSENT));
+    let all = found.iter().enumerate();
+    Ok(all
+        .filter_map(|(index, found)| Some(Channel { name: spelt(index).to_owned(), column: column(found)? }))
+        .collect())
 }

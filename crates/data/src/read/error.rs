@@ -88,6 +88,11 @@ impl ReadError {
         self
     }
 
+    /// The note for a line whose error ends nothing.
+    pub(crate) fn passed_over(&self) -> String {
+        format!("line {} gives a row without values: {}", self.line.unwrap_or_default(), self.cause)
+    }
+
     /// Names the file, unless a part of it is named already.
     pub(crate) fn in_file(mut self, file: &str) -> ReadError {
         if self.file.is_empty() {
@@ -142,6 +147,16 @@ impl fmt::Display for Note {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}: {}", self.file, self.text)
     }
+}
+
+/// Turns a panic in another crate's decoder into an error about the file.
+pub(crate) fn guarded<T>(format: &str, decode: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode))
+        .unwrap_or_else(|_| Err(ReadError::damaged(format, "its decoder gave up")))
+}
+
+pub(crate) fn too_wide() -> ReadError {
+    ReadError::limit("columns", crate::limits::CHANNELS as u64)
 }
 
 pub(crate) fn left_out() -> ReadError {

@@ -5,14 +5,14 @@ use super::error::{ReadError, Result};
 use super::options::ReadOptions;
 use super::table::Heading;
 use super::timing::{self, Stamps, finite};
-use crate::Clock;
+use crate::clock::Clock;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Layout {
     pub stamps: Stamps,
     pub clock: Option<Clock>,
     pub names: Vec<String>,
-    /// The column of each channel.
+    /// The column of each channel, or [`channels::ABSENT`].
     pub columns: Vec<usize>,
     /// The column whose number changes from one run to the next.
     pub run_numbers: Option<usize>,
@@ -36,6 +36,9 @@ impl Layout {
                 "Check that it is a recording, and that its numbers carry no units or other text",
             ));
         }
+        if options.window.is_some() && timing.clock.is_none() {
+            return Err(ReadError::missing("it has no time for --window to go by", "Give --dt or --time"));
+        }
         let (names, columns): (_, Vec<usize>) =
             channels.into_iter().map(|channel| (channel.name, channel.column)).unzip();
         if let Some(code) =
@@ -53,22 +56,34 @@ impl Layout {
         })
     }
 
-    /// Fails with the earliest unreadable cell in a column that is used.
-    pub fn check(&self, heading: &Heading) -> Result<()> {
+    /// The columns that the stamps and the channels come from.
+    fn used(&self) -> impl Iterator<Item = usize> {
         let time = match self.stamps {
             Stamps::Column { index, date } => [Some(index), date],
+            Stamps::Count { index, .. } => [Some(index), None],
             _ => [None, None],
         };
-        let used = time.iter().flatten().chain(&self.columns);
-        let fault = used
-            .filter_map(|&index| heading.columns[index].fault.as_deref())
+        time.into_iter().flatten().chain(self.columns.iter().copied())
+    }
+
+    pub fn uses(&self, column: usize) -> bool {
+        self.used().any(|used| used == column)
+    }
+
+    /// Fails with the earliest unreadable cell in a column that is used.
+    pub fn check(&self, heading: &Heading) -> Result<()> {
+        let fault = self
+            .used()
+            .filter_map(|index| heading.columns.get(index)?.fault.as_deref())
             .min_by_key(|fault| fault.line());
         fault.cloned().map_or(Ok(()), Err)
     }
 
     /// Appends the channels of one of the table's rows to `out`.
     pub fn gather(&self, row: &[f64], out: &mut Vec<f64>) {
-        out.extend(self.columns.iter().map(|&column| self.value(row[column])));
+        out.extend(
+            self.columns.iter().map(|&column| row.get(column).map_or(f64::NAN, |&cell| self.value(cell))),
+        );
     }
 
     /// A cell as a number, or NaN if it stands for none.

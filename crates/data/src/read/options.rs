@@ -1,6 +1,9 @@
 //! What a user can say about a file, where detection isn't enough.
 
-use crate::Interval;
+use std::ops::RangeInclusive;
+
+use super::error::{ReadError, Result};
+use crate::clock::{Clock, Interval, Moment};
 
 /// Overrides for what is otherwise detected. Messages call each by its command-line flag.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -14,21 +17,65 @@ pub struct ReadOptions {
     pub seconds_per_time_unit: Option<f64>,
     /// `--columns`: the channels to keep, each a name, a column number from 1, or a range such as `2-5`.
     pub columns: Option<Vec<String>>,
-    /// `--variable`: the arrays of a `.mat` or `.npz` file, such as `xData{1:3,:}` or `run.x,run.y`, or the
+    /// `--variable`: the arrays of a file that holds several, such as `xData{1:3,:}` or `run.x,run.y`, or the
     /// sheets of a workbook.
     pub variable: Option<String>,
     /// `--decimal`: the decimal mark in text.
     pub decimal: Option<Decimal>,
     /// `--dates`: how to read a date such as 01/02/2024.
     pub dates: Option<DateOrder>,
+    /// `--dates ymd`: a date such as 24-01-03 starts with its year.
+    pub is_year_first: bool,
+    /// `--window`: the span of each run's time to keep.
+    pub window: Option<Window>,
     /// `--missing`: a number that stands for an empty cell, such as -9999.
     pub missing: Option<f64>,
     /// `--samples`: which way time runs in an array, or in text without names.
     pub samples: Option<Samples>,
-    /// The channels that the caller is looking for. Other columns are skipped.
+    /// The channels that the caller is looking for. Other columns are skipped. With `columns`, those that
+    /// it leaves out are empty cells.
     pub expected: Option<Expected>,
+    /// The channels that [`Reader::agree`](crate::Reader::agree) chose for a set whose files are read apart.
+    pub agreed: Option<Vec<String>>,
     /// Only the time between rows will be used, and no date shown.
     pub(crate) is_time_relative: bool,
+}
+
+/// A span of time, with both its ends. It is on the clock's own scale, or counts from a run's first row where the
+/// stamps are dates or times of day.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Window {
+    /// The earliest time, if there is one.
+    pub from: Option<Moment>,
+    /// The latest time, if there is one.
+    pub to: Option<Moment>,
+}
+
+impl Window {
+    /// Reads `FROM:TO`, such as `2:40`, `500ms:` or `:-1`.
+    pub fn parse(text: &str) -> Option<Window> {
+        let end =
+            |text: &str| if text.trim().is_empty() { Some(None) } else { Moment::parse(text).map(Some) };
+        let (from, to) = text.split_once(':')?;
+        Some(Window { from: end(from)?, to: end(to)? })
+    }
+
+    /// The stamps within it, for a run whose first stamp is `first`.
+    pub(crate) fn times(self, clock: Option<&Clock>, first: f64) -> Result<RangeInclusive<f64>> {
+        let zero = clock.and_then(|clock| clock.calendar).map_or(0.0, |_| first);
+        let bound = |end: Option<Moment>, open: f64| {
+            let Some(end) = end else { return Ok(open) };
+            let value = end.in_unit(clock.and_then(Clock::seconds_per_unit)).ok_or_else(|| {
+                ReadError::missing(
+                    "it doesn't state its unit of time",
+                    "Give --time-unit, or --window without a unit",
+                )
+            })?;
+            // A stamp that is computed may miss a typed one by its rounding.
+            Ok::<_, ReadError>(zero + value + 4.0 * f64::EPSILON * (zero.abs() + value.abs()) * open.signum())
+        };
+        Ok(bound(self.from, f64::NEG_INFINITY)?..=bound(self.to, f64::INFINITY)?)
+    }
 }
 
 /// Which column holds the time stamps.

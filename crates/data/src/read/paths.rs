@@ -7,14 +7,39 @@ use std::path::{Path, PathBuf};
 use super::error::{ReadError, Result};
 
 /// What lies beside recordings in a folder without being one.
-const NOT_RECORDINGS: [&str; 24] = [
-    "avi", "bak", "db", "doc", "docx", "fig", "html", "ini", "ipynb", "jpeg", "jpg", "json", "kfuse", "m",
-    "md", "mp4", "pdf", "png", "py", "sh", "svg", "toml", "yaml", "yml",
+const NOT_RECORDINGS: [&str; 26] = [
+    "avi",
+    "bak",
+    "db",
+    "doc",
+    "docx",
+    "fig",
+    "html",
+    "ini",
+    "ipynb",
+    "jpeg",
+    "jpg",
+    "json",
+    "kfuse",
+    "m",
+    "md",
+    "mp4",
+    "pdf",
+    "png",
+    "py",
+    "sh",
+    "svg",
+    "tdms_index",
+    "toml",
+    "xml",
+    "yaml",
+    "yml",
 ];
 
 /// The files that `path` stands for, in natural order: `run2` comes before `run10`.
 ///
 /// A folder stands for the files directly in it, apart from hidden files, pictures, scripts and documents.
+/// PNG pictures are a camera's frames where there is nothing else.
 /// A path that doesn't exist is tried as a glob.
 pub fn expand(path: impl AsRef<Path>) -> Result<Vec<PathBuf>, ReadError> {
     Ok(expand_and_skip(path.as_ref())?.0)
@@ -38,6 +63,18 @@ fn find(path: &Path) -> Result<(Vec<PathBuf>, Vec<String>)> {
                     name if entry.is_dir() || !is_recording(&name) => skipped.push(name),
                     _ => files.push(entry),
                 }
+            }
+            if files.is_empty() {
+                let is_picture = |name: &mut String| name.to_lowercase().ends_with(".png");
+                files.extend(skipped.extract_if(.., is_picture).map(|name| path.join(name)));
+            }
+            // What a camera's software leaves beside its frames is no recording.
+            let is_tiff = |file: &Path| {
+                file.extension()
+                    .is_some_and(|end| end.eq_ignore_ascii_case("tif") || end.eq_ignore_ascii_case("tiff"))
+            };
+            if 2 * files.iter().filter(|file| is_tiff(file)).count() > files.len() {
+                skipped.extend(files.extract_if(.., |file| !is_tiff(file)).map(|file| name_of(&file)));
             }
             if files.is_empty() {
                 let remedy = "Name the folder that holds the files, or give a glob such as 'runs/*/data.csv'";

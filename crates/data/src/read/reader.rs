@@ -1,17 +1,17 @@
 //! From paths to runs.
 
-use std::collections::HashMap;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use super::agree::{self, Contents};
 use super::array::Store;
-use super::channels::Lookup;
-use super::error::{Note, ReadError, Result, listed, no_rows, quoted};
+use super::error::{Note, ReadError, Result, listed, no_rows};
 use super::layout::Layout;
 use super::options::ReadOptions;
 use super::run::{Run, Surveyed};
 use super::table::Table;
-use super::{format, paths};
+use super::{abreast, format, paths};
+use crate::recording::RowSource;
 
 /// Reads recordings in any of the formats, and collects notes on what it skipped or decided.
 ///
@@ -31,7 +31,7 @@ impl Default for Reader {
 }
 
 impl Reader {
-    /// A reader whose runs together keep at most `bytes` of numbers in memory, apart from `.mat` files.
+    /// A reader whose runs together keep at most `bytes` of numbers in memory.
     pub fn with_memory(bytes: usize) -> Reader {
         Reader { store: Store::new(bytes), notes: Vec::new() }
     }
@@ -40,21 +40,45 @@ impl Reader {
     ///
     /// Every run has a rising clock, and the same channels in the same order.
     pub fn runs(&mut self, paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Vec<Run>, ReadError> {
-        let (options, mut tables) = (&ReadOptions { is_time_relative: true, ..options.clone() }, Vec::new());
-        for path in paths {
-            tables.extend(self.survey_path(path.as_ref(), options)?);
-        }
+        let mut tables = self.timed(paths, options)?;
+        self.align(&mut tables, options)?;
+        self.split(tables, options)
+    }
+
+    /// What each table in some of a set's files holds, and how many runs they make.
+    ///
+    /// This serves a set whose files are read on several machines: [`Reader::agree`] takes the contents of them all,
+    /// and its answer goes in [`ReadOptions::agreed`].
+    pub fn contents(
+        &mut self,
+        paths: &[impl AsRef<Path>],
+        options: &ReadOptions,
+    ) -> Result<(Vec<Contents>, usize), ReadError> {
+        let tables = self.timed(paths, options)?;
+        let contents = tables.iter().map(Contents::of).collect();
+        let apart = ReadOptions { agreed: Some(Vec::new()), ..options.clone() };
+        Ok((contents, self.split(tables, &apart)?.len()))
+    }
+
+    /// The channels that [`Reader::runs`] would give these tables: those that most of them have, less those that are
+    /// empty in all. It fails if a table lacks one, or has it in another unit.
+    pub fn agree(&mut self, tables: &[Contents]) -> Result<Vec<String>, ReadError> {
+        agree::channels(tables, &mut self.notes)
+    }
+
+    fn timed(&mut self, paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Vec<Surveyed>> {
+        let tables = self.survey_paths(paths, &ReadOptions { is_time_relative: true, ..options.clone() })?;
         if let Some(untimed) = tables.iter().find(|table| table.layout.clock.is_none()) {
             let cause = format!("no time column was found among {}", listed(&untimed.layout.names));
             let mut remedy =
                 "Give the time between rows with --dt, or name the column with --time".to_owned();
-            if untimed.table.rows() < untimed.table.width() && options.samples.is_none() {
+            let table = &untimed.table;
+            if table.rows() < table.width() && options.samples.is_none() && !table.heading.bars_guess {
                 remedy += ". If each row is a channel, give --samples columns";
             }
             return Err(ReadError::missing(cause, remedy).in_file(&untimed.label));
         }
-        self.align(&mut tables)?;
-        self.split(tables)
+        Ok(tables)
     }
 
     /// The stretches of one trajectory in a file, folder or glob, or its separate instants if it has no clock.
@@ -66,13 +90,13 @@ impl Reader {
         options: &ReadOptions,
     ) -> Result<Vec<Run>, ReadError> {
         let tables =
-            self.survey_path(path.as_ref(), &ReadOptions { is_time_relative: true, ..options.clone() })?;
-        self.split(tables)
+            self.survey_paths(&[path], &ReadOptions { is_time_relative: true, ..options.clone() })?;
+        self.split(tables, options)
     }
 
     /// The tables in a file, folder or glob, with every row as it stands. A missing time is NaN.
     pub fn tables(&mut self, path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vec<Run>, ReadError> {
-        let tables = self.survey_path(path.as_ref(), options)?;
+        let tables = self.survey_paths(&[path], options)?;
         self.whole(tables, options)
     }
 
@@ -97,15 +121,25 @@ impl Reader {
         self.notes.extend(texts.into_iter().map(|text| Note { file: file.to_owned(), text }));
     }
 
-    fn survey_path(&mut self, path: &Path, options: &ReadOptions) -> Result<Vec<Surveyed>> {
-        let (files, skipped) = paths::expand_and_skip(path)?;
-        if !skipped.is_empty() {
-            self.note(&path.display().to_string(), [format!("passed over {}", listed(skipped))]);
+    fn survey_paths(&mut self, paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Vec<Surveyed>> {
+        let (mut files, mut surveyed) = (Vec::new(), Vec::new());
+        for path in paths.iter().map(AsRef::as_ref) {
+            let (own, skipped) = paths::expand_and_skip(path)?;
+            self.note(
+                &path.display().to_string(),
+                (!skipped.is_empty()).then(|| format!("passed over {}", listed(skipped))),
+            );
+            files.extend(own);
         }
-        let mut surveyed = Vec::new();
-        for file in files {
-            let tables = format::read_file(&file, options, &mut self.store);
-            surveyed.extend(self.survey(&file.display().to_string(), tables, options)?);
+        for group in apart(files) {
+            let (label, tables) = match &group[..] {
+                [file] => (&**file, format::read_file(file, options, &mut self.store)),
+                frames => {
+                    let folder = frames[0].parent().filter(|folder| *folder != Path::new(""));
+                    (folder.unwrap_or(Path::new(".")), format::read_frames(frames, &mut self.store))
+                }
+            };
+            surveyed.extend(self.survey(&label.display().to_string(), tables, options)?);
         }
         Ok(surveyed)
     }
@@ -117,7 +151,13 @@ impl Reader {
         options: &ReadOptions,
     ) -> Result<Vec<Surveyed>> {
         let mut surveyed = Vec::new();
-        for mut table in tables.map_err(|error| error.in_file(file))? {
+        let parted = |tables: Vec<Table>| {
+            tables
+                .into_iter()
+                .map(|table| abreast::part(table, options, &mut self.store))
+                .collect::<Result<Vec<_>>>()
+        };
+        for mut table in tables.and_then(parted).map_err(|error| error.in_file(file))?.into_iter().flatten() {
             let label = table.part.as_ref().map_or(file.to_owned(), |part| format!("{file} ({part})"));
             let mut notes = std::mem::take(&mut table.heading.notes);
             let survey = || {
@@ -136,87 +176,61 @@ impl Reader {
 
     fn whole(&mut self, mut tables: Vec<Surveyed>, options: &ReadOptions) -> Result<Vec<Run>> {
         if options.expected.is_none() && !tables.is_empty() {
-            self.align(&mut tables)?;
+            self.align(&mut tables, options)?;
         }
-        Ok(tables.into_iter().map(Surveyed::whole).collect())
+        self.windowed(tables.into_iter().map(Surveyed::whole).collect(), options)
     }
 
-    fn split(&mut self, tables: Vec<Surveyed>) -> Result<Vec<Run>> {
+    fn split(&mut self, tables: Vec<Surveyed>, options: &ReadOptions) -> Result<Vec<Run>> {
         let mut runs = Vec::new();
         for table in tables {
             let (label, mut notes) = (table.label.clone(), Vec::new());
             runs.extend(table.split(&mut notes).map_err(|error| error.in_file(&label))?);
             self.note(&label, notes);
         }
-        Ok(runs)
+        self.windowed(runs, options)
     }
 
-    /// Gives every table the channels that most of them have, less those that are empty in all.
-    fn align(&mut self, tables: &mut [Surveyed]) -> Result<()> {
-        let mut votes = HashMap::<&[String], usize>::new();
-        for table in tables.iter() {
-            *votes.entry(&table.layout.names).or_default() += 1;
-        }
-        let Some(usual) = tables.iter().rev().max_by_key(|table| votes[&table.layout.names[..]]) else {
-            return Ok(());
-        };
-        let (names, example) = (usual.layout.names.clone(), usual.label.clone());
-        let wanted: Vec<Vec<&str>> = names.iter().map(|name| vec![name.as_str()]).collect();
-        let found: Vec<_> =
-            tables.iter().map(|table| Lookup::new(&table.layout.names).assign(&wanted)).collect();
-        let has_values = |table: &Surveyed, position: usize| table.filled[table.layout.columns[position]];
-        let kept: Vec<usize> = (0..names.len())
-            .filter(|&name| {
-                tables
-                    .iter()
-                    .zip(&found)
-                    .any(|(table, found)| found[name].is_some_and(|at| has_values(table, at)))
-            })
-            .collect();
-        if kept.is_empty() {
-            return Err(ReadError::missing("every channel is empty", "Check the export").in_file(&example));
-        }
-        for (table, found) in tables.iter_mut().zip(found) {
-            let Some(positions) = kept.iter().map(|&name| found[name]).collect::<Option<Vec<usize>>>() else {
-                let lacking =
-                    listed(kept.iter().filter(|&&name| found[name].is_none()).map(|&name| &names[name]));
-                let cause = format!("it has no column for {lacking}, which {example} has");
-                let remedy =
-                    "Runs of one sensor set need the same channels: move it away, or choose with --columns";
-                return Err(ReadError::missing(cause, remedy).in_file(&table.label));
-            };
-            let mut unused = vec![true; table.layout.names.len()];
-            positions.iter().for_each(|&position| unused[position] = false);
-            for (filled, what) in [(false, "what is empty"), (true, "what the other runs lack")] {
-                let skipped = (0..unused.len()).filter(|&at| unused[at] && has_values(table, at) == filled);
-                let skipped = listed(skipped.map(|position| &table.layout.names[position]));
-                self.note(&table.label, (!skipped.is_empty()).then(|| format!("skipped {what}: {skipped}")));
+    /// Keeps the rows of each run that lie within the window.
+    fn windowed(&mut self, runs: Vec<Run>, options: &ReadOptions) -> Result<Vec<Run>> {
+        let Some(window) = options.window else { return Ok(runs) };
+        let (mut kept, mut missed) = (Vec::new(), None);
+        for run in runs {
+            let label = run.label().to_owned();
+            match run.within(window).map_err(|error| error.in_file(&label))? {
+                (Some(run), _) => kept.push(run),
+                (None, [first, last]) => {
+                    let cause = format!("no row is within --window; its time goes from {first} to {last}");
+                    self.note(&label, [cause.clone()]);
+                    missed
+                        .get_or_insert(ReadError::missing(cause, "Give a span within that").in_file(&label));
+                }
             }
-            table.layout.keep(&positions);
-            table.layout.names = kept.iter().map(|&name| names[name].clone()).collect();
         }
-        check_units(tables)
+        // Of a set whose files are read apart, another file may have the rows.
+        missed.filter(|_| kept.is_empty() && options.agreed.is_none()).map_or(Ok(kept), Err)
+    }
+
+    /// Gives every table the same channels, in the same order.
+    fn align(&mut self, tables: &mut [Surveyed], options: &ReadOptions) -> Result<()> {
+        let contents: Vec<Contents> = tables.iter().map(Contents::of).collect();
+        let names = options.agreed.clone().map_or_else(|| self.agree(&contents), Ok)?;
+        for (table, contents) in tables.iter_mut().zip(&contents) {
+            table.layout.keep(&contents.positions(&names, "another run")?);
+            table.layout.names.clone_from(&names);
+        }
+        Ok(())
     }
 }
 
-/// Fails if two aligned tables state different units for a channel.
-fn check_units(tables: &[Surveyed]) -> Result<()> {
-    let mut stated = HashMap::<usize, (&str, &str)>::new();
-    for table in tables {
-        for (channel, &column) in table.layout.columns.iter().enumerate() {
-            let unit = table.table.heading.columns[column].unit.as_deref().unwrap_or_default();
-            let unit = unit.trim_matches(['(', ')', '[', ']', '-', ' ']);
-            if unit.is_empty() {
-                continue;
-            }
-            let (usual, example) = *stated.entry(channel).or_insert((unit, &table.label));
-            if unit != usual {
-                let [name, unit, usual] = [&table.layout.names[channel], unit, usual].map(quoted);
-                let cause = format!("{name} is in {unit}, but in {usual} in {example}");
-                let remedy = "Runs of one sensor set need the same units: convert it, or move it away";
-                return Err(ReadError::malformed(cause).remedy(remedy).in_file(&table.label));
-            }
-        }
-    }
-    Ok(())
+/// The files that `paths` stand for, in groups that can be read apart: each by itself, except that the frames in
+/// one folder stay together.
+pub fn expand_apart(paths: &[impl AsRef<Path>]) -> Result<Vec<Vec<PathBuf>>, ReadError> {
+    Ok(apart(paths.iter().map(paths::expand).collect::<Result<Vec<_>>>()?.concat()))
+}
+
+fn apart(files: Vec<PathBuf>) -> Vec<Vec<PathBuf>> {
+    let files: Vec<_> = files.into_iter().map(|file| (format::is_frame(&file), file)).collect();
+    let groups = files.chunk_by(|a, b| a.0 && b.0 && a.1.parent() == b.1.parent());
+    groups.map(|group| group.iter().map(|(_, file)| file.clone()).collect()).collect()
 }

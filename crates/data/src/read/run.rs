@@ -1,13 +1,15 @@
 //! A stretch of a file's rows, and the survey that finds where such stretches end.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use super::error::{ReadError, Result, counted};
 use super::layout::Layout;
+use super::options::Window;
 use super::table::Table;
-use super::timing::{ORDINARY, Stamps, finite};
-use crate::{Block, Clock, Recording, RowSource};
+use super::timing::{ORDINARY, finite};
+use crate::clock::{Clock, Style};
+use crate::recording::{Block, Recording, RowSource};
 
 /// Rows of a file, checked and ready to be read in blocks. A large one stays on disk.
 #[derive(Clone, Debug)]
@@ -16,14 +18,82 @@ pub struct Run {
     table: Arc<Table>,
     layout: Arc<Layout>,
     span: Range<usize>,
-    /// Rows of `span` that are left out because their stamp is missing or repeats the one before.
-    dropped: usize,
+    /// The row from which a fixed step is counted.
+    origin: usize,
+    /// How many rows of `span` are given.
+    rows: usize,
+    /// Whether a row is left out if its stamp is missing or repeats the one before.
+    must_rise: bool,
+    /// Only the rows at these times are given.
+    times: Option<RangeInclusive<f64>>,
+    /// The rows of the table at which a new run starts.
+    breaks: Vec<usize>,
 }
 
 impl Run {
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.span.len() - self.dropped
+        self.rows
+    }
+
+    /// The same rows, as one run for each stretch that ends where the clock jumps back or the run number changes.
+    pub fn split(self) -> Result<Vec<Run>, ReadError> {
+        let inner =
+            self.breaks.iter().copied().filter(|row| (self.span.start + 1..self.span.end).contains(row));
+        let edges: Vec<usize> = [self.span.start].into_iter().chain(inner).chain([self.span.end]).collect();
+        if edges.len() == 2 {
+            return Ok(vec![self]);
+        }
+        let whole = Run { breaks: Vec::new(), ..self };
+        let mut runs = Vec::new();
+        for edge in edges.windows(2) {
+            let origin =
+                if edge[0] == whole.span.start || whole.times.is_some() { whole.origin } else { edge[0] };
+            let run = Run { span: edge[0]..edge[1], origin, rows: edge[1] - edge[0], ..whole.clone() };
+            runs.extend(if run.times.is_some() { run.narrowed()? } else { Some(run) });
+        }
+        Ok(runs)
+    }
+
+    /// The rows within `window`, if there are any, and the first and last time of the whole run.
+    pub(crate) fn within(mut self, window: Window) -> Result<(Option<Run>, [f64; 2])> {
+        let mut ends = [f64::NAN; 2];
+        self.scan(|_, stamp| ends = [if ends[0].is_nan() { stamp } else { ends[0] }, stamp])?;
+        self.times = Some(window.times(self.clock(), ends[0])?);
+        let zero = self.clock().and_then(|clock| clock.calendar).map_or(0.0, |_| ends[0]);
+        Ok((self.narrowed()?, ends.map(|end| end - zero)))
+    }
+
+    /// Counts the rows that are given, and leaves those around them unread from now on.
+    fn narrowed(self) -> Result<Option<Run>> {
+        let (mut rows, mut span) = (0, 0..0);
+        self.scan(|number, _| {
+            span = if rows == 0 { number } else { span.start }..number + 1;
+            rows += 1;
+        })?;
+        Ok((rows > 0).then_some(Run { rows, span, ..self }))
+    }
+
+    /// Hands `visit` the number and the stamp of each row that is given.
+    fn scan(&self, mut visit: impl FnMut(usize, f64)) -> Result<()> {
+        let (mut blocks, mut latest) = (self.table.blocks(self.span.clone()), f64::NEG_INFINITY);
+        while let Some((first, rows)) =
+            blocks.next().map_err(|error| ReadError::from(error).in_file(&self.label))?
+        {
+            for (number, row) in (first..).zip(rows.chunks_exact(self.table.width())) {
+                self.stamp(number, row, &mut latest).into_iter().for_each(|stamp| visit(number, stamp));
+            }
+        }
+        Ok(())
+    }
+
+    /// The stamp of the table's row `number`, if that row is given.
+    #[inline]
+    fn stamp(&self, number: usize, row: &[f64], latest: &mut f64) -> Option<f64> {
+        let stamp = self.layout.stamps.of(number - self.origin, row);
+        let is_given = (!self.must_rise || stamp > *latest)
+            && self.times.as_ref().is_none_or(|times| times.contains(&stamp));
+        is_given.then(|| *latest = stamp).map(|()| stamp)
     }
 
     /// What the time stamps mean, if there are any.
@@ -53,10 +123,8 @@ impl Run {
         {
             time.clear();
             values.clear();
-            for (number, row) in (first - self.span.start..).zip(rows.chunks_exact(self.table.width())) {
-                let stamp = self.layout.stamps.of(number, row);
-                if self.dropped == 0 || stamp > latest {
-                    latest = stamp;
+            for (number, row) in (first..).zip(rows.chunks_exact(self.table.width())) {
+                if let Some(stamp) = self.stamp(number, row, &mut latest) {
                     time.push(stamp);
                     self.layout.gather(row, &mut values);
                 }
@@ -79,16 +147,38 @@ impl Run {
         self.recording(time, values)
     }
 
+    /// As [`Run::load`], but with dates and times of day counted from where `other`'s are, so that the two
+    /// can be [merged](Recording::merge).
+    pub fn load_beside(&self, other: &Run) -> Result<Recording, ReadError> {
+        let shift = match [self, other].map(|run| run.clock().and_then(|clock| clock.calendar)) {
+            [None, None] => 0,
+            [Some(own), Some(other)]
+                if (own.style == Style::TimeOfDay) == (other.style == Style::TimeOfDay) =>
+            {
+                own.origin.saturating_sub(other.origin)
+            }
+            _ => {
+                let cause = format!("its time isn't written as that of {} is", other.label);
+                let remedy = "Give both files dates, or both times of day, or both plain numbers";
+                return Err(ReadError::ambiguous(cause, remedy).in_file(&self.label));
+            }
+        };
+        Ok(self.load()?.shifted(shift as f64))
+    }
+
     /// As [`Run::load`], but without a second copy of the numbers where they are in memory already.
     pub fn into_recording(mut self) -> Result<Recording, ReadError> {
-        let is_in_order = self.dropped == 0 && self.layout.columns.is_sorted_by(|a, b| a < b);
+        let is_in_order = self.rows == self.span.len()
+            && self.layout.columns.iter().chain([&self.table.width()]).is_sorted_by(|a, b| a < b);
         let table = Arc::get_mut(&mut self.table).filter(|_| is_in_order);
         let Some(mut values) = table.and_then(Table::take_values) else { return self.load() };
         let (width, channels) = (self.table.width(), self.layout.columns.len());
         let mut time = Vec::with_capacity(self.clock().map_or(0, |_| self.rows()));
         // Each value moves towards the front, over values that have been read.
         for (number, row) in self.span.clone().enumerate() {
-            time.extend(self.clock().map(|_| self.layout.stamps.of(number, &values[row * width..])));
+            time.extend(
+                self.clock().map(|_| self.layout.stamps.of(row - self.origin, &values[row * width..])),
+            );
             for (channel, column) in self.layout.columns.iter().enumerate() {
                 values[number * channels + channel] = self.layout.value(values[row * width + column]);
             }
@@ -156,7 +246,7 @@ impl Surveyed {
         let width = table.width();
         let (mut filled, mut infinite) = (vec![false; width], 0);
         let (mut stretches, mut unstamped, mut latest) = (vec![(0, 0)], 0, f64::NEG_INFINITY);
-        let timed = matches!(layout.stamps, Stamps::Column { .. });
+        let timed = layout.stamps.are_read();
         let (mut run, mut restarts) =
             (None, table.restarts.iter().copied().filter(|&row| row > 0).peekable());
         let mut blocks = table.blocks(0..table.rows());
@@ -197,20 +287,31 @@ impl Surveyed {
 
     /// Every row, as it stands.
     pub fn whole(self) -> Run {
+        // Rows in no order are separate instants, and not as many runs.
+        let breaks = self.stretches.iter().skip(1).map(|(start, _)| *start).filter(|_| !self.is_unordered());
         Run {
+            breaks: breaks.collect(),
             span: 0..self.table.rows(),
+            origin: 0,
+            rows: self.table.rows(),
+            must_rise: false,
+            times: None,
             label: self.label,
             table: self.table,
             layout: Arc::new(self.layout),
-            dropped: 0,
         }
+    }
+
+    fn is_unordered(&self) -> bool {
+        let jumps = self.stretches.len() - 1;
+        self.layout.stamps.are_read() && jumps > 1 && 3 * jumps > self.table.rows()
     }
 
     /// One run for each stretch over which the clock rises.
     pub fn split(self, notes: &mut Vec<String>) -> Result<Vec<Run>> {
         let (rows, jumps) = (self.table.rows(), self.stretches.len() - 1);
         let repeated = self.stretches.iter().map(|(_, dropped)| dropped).sum::<usize>() - self.unstamped;
-        let timed = matches!(self.layout.stamps, Stamps::Column { .. });
+        let timed = self.layout.stamps.are_read();
         let remedy = "If the rows are evenly spaced give --dt; if they are separate instants, --time none";
         if 2 * self.unstamped > rows {
             return Err(ReadError::ambiguous(
@@ -225,7 +326,7 @@ impl Surveyed {
                 format!("Give each channel a column of its own, and each instant one row. {remedy}"),
             ));
         }
-        if timed && jumps > 1 && 3 * jumps > rows {
+        if self.is_unordered() {
             let cause = format!("time goes backwards at {jumps} of {rows} rows");
             return Err(ReadError::ambiguous(cause, format!("Sort the rows, the earliest first. {remedy}")));
         }
@@ -259,7 +360,11 @@ impl Surveyed {
             table: self.table.clone(),
             layout: layout.clone(),
             span: start..end,
-            dropped,
+            origin: start,
+            rows: end - start - dropped,
+            must_rise: dropped > 0,
+            times: None,
+            breaks: Vec::new(),
         });
         Ok(runs.collect())
     }

@@ -2,17 +2,20 @@
 
 use std::io::Read;
 
-use super::error::{ErrorKind, Note, ReadError, Result, no_rows};
-use super::format::{self, Magic};
+use super::error::{ErrorKind, Note, ReadError, Result, counted, no_rows};
+use super::input::Input;
 use super::layout::Layout;
-use super::options::ReadOptions;
+use super::options::{ReadOptions, Window};
 use super::table::{Heading, Kind};
 use super::text::dialect::{self, Dialect, Head, Sniffed};
 use super::text::records::{self, Source};
 use super::text::rows::Piece;
 use super::timing::describe;
-use crate::Clock;
+use super::{format, text};
+use crate::clock::Clock;
 
+/// The garbled lines that get a note each. The others are only counted.
+const NOTED: usize = 10;
 /// Lines of numbers to wait for before deciding that they aren't a title's.
 const PATIENCE: usize = 16;
 
@@ -28,6 +31,11 @@ pub struct RowReader<'a> {
     piece: Piece,
     rows: usize,
     values: Vec<f64>,
+    window: Option<Window>,
+    /// The first stamp, and the latest.
+    stamps: [f64; 2],
+    /// How many lines were garbled, if such lines are rows.
+    garbled: Option<usize>,
 }
 
 /// One row from a [`RowReader`].
@@ -38,6 +46,8 @@ pub struct Row<'a> {
     pub time: Option<f64>,
     /// One value for each channel.
     pub values: &'a [f64],
+    /// Whether it stands for a line that couldn't be read, so that its values are all NaN.
+    pub is_garbled: bool,
 }
 
 impl<'a> RowReader<'a> {
@@ -50,14 +60,8 @@ impl<'a> RowReader<'a> {
         RowReader::open(label, Box::new(input), options).map_err(|error| error.in_file(label))
     }
 
-    fn open(label: &str, input: format::Input<'a>, options: &ReadOptions) -> Result<RowReader<'a>> {
-        let (Magic::Text, input) = format::identify(input)? else {
-            return Err(ReadError::unsupported(
-                "only text is read row by row",
-                "Give the file's name instead",
-            ));
-        };
-        let mut source = Source::new(input)?;
+    fn open(label: &str, input: Input<'a>, options: &ReadOptions) -> Result<RowReader<'a>> {
+        let mut source = text::live(format::live_text(input)?)?;
         let (Sniffed { dialect, heading, start }, layout, offset) = loop {
             source.fill_some()?;
             let head = Head::of(source.pending(), source.ended)?;
@@ -73,6 +77,7 @@ impl<'a> RowReader<'a> {
             }
         };
         source.consume(offset);
+        options.window.map(|window| window.times(layout.clock.as_ref(), 0.0)).transpose()?;
         let piece = Piece { lines: start as u64, ..Piece::default() };
         Ok(RowReader {
             label: label.to_owned(),
@@ -83,7 +88,16 @@ impl<'a> RowReader<'a> {
             piece,
             rows: 0,
             values: Vec::new(),
+            window: options.window,
+            stamps: [f64::NAN; 2],
+            garbled: None,
         })
+    }
+
+    /// Makes a garbled or partial line a row without values, and a note, where it would be an error.
+    #[must_use]
+    pub fn forgiving(self) -> RowReader<'a> {
+        RowReader { garbled: Some(0), ..self }
     }
 
     /// The channels' names, in the order of a row's values.
@@ -104,44 +118,79 @@ impl<'a> RowReader<'a> {
     /// The next row, or `None` at the end. `before_waiting` is called before each read that may have to
     /// wait, which is the time to flush any answers.
     pub fn next_row(&mut self, mut before_waiting: impl FnMut()) -> Result<Option<Row<'_>>, ReadError> {
-        if !self.advance(&mut before_waiting).map_err(|error| error.in_file(&self.label))? {
-            return Ok(None);
+        loop {
+            let advanced = self.advance(&mut before_waiting).map_err(|error| error.in_file(&self.label))?;
+            let Some(is_garbled) = advanced else { return Ok(None) };
+            let mut stamp = self.layout.stamps.of(self.rows, &self.piece.values);
+            self.rows += 1;
+            let [first, latest] = &mut self.stamps;
+            if is_garbled {
+                // What is left of a stamp may be any number, and an earlier one would start a new run.
+                stamp = if stamp > *latest { stamp } else { f64::NAN };
+            } else if !stamp.is_nan() {
+                (*first, *latest) = (if first.is_nan() { stamp } else { *first }, stamp);
+            }
+            if let Some(window) = self.window {
+                let at = if stamp.is_nan() { *latest } else { stamp };
+                if !window.times(self.layout.clock.as_ref(), *first)?.contains(&at) {
+                    continue;
+                }
+            }
+            self.values.clear();
+            self.layout.gather(&self.piece.values, &mut self.values);
+            if is_garbled {
+                self.values.fill(f64::NAN);
+            }
+            return Ok(Some(Row { time: self.clock().map(|_| stamp), values: &self.values, is_garbled }));
         }
-        let time = self.clock().map(|_| self.layout.stamps.of(self.rows, &self.piece.values));
-        self.rows += 1;
-        self.values.clear();
-        self.layout.gather(&self.piece.values, &mut self.values);
-        Ok(Some(Row { time, values: &self.values }))
     }
 
-    fn advance(&mut self, before_waiting: &mut dyn FnMut()) -> Result<bool> {
-        let piece = &mut self.piece;
-        piece.values.clear();
-        while piece.values.is_empty() {
-            if let Some((_, length)) = records::first_line(self.source.pending(), self.source.ended) {
-                self.dialect.parse(&self.source.pending()[..length], piece);
-                self.source.consume(length);
-                piece.restarts.clear();
-            } else if self.source.ended {
-                let stray = piece.stray.take();
-                self.heading.notes.extend(stray.map(|(line, _)| super::text::unfinished(line)));
-                return Ok(false);
-            } else {
+    /// Parses the next row into `piece`, and says whether it is garbled. `None` at the end.
+    fn advance(&mut self, before_waiting: &mut dyn FnMut()) -> Result<Option<bool>> {
+        self.piece.values.clear();
+        while self.piece.values.is_empty() {
+            let (piece, pending) = (&mut self.piece, self.source.pending());
+            // A stray quote mustn't hold back the lines after it, where no column has any use for one.
+            let is_bare =
+                self.garbled.is_some() && self.dialect.columns.iter().all(|column| column.kind != Kind::Text);
+            let next = if is_bare { records::first_bare_line } else { records::first_line };
+            let Some((line, length)) = next(pending, self.source.ended) else {
+                if self.source.ended {
+                    self.heading.notes.extend(piece.stray.take().map(|(line, _)| text::unfinished(line)));
+                    let more = self.garbled.replace(0).filter(|count| *count > NOTED);
+                    self.heading.notes.extend(
+                        more.map(|count| format!("{} in all couldn't be read", counted(count, "line"))),
+                    );
+                    return Ok(None);
+                }
                 before_waiting();
                 self.source.fill_some()?;
-            }
-            if let Some((line, error)) = piece.error.take() {
-                return Err(error.at_line(line));
-            }
-        }
-        if !piece.faults.is_empty() {
+                continue;
+            };
+            self.dialect.parse(&pending[..length], piece);
+            piece.restarts.clear();
+            let stray = piece.stray.take_if(|_| self.garbled.is_some());
+            let mut failure = piece.error.take().or(stray).map(|(line, error)| error.at_line(line));
             for (column, (line, fault)) in std::mem::take(&mut piece.faults) {
-                let error = fault.explain(&describe(&self.heading, column)).at_line(line);
-                self.heading.columns[column].fault = Some(Box::new(error));
+                if self.layout.uses(column) {
+                    let error = fault.explain(&describe(&self.heading, column)).at_line(line);
+                    if fault.needs_option() {
+                        return Err(error);
+                    }
+                    failure.get_or_insert(error);
+                }
             }
-            self.layout.check(&self.heading)?;
+            if let Some(error) = failure {
+                let Some(count) = &mut self.garbled else { return Err(error) };
+                *count += 1;
+                self.heading.notes.extend((*count <= NOTED).then(|| error.passed_over()));
+                piece.values = self.dialect.salvage(line);
+                self.source.consume(length);
+                return Ok(Some(true));
+            }
+            self.source.consume(length);
         }
-        Ok(true)
+        Ok(Some(false))
     }
 }
 

@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use super::array::{Array, Cells};
 use super::error::ReadError;
-use crate::Interval;
-use crate::clock::{self, Calendar, TimeName};
+use crate::clock::{self, Calendar, Interval, TimeName};
 
 /// Values in one block of rows: 4 MiB.
 const BLOCK_VALUES: usize = 1 << 19;
@@ -18,14 +17,17 @@ pub(crate) struct Column {
     pub name: String,
     /// From a row of units.
     pub unit: Option<String>,
+    /// What an upper line of the header calls it and its neighbours, such as a marker.
+    pub group: Option<String>,
     pub kind: Kind,
+    pub role: Role,
     /// The first cell that can't be read. It is an error only if the column is used.
     pub fault: Option<Box<ReadError>>,
 }
 
 impl Column {
     pub fn new(name: impl Into<String>, kind: Kind) -> Column {
-        Column { name: name.into(), unit: None, kind, fault: None }
+        Column { name: name.into(), unit: None, group: None, kind, role: Role::Plain, fault: None }
     }
 
     /// How surely its name and its unit are a time column's.
@@ -42,6 +44,32 @@ pub(crate) enum Kind {
     Text,
 }
 
+/// What the format says that a column is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Plain,
+    /// It labels the rows of a data frame.
+    #[cfg_attr(not(feature = "parquet"), allow(dead_code))]
+    Index,
+    /// It holds lengths of time, which have been made seconds.
+    Duration,
+    /// It holds settings or a remark beside the table.
+    Aside,
+}
+
+/// Evenly spaced time stamps.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Grid {
+    pub start: f64,
+    pub step: Interval,
+}
+
+impl From<Interval> for Grid {
+    fn from(step: Interval) -> Grid {
+        Grid { start: 0.0, step }
+    }
+}
+
 /// What is known of a table besides its rows.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Heading {
@@ -50,8 +78,12 @@ pub(crate) struct Heading {
     pub stem: Option<String>,
     /// The column that the format says is time.
     pub time: Option<usize>,
-    /// The time between rows, where the format states it.
-    pub step: Option<Interval>,
+    /// The rows' times, where the format states them.
+    pub step: Option<Grid>,
+    /// The times that a setting above the table gives, and where it is. A time column goes before them.
+    pub hint: Option<(Grid, String)>,
+    /// A steady rise is no sign of a clock here: the columns are pixels, or the real clock can't be read.
+    pub bars_guess: bool,
     pub notes: Vec<String>,
 }
 
@@ -99,7 +131,7 @@ impl Table {
     /// Gives up its rows, if they lie in memory one after another and nothing else shares them.
     pub fn take_values(&mut self) -> Option<Vec<f64>> {
         match &mut self.arrays[..] {
-            [Array { cells: Cells::Memory(values), column_major: false, .. }] => {
+            [Array { cells: Cells::Memory(values), column_major: false, places: None, .. }] => {
                 Arc::get_mut(values).map(std::mem::take)
             }
             _ => None,

@@ -1,14 +1,21 @@
 //! Deciding where a table's time stamps come from.
 
+use super::channels;
 use super::error::{ReadError, Result, listed, quoted};
 use super::options::{ReadOptions, TimeColumn};
-use super::table::{Heading, Kind, Steps};
+use super::table::{Grid, Heading, Kind, Role, Steps};
 use crate::clock::{self, Calendar, Clock, Style, TimeName};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Stamps {
     Absent,
-    Step(f64),
+    Step(Grid),
+    /// A column counts the samples, and the one numbered `first` is at the start of the grid.
+    Count {
+        index: usize,
+        first: f64,
+        grid: Grid,
+    },
     /// `date` is a column of dates that goes with a column of times of day.
     Column {
         index: usize,
@@ -17,11 +24,19 @@ pub(crate) enum Stamps {
 }
 
 impl Stamps {
+    /// Whether the rows hold their own stamps.
+    pub fn are_read(self) -> bool {
+        matches!(self, Stamps::Column { .. } | Stamps::Count { .. })
+    }
+
     /// The stamp of the row numbered `number` in its run. NaN if it has none.
     pub fn of(self, number: usize, row: &[f64]) -> f64 {
         match self {
             Stamps::Absent => f64::NAN,
-            Stamps::Step(step) => number as f64 * step,
+            Stamps::Step(grid) => grid.start + number as f64 * grid.step.value,
+            Stamps::Count { index, first, grid } => {
+                finite(grid.start + (row[index] - first) * grid.step.value)
+            }
             Stamps::Column { index, date } => finite(row[index] + date.map_or(0.0, |date| row[date])),
         }
     }
@@ -55,7 +70,7 @@ pub(crate) fn find(
     let columns = &heading.columns;
     let mut clocks = candidates(heading, sample, options);
     let chosen = match &options.time {
-        TimeColumn::Named(name) => Some(super::channels::locate(heading, name).ok_or_else(|| {
+        TimeColumn::Named(name) => Some(channels::locate(heading, name).ok_or_else(|| {
             let names = listed(columns.iter().map(|column| &column.name));
             ReadError::missing(
                 format!("there is no column {} for --time; the columns are {names}", quoted(name)),
@@ -68,14 +83,28 @@ pub(crate) fn find(
         clocks.retain(|&index| clock::time_name(&columns[index].name) == TimeName::Yes);
         clocks.extend(chosen.filter(|index| !clocks.contains(index) && options.time != TimeColumn::Absent));
     }
-    let step = options.dt.or(heading.step.filter(|_| options.time == TimeColumn::Detect));
+    let is_detected = options.time == TimeColumn::Detect;
+    let step = options.dt.map(Grid::from).or(heading.step.filter(|_| is_detected));
+    if let Some((grid, source)) =
+        heading.hint.as_ref().filter(|_| is_detected && step.is_none() && chosen.is_none())
+    {
+        let timing = hinted(heading, sample, *grid, options);
+        // Rows that aren't numbered may be separate instants, where a table needn't be a run.
+        if options.expected.is_none()
+            || (0..columns.len()).any(|index| channels::is_counter(heading, sample, index))
+        {
+            notes.push(format!("took the time between rows, {}, from {source} (see --dt)", grid.step.value));
+            return Ok(timing);
+        }
+    }
     let Some(index) = chosen.filter(|_| step.is_none() && options.time != TimeColumn::Absent) else {
         if let Some(&index) = clocks.first().filter(|_| options.dt.is_some()) {
             notes.push(format!("--dt takes the place of the time in {}", describe(heading, index)));
         }
         return Ok(Timing {
-            stamps: step.map_or(Stamps::Absent, |step| Stamps::Step(step.value)),
-            clock: step.map(|step| Clock::implied(step.seconds_per_unit.or(options.seconds_per_time_unit))),
+            stamps: step.map_or(Stamps::Absent, Stamps::Step),
+            clock: step
+                .map(|grid| Clock::implied(grid.step.seconds_per_unit.or(options.seconds_per_time_unit))),
             columns: clocks,
         });
     };
@@ -83,7 +112,8 @@ pub(crate) fn find(
     let column = &columns[index];
     if options.time == TimeColumn::Detect {
         check_twins(heading, sample, index, &clocks)?;
-        let plain = column.kind == Kind::Number && heading.time != Some(index);
+        let plain =
+            column.kind == Kind::Number && heading.time != Some(index) && column.role != Role::Duration;
         if plain && clock::time_name(&column.name) != TimeName::Yes {
             notes
                 .push(format!("took {} as time; if it isn't, give --time or --dt", describe(heading, index)));
@@ -95,6 +125,18 @@ pub(crate) fn find(
         Kind::Number => {
             let stated = column.unit.as_deref().and_then(clock::seconds_per_unit);
             clock.seconds_per_unit = options.seconds_per_time_unit.or(clock.seconds_per_unit).or(stated);
+            if column.role == Role::Duration {
+                clock.seconds_per_unit = Some(1.0);
+            }
+            if let Some((seconds, unit)) =
+                unix_unit(heading, sample, index).filter(|_| clock.seconds_per_unit.is_none())
+            {
+                clock.seconds_per_unit = Some(seconds);
+                notes.push(format!(
+                    "read {} as {unit} since 1970 (see --time-unit)",
+                    describe(heading, index)
+                ));
+            }
             if clock.seconds_per_unit.is_none() && counts_days(heading, sample, index) {
                 clock.seconds_per_unit = Some(86400.0);
                 notes.push(format!("read {} as dates, in days (see --time-unit)", describe(heading, index)));
@@ -129,6 +171,29 @@ pub(crate) fn find(
     Ok(Timing { stamps: Stamps::Column { index, date }, clock: Some(clock), columns: clocks })
 }
 
+/// The clock of a table whose step is a setting. A column that counts the samples shows where some were lost.
+fn hinted(heading: &Heading, sample: &[Vec<f64>], grid: Grid, options: &ReadOptions) -> Timing {
+    let counts = |&index: &usize| {
+        let steps = Steps::of(sample, heading.columns.len(), index);
+        channels::is_counter(heading, sample, index) && steps.rise() && steps.typical() == 1.0
+    };
+    let index = (0..heading.columns.len()).find(counts);
+    let stamps = index.map_or(Stamps::Step(grid), |index| {
+        let first = if sample[0][index] == 0.0 { 0.0 } else { 1.0 };
+        Stamps::Count { index, first, grid }
+    });
+    let clock = Clock::implied(grid.step.seconds_per_unit.or(options.seconds_per_time_unit));
+    Timing { stamps, clock: Some(clock), columns: index.into_iter().collect() }
+}
+
+/// The unit in which a column starts between the years 2001 and 2096, if it counts from 1970.
+fn unix_unit(heading: &Heading, sample: &[Vec<f64>], index: usize) -> Option<(f64, &'static str)> {
+    let first =
+        sample.first()?.iter().skip(index).step_by(heading.columns.len()).find(|cell| cell.is_finite())?;
+    let units = [(1.0, "seconds"), (1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
+    units.into_iter().find(|(seconds, _)| (1e9..4e9).contains(&(first * seconds)))
+}
+
 /// Whether a clock holds the day numbers of a spreadsheet or of MATLAB: it starts between the years 1990 and 2100,
 /// and its step is a round number of seconds but no round number as it stands.
 fn counts_days(heading: &Heading, sample: &[Vec<f64>], index: usize) -> bool {
@@ -158,6 +223,17 @@ fn candidates(heading: &Heading, sample: &[Vec<f64>], options: &ReadOptions) -> 
             .flat_map(|expected| &expected.sets)
             .any(|(_, channels)| channels.contains(name))
     };
+    let may_guess = options.dt.is_none() && heading.step.is_none() && !heading.bars_guess;
+    let unnamed = columns.iter().all(|column| column.name.is_empty());
+    // A data frame's index that isn't row numbers, or Unix time under any name in the first column.
+    let is_unmarked_clock = |index: usize| {
+        let is_index =
+            columns[index].role == Role::Index || (index == 0 && !unnamed && columns[0].name.is_empty());
+        (is_index && steps(index).count() > 1 && steps(index).typical().fract() != 0.0)
+            || ((is_index || (index == 0 && !unnamed))
+                && steps(index).count() > 1
+                && unix_unit(heading, sample, index).is_some())
+    };
     let mut ranked = Vec::new();
     for (index, column) in columns.iter().enumerate() {
         let rank = match (column.kind, column.time_name()) {
@@ -166,7 +242,12 @@ fn candidates(heading: &Heading, sample: &[Vec<f64>], options: &ReadOptions) -> 
             (Kind::Stamp(_), _) => 2,
             (Kind::Number, TimeName::Yes) if !is_channel(&column.name) => 1,
             (Kind::Text, TimeName::Yes) => 5,
-            (Kind::Number, TimeName::Perhaps) if options.dt.is_none() && heading.step.is_none() => {
+            (Kind::Number, _)
+                if column.role == Role::Duration && !is_channel(&column.name) && steps(index).rise() =>
+            {
+                3
+            }
+            (Kind::Number, name) if may_guess && (name == TimeName::Perhaps || is_unmarked_clock(index)) => {
                 let chosen = options.columns.iter().flatten().any(|name| *name == column.name);
                 let steps = steps(index);
                 if chosen || is_channel(&column.name) || !(steps.count() < 2 || steps.are_steady()) {
@@ -182,19 +263,27 @@ fn candidates(heading: &Heading, sample: &[Vec<f64>], options: &ReadOptions) -> 
     let best = ranked.first().copied();
     // A doubtful name is a channel as soon as something better tells the time.
     ranked.retain(|&candidate| candidate.0 != 3 || Some(candidate) == best);
-    let unnamed = columns.iter().all(|column| column.name.is_empty());
+    let mut own = (0..columns.len()).filter(|&index| columns[index].role != Role::Aside);
     if ranked.is_empty()
         && unnamed
         && heading.step.is_none()
-        && columns.len() > 1
-        && columns[0].kind == Kind::Number
+        && !heading.bars_guess
+        && let Some(first) = own.next().filter(|&first| columns[first].kind == Kind::Number)
+        && let others @ 1.. = own.clone().count()
     {
-        let steps = steps(0);
+        let steps = steps(first);
+        // An oscilloscope writes its settings and its clock again for each channel.
+        let is_twin = |&other: &usize| {
+            let mut rows = sample.iter().flat_map(|rows| rows.chunks_exact(columns.len()));
+            columns[other - 1].role == Role::Aside && rows.all(|row| row[other] == row[first])
+        };
+        let clocks: Vec<usize> = [first].into_iter().chain(own.filter(is_twin)).collect();
         let wanted = options.expected.as_ref().filter(|_| options.columns.is_none());
-        if wanted
-            .map_or_else(|| steps.are_steady(), |wanted| wanted.width() + 1 == columns.len() && steps.rise())
-        {
-            return vec![0];
+        if wanted.map_or_else(
+            || steps.are_steady(),
+            |wanted| wanted.width() + clocks.len() == others + 1 && steps.rise(),
+        ) {
+            return clocks;
         }
     }
     ranked.into_iter().map(|(_, index)| index).collect()

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use chrono::{DateTime, Datelike};
 
-use super::Encoder;
+use super::encoder::Encoder;
 use crate::clock::{Calendar, Style};
 
 pub(super) struct Csv<W> {
@@ -37,28 +37,33 @@ pub(crate) fn shortest(buffer: &mut zmij::Buffer, value: f64) -> &str {
     text.strip_suffix(".0").unwrap_or(text)
 }
 
-/// ISO 8601, to the microsecond.
+/// ISO 8601, to the microsecond, or to the nanosecond where that is needed.
 fn write_stamp(line: &mut Vec<u8>, calendar: Calendar, after: f64) -> io::Result<()> {
-    let micros = (after * 1e6).round() as i64;
-    let seconds = calendar.origin.saturating_add(micros.div_euclid(1_000_000));
-    let mut of_day = seconds;
+    const SECOND: i128 = 1_000_000_000;
+    let mut nanos = calendar.nanos(after);
     if calendar.style != Style::TimeOfDay {
-        let Some(date) = DateTime::from_timestamp(seconds, 0) else { return Ok(()) };
+        let seconds = i64::try_from(nanos.div_euclid(SECOND)).ok();
+        let Some(date) = seconds.and_then(|seconds| DateTime::from_timestamp(seconds, 0)) else {
+            return Ok(());
+        };
         write!(line, "{:04}-{:02}-{:02}", date.year(), date.month(), date.day())?;
-        of_day = seconds.rem_euclid(86400);
-        if calendar.style == Style::Date && of_day == 0 {
+        nanos = nanos.rem_euclid(86400 * SECOND);
+        if calendar.style == Style::Date && nanos == 0 {
             return Ok(());
         }
         line.push(b'T');
     }
-    write!(line, "{:02}:{:02}:{:02}", of_day / 3600, of_day / 60 % 60, of_day % 60)?;
-    // Always as many digits, since pandas takes the first row's form for all.
-    write!(
-        line,
-        ".{:06}{}",
-        micros.rem_euclid(1_000_000),
-        if calendar.style == Style::Utc { "Z" } else { "" }
-    )
+    line.extend((nanos < 0).then_some(b'-'));
+    let (seconds, fraction) = (nanos.abs() / SECOND, nanos.abs() % SECOND);
+    write!(line, "{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)?;
+    // Never without a fraction, since pandas takes the first row's form for all.
+    if fraction % 1000 == 0 {
+        write!(line, ".{:06}", fraction / 1000)
+    } else {
+        write!(line, ".{fraction:09}")
+    }?;
+    line.extend((calendar.style == Style::Utc).then_some(b'Z'));
+    Ok(())
 }
 
 impl<W: Write> Csv<W> {
@@ -74,7 +79,7 @@ impl<W: Write> Csv<W> {
 }
 
 impl<W: Write> Encoder for Csv<W> {
-    fn row(&mut self, row: &[f64]) -> io::Result<()> {
+    fn row(&mut self, row: &[f64], word: Option<&str>) -> io::Result<()> {
         let mut buffer = zmij::Buffer::new();
         self.line.clear();
         for (column, &value) in row.iter().enumerate() {
@@ -89,6 +94,9 @@ impl<W: Write> Encoder for Csv<W> {
         // A row with nothing in it would pass for a blank line, or for padding at the end.
         if row.iter().all(|value| !value.is_finite()) {
             self.line.splice(..0, *b"NaN");
+        }
+        if let Some(word) = word {
+            write!(self.line, ",{}", field(word))?;
         }
         self.line.push(b'\n');
         self.output.write_all(&self.line)

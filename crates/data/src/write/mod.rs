@@ -1,7 +1,10 @@
 //! Writing tables, one row at a time.
 
 mod csv;
+mod encoder;
 mod npy;
+#[cfg(feature = "npz")]
+mod npz;
 #[cfg(feature = "parquet")]
 mod parquet;
 
@@ -11,7 +14,8 @@ use std::path::Path;
 #[cfg(feature = "xlsx")]
 pub(crate) use self::csv::shortest;
 pub(crate) use self::csv::unescape_formula;
-use crate::Clock;
+use self::encoder::Encoder;
+use crate::clock::Clock;
 
 /// A format that tables are written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,19 +46,11 @@ impl Format {
     }
 }
 
-/// One format's way of writing rows whose first value is the time, if there is a clock.
-trait Encoder {
-    fn row(&mut self, row: &[f64]) -> io::Result<()>;
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-    fn finish(self: Box<Self>) -> io::Result<()>;
-}
-
 /// Writes a table in flat memory. It is complete only after [`TableWriter::finish`].
 pub struct TableWriter<'a> {
     encoder: Box<dyn Encoder + 'a>,
     timed: bool,
+    has_words: bool,
     channels: usize,
     row: Vec<f64>,
 }
@@ -67,8 +63,24 @@ impl<'a> TableWriter<'a> {
         clock: Option<&Clock>,
         channels: &[String],
     ) -> io::Result<TableWriter<'a>> {
-        let names: Vec<&str> =
-            clock.map(Clock::name).into_iter().chain(channels.iter().map(String::as_str)).collect();
+        TableWriter::with_words(output, format, clock, channels, None)
+    }
+
+    /// As [`TableWriter::new`], with a last column of text if `words` names one. An `.npy` file can't have it.
+    pub fn with_words(
+        output: &'a mut dyn Write,
+        format: Format,
+        clock: Option<&Clock>,
+        channels: &[String],
+        words: Option<&str>,
+    ) -> io::Result<TableWriter<'a>> {
+        let names: Vec<&str> = clock
+            .map(Clock::name)
+            .into_iter()
+            .chain(channels.iter().map(String::as_str))
+            .chain(words)
+            .collect();
+        let (has_words, width) = (words.is_some(), names.len() - usize::from(words.is_some()));
         let calendar = clock.and_then(|clock| clock.calendar);
         let encoder: Box<dyn Encoder> = match format {
             Format::Csv => Box::new(csv::Csv::new(output, &names, calendar, |output| output.flush())?),
@@ -76,15 +88,43 @@ impl<'a> TableWriter<'a> {
                 let output = flate2::write::GzEncoder::new(output, flate2::Compression::fast());
                 Box::new(csv::Csv::new(output, &names, calendar, |output| output.finish()?.flush())?)
             }
-            Format::Npy => Box::new(npy::Npy::new(output, names.len())),
+            Format::Npy if has_words => {
+                return Err(io::Error::new(io::ErrorKind::InvalidInput, "an .npy file holds no words"));
+            }
+            Format::Npy => Box::new(npy::Npy::new(output, width)),
             #[cfg(feature = "parquet")]
-            Format::Parquet => Box::new(parquet::Parquet::new(output, &names, calendar)?),
+            Format::Parquet => Box::new(parquet::Parquet::new(output, &names, width, calendar)),
         };
-        Ok(TableWriter { encoder, timed: clock.is_some(), channels: channels.len(), row: Vec::new() })
+        Ok(TableWriter {
+            encoder,
+            timed: clock.is_some(),
+            has_words,
+            channels: channels.len(),
+            row: Vec::new(),
+        })
+    }
+
+    /// Starts an `.npz` file in which each row's values fill `arrays` in turn, so that a field keeps its shape.
+    ///
+    /// Each array has a name and the shape of one row, whose last axis changes fastest. The time is the array `t`.
+    #[cfg(feature = "npz")]
+    pub fn shaped(
+        output: &'a mut dyn Write,
+        clock: Option<&Clock>,
+        arrays: &[(&str, &[usize])],
+    ) -> TableWriter<'a> {
+        let channels = arrays.iter().map(|(_, shape)| shape.iter().product::<usize>()).sum();
+        let encoder = Box::new(npz::Npz::new(output, clock, arrays));
+        TableWriter { encoder, timed: clock.is_some(), has_words: false, channels, row: Vec::new() }
     }
 
     /// Adds a row. `time` is used only if the table has a clock.
     pub fn row(&mut self, time: Option<f64>, values: &[f64]) -> io::Result<()> {
+        self.row_with_word(time, values, "")
+    }
+
+    /// As [`TableWriter::row`]. `word` is used only if the table has a column of words.
+    pub fn row_with_word(&mut self, time: Option<f64>, values: &[f64], word: &str) -> io::Result<()> {
         if values.len() != self.channels {
             let message =
                 format!("a row of {} values in a table of {} channels", values.len(), self.channels);
@@ -93,7 +133,7 @@ impl<'a> TableWriter<'a> {
         self.row.clear();
         self.row.extend(self.timed.then(|| time.unwrap_or(f64::NAN)));
         self.row.extend_from_slice(values);
-        self.encoder.row(&self.row)
+        self.encoder.row(&self.row, self.has_words.then_some(word))
     }
 
     /// Passes on the rows so far, in a format that can be read before it is finished.

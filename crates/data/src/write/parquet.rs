@@ -4,12 +4,12 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as Physical};
-use parquet::data_type::{DoubleType, Int64Type};
+use parquet::data_type::{ByteArray, ByteArrayType, DoubleType, Int64Type};
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::Type;
 
-use super::Encoder;
+use super::encoder::Encoder;
 use crate::clock::{Calendar, Style};
 
 /// Values in a row group: 32 MiB.
@@ -17,52 +17,73 @@ const GROUP_VALUES: usize = 1 << 22;
 
 pub(super) struct Parquet<'a> {
     output: &'a mut dyn Write,
-    /// Writes to a buffer, which is passed on after each group.
-    writer: SerializedFileWriter<Vec<u8>>,
+    names: Vec<String>,
+    /// Writes to a buffer, which is passed on after each group. It starts with the first, whose stamps set the
+    /// nanoseconds in a tick.
+    writer: Option<(SerializedFileWriter<Vec<u8>>, i128)>,
     calendar: Option<Calendar>,
     group: Vec<f64>,
-    columns: usize,
+    /// The columns of numbers. One of words may follow them.
+    width: usize,
+    words: Vec<ByteArray>,
 }
 
 impl<'a> Parquet<'a> {
     pub fn new(
         output: &'a mut dyn Write,
         names: &[&str],
+        width: usize,
         calendar: Option<Calendar>,
-    ) -> io::Result<Parquet<'a>> {
-        let field = |(column, name): (usize, &&str)| {
-            let (physical, logical) = match calendar.filter(|_| column == 0).map(|calendar| calendar.style) {
-                None => (Physical::DOUBLE, None),
-                Some(Style::TimeOfDay) => (Physical::INT64, Some(LogicalType::time(false, TimeUnit::MICROS))),
-                Some(style) => {
-                    (Physical::INT64, Some(LogicalType::timestamp(style == Style::Utc, TimeUnit::MICROS)))
-                }
-            };
+    ) -> Parquet<'a> {
+        let names = names.iter().map(|&name| name.to_owned()).collect();
+        Parquet { output, names, writer: None, calendar, group: Vec::new(), width, words: Vec::new() }
+    }
+
+    fn start(&self) -> io::Result<(SerializedFileWriter<Vec<u8>>, i128)> {
+        let mut stamps = self.group.iter().step_by(self.width.max(1));
+        let is_fine = self.calendar.is_some_and(|calendar| {
+            stamps.any(|&after| after.is_finite() && calendar.nanos(after) % 1000 != 0)
+        });
+        let (unit, tick) = if is_fine { (TimeUnit::NANOS, 1) } else { (TimeUnit::MICROS, 1000) };
+        let field = |(column, name): (usize, &String)| {
+            let (physical, logical) =
+                match self.calendar.filter(|_| column == 0).map(|calendar| calendar.style) {
+                    None if column == self.width => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+                    None => (Physical::DOUBLE, None),
+                    Some(Style::TimeOfDay) => (Physical::INT64, Some(LogicalType::time(false, unit))),
+                    Some(style) => (Physical::INT64, Some(LogicalType::timestamp(style == Style::Utc, unit))),
+                };
             let field = Type::primitive_type_builder(name, physical).with_logical_type(logical);
             field.with_repetition(Repetition::OPTIONAL).build().map(Arc::new)
         };
-        let fields = names.iter().enumerate().map(field).collect::<Result<_, _>>()?;
+        let fields = self.names.iter().enumerate().map(field).collect::<Result<_, _>>()?;
         let schema = Type::group_type_builder("schema").with_fields(fields).build()?;
         let properties =
             WriterProperties::builder().set_compression(Compression::SNAPPY).set_dictionary_enabled(false);
-        let writer = SerializedFileWriter::new(Vec::new(), Arc::new(schema), Arc::new(properties.build()))?;
-        Ok(Parquet { output, writer, calendar, group: Vec::new(), columns: names.len() })
+        Ok((SerializedFileWriter::new(Vec::new(), Arc::new(schema), Arc::new(properties.build()))?, tick))
     }
 
     fn write_group(&mut self) -> io::Result<()> {
-        let mut group = self.writer.next_row_group()?;
+        let started = self.writer.take().map_or_else(|| self.start(), Ok)?;
+        let (file, tick) = self.writer.insert(started);
+        let mut group = file.next_row_group()?;
         let mut column = 0;
         while let Some(mut writer) = group.next_column()? {
-            let cells = self.group[column..].iter().step_by(self.columns);
+            if column == self.width {
+                let words = std::mem::take(&mut self.words);
+                writer.typed::<ByteArrayType>().write_batch(&words, Some(&vec![1; words.len()]), None)?;
+                writer.close()?;
+                break;
+            }
+            let cells = self.group[column..].iter().step_by(self.width);
             let levels: Vec<i16> = cells.clone().map(|cell| cell.is_finite().into()).collect();
             let values = cells.copied().filter(|cell| cell.is_finite());
             match self.calendar.filter(|_| column == 0) {
-                Some(Calendar { origin, .. }) => {
-                    let micros = values.map(|after| {
-                        origin.saturating_mul(1_000_000).saturating_add((after * 1e6).round() as i64)
-                    });
+                Some(calendar) => {
+                    let ticks =
+                        values.map(|after| (calendar.nanos(after) + *tick / 2).div_euclid(*tick) as i64);
                     writer.typed::<Int64Type>().write_batch(
-                        &micros.collect::<Vec<_>>(),
+                        &ticks.collect::<Vec<_>>(),
                         Some(&levels),
                         None,
                     )?
@@ -78,12 +99,13 @@ impl<'a> Parquet<'a> {
         }
         group.close()?;
         self.group.clear();
-        self.output.write_all(&std::mem::take(self.writer.inner_mut()))
+        self.output.write_all(&std::mem::take(file.inner_mut()))
     }
 }
 
 impl Encoder for Parquet<'_> {
-    fn row(&mut self, row: &[f64]) -> io::Result<()> {
+    fn row(&mut self, row: &[f64], word: Option<&str>) -> io::Result<()> {
+        self.words.extend(word.map(ByteArray::from));
         self.group.extend_from_slice(row);
         if self.group.len() >= GROUP_VALUES { self.write_group() } else { Ok(()) }
     }
@@ -92,7 +114,8 @@ impl Encoder for Parquet<'_> {
         if !self.group.is_empty() {
             self.write_group()?;
         }
-        self.output.write_all(&self.writer.into_inner()?)?;
+        let (file, _) = self.writer.take().map_or_else(|| self.start(), Ok)?;
+        self.output.write_all(&file.into_inner()?)?;
         self.output.flush()
     }
 }

@@ -146,7 +146,7 @@ fn faults_are_named_with_their_line() {
         ("t,v\n0,1 V\n1,2 mV\n", "line 3: \"2 mV\" in column \"v\" isn't in the unit"),
         ("t,v\n", "no rows"),
         ("", "no rows"),
-        ("MATLAB 7.3 MAT-file", "'-v7'"),
+        ("\0\0\0 ftypisom", "ffmpeg -i"),
     ] {
         assert!(refusal(file).contains(expected), "{file:?}: {}", refusal(file));
     }

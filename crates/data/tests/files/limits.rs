@@ -33,6 +33,10 @@ fn sizes_past_the_limits_are_refused() {
     assert_eq!(kind(&npy("(99999999999, 99999999999)")[..]), ErrorKind::Limit);
     assert_eq!(kind(&mat(1 << 30, 1 << 30)[..]), ErrorKind::Limit);
     assert_eq!(kind(&mat(1 << 15, 1 << 15)[..]), ErrorKind::Limit);
+    // Three arrays of 2 GiB, none of whose numbers is there to be read.
+    let mut array = mat(1 << 14, 1 << 14).split_off(128);
+    array[4..8].copy_from_slice(&40u32.to_le_bytes());
+    assert_eq!(kind(&[&mat(0, 0)[..128], &array.repeat(3)].concat()[..]), ErrorKind::Limit);
 }
 
 #[test]

@@ -2,9 +2,19 @@
 #![cfg(feature = "files")]
 
 mod dialects;
-#[cfg(all(feature = "npz", feature = "parquet", feature = "xlsx"))]
+#[cfg(all(
+    feature = "hdf5",
+    feature = "images",
+    feature = "netcdf",
+    feature = "npz",
+    feature = "parquet",
+    feature = "tdms",
+    feature = "xlsx"
+))]
 mod formats;
+mod instruments;
 mod limits;
+mod merging;
 mod runs;
 mod streams;
 mod writing;

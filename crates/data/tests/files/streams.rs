@@ -45,3 +45,21 @@ fn a_row_is_given_before_the_next_is_read() {
     }
     assert_eq!(reader.next_row(|| ()).unwrap_err().line(), Some(4));
 }
+
+#[test]
+fn a_forgiving_reader_gives_an_empty_row_for_a_garbled_line_and_goes_on() {
+    let file = b"t,v,w\n10,1,2\n11,1\n1\n\"\xff\0oops\n12,x,2\n13,1,214,1,2\n15,3,4\n16,";
+    let count = AtomicUsize::new(0);
+    let mut reader =
+        RowReader::new("pipe", Trickle(file, &count), &ReadOptions::default()).unwrap().forgiving();
+    let mut rows = Vec::new();
+    while let Some(row) = reader.next_row(|| ()).unwrap() {
+        assert_eq!(row.is_garbled, row.values.iter().all(|value| value.is_nan()));
+        rows.push((row.time.filter(|time| !time.is_nan()).map_or(0, |time| time as u32), row.is_garbled));
+    }
+    assert_eq!(
+        rows,
+        [(10, false), (11, true), (0, true), (0, true), (12, true), (13, true), (15, false), (16, true)]
+    );
+    assert!(reader.take_notes()[0].text.starts_with("line 3 "));
+}

@@ -75,3 +75,28 @@ fn a_failed_write_leaves_the_old_file_and_nothing_else() {
         (b"old".to_vec(), 1)
     );
 }
+
+#[test]
+fn stamps_keep_their_nanoseconds_and_their_sign() {
+    for file in [
+        "t,v\n2024-02-29 12:00:00,1\n2024-02-29 12:00:00.000000250,2\n",
+        "t,v\n-1 days +23:59:58.5,1\n-0:00:00.25,2\n",
+    ] {
+        let table = Reader::default()
+            .tables_from("file", file.as_bytes(), &ReadOptions::default())
+            .unwrap()
+            .remove(0);
+        for &format in FORMATS {
+            let mut copy = Vec::new();
+            let mut writer = TableWriter::new(&mut copy, format, table.clock(), &names(&["v"])).unwrap();
+            table
+                .try_for_each_row(|time, row| Ok::<(), Box<dyn std::error::Error>>(writer.row(time, row)?))
+                .unwrap();
+            writer.finish().unwrap();
+            let named = crate::options(|options| options.time = koopfuse_data::TimeColumn::Named("1".into()));
+            let copy = crate::read_with(copy, &named).unwrap().0;
+            let step = copy.time().unwrap()[1] - copy.time().unwrap()[0];
+            assert_eq!(step, if file.contains("days") { 1.25 } else { 2.5e-7 }, "{format:?}");
+        }
+    }
+}

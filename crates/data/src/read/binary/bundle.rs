@@ -1,111 +1,14 @@
-//! From the named arrays of a `.mat` or `.npz` file to tables: which are runs, which clocks, which channels.
+//! From the named arrays of a file to tables: which are runs, which clocks, which channels.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
-use super::selector::{Pattern, Place};
-use crate::clock::{self, TimeName};
-use crate::read::array::{Array, Cells};
-use crate::read::error::{ReadError, Result, counted, listed, no_rows, quoted};
-use crate::read::table::{Column, Heading, Kind, Steps, Table};
-use crate::{Interval, ReadOptions, Samples, TimeColumn, limits};
-
-/// An array of real numbers, in any number of dimensions.
-#[derive(Clone, Debug)]
-pub(crate) struct Tensor {
-    pub cells: Cells,
-    pub shape: Vec<usize>,
-    /// The first index varies fastest, as in MATLAB and Fortran.
-    pub column_major: bool,
-}
-
-impl Tensor {
-    fn count(&self) -> usize {
-        self.shape.iter().product()
-    }
-
-    fn is_vector(&self) -> bool {
-        self.shape.contains(&self.count())
-    }
-
-    fn length(&self, samples: Samples) -> usize {
-        let axis = if samples == Samples::Rows { self.shape.first() } else { self.shape.last() };
-        axis.copied().unwrap_or(1)
-    }
-
-    fn size(&self) -> String {
-        self.shape.iter().map(usize::to_string).collect::<Vec<_>>().join("×")
-    }
-
-    /// As a matrix, with every axis but time flattened in the order of storage.
-    fn oriented(&self, samples: Samples) -> Result<Array> {
-        let rows = self.length(samples);
-        let columns = self.count() / rows.max(1);
-        if columns > limits::CHANNELS {
-            return Err(ReadError::limit("channels", limits::CHANNELS as u64)
-                .remedy("If time runs the other way, give --samples"));
-        }
-        let column_major = self.column_major == (samples == Samples::Rows) && rows > 1 && columns > 1;
-        Ok(Array { cells: self.cells.clone(), rows, columns, column_major })
-    }
-
-    fn along(&self) -> Samples {
-        if self.length(Samples::Rows) == self.count() { Samples::Rows } else { Samples::Columns }
-    }
-
-    /// Which way time runs, where there is no clock to tell.
-    fn guess(&self, options: &ReadOptions, notes: &mut Vec<String>) -> Result<Samples> {
-        let (first, last) = (self.length(Samples::Rows), self.length(Samples::Columns));
-        let expected = options.expected.as_ref().map(crate::Expected::width);
-        let fits = |length: usize| {
-            expected.is_some_and(|width| [width, width + 1].contains(&(self.count() / length)))
-        };
-        match options.samples {
-            Some(samples) => Ok(samples),
-            None if fits(first) => Ok(Samples::Rows),
-            None if self.is_vector() => Ok(self.along()),
-            None if fits(last) => Ok(Samples::Columns),
-            None if first >= last => Ok(Samples::Rows),
-            None if first > 64 && self.shape.len() == 2 => {
-                notes.push(format!(
-                    "read {} as {first} instants of {last} channels (see --samples)",
-                    self.size()
-                ));
-                Ok(Samples::Rows)
-            }
-            None => Err(ReadError::ambiguous(
-                format!("the array is {}, so it may hold {first} instants or {last}", self.size()),
-                format!("Give --samples rows for {first}, or --samples columns for {last}"),
-            )),
-        }
-    }
-
-    fn table(&self, samples: Samples) -> Result<Table> {
-        let array = self.oriented(samples)?;
-        Ok(Table::new(
-            Heading { columns: vec![Column::new("", Kind::Number); array.columns], ..Heading::default() },
-            array,
-        ))
-    }
-
-    /// The table that it makes by itself.
-    pub fn alone(&self, options: &ReadOptions) -> Result<Table> {
-        if self.count() == 0 {
-            return Err(no_rows());
-        }
-        let mut notes = Vec::new();
-        let mut table = self.table(self.guess(options, &mut notes)?)?;
-        table.heading.notes = notes;
-        Ok(table)
-    }
-
-    pub fn is_clock(&self) -> bool {
-        self.count() > 1 && self.is_vector() && self.steps().is_some_and(|steps| steps.are_steady())
-    }
-
-    fn steps(&self) -> Option<Steps> {
-        Some(Steps::of(&self.table(self.along()).ok()?.sample().ok()?, 1, 0))
-    }
-}
+use super::selector::{Pattern, Place, Step};
+use super::tensor::{Order, Tensor};
+use crate::clock::{self, Interval, TimeName};
+use crate::limits;
+use crate::read::error::{ReadError, Result, counted, listed, quoted};
+use crate::read::options::{ReadOptions, Samples, TimeColumn};
+use crate::read::table::{Column, Grid, Heading, Steps, Table};
 
 #[derive(Debug)]
 pub(crate) struct Leaf {
@@ -147,31 +50,80 @@ pub(crate) fn tables(leaves: &[Leaf], options: &ReadOptions) -> Result<Vec<Table
     for (place, tensor) in scalars {
         steps.extend(stated_step(place, tensor).map(|step| (place.run(), step)));
     }
+    // A clock outside the runs serves them all.
+    let outer = runs.get(&Vec::new()).filter(|_| runs.len() > 1).into_iter().flatten();
+    let outer: Vec<Found<'_>> =
+        outer.copied().filter(|found| names_time(*found) == TimeName::Yes).take(64).collect();
+    let unusable = || leaves.iter().filter_map(|leaf| Some((&leaf.place, *leaf.tensor.as_ref().err()?)));
+    let lost_clock = unusable().find(|(place, _)| has_time_name(place) == TimeName::Yes);
     let mut tables = Vec::new();
-    for (run, members) in &runs {
+    for (run, members) in runs.iter().filter(|(run, members)| !run.is_empty() || members.len() > outer.len())
+    {
         let mut chosen: Vec<Found<'_>> =
             members.iter().copied().filter(|(place, _)| rank(place).is_some()).collect();
         chosen.sort_by_key(|(place, _)| rank(place));
-        let clock = find_clock(members, &chosen, options);
+        let clock = find_clock(members, &chosen, options).or_else(|| find_clock(&outer, &chosen, options));
+        let clock = clock.filter(|&found| {
+            lost_clock.is_none() || names_time(found) == TimeName::Yes || options.time != TimeColumn::Detect
+        });
         chosen.retain(|(place, _)| clock.is_none_or(|(clock, _)| clock != *place));
+        let mut others = Vec::new();
+        if let Some((_, clock)) = clock.filter(|_| patterns.is_none()) {
+            // A grid's coordinates and a table of calibrations are smaller than the recording, and don't go with time.
+            let is_timed = |tensor: &Tensor| {
+                [Samples::Rows, Samples::Columns].iter().any(|&way| tensor.length(way) == clock.count())
+            };
+            let largest =
+                chosen.iter().filter(|(_, tensor)| is_timed(tensor)).map(|(_, tensor)| tensor.count()).max();
+            let is_other = |found: &mut Found<'_>| {
+                !is_timed(found.1) && Some(found.1.count()) < largest && names_time(*found) != TimeName::Yes
+            };
+            others.extend(chosen.extract_if(.., is_other).map(|(place, _)| place.to_string()));
+        }
         let Some((first, _)) = chosen.first() else { continue };
-        let matrices = chosen.iter().filter(|(_, tensor)| !tensor.is_vector()).count();
-        let clocks = chosen.iter().filter(|(place, _)| names_time(place) == TimeName::Yes).count();
+        let is_loose =
+            |tensor: &Tensor| !tensor.is_vector() && (tensor.samples.is_none() || !tensor.fields.is_empty());
+        let matrices = chosen.iter().filter(|(_, tensor)| is_loose(tensor)).count();
+        let clocks = chosen.iter().filter(|(place, _)| has_time_name(place) == TimeName::Yes).count();
         if patterns.is_none() && ((matrices > 1 && options.expected.is_none()) || clocks > 0) {
             return Err(undecided(leaves));
         }
         let mut table = join(clock, &chosen, options)?.ok_or_else(|| undecided(leaves))?;
-        if let Some((step, name)) =
-            steps.get(run).or(steps.get(&Vec::new())).filter(|_| clock.is_none() && options.dt.is_none())
-        {
-            let has_clock = table.width() > 1 && Steps::of(&table.sample()?, table.width(), 0).are_steady();
-            table.heading.step = Some(*step).filter(|_| !has_clock);
-            table.heading.notes.extend(
-                (!has_clock).then(|| format!("took the time between rows from {} (see --dt)", quoted(name))),
-            );
+        table.heading.bars_guess |= lost_clock.is_some();
+        let stated = steps.get(run).or(steps.get(&Vec::new()));
+        let stated =
+            stated.filter(|_| clock.is_none() && options.dt.is_none() && table.heading.step.is_none());
+        if stated.is_some() || table.heading.step.is_some() {
+            // A table's own column of time goes before a step that is stated beside it.
+            let Heading { columns, bars_guess, .. } = &table.heading;
+            let has_clock = columns.iter().any(|column| column.time_name() == TimeName::Yes)
+                || (!bars_guess
+                    && table.width() > 1
+                    && (stated.is_some() || columns[0].name.is_empty())
+                    && Steps::of(&table.sample()?, table.width(), 0).are_steady());
+            if has_clock {
+                table.heading.step = None;
+            } else if let Some((step, name)) = stated {
+                table.heading.step = Some(Grid::from(*step));
+                table
+                    .heading
+                    .notes
+                    .push(format!("took the time between rows from {} (see --dt)", quoted(name)));
+            }
+        }
+        if !others.is_empty() {
+            table.heading.notes.push(format!("skipped what isn't as long as the time: {}", listed(others)));
         }
         table.part = Some(first.to_string()).filter(|_| runs.len() > 1);
         tables.push(table);
+    }
+    let mut seen = HashSet::new();
+    let skipped =
+        unusable().filter(|(place, _)| rank(place).is_some() || has_time_name(place) == TimeName::Yes);
+    let skipped = skipped.filter(|(place, _)| seen.insert(place.family()));
+    let skipped = listed(skipped.map(|(place, what)| format!("{}: {what}", place.family())));
+    if let Some(table) = tables.first_mut().filter(|_| !skipped.is_empty()) {
+        table.heading.notes.push(format!("skipped what can't be used: {skipped}"));
     }
     let names = |table: &Table| {
         (
@@ -189,8 +141,24 @@ pub(crate) fn tables(leaves: &[Leaf], options: &ReadOptions) -> Result<Vec<Table
     }
 }
 
+/// `{t, x}` is a grid of one row, and not a list of two runs. `leaves` are those of the `count` cells at `place`.
+pub(crate) fn regroup(leaves: &mut [Leaf], place: &Place, count: usize) {
+    let is_flat =
+        leaves.len() == count && leaves.iter().all(|leaf| leaf.place.steps.len() == place.steps.len() + 1);
+    if count > 1 && is_flat && leaves[0].tensor.as_ref().is_ok_and(Tensor::is_clock) {
+        for (index, leaf) in leaves.iter_mut().enumerate() {
+            leaf.place = place.and(Step::Index { row: 1, count: 1, column: Some(index + 1), is_cell: true });
+        }
+    }
+}
+
+/// How surely an array is a clock, by its type or its name.
+fn names_time((place, tensor): Found<'_>) -> TimeName {
+    if tensor.is_time() { TimeName::Yes } else { has_time_name(place) }
+}
+
 /// `Time_id` and `t_train` name the time as `t` does.
-fn names_time(place: &Place) -> TimeName {
+pub(crate) fn has_time_name(place: &Place) -> TimeName {
     let name = place.name();
     let prefixed =
         name.split('_').next().is_some_and(|word| word == "t" || word.eq_ignore_ascii_case("time"));
@@ -210,21 +178,21 @@ fn find_clock<'a>(members: &[Found<'a>], chosen: &[Found<'a>], options: &ReadOpt
     };
     let rank = |&(place, tensor): &Found<'_>| {
         let is_chosen = chosen.iter().any(|(other, _)| *other == place);
-        let rank = match (&named, names_time(place)) {
+        let rank = match (&named, names_time((place, tensor))) {
             (Some(pattern), _) => pattern.matches(place).then_some(0)?,
-            (None, TimeName::Yes) => 0,
+            (None, TimeName::Yes) => u8::from(has_time_name(place) != TimeName::Yes),
             (None, TimeName::Perhaps) if is_chosen || options.dt.is_none() => {
-                tensor.is_clock().then_some(1)?
+                tensor.is_clock().then_some(2)?
             }
-            (None, _) => (place.is_in_grid() && tensor.steps()?.rise()).then_some(2)?,
+            (None, _) => (place.is_in_grid() && tensor.steps()?.rise()).then_some(3)?,
         };
         Some((rank, !is_chosen))
     };
     // Only the first few are looked at, so that a file of many arrays isn't compared pair by pair.
-    let likely = members.iter().filter(|(place, _)| {
-        named
-            .as_ref()
-            .map_or(place.is_in_grid() || names_time(place) != TimeName::No, |pattern| pattern.matches(place))
+    let likely = members.iter().filter(|&&(place, tensor)| {
+        named.as_ref().map_or(place.is_in_grid() || names_time((place, tensor)) != TimeName::No, |pattern| {
+            pattern.matches(place)
+        })
     });
     likely
         .take(64)
@@ -240,7 +208,9 @@ fn stated_step(place: &Place, tensor: &Tensor) -> Option<(Interval, String)> {
     let (value, seconds_per_unit) = match place.name().to_lowercase().replace('_', "").as_str() {
         "dt" | "deltat" | "timestep" => (read()?, None),
         "fs" | "samplerate" | "samplingrate" => (1.0 / read()?, None),
-        _ => return None,
+        _ => {
+            return clock::stated_step(place.name(), read()?, "").map(|step| (step, place.name().to_owned()));
+        }
     };
     (value.is_finite() && value > 0.0)
         .then(|| (Interval { value, seconds_per_unit }, place.name().to_owned()))
@@ -262,11 +232,30 @@ fn join(clock: Option<Found<'_>>, chosen: &[Found<'_>], options: &ReadOptions) -
             _ => "t",
         };
         heading.time = Some(0);
-        heading.columns.push(Column::new(name, Kind::Number));
+        heading.columns.push(Column { name: name.to_owned(), ..tensor.column.clone() });
         arrays.push(tensor.oriented(tensor.along())?);
+    } else if let Some(grid) = chosen[0].1.grid.filter(|_| options.dt.is_none()) {
+        let is_same = |other: Grid| {
+            clock::steps_agree(grid.step, other.step)
+                && (other.start - grid.start).abs() < 0.5 * grid.step.value
+        };
+        if let Some((other, _)) =
+            chosen.iter().find(|(_, tensor)| tensor.grid.is_some_and(|other| !is_same(other)))
+        {
+            let cause = format!(
+                "{} weren't sampled at the same instants",
+                listed([chosen[0].0, other].map(Place::to_string))
+            );
+            return Err(ReadError::ambiguous(cause, "Name the ones of one rate with --variable"));
+        }
+        heading.step = Some(grid);
     }
+    let repeats =
+        chosen.iter().map(|(place, _)| place.name_and_column()).collect::<HashSet<_>>().len() < chosen.len();
     for (place, tensor) in chosen {
-        let mut ways = options.samples.into_iter().chain([Samples::Rows, Samples::Columns]);
+        let mut ways = [options.samples, Some(Samples::Rows), Some(Samples::Columns)]
+            .into_iter()
+            .filter_map(|way| tensor.samples.or(way));
         let Some(samples) = ways.find(|&samples| tensor.length(samples) == rows) else { return Ok(None) };
         let array = tensor.oriented(samples)?;
         if heading.columns.len() + array.columns > limits::CHANNELS + 1 {
@@ -277,12 +266,25 @@ fn join(clock: Option<Found<'_>>, chosen: &[Found<'_>], options: &ReadOptions) -
             (_, 1) => place.name_and_column(),
             _ => format!("{}_{number}", place.name_and_column()),
         };
-        heading.columns.extend((1..=array.columns).map(|number| Column::new(name(number), Kind::Number)));
+        let group = place.parent().filter(|_| repeats).map(str::to_owned);
+        let column = |number| Column { name: name(number), group: group.clone(), ..tensor.column.clone() };
+        if tensor.fields.is_empty() {
+            heading.columns.extend((1..=array.columns).map(column));
+        }
+        heading.columns.extend_from_slice(&tensor.fields);
+        let frame = tensor.frame(samples);
+        heading.bars_guess |= frame.len() > 1;
+        if frame.len() > 1 && tensor.order == Order::Matlab {
+            heading.notes.push(format!(
+                "the pixels of {} are numbered down its columns, as in MATLAB; from any other format they go along the rows",
+                quoted(place.name())
+            ));
+        }
         arrays.push(array);
     }
     match chosen {
         [(place, _)] => heading.stem = Some(place.name().to_owned()),
-        _ if options.variable.is_some() || options.expected.is_some() => {}
+        _ if options.variable.is_some() || options.expected.is_some() || heading.step.is_some() => {}
         _ => heading
             .notes
             .push(format!("read {} as channels of one run (see --variable)", counted(chosen.len(), "array"))),
@@ -299,7 +301,7 @@ fn undecided(leaves: &[Leaf]) -> ReadError {
 
 /// The variables and their sizes, with the runs of a list as one.
 fn contents(leaves: &[Leaf]) -> String {
-    let mut seen = std::collections::HashSet::new();
+    let mut seen = HashSet::new();
     let firsts = leaves.iter().filter(|leaf| seen.insert(leaf.place.family()));
     let described = firsts.map(|leaf| {
         format!(

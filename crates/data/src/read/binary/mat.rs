@@ -1,16 +1,17 @@
 //! MATLAB files of versions 5 to 7, with arrays inside cells and structs.
 
-use std::io::{self, BufRead, BufReader, Read};
-use std::sync::Arc;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
-use super::bundle::{self, Leaf, Tensor};
-use super::read_numbers;
-use super::selector::{Place, Step};
-use crate::read::array::{Cells, Class, Scalar};
+use super::bundle::{self, Leaf};
+use super::selector::Place;
+use super::tensor::{Order, Tensor};
+use crate::limits;
+use crate::read::array::Store;
 use crate::read::error::{ReadError, Result};
-use crate::read::limited::Limited;
+use crate::read::input::Limited;
+use crate::read::options::ReadOptions;
+use crate::read::scalar::{Class, Scalar, read_numbers};
 use crate::read::table::Table;
-use crate::{ReadOptions, limits};
 
 /// Kinds of data element.
 const MATRIX: u32 = 14;
@@ -19,7 +20,19 @@ const COMPRESSED: u32 = 15;
 /// The longest name. MATLAB's own have at most 63 characters.
 const NAME_BYTES: u64 = 256;
 
-pub(crate) fn read(mut input: impl BufRead, options: &ReadOptions) -> Result<Vec<Table>> {
+pub(crate) fn read(
+    mut input: impl BufRead + Seek,
+    options: &ReadOptions,
+    store: &mut Store,
+) -> Result<Vec<Table>> {
+    leaves(&mut input, None)?;
+    input.rewind()?;
+    bundle::tables(&leaves(&mut input, Some(store))?, options)
+}
+
+/// Without a store it only adds up the variables' sizes, so that a file past the limit is refused at once.
+fn leaves(input: &mut (impl BufRead + Seek), store: Option<&mut Store>) -> Result<Vec<Leaf>> {
+    let is_measuring = store.is_none();
     let mut header = [0; 128];
     input.read_exact(&mut header)?;
     let big_endian = match &header[126..] {
@@ -27,9 +40,10 @@ pub(crate) fn read(mut input: impl BufRead, options: &ReadOptions) -> Result<Vec
         b"MI" => true,
         _ => return Err(damaged("no byte order")),
     };
-    let mut parser = Parser { big_endian, leaves: Vec::new(), arrays: 0, room: limits::IN_MEMORY_BYTES };
+    let mut parser =
+        Parser { big_endian, store, leaves: Vec::new(), arrays: 0, room: limits::IN_MEMORY_BYTES };
     while !input.fill_buf()?.is_empty() {
-        let (kind, length) = (parser.word(&mut input)?, parser.word(&mut input)?);
+        let (kind, length) = (parser.word(input)?, parser.word(input)?);
         let mut element = input.by_ref().take(length.into());
         match kind {
             MATRIX => parser.matrix(&mut element, None)?,
@@ -39,16 +53,23 @@ pub(crate) fn read(mut input: impl BufRead, options: &ReadOptions) -> Result<Vec
                 let mut unpacked = BufReader::new(unpacked);
                 parser.child(&mut unpacked, None)?;
                 // The checksum is tested at the end of the stream.
-                skip(&mut unpacked)?;
+                if !is_measuring {
+                    skip(&mut unpacked)?;
+                }
             }
             _ => return Err(damaged("an unknown element")),
+        }
+        if is_measuring {
+            let rest = element.limit() as i64;
+            input.seek(SeekFrom::Current(rest))?;
+            continue;
         }
         skip(&mut element)?;
         if element.limit() > 0 {
             return Err(damaged("a variable ends early"));
         }
     }
-    bundle::tables(&parser.leaves, options)
+    Ok(parser.leaves)
 }
 
 fn damaged(detail: &str) -> ReadError {
@@ -59,15 +80,16 @@ fn skip(input: &mut dyn Read) -> io::Result<u64> {
     io::copy(input, &mut io::sink())
 }
 
-struct Parser {
+struct Parser<'a> {
     big_endian: bool,
+    store: Option<&'a mut Store>,
     leaves: Vec<Leaf>,
     arrays: usize,
     /// Bytes that may still be decoded.
     room: u64,
 }
 
-impl Parser {
+impl Parser<'_> {
     fn word(&self, input: &mut dyn Read) -> Result<u32> {
         let mut bytes = [0; 4];
         input.read_exact(&mut bytes)?;
@@ -75,13 +97,31 @@ impl Parser {
     }
 
     fn spend(&mut self, bytes: u64) -> Result<()> {
-        let limit = || ReadError::limit("bytes of numbers in a .mat file", limits::IN_MEMORY_BYTES);
+        let limit = || {
+            ReadError::limit("bytes of numbers in a .mat file", limits::IN_MEMORY_BYTES)
+                .remedy("Split it, or save it with save(name, '-v7.3')")
+        };
         self.room = self.room.checked_sub(bytes).ok_or_else(limit)?;
         Ok(())
     }
 
     /// Reads one data element of at most `most` numbers.
     fn numbers(&self, input: &mut dyn Read, most: u64) -> Result<Vec<f64>> {
+        let mut values = Vec::new();
+        self.element(input, most, |piece| {
+            values.extend_from_slice(piece);
+            Ok(())
+        })?;
+        Ok(values)
+    }
+
+    /// Hands the same to `take` in pieces, and returns how many there were.
+    fn element(
+        &self,
+        input: &mut dyn Read,
+        most: u64,
+        take: impl FnMut(&[f64]) -> Result<()>,
+    ) -> Result<u64> {
         // Up to four bytes are packed with their length into the tag.
         let tag = self.word(input)?;
         let (kind, length, unit) =
@@ -99,7 +139,7 @@ impl Parser {
             13 => (Class::Unsigned, 8),
             _ => return Err(damaged("an unknown type of number")),
         };
-        let (length, mut values) = (u64::from(length), Vec::new());
+        let length = u64::from(length);
         if length % bytes != 0 || length / bytes > most {
             return Err(damaged("an element of the wrong length"));
         }
@@ -107,13 +147,10 @@ impl Parser {
             input,
             Scalar { class, bytes: bytes as usize, big_endian: self.big_endian },
             length / bytes,
-            |piece| {
-                values.extend_from_slice(piece);
-                Ok(())
-            },
+            take,
         )?;
         skip(&mut input.take(length.next_multiple_of(unit) - length))?;
-        Ok(values)
+        Ok(length / bytes)
     }
 
     /// Reads a matrix element with its tag. A variable has no place yet, since it holds its own name.
@@ -124,7 +161,9 @@ impl Parser {
         }
         let mut element = input.take(length.into());
         self.matrix(&mut element, place)?;
-        skip(&mut element)?;
+        if self.store.is_some() {
+            skip(&mut element)?;
+        }
         Ok(())
     }
 
@@ -133,7 +172,7 @@ impl Parser {
         if self.arrays > limits::ARRAYS {
             return Err(ReadError::limit("arrays", limits::ARRAYS as u64));
         }
-        if place.as_ref().is_some_and(|place| place.0.len() > limits::NESTING) {
+        if place.as_ref().is_some_and(|place| place.steps.len() > limits::NESTING) {
             return Err(ReadError::limit("levels of cells and structs", limits::NESTING as u64));
         }
         if input.limit() == 0 {
@@ -147,8 +186,8 @@ impl Parser {
         if place.is_none() && name.is_empty() {
             return Ok(());
         }
-        let place = place.unwrap_or_else(|| Place(vec![Step::Name(name)]));
-        self.spend(place.to_string().len() as u64 + 64 * place.0.len() as u64)?;
+        let place = place.unwrap_or_else(|| Place::default().named(&name));
+        self.spend(place.to_string().len() as u64 + 64 * place.steps.len() as u64)?;
         let declared: f64 = shape.iter().map(|length| length.max(1.0)).product();
         if shape.iter().any(|length| !(0.0..).contains(length))
             || (class != 5 && declared > limits::VALUES as f64)
@@ -158,6 +197,7 @@ impl Parser {
         let shape: Vec<usize> = shape.into_iter().map(|length| length as usize).collect();
         let count = || shape.iter().product::<usize>();
         let tensor = match class {
+            1 | 2 if self.store.is_none() => return self.spend(input.limit()),
             1 => return self.cells(input, &place, &shape),
             2 => return self.structs(input, &place, count()),
             4 => Err("text"),
@@ -165,11 +205,14 @@ impl Parser {
             6..=15 if is_complex => Err("complex"),
             6..=15 => {
                 self.spend(8 * count() as u64)?;
-                let values = self.numbers(input, count() as u64)?;
-                if values.len() != count() {
+                let Some(store) = self.store.take() else { return Ok(()) };
+                let mut sink = store.sink();
+                if self.element(input, count() as u64, |piece| sink.push(piece))? != count() as u64 {
                     return Err(damaged("an array smaller than its shape"));
                 }
-                Ok(Tensor { cells: Cells::Memory(Arc::new(values)), shape, column_major: true })
+                let cells = sink.finish();
+                self.store = Some(store);
+                Ok(Tensor::new(cells, shape, Order::Matlab))
             }
             _ => Err("an object, such as a table"),
         };
@@ -177,31 +220,13 @@ impl Parser {
         Ok(())
     }
 
-    /// A list of cells is a list of runs, and so are the rows of a grid. `{t, x}` is a grid of one row.
     fn cells(&mut self, input: &mut dyn Read, place: &Place, shape: &[usize]) -> Result<()> {
-        let (count, rows) = (shape.iter().product::<usize>(), shape.first().copied().unwrap_or(1));
-        let first = self.leaves.len();
+        let (count, first) = (shape.iter().product::<usize>(), self.leaves.len());
         for index in 0..count {
-            let step = if rows == 1 || rows == count {
-                Step::Index { row: index + 1, count, column: None, is_cell: true }
-            } else {
-                Step::Index {
-                    row: index % rows + 1,
-                    count: rows,
-                    column: Some(index / rows + 1),
-                    is_cell: true,
-                }
-            };
-            self.child(input, Some(place.and(step)))?;
+            self.child(input, Some(place.element(index, shape, true)))?;
         }
-        let leaves = &mut self.leaves[first..];
-        let is_flat =
-            leaves.len() == count && leaves.iter().all(|leaf| leaf.place.0.len() == place.0.len() + 1);
-        if rows == 1 && count > 1 && is_flat && leaves[0].tensor.as_ref().is_ok_and(Tensor::is_clock) {
-            for (index, leaf) in leaves.iter_mut().enumerate() {
-                leaf.place =
-                    place.and(Step::Index { row: 1, count: 1, column: Some(index + 1), is_cell: true });
-            }
+        if shape.first() == Some(&1) {
+            bundle::regroup(&mut self.leaves[first..], place, count);
         }
         Ok(())
     }
@@ -214,10 +239,9 @@ impl Parser {
         }
         let names: Vec<String> = names.chunks(length.max(1)).map(text).collect();
         for index in (0..count).take_while(|_| !names.is_empty()) {
-            let step = Step::Index { row: index + 1, count, column: None, is_cell: false };
-            let element = if count == 1 { place.clone() } else { place.and(step) };
+            let element = if count == 1 { place.clone() } else { place.element(index, &[count], false) };
             for name in &names {
-                self.child(input, Some(element.and(Step::Name(name.clone()))))?;
+                self.child(input, Some(element.named(name)))?;
             }
         }
         Ok(())

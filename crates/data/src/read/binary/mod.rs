@@ -1,44 +1,32 @@
 //! Binary formats.
 
 mod bundle;
+mod element;
+#[cfg(feature = "hdf5")]
+pub(crate) mod hdf5;
+#[cfg(feature = "hdf5")]
+mod hdf5_cells;
+#[cfg(feature = "images")]
+pub(crate) mod images;
 pub(crate) mod mat;
+#[cfg(feature = "netcdf")]
+pub(crate) mod netcdf;
 pub(crate) mod npy;
 #[cfg(feature = "parquet")]
 pub(crate) mod parquet;
+#[cfg(feature = "parquet")]
+mod parquet_metadata;
 mod selector;
+#[cfg(feature = "tdms")]
+pub(crate) mod tdms;
+#[cfg(feature = "tdms")]
+mod tdms_index;
+mod tensor;
+pub(crate) mod uff;
+#[cfg(any(feature = "hdf5", feature = "netcdf"))]
+mod variable;
 pub(crate) mod wav;
 #[cfg(feature = "xlsx")]
 mod xlsx;
 #[cfg(any(feature = "npz", feature = "xlsx"))]
 pub(crate) mod zip;
-
-use std::io::Read;
-
-use super::array::Scalar;
-use super::error::Result;
-
-/// Decodes `count` numbers in pieces, so that memory follows what the file holds, not what it declares.
-fn read_numbers(
-    input: &mut dyn Read,
-    scalar: Scalar,
-    count: u64,
-    mut take: impl FnMut(&[f64]) -> Result<()>,
-) -> Result<()> {
-    const PIECE: u64 = 1 << 14;
-    let (mut bytes, mut values) = (Vec::new(), Vec::new());
-    for first in (0..count).step_by(PIECE as usize) {
-        bytes.resize(PIECE.min(count - first) as usize * scalar.bytes, 0);
-        input.read_exact(&mut bytes)?;
-        values.clear();
-        scalar.decode(&bytes, &mut values);
-        take(&values)?;
-    }
-    Ok(())
-}
-
-/// Turns a panic in another crate's decoder into an error about the file.
-#[cfg(any(feature = "parquet", feature = "xlsx"))]
-fn guarded<T>(format: &str, decode: impl FnOnce() -> Result<T>) -> Result<T> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(decode))
-        .unwrap_or_else(|_| Err(super::error::ReadError::damaged(format, "its decoder gave up")))
-}

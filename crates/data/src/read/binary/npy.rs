@@ -1,83 +1,128 @@
-//! NumPy's `.npy` format: plain arrays of real numbers, and record arrays with named fields.
+//! NumPy's `.npy` format: arrays of real numbers or of times, and record arrays with named fields.
 
 use std::fs::File;
 use std::io::{BufReader, Read, Seek};
 use std::path::Path;
 
-use super::bundle::Tensor;
-use super::read_numbers;
-use crate::read::array::{Cells, Class, Scalar, Store};
-use crate::read::error::{ReadError, Result, quoted};
-use crate::read::table::{Column, Heading, Kind, Table};
-use crate::{ReadOptions, limits};
+use npyz::{DType, Endianness, NpyHeader, TimeUnits, TypeChar, TypeStr};
 
-pub(crate) struct Header {
-    element: Element,
+use super::element::{Element, Field, Texts, Ticks};
+use super::tensor::{Order, Tensor};
+use crate::clock::Style;
+use crate::limits;
+use crate::read::array::{Cells, Store};
+use crate::read::error::{ReadError, Result, guarded, quoted, too_wide};
+use crate::read::options::ReadOptions;
+use crate::read::scalar::{Class, Scalar, read_numbers};
+use crate::read::table::{Kind, Table};
+use crate::read::text::records::decode;
+use crate::read::text::stamp;
+
+/// The brackets that a header may have within each other. The time to parse it doubles with each.
+const NESTING: usize = 7;
+
+struct Header {
+    kind: DType,
     shape: Vec<usize>,
-    fortran_order: bool,
+    order: Order,
     count: u64,
 }
 
-enum Element {
-    Plain(Scalar),
-    Record(Vec<(String, Scalar)>),
-}
-
-fn damaged(detail: &str) -> ReadError {
+fn damaged(detail: impl std::fmt::Display) -> ReadError {
     ReadError::damaged("NumPy", detail)
 }
 
-/// A Python literal, of the kinds that a header has. Tuples, lists and dictionaries are all lists.
-#[derive(Debug, PartialEq)]
-enum Literal<'a> {
-    Word(&'a str),
-    Text(&'a str),
-    List(Vec<Literal<'a>>),
+/// The header's text without Python 2's `L` after a length, if it isn't nested too deeply.
+fn tidied(text: &str) -> Option<String> {
+    let (mut tidy, mut depth, mut quote, mut is_escaped) = (String::new(), 0usize, None, false);
+    for c in text.chars() {
+        match (quote, c) {
+            (Some(open), _) if c == open && !is_escaped => quote = None,
+            (None, '\'' | '"') => quote = Some(c),
+            (None, '(' | '[' | '{') => depth = Some(depth + 1).filter(|depth| *depth <= NESTING)?,
+            (None, ')' | ']' | '}') => depth = depth.checked_sub(1)?,
+            (None, 'L') => continue,
+            _ => {}
+        }
+        is_escaped = c == '\\' && !is_escaped;
+        tidy.push(c);
+    }
+    Some(tidy)
 }
 
-fn literal<'a>(text: &mut &'a str, depth: usize) -> Option<Literal<'a>> {
-    let first = text.chars().next().filter(|_| depth < limits::NESTING)?;
-    let (found, rest) = match first {
-        '\'' | '"' => text[1..].split_once(first).map(|(inside, rest)| (Literal::Text(inside), rest))?,
-        '(' | '[' | '{' => {
-            let (mut items, mut rest) = (Vec::new(), &text[1..]);
-            loop {
-                rest = rest.trim_start_matches([' ', ',', ':', '\n']);
-                match rest.strip_prefix([')', ']', '}']) {
-                    Some(rest) => break (Literal::List(items), rest),
-                    None => items.push(literal(&mut rest, depth + 1)?),
-                }
+fn element(kind: &TypeStr, options: &ReadOptions) -> Element {
+    let big_endian = kind.endianness() == Endianness::Big;
+    let number = |class, bytes| Element::Number(Scalar { class, bytes: bytes as usize, big_endian });
+    match (kind.type_char(), kind.size_field()) {
+        (TypeChar::Float, bytes @ (2 | 4 | 8)) => number(Class::Float, bytes),
+        (TypeChar::Int, bytes @ (1 | 2 | 4 | 8)) => number(Class::Signed, bytes),
+        (TypeChar::Uint | TypeChar::Bool, bytes @ (1 | 2 | 4 | 8)) => number(Class::Unsigned, bytes),
+        (TypeChar::ByteStr | TypeChar::UnicodeStr, _) => {
+            Element::Text(Texts::new(stamp::Order::given(options)))
+        }
+        (time @ (TypeChar::DateTime | TypeChar::TimeDelta), _) => {
+            let length = match kind.time_units() {
+                Some(TimeUnits::Week) => (7 * 86400, 1),
+                Some(TimeUnits::Day) => (86400, 1),
+                Some(TimeUnits::Hour) => (3600, 1),
+                Some(TimeUnits::Minute) => (60, 1),
+                Some(TimeUnits::Second) => (1, 1),
+                Some(TimeUnits::Millisecond) => (1, 1_000),
+                Some(TimeUnits::Microsecond) => (1, 1_000_000),
+                Some(TimeUnits::Nanosecond) => (1, 1_000_000_000),
+                Some(TimeUnits::Picosecond) => (1, 1_000_000_000_000),
+                _ => return Element::Other,
+            };
+            let style = (time == TypeChar::DateTime).then_some(if length.0 < 86400 {
+                Style::Local
+            } else {
+                Style::Date
+            });
+            Element::Ticks { ticks: Ticks::new(length, style), big_endian }
+        }
+        _ => Element::Other,
+    }
+}
+
+/// Lays out the fields of `kind`, which starts at byte `at` of a record. Padding has no name, and gives none.
+fn flatten(
+    name: String,
+    kind: &DType,
+    at: usize,
+    options: &ReadOptions,
+    fields: &mut Vec<Field>,
+) -> Result<()> {
+    let size = |kind: &DType| kind.num_bytes().unwrap_or_default();
+    let joined = |part: &str| if name.is_empty() { part.to_owned() } else { format!("{name}_{part}") };
+    match kind {
+        DType::Plain(plain) if plain.type_char() == TypeChar::RawData && name.is_empty() => {}
+        DType::Plain(_) if fields.len() == limits::CHANNELS => return Err(too_wide()),
+        DType::Plain(plain) => {
+            fields.push(Field { name, bytes: at..at + size(kind), element: element(plain, options) })
+        }
+        DType::Array(length, inner) => {
+            for index in (0..*length as usize).take_while(|_| size(inner) > 0) {
+                flatten(joined(&(index + 1).to_string()), inner, at + index * size(inner), options, fields)?;
             }
         }
-        _ => {
-            let end = text.find(|c: char| !c.is_ascii_alphanumeric()).filter(|&end| end > 0)?;
-            (Literal::Word(&text[..end]), &text[end..])
+        DType::Record(members) => {
+            let mut at = at;
+            for member in members {
+                let name = if member.name.is_empty() {
+                    String::new()
+                } else {
+                    joined(&member.name.chars().take(256).collect::<String>())
+                };
+                flatten(name, &member.dtype, at, options, fields)?;
+                at += size(&member.dtype);
+            }
         }
-    };
-    *text = rest;
-    Some(found)
-}
-
-fn scalar(description: &str) -> Result<Scalar> {
-    let code = description.trim_start_matches(['<', '>', '|', '=']);
-    let (class, bytes) = match code.as_bytes() {
-        [b'f', bytes @ (b'2' | b'4' | b'8')] => (Class::Float, bytes),
-        [b'i', bytes @ (b'1' | b'2' | b'4' | b'8')] => (Class::Signed, bytes),
-        [b'u', bytes @ (b'1' | b'2' | b'4' | b'8')] | [b'b', bytes @ b'1'] => (Class::Unsigned, bytes),
-        _ => return Err(not_real(description)),
-    };
-    Ok(Scalar { class, bytes: usize::from(bytes - b'0'), big_endian: description.starts_with('>') })
-}
-
-fn not_real(description: &str) -> ReadError {
-    ReadError::unsupported(
-        format!("its type, {}, isn't one of real numbers", quoted(description)),
-        "Save an array of floats, with the parts of complex numbers as channels of their own",
-    )
+    }
+    Ok(())
 }
 
 impl Header {
-    pub fn read(input: &mut dyn Read) -> Result<Header> {
+    fn read(input: &mut dyn Read) -> Result<Header> {
         let (mut start, mut length) = ([0; 8], [0; 4]);
         input.read_exact(&mut start)?;
         if !start.starts_with(b"\x93NUMPY") || !(1..=3).contains(&start[6]) {
@@ -85,91 +130,87 @@ impl Header {
         }
         input.read_exact(&mut length[..if start[6] == 1 { 2 } else { 4 }])?;
         let (length, mut bytes) = (u64::from(u32::from_le_bytes(length)), Vec::new());
-        if length > limits::LINE_BYTES as u64 {
-            return Err(ReadError::limit("bytes in a header", limits::LINE_BYTES as u64));
+        if length > limits::NPY_HEADER_BYTES as u64 {
+            return Err(ReadError::limit("bytes in a header", limits::NPY_HEADER_BYTES as u64));
         }
-        input.take(length).read_to_end(&mut bytes)?;
-        let text = crate::read::text::records::decode(&bytes);
-        let Some(Literal::List(entries)) = literal(&mut &*text, 0) else { return Err(damaged("its header")) };
-        let entry =
-            |key| entries.chunks_exact(2).find(|pair| pair[0] == Literal::Text(key)).map(|pair| &pair[1]);
-        let (Some(description), Some(Literal::Word(order)), Some(Literal::List(shape))) =
-            (entry("descr"), entry("fortran_order"), entry("shape"))
-        else {
+        if input.take(length).read_to_end(&mut bytes)? as u64 != length {
             return Err(damaged("its header"));
-        };
-
-        let field = |field: &Literal<'_>| match field {
-            Literal::List(parts) => match parts[..] {
-                [Literal::Text(name), Literal::Text(description)] => {
-                    Ok((name.replace(char::is_control, " "), scalar(description)?))
-                }
-                _ => Err(not_real("nested fields")),
-            },
-            _ => Err(damaged("its fields")),
-        };
-        let element = match description {
-            Literal::Text(description) => Element::Plain(scalar(description)?),
-            Literal::List(fields) if fields.len() > limits::CHANNELS => {
-                return Err(ReadError::limit("channels", limits::CHANNELS as u64));
-            }
-            Literal::List(fields) if !fields.is_empty() => {
-                Element::Record(fields.iter().map(field).collect::<Result<_>>()?)
-            }
-            _ => return Err(damaged("its type")),
-        };
-        let length = |length: &Literal<'_>| match length {
-            Literal::Word(digits) => digits.trim_end_matches('L').parse::<usize>().ok(),
-            _ => None,
-        };
-        let shape: Vec<usize> =
-            shape.iter().map(length).collect::<Option<_>>().ok_or_else(|| damaged("its shape"))?;
-        if shape.iter().map(|&length| length.max(1) as f64).product::<f64>() > limits::VALUES as f64 {
+        }
+        // The library takes every header for UTF-8, and trusts its length, depth and sizes.
+        let text = tidied(&decode(&bytes)).ok_or_else(|| damaged("its header"))?;
+        let whole = [b"\x93NUMPY\x03\x00", &(text.len() as u32).to_le_bytes()[..], text.as_bytes()].concat();
+        let header = guarded("NumPy", || {
+            NpyHeader::from_reader(&whole[..]).map_err(|_| {
+                ReadError::unsupported(
+                    "its header is damaged, or has a type that isn't read",
+                    "Save an array of floats",
+                )
+            })
+        })?;
+        if header.shape().iter().map(|&length| length.max(1) as f64).product::<f64>() > limits::VALUES as f64
+        {
             return Err(ReadError::limit("values in an array", limits::VALUES));
         }
-        let fortran_order = *order == "True";
-        if fortran_order && shape.len() > 2 {
-            let remedy = "Save numpy.ascontiguousarray of it, so that its channels come in the usual order";
-            return Err(ReadError::unsupported("it has more than two axes, in Fortran order", remedy));
-        }
         Ok(Header {
-            element,
-            count: shape.iter().map(|&length| length as u64).product(),
-            shape,
-            fortran_order,
+            kind: header.dtype(),
+            shape: header.shape().iter().map(|&length| length as usize).collect(),
+            order: if header.order() == npyz::Order::C { Order::C } else { Order::Fortran },
+            count: header.len(),
         })
     }
 
-    fn tensor(self, cells: Cells) -> Tensor {
-        Tensor { cells, shape: self.shape, column_major: self.fortran_order }
+    fn scalar(&self) -> Option<Scalar> {
+        let DType::Plain(kind) = &self.kind else { return None };
+        if let Element::Number(scalar) = element(kind, &ReadOptions::default()) { Some(scalar) } else { None }
     }
 
-    /// Decodes a plain array into `store`.
-    pub fn decode(self, input: &mut dyn Read, store: &mut Store) -> Result<Tensor> {
-        let Element::Plain(scalar) = self.element else { return Err(not_real("records")) };
+    /// Decodes the array into `store`, or says what it is instead.
+    fn decode(
+        self,
+        input: &mut dyn Read,
+        options: &ReadOptions,
+        store: &mut Store,
+    ) -> Result<Result<Tensor, &'static str>> {
         let mut sink = store.sink();
-        read_numbers(input, scalar, self.count, |values| sink.push(values))?;
-        Ok(self.tensor(sink.finish()))
-    }
-
-    fn table(self, input: &mut dyn Read, options: &ReadOptions, store: &mut Store) -> Result<Vec<Table>> {
-        let Element::Record(fields) = &self.element else {
-            return Ok(vec![self.decode(input, store)?.alone(options)?]);
+        if let Some(scalar) = self.scalar() {
+            read_numbers(input, scalar, self.count, |values| sink.push(values))?;
+            return Ok(Ok(Tensor::new(sink.finish(), self.shape, self.order)));
+        }
+        let plain = if let DType::Plain(plain) = &self.kind { Some(plain) } else { None };
+        let size = match self.kind.num_bytes() {
+            _ if plain.is_some_and(|plain| plain.type_char() == TypeChar::Complex) => {
+                return Ok(Err("complex"));
+            }
+            _ if self.kind.uses_pickled_array() => return Ok(Err("Python objects")),
+            Some(size @ 1..=limits::LINE_BYTES) => size,
+            _ => return Ok(Err("of a type that isn't read")),
         };
-        let (mut record, mut row) =
-            (vec![0; fields.iter().map(|(_, scalar)| scalar.bytes).sum()], Vec::new());
-        let mut sink = store.sink();
+        let mut fields = Vec::new();
+        flatten(String::new(), &self.kind, 0, options, &mut fields)?;
+        if fields.iter().all(|field| matches!(field.element, Element::Other)) {
+            return Ok(Err("of a type that isn't read"));
+        }
+        let (mut record, mut row) = (vec![0; size], Vec::new());
         for _ in 0..self.count {
             input.read_exact(&mut record)?;
             row.clear();
-            fields.iter().fold(0, |at, (_, scalar)| {
-                scalar.decode(&record[at..at + scalar.bytes], &mut row);
-                at + scalar.bytes
-            });
+            fields.iter_mut().for_each(|field| field.decode(&record, &mut row));
             sink.push(&row)?;
         }
-        let columns = fields.iter().map(|(name, _)| Column::new(name, Kind::Number)).collect();
-        Ok(vec![Table::new(Heading { columns, ..Heading::default() }, sink.into_rows(fields.len()))])
+        let mut columns: Vec<_> = fields.iter().map(Field::column).collect();
+        Ok(match columns.pop_if(|_| plain.is_some()) {
+            Some(column) if column.kind == Kind::Text => Err("text"),
+            Some(column) => Ok(Tensor { column, ..Tensor::new(sink.finish(), self.shape, self.order) }),
+            None => Ok(Tensor::of_records(sink.into_rows(columns.len()), columns)),
+        })
+    }
+
+    fn table(self, input: &mut dyn Read, options: &ReadOptions, store: &mut Store) -> Result<Vec<Table>> {
+        let refusal = ReadError::unsupported(
+            format!("its type, {}, isn't one of real numbers", quoted(self.kind.descr().trim_matches('\''))),
+            "Save an array of floats, with the parts of complex numbers as channels of their own",
+        );
+        Ok(vec![self.decode(input, options, store)?.map_err(|_| refusal)?.alone(options)?])
     }
 }
 
@@ -185,42 +226,30 @@ pub(crate) fn read_in_place(
     store: &mut Store,
 ) -> Result<Vec<Table>> {
     let header = Header::read(&mut file)?;
-    let Element::Plain(scalar) = header.element else {
+    let Some(scalar) = header.scalar() else {
         return header.table(&mut BufReader::new(file), options, store);
     };
     let offset = file.stream_position()?;
     let (declared, held) =
         (header.count * scalar.bytes as u64, file.metadata()?.len().saturating_sub(offset));
     if held < declared {
-        return Err(damaged(&format!("{held} bytes of the {declared} that it declares")));
+        return Err(damaged(format!("{held} bytes of the {declared} that it declares")));
     }
     let cells = Cells::File { path: std::path::absolute(path)?, offset, scalar };
-    Ok(vec![header.tensor(cells).alone(options)?])
+    Ok(vec![Tensor::new(cells, header.shape, header.order).alone(options)?])
 }
 
-/// Reads the arrays of an `.npz` file.
+/// One array of an `.npz` file, or what it is instead.
 #[cfg(feature = "npz")]
-pub(crate) fn read_archive(
-    mut archive: zip::ZipArchive<BufReader<File>>,
+pub(crate) fn read_member(
+    input: &mut dyn Read,
     options: &ReadOptions,
     store: &mut Store,
-) -> Result<Vec<Table>> {
-    use super::bundle::{Leaf, tables};
-    use super::selector::{Place, Step};
-
-    let mut leaves = Vec::new();
-    for index in 0..archive.len() {
-        let (name, mut member) = super::zip::member(&mut archive, index)?;
-        let Some(name) = name.strip_suffix(".npy") else { continue };
-        let tensor = match Header::read(&mut member).and_then(|header| header.decode(&mut member, store)) {
-            Err(error) if error.kind() == crate::ErrorKind::Unsupported => {
-                Err("no plain array of real numbers")
-            }
-            other => Ok(other?),
-        };
-        // The checksum is tested at the end of the member.
-        std::io::copy(&mut member, &mut std::io::sink())?;
-        leaves.push(Leaf { place: Place(vec![Step::Name(name.replace(char::is_control, " "))]), tensor });
+) -> Result<Result<Tensor, &'static str>> {
+    match Header::read(input) {
+        Err(error) if error.kind() == crate::read::error::ErrorKind::Unsupported => {
+            Ok(Err("of a type that isn't read"))
+        }
+        header => header?.decode(input, options, store),
     }
-    tables(&leaves, options)
 }

@@ -18,37 +18,66 @@ pub(crate) enum Step {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Place(pub Vec<Step>);
+pub(crate) struct Place {
+    pub steps: Vec<Step>,
+    /// The number of its run, in a format that has no lists.
+    pub run: Option<usize>,
+}
 
 impl Place {
     pub fn and(&self, step: Step) -> Place {
-        Place(self.0.iter().cloned().chain([step]).collect())
+        Place { steps: self.steps.iter().cloned().chain([step]).collect(), run: self.run }
+    }
+
+    pub fn named(&self, name: &str) -> Place {
+        self.and(Step::Name(name.chars().take(256).map(|c| if c.is_control() { ' ' } else { c }).collect()))
+    }
+
+    /// The place of a cell, or of a struct, that is number `index` in a MATLAB array of this shape.
+    pub fn element(&self, index: usize, shape: &[usize], is_cell: bool) -> Place {
+        let (count, rows) = (shape.iter().product::<usize>(), shape.first().copied().unwrap_or(1));
+        // A list is one of runs, and so are the rows of a grid of cells.
+        self.and(if rows == 1 || rows == count || !is_cell {
+            Step::Index { row: index + 1, count, column: None, is_cell }
+        } else {
+            Step::Index { row: index % rows + 1, count: rows, column: Some(index / rows + 1), is_cell }
+        })
+    }
+
+    fn names(&self) -> impl DoubleEndedIterator<Item = &str> {
+        self.steps
+            .iter()
+            .filter_map(|step| if let Step::Name(name) = step { Some(name.as_str()) } else { None })
+    }
+
+    /// The name of the struct or group that it is in.
+    pub fn parent(&self) -> Option<&str> {
+        self.names().nth_back(1)
     }
 
     /// The innermost name.
     pub fn name(&self) -> &str {
-        let name =
-            self.0.iter().rev().find_map(|step| if let Step::Name(name) = step { Some(name) } else { None });
-        name.map_or("", String::as_str)
+        self.names().next_back().unwrap_or_default()
     }
 
     /// The innermost name, with the column if it is in a grid of cells.
     pub fn name_and_column(&self) -> String {
-        match self.0.last() {
+        match self.steps.last() {
             Some(Step::Index { column: Some(column), .. }) => format!("{}_{column}", self.name()),
             _ => self.name().to_owned(),
         }
     }
 
     pub fn is_in_grid(&self) -> bool {
-        matches!(self.0.last(), Some(Step::Index { column: Some(_), .. }))
+        matches!(self.steps.last(), Some(Step::Index { column: Some(_), .. }))
     }
 
     /// Which run it belongs to: for each list around it, the list's length and its place there.
     pub fn run(&self) -> Vec<(usize, usize)> {
         let index =
             |step: &Step| if let Step::Index { row, count, .. } = step { Some((*count, *row)) } else { None };
-        self.0.iter().filter_map(index).filter(|(count, _)| *count > 1).collect()
+        let lists = self.steps.iter().filter_map(index).filter(|(count, _)| *count > 1);
+        self.run.map(|run| (0, run)).into_iter().chain(lists).collect()
     }
 
     /// The pattern for it and its like in the other runs.
@@ -59,7 +88,7 @@ impl Place {
 
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (depth, step) in self.0.iter().enumerate() {
+        for (depth, step) in self.steps.iter().enumerate() {
             match step {
                 Step::Name(name) => write!(f, "{}{name}", if depth == 0 { "" } else { "." })?,
                 Step::Index { row, column, is_cell, .. } => {
@@ -108,10 +137,12 @@ impl Pattern {
     }
 
     pub fn matches(&self, place: &Place) -> bool {
-        if place.0 == [Step::Name(self.text.clone())] {
+        // A name may have points or brackets in it.
+        let is_named = |step: &Step| matches!(step, Step::Name(name) if *name == self.text);
+        if place.steps.first().is_some_and(is_named) || place.to_string() == self.text {
             return true;
         }
-        let mut steps = place.0.iter();
+        let mut steps = place.steps.iter();
         self.tests.iter().all(|test| match test {
             Test::Name(wanted) => {
                 // A subscript that is left out stands for all.
@@ -144,8 +175,8 @@ fn tests(mut text: &str) -> Option<Vec<Test>> {
             (subscripts, text) = inside.split_once(['}', ')'])?;
             tests.push(Test::Index(subscripts.split(',').map(range).collect::<Option<_>>()?));
         } else {
-            let name = text.strip_prefix('.').unwrap_or(text);
-            let end = name.find(['.', '{', '(']).unwrap_or(name.len());
+            let name = text.strip_prefix(['.', '/']).unwrap_or(text);
+            let end = name.find(['.', '/', '{', '(']).unwrap_or(name.len());
             tests.push(Test::Name(Some(&name[..end]).filter(|name| !name.is_empty())?.to_owned()));
             text = &name[end..];
         }

@@ -4,10 +4,10 @@
 
 use std::io::{self, Read};
 
-use super::read_numbers;
-use crate::Interval;
-use crate::read::array::{Class, Scalar, Store};
+use crate::clock::Interval;
+use crate::read::array::Store;
 use crate::read::error::{ReadError, Result};
+use crate::read::scalar::{Class, Scalar, read_numbers};
 use crate::read::table::{Column, Heading, Kind, Table};
 
 /// The codes of the encodings. An extensible format has its own code at byte 24.
@@ -15,12 +15,16 @@ const INTEGER: usize = 1;
 const FLOAT: usize = 3;
 const EXTENSIBLE: usize = 0xfffe;
 
+/// What recorders that can't go back to the header write there for the length of the data.
+const UNKNOWN_LENGTHS: [std::ops::RangeInclusive<u64>; 3] =
+    [0..=0, 0x7fff_0000..=0x8000_0000, 0xffff_ff00..=0xffff_ffff];
+
 fn damaged(detail: &str) -> ReadError {
     ReadError::damaged("WAV", detail)
 }
 
 pub(crate) fn read(mut input: impl Read, store: &mut Store) -> Result<Table> {
-    let (mut start, mut format) = ([0; 12], Vec::new());
+    let (mut start, mut format, mut long) = ([0; 12], Vec::new(), Vec::new());
     input.read_exact(&mut start)?;
     if !start.ends_with(b"WAVE") {
         return Err(ReadError::unsupported("it is a RIFF file but no WAV", "Export its data as WAV or .npy"));
@@ -32,6 +36,7 @@ pub(crate) fn read(mut input: impl Read, store: &mut Store) -> Result<Table> {
         let mut chunk = input.by_ref().take(length.next_multiple_of(2));
         match &head[..4] {
             b"data" => break length,
+            b"ds64" if long.is_empty() => drop(chunk.by_ref().take(16).read_to_end(&mut long)?),
             b"fmt " if format.is_empty() => drop(chunk.by_ref().take(26).read_to_end(&mut format)?),
             _ => {}
         }
@@ -56,14 +61,31 @@ pub(crate) fn read(mut input: impl Read, store: &mut Store) -> Result<Table> {
     };
     let scale = if class == Class::Float { 1.0 } else { 0.5f64.powi(8 * bytes as i32 - 1) };
     let (mut sink, mut scaled) = (store.sink(), Vec::new());
-    read_numbers(&mut input, Scalar { class, bytes, big_endian: false }, length / bytes as u64, |values| {
+    let scalar = Scalar { class, bytes, big_endian: false };
+    let mut take = |values: &[f64]| {
         scaled.clear();
         scaled.extend(values.iter().map(|value| (value - zero) * scale));
         sink.push(&scaled)
-    })?;
+    };
+    // RF64 has the length in a chunk of its own.
+    let long = long
+        .get(8..)
+        .and_then(<[u8]>::first_chunk)
+        .map(|bytes| u64::from_le_bytes(*bytes))
+        .filter(|long| *long > 0);
+    let is_unknown = long.is_none() && UNKNOWN_LENGTHS.iter().any(|lengths| lengths.contains(&length));
+    if is_unknown && (length > 0 || u32::from_le_bytes([start[4], start[5], start[6], start[7]]) < 128) {
+        let mut piece = Vec::new();
+        while input.by_ref().take((bytes << 14) as u64).read_to_end(&mut piece)? > 0 {
+            read_numbers(&mut &piece[..], scalar, (piece.len() / bytes) as u64, &mut take)?;
+            piece.clear();
+        }
+    } else {
+        read_numbers(&mut input, scalar, long.unwrap_or(length) / bytes as u64, take)?;
+    }
     let heading = Heading {
         columns: vec![Column::new("", Kind::Number); channels],
-        step: Some(Interval { value: 1.0 / rate as f64, seconds_per_unit: Some(1.0) }),
+        step: Some(Interval { value: 1.0 / rate as f64, seconds_per_unit: Some(1.0) }.into()),
         ..Heading::default()
     };
     Ok(Table::new(heading, sink.into_rows(channels)))

@@ -1,15 +1,18 @@
 //! Excel workbooks. A sheet is written out as text, so that titles, units and remarks follow the same rules.
 
+use std::collections::HashMap;
 use std::fmt::Write;
 use std::io::{Cursor, Read, Seek};
 
 use calamine::{DataRef, ExcelDateTime, Reader, Xlsx};
+use chrono::{Datelike, NaiveDate};
 
+use crate::limits;
 use crate::read::array::Store;
-use crate::read::error::{ReadError, Result, listed, no_rows, quoted};
+use crate::read::error::{ErrorKind, ReadError, Result, listed, no_rows, quoted};
+use crate::read::options::ReadOptions;
 use crate::read::table::Table;
 use crate::read::text::{self, Separator};
-use crate::{ErrorKind, ReadOptions, limits};
 
 fn damaged(error: impl std::fmt::Display) -> ReadError {
     ReadError::damaged("Excel", error)
@@ -33,7 +36,7 @@ pub(crate) fn read(input: impl Read + Seek, options: &ReadOptions, store: &mut S
         }
         let text = Box::new(Cursor::new(as_text(&mut workbook, sheet)?));
         let part = (all.len() > 1).then(|| format!("sheet {}", quoted(sheet)));
-        match text::read_separated(text, Some(Separator::Byte(b'\t')), options, store) {
+        match text::read_separated(text, Some(Separator::Byte(b'\t')), 0, options, store) {
             Err(error) if error.kind() == ErrorKind::Missing && !named => {}
             table => tables.push((sheet, part, table)),
         }
@@ -57,6 +60,8 @@ fn as_text(workbook: &mut Xlsx<impl Read + Seek>, sheet: &str) -> Result<String>
     let too_large = || ReadError::limit("bytes in a sheet", limits::IN_MEMORY_BYTES);
     // Each cell's row, column and end within `contents`.
     let (mut places, mut contents) = (Vec::new(), String::new());
+    // Whether each column of times started as lengths of time, which may then grow past a day.
+    let mut are_lengths = HashMap::new();
     while let Some(cell) = cells.next_cell().map_err(damaged)? {
         let (row, column) = cell.get_position();
         let _ = match cell.get_value() {
@@ -67,7 +72,10 @@ fn as_text(workbook: &mut Xlsx<impl Read + Seek>, sheet: &str) -> Result<String>
             }
             DataRef::Bool(flag) => write!(contents, "{}", u8::from(*flag)),
             DataRef::Error(_) => write!(contents, "#N/A"),
-            DataRef::DateTime(stamp) => write!(contents, "{}", stamp_text(stamp)),
+            DataRef::DateTime(stamp) => {
+                let is_length = *are_lengths.entry(column).or_insert(stamp.as_f64() < YEAR);
+                write!(contents, "{}", stamp_text(stamp, is_length && stamp.as_f64() < 2.0 * YEAR))
+            }
             DataRef::SharedString(text) => write!(contents, "{}", field(text)),
             DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
                 write!(contents, "{}", field(text))
@@ -107,22 +115,43 @@ fn field(text: &str) -> String {
     if text.contains('"') { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }
 
-fn stamp_text(stamp: &ExcelDateTime) -> String {
-    if stamp.is_duration() || stamp.as_f64() < 1.0 {
-        let millis = (stamp.as_f64() * 86_400_000.0).round() as u64;
-        return format!(
-            "{}:{:02}:{:02}.{:03}",
-            millis / 3_600_000,
-            millis / 60_000 % 60,
-            millis / 1000 % 60,
-            millis % 1000
-        );
+/// Nobody measured in a spreadsheet's first year, so a smaller number of days is a length of time.
+const YEAR: f64 = 366.0;
+
+fn stamp_text(stamp: &ExcelDateTime, is_length: bool) -> String {
+    const DAY: u64 = 86_400_000_000_000;
+    let days = stamp.as_f64();
+    // The roundest time that the 15 digits of a cell allow.
+    let (nanos, slack) =
+        (days.abs().fract() * DAY as f64, 0.6 * DAY as f64 * 10f64.powf(days.abs().log10().floor() - 14.0));
+    let rounded = |unit: f64| (nanos / unit).round() * unit;
+    let nanos = [1e6, 1e5, 1e4, 1e3, 1e2, 1e1]
+        .map(rounded)
+        .into_iter()
+        .find(|round| (round - nanos).abs() <= slack)
+        .unwrap_or(nanos.round()) as u64;
+    let (whole, nanos) = ((days.abs() as u64).min(1 << 32) + nanos / DAY, nanos % DAY);
+    let (seconds, fraction) = (nanos / 1_000_000_000, nanos % 1_000_000_000);
+    let clock = |days: u64| {
+        format!(
+            "{:02}:{:02}:{:02}.{fraction:09}",
+            24 * days + seconds / 3600,
+            seconds / 60 % 60,
+            seconds % 60
+        )
+    };
+    if is_length || stamp.is_duration() || days < 1.0 {
+        return format!("{}{}", if days < 0.0 { "-" } else { "" }, clock(whole));
     }
-    let (year, month, day, hour, minute, second, milli) = stamp.to_ymd_hms_milli();
-    let date = format!("{year:04}-{month:02}-{day:02}");
-    if stamp.as_f64().fract() == 0.0 {
-        date
-    } else {
-        format!("{date}T{hour:02}:{minute:02}:{second:02}.{milli:03}")
-    }
+    // The library knows whether the workbook counts from 1900 or 1904, but rounds to a millisecond.
+    let (year, month, day, hour, ..) = stamp.to_ymd_hms_milli();
+    let date = NaiveDate::from_ymd_opt(year.into(), month.into(), day.into());
+    let date = match (hour, seconds / 3600) {
+        (0, 23) => date.and_then(|date| date.pred_opt()),
+        (23, 0) => date.and_then(|date| date.succ_opt()),
+        _ => date,
+    };
+    let date = date
+        .map_or_else(String::new, |date| format!("{:04}-{:02}-{:02}", date.year(), date.month(), date.day()));
+    if nanos == 0 { date } else { format!("{date}T{}", clock(0)) }
 }

@@ -5,11 +5,12 @@ use std::io::{self, BufReader, Read};
 
 use zip::ZipArchive;
 
+use crate::limits;
 use crate::read::array::Store;
 use crate::read::error::{ReadError, Result};
-use crate::read::limited::Limited;
+use crate::read::input::Limited;
+use crate::read::options::ReadOptions;
 use crate::read::table::Table;
-use crate::{ReadOptions, limits};
 
 type Archive = ZipArchive<BufReader<File>>;
 
@@ -41,9 +42,11 @@ pub(crate) fn read(file: File, options: &ReadOptions, store: &mut Store) -> Resu
     }
     match (is_workbook, has_arrays) {
         #[cfg(feature = "xlsx")]
-        (true, _) => super::guarded("Excel", || super::xlsx::read(archive.into_inner(), options, store)),
+        (true, _) => {
+            crate::read::error::guarded("Excel", || super::xlsx::read(archive.into_inner(), options, store))
+        }
         #[cfg(feature = "npz")]
-        (false, true) => super::npy::read_archive(archive, options, store),
+        (false, true) => read_arrays(archive, options, store),
         (false, false) => Err(ReadError::unsupported(
             "it is a zip archive, but neither .npz nor .xlsx",
             "Unpack it and give the folder, or save the sheet as .xlsx",
@@ -53,8 +56,25 @@ pub(crate) fn read(file: File, options: &ReadOptions, store: &mut Store) -> Resu
     }
 }
 
+#[cfg(feature = "npz")]
+fn read_arrays(mut archive: Archive, options: &ReadOptions, store: &mut Store) -> Result<Vec<Table>> {
+    use super::bundle::{Leaf, tables};
+    use super::selector::Place;
+
+    let mut leaves = Vec::new();
+    for index in 0..archive.len() {
+        let (name, member) = member(&mut archive, index)?;
+        let (Some(name), mut member) = (name.strip_suffix(".npy"), BufReader::new(member)) else { continue };
+        let tensor = super::npy::read_member(&mut member, options, store)?;
+        // The checksum is tested at the end of the member.
+        io::copy(&mut member, &mut io::sink())?;
+        leaves.push(Leaf { place: Place::default().named(name), tensor });
+    }
+    tables(&leaves, options)
+}
+
 /// A member's name and contents, which may not outgrow their declared size.
-pub(crate) fn member(archive: &mut Archive, index: usize) -> Result<(String, impl Read)> {
+fn member(archive: &mut Archive, index: usize) -> Result<(String, impl Read)> {
     let entry = archive.by_index(index).map_err(damaged)?;
     let (name, size) = (String::from_utf8_lossy(entry.name_raw()).into_owned(), entry.size());
     Ok((name, Limited::new(entry, size)))

@@ -1,8 +1,8 @@
 //! From a field to a number.
 
 use super::records::decode;
-use crate::Decimal;
 use crate::clock::{self, narrow};
+use crate::read::options::Decimal;
 
 /// Longer text is no number and no date.
 pub(crate) const LONGEST: usize = 400;

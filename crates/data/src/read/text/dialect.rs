@@ -1,21 +1,26 @@
 //! Working out, from its first lines, how a table of text is written.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use super::cell::{self, Readings};
 use super::fields::{self, Separator};
+use super::look::{Look, Outline, column_looks, usual_width};
 use super::records::{self, decode};
-use super::{foam, header, labview, stamp};
+use super::stamp::{self, Order, Short};
+use super::{foam, header, labview};
 use crate::clock::{self, Calendar, TimeName};
-use crate::read::error::{ReadError, Result, no_rows, quoted};
-use crate::read::table::{Column, Heading, Kind};
-use crate::{DateOrder, Decimal, ReadOptions, limits};
+use crate::limits;
+use crate::read::error::{ReadError, Result, no_rows, quoted, too_wide};
+use crate::read::options::{Decimal, ReadOptions};
+use crate::read::table::{Column, Heading, Kind, Role};
 
 /// Everything that parsing the rows needs.
 #[derive(Clone, Debug)]
 pub(crate) struct Dialect {
     pub separator: Separator,
-    pub dates: Option<DateOrder>,
+    pub dates: Option<Order>,
+    /// The first date, if the first lines didn't show at which end its two-digit year is.
+    pub unsettled: Option<Short>,
     /// The first date can be read in two ways, which does no harm for as long as it doesn't change.
     pub is_one_day: bool,
     pub columns: Vec<Spelling>,
@@ -65,7 +70,7 @@ impl Head<'_> {
         if memchr::memchr(0, &text[..text.len().min(1 << 10)]).is_some() {
             return Err(ReadError::unsupported(
                 "it is neither text nor one of the binary formats that are read",
-                "Export it as CSV, .npy, .mat, .xlsx, Parquet or WAV",
+                "Export it as CSV, .npy, .mat, HDF5, .xlsx, Parquet or WAV",
             ));
         }
         let mut counted = 0;
@@ -88,45 +93,6 @@ impl Head<'_> {
         }
         Ok(head)
     }
-}
-
-/// What a field looks like, before the dialect is known.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Look {
-    Missing,
-    Number,
-    /// A number and its unit.
-    Quantity,
-    Stamp,
-    Text,
-}
-
-impl Look {
-    pub fn of(field: &[u8]) -> Look {
-        if cell::is_missing(field) {
-            Look::Missing
-        } else if fast_float2::parse::<f64, _>(field).is_ok() || Readings::of(field).any().is_some() {
-            Look::Number
-        } else if stamp::parse(field, None).is_some() {
-            Look::Stamp
-        } else if cell::quantity(field).is_some() {
-            Look::Quantity
-        } else {
-            Look::Text
-        }
-    }
-
-    pub fn is_value(self) -> bool {
-        matches!(self, Look::Number | Look::Quantity | Look::Stamp)
-    }
-}
-
-/// Where a table's rows start and what its columns are called.
-pub(crate) struct Outline {
-    pub separator: Separator,
-    pub decimal: Option<Decimal>,
-    pub heading: Heading,
-    pub start: usize,
 }
 
 /// `separator` is given where the text was made from a sheet.
@@ -158,7 +124,10 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
             && !(is_labview && labview::is_header(line))
     };
     let rows: Vec<&[u8]> = lines[start..].iter().copied().filter(is_row).collect();
-    let looks = column_looks(&rows, separator, width);
+    let mut looks = column_looks(&rows, separator, width);
+    for (look, _) in looks.iter_mut().zip(&heading.columns).filter(|(_, column)| column.role == Role::Aside) {
+        *look = Look::Text;
+    }
     let cells = |look: Look| {
         let looks = &looks;
         rows.iter()
@@ -199,8 +168,8 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
     if brackets.iter().any(|count| *count > Some(2)) {
         heading.notes.push("read numbers in brackets as negative".to_owned());
     }
-    let dates =
-        options.dates.or_else(|| cells(Look::Stamp).find_map(|(_, cell)| stamp::parse(cell, None)?.proves));
+    let stamps: Vec<&[u8]> = cells(Look::Stamp).map(|(_, cell)| cell).collect();
+    let (dates, unsettled) = stamp::find_order(&stamps, options, &mut heading.notes);
     for (column, look) in heading.columns.iter_mut().zip(&looks) {
         column.kind = if matches!(look, Look::Stamp | Look::Text) { Kind::Text } else { Kind::Number };
     }
@@ -233,6 +202,7 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
     let dialect = Dialect {
         separator,
         dates,
+        unsettled,
         is_one_day,
         is_plain: columns
             .iter()
@@ -249,39 +219,6 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
         labview: is_labview,
     };
     Ok(Sniffed { dialect, heading, start })
-}
-
-pub(crate) fn too_wide() -> ReadError {
-    ReadError::limit("columns", limits::CHANNELS as u64)
-}
-
-/// What each column holds. A few numbers make it numbers, so that its other cells are reported, not skipped.
-pub(crate) fn column_looks(rows: &[&[u8]], separator: Separator, width: usize) -> Vec<Look> {
-    let mut counts = vec![[0u32; 5]; width];
-    for row in rows {
-        counts
-            .iter_mut()
-            .zip(separator.split(row))
-            .for_each(|(counts, field)| counts[Look::of(field) as usize] += 1);
-    }
-    let look = |&[_, numbers, quantities, stamps, texts]: &[u32; 5]| match () {
-        () if numbers + quantities + stamps + texts == 0 => Look::Missing,
-        () if quantities > numbers && stamps + texts == 0 => Look::Quantity,
-        () if 8 * numbers.max(stamps) < quantities + texts => Look::Text,
-        () if numbers >= stamps => Look::Number,
-        () => Look::Stamp,
-    };
-    counts.iter().map(look).collect()
-}
-
-/// The number of fields that most of `rows` have.
-pub(crate) fn usual_width(rows: &[&[u8]], separator: Separator) -> Result<usize> {
-    let mut votes = HashMap::<usize, usize>::new();
-    for row in rows {
-        *votes.entry(separator.split(row).take(limits::CHANNELS + 1).count()).or_default() += 1;
-    }
-    let width = votes.into_iter().max_by_key(|&(width, votes)| (votes, width)).map_or(0, |(width, _)| width);
-    if width > limits::CHANNELS { Err(too_wide()) } else { Ok(width) }
 }
 
 fn delimited(lines: &[&[u8]], tail: &[&[u8]], options: &ReadOptions) -> Result<Outline> {

@@ -1,5 +1,6 @@
 //! From a line to its fields.
 
+use super::cell;
 use super::records::{closing_quote, decode};
 use crate::clock::narrow;
 
@@ -8,7 +9,7 @@ pub(crate) enum Separator {
     Byte(u8),
     /// Any run of spaces and tabs.
     Spaces,
-    /// Spaces, tabs and the round brackets of OpenFOAM's vectors.
+    /// Spaces, tabs, commas and the round brackets of OpenFOAM's vectors.
     Brackets,
 }
 
@@ -19,7 +20,7 @@ impl Separator {
         match self {
             Separator::Byte(separator) => byte == b' ' || (byte == b'\t' && separator != b'\t'),
             Separator::Spaces => byte == b' ' || byte == b'\t',
-            Separator::Brackets => matches!(byte, b' ' | b'\t' | b'(' | b')'),
+            Separator::Brackets => matches!(byte, b' ' | b'\t' | b'(' | b')' | b','),
         }
     }
 
@@ -61,7 +62,7 @@ pub(crate) fn comment(line: &[u8]) -> Option<&[u8]> {
     let line = line.trim_ascii_start();
     // `#` alone heads a column of row numbers, and `#N/A` is a cell.
     let first = line.split(|byte| b",;\t ".contains(byte)).next()?;
-    if super::cell::is_spreadsheet_error(first) || line.starts_with(b"#,") || line.starts_with(b"#;") {
+    if cell::is_spreadsheet_error(first) || line.starts_with(b"#,") || line.starts_with(b"#;") {
         return None;
     }
     ["#", "%", "//", "!", "```"].iter().find_map(|mark| line.strip_prefix(mark.as_bytes()))
@@ -74,5 +75,5 @@ pub(crate) fn without_comment(line: &[u8]) -> &[u8] {
     let is_numbers = row.last().is_some_and(u8::is_ascii_digit)
         && row.iter().all(|byte| b"0123456789+-.,;|eE \t".contains(byte));
     let word = remark.split(|byte| b",;|\t ".contains(byte)).next().unwrap_or(remark);
-    if is_numbers && !super::cell::is_spreadsheet_error(word) { row } else { line }
+    if is_numbers && !cell::is_spreadsheet_error(word) { row } else { line }
 }

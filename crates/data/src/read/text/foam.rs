@@ -1,10 +1,11 @@
 //! OpenFOAM's `postProcessing` files, whose vectors are in brackets and whose header is a comment.
 
-use super::dialect::{Look, Outline, usual_width};
 use super::fields::{self, Separator};
+use super::look::{Look, Outline, usual_width};
 use super::records::decode;
 use crate::limits;
 use crate::read::error::{Result, no_rows};
+use crate::read::options::Decimal;
 use crate::read::table::{Column, Heading, Kind};
 
 pub(crate) fn is_foam(lines: &[&[u8]], tail: &[&[u8]]) -> bool {
@@ -16,13 +17,30 @@ pub(crate) fn is_foam(lines: &[&[u8]], tail: &[&[u8]]) -> bool {
         row.contains(&b'(') && inside.is_some_and(|inside| inside.trim_ascii().contains(&b' '))
     };
     let is_numbers = |row: &&[u8]| Separator::Brackets.split(row).all(|field| Look::of(field) != Look::Text);
+    // Version 2.2 has commas between vectors.
+    let has_other_commas = |row: &[u8]| row.windows(2).any(|pair| pair[1] == b',' && pair[0] != b')');
     tail.iter()
         .take(1)
-        .all(|row| (lists_probes(lines) || has_vector(row)) && is_numbers(row) && !row.contains(&b','))
+        .all(|row| (lists_probes(lines) || has_vector(row)) && is_numbers(row) && !has_other_commas(row))
 }
 
 fn lists_probes(lines: &[&[u8]]) -> bool {
     lines.first().is_some_and(|line| line.starts_with(b"# Probe ") && line.contains(&b'('))
+}
+
+/// The numbers of the `count` probes that have a column. Those outside the mesh may be listed and have none.
+fn probe_numbers(header: &[&[u8]], count: usize) -> Vec<u64> {
+    let texts: Vec<_> = header.iter().filter_map(|line| fields::comment(line)).map(decode).collect();
+    let heads_columns = |text: &str| {
+        let mut words = text.split_whitespace();
+        ["Time", "Probe"].contains(&words.next()?).then_some(())?;
+        words.map(|word| word.parse().ok()).collect::<Option<Vec<u64>>>()
+    };
+    let found = texts.iter().filter(|text| text.contains('(') && !text.contains("Not Found"));
+    let found =
+        found.filter_map(|text| text.trim().strip_prefix("Probe")?.split_whitespace().next()?.parse().ok());
+    let mut lists = texts.iter().rev().filter_map(|text| heads_columns(text)).chain([found.collect()]);
+    lists.find(|numbers| numbers.len() == count).unwrap_or_else(|| (0..count as u64).collect())
 }
 
 /// A word, with the items in the brackets that follow it without a space.
@@ -84,8 +102,9 @@ pub(crate) fn outline(lines: &[&[u8]], tail: &[&[u8]]) -> Result<Outline> {
     let named = || {
         let row = items(tail[0])?;
         let header = if lists_probes(lines) {
+            let numbers = probe_numbers(&lines[..start], row.len().checked_sub(1)?);
             let words =
-                (0..row.len()).map(|at| if at == 0 { "Time".to_owned() } else { format!("probe{}", at - 1) });
+                ["Time".to_owned()].into_iter().chain(numbers.iter().map(|number| format!("probe{number}")));
             words.map(|word| Item { word, items: Vec::new() }).collect()
         } else {
             lines[..start]
@@ -100,5 +119,5 @@ pub(crate) fn outline(lines: &[&[u8]], tail: &[&[u8]]) -> Result<Outline> {
     let names = named().unwrap_or_else(|| vec![String::new(); width]);
     let columns = names.into_iter().map(|name| Column::new(name, Kind::Number)).collect();
     let heading = Heading { columns, time: Some(0), ..Heading::default() };
-    Ok(Outline { separator: Separator::Brackets, decimal: Some(crate::Decimal::Point), heading, start })
+    Ok(Outline { separator: Separator::Brackets, decimal: Some(Decimal::Point), heading, start })
 }

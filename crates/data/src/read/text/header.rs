@@ -1,12 +1,14 @@
 //! Finding the header and the first row among titles, comments and units.
 
-use super::cell;
-use super::dialect::{Look, Outline, column_looks, too_wide, usual_width};
+use std::collections::HashSet;
+
 use super::fields::{self, Separator};
+use super::look::{Look, Outline, column_looks, usual_width};
+use super::{cell, settings};
 use crate::clock::{self, TimeName};
 use crate::limits;
-use crate::read::error::{ReadError, Result, counted, no_rows};
-use crate::read::table::{Column, Heading, Kind};
+use crate::read::error::{ReadError, Result, counted, no_rows, too_wide};
+use crate::read::table::{Column, Heading, Kind, Role};
 
 /// What the rows of the table look like.
 struct Shape {
@@ -127,7 +129,9 @@ impl Shape {
 /// `tail` holds some lines that are surely rows.
 pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> Result<Outline> {
     let width = usual_width(tail, separator)?;
-    let looks = column_looks(tail, separator, width);
+    let mut looks = column_looks(tail, separator, width);
+    let mut asides = settings::beside(texts, separator, width);
+    asides.iter().for_each(|&column| looks[column] = Look::Text);
     let solid: Vec<usize> = (0..width).filter(|&column| looks[column].is_value()).collect();
     let counts =
         tail.iter().map(|row| str::from_utf8(separator.split(row).next()?).ok()?.parse::<u32>().ok());
@@ -150,20 +154,37 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
             break;
         }
     }
-    let sure =
-        lines.iter().position(|line| line.values == 0 && line.names_time() && shape.could_be_header(line));
+    let is_header = |line: &Line| line.values == 0 && shape.could_be_header(line);
+    let sure = lines.iter().position(|line| line.names_time() && is_header(line)).or_else(|| {
+        // A lone number, such as a rate, is no row where the rows have several.
+        let is_lone = |line: &Line| line.values == 1 && shape.solid.len() > 2;
+        let lone = lines.iter().position(Line::is_row).filter(|&at| is_lone(&lines[at]))?;
+        (lone..lines.len())
+            .take_while(|&at| !lines[at].is_row() || is_lone(&lines[at]))
+            .find(|&at| is_header(&lines[at]))
+    });
     let row_from = |from: usize| (from..lines.len()).find(|&at| lines[at].is_row());
     let mut first = sure.and_then(row_from).or_else(|| row_from(0)).unwrap_or(lines.len());
 
     let mut heading = Heading::default();
     let mut names = Vec::new();
-    let header = choose(&shape, &lines[..first]);
+    let mut groups = Vec::new();
+    let header = choose(&shape, &lines[..first]).map(|header| lowest(&shape, &lines[..first], header));
     if let Some(header) = header {
         names.clone_from(&lines[header].names);
+        if let Some(upper) = lines[..header].last().filter(|upper| upper.values == 0) {
+            groups = stack(&shape, &upper.names, &mut names);
+        }
         let is_data = |line: &Line| {
             line.values > 0 || (line.texts == 0 && !line.names.iter().any(|name| name.starts_with('-')))
         };
         first = (header + 1..first).find(|&at| is_data(&lines[at])).unwrap_or(first);
+        // A name that has a value right below it, and no other, is a setting's.
+        if let Some(below) = lines[..first].get(header + 1) {
+            let is_setting =
+                |at: &usize| Look::of(below.names[*at].as_bytes()).is_value() && *at >= shape.needed;
+            asides.extend((0..below.names.len().min(names.len())).filter(is_setting));
+        }
         let between = (header + 1..first).find(|&at| !is_units(&lines[at], &lines[header]));
         let above = lines[..header].iter().position(Line::is_row);
         heading.notes.extend(
@@ -172,7 +193,7 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
     } else {
         while first > 0
             && lines[first - 1].is_long_enough
-            && lines[first - 1].values >= lines[first - 1].texts
+            && lines[first - 1].values >= lines[first - 1].texts.max(usize::from(!asides.is_empty()))
         {
             first -= 1;
         }
@@ -205,6 +226,18 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
     let named = names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
     let filled = tail.iter().flat_map(|row| separator.split(row).take(width).enumerate());
     let used = filled.filter(|(_, field)| !field.is_empty()).map(|(at, _)| at + 1).max().unwrap_or(0);
+    let start = lines.get(first).ok_or_else(no_rows)?.index;
+    // A remark on the first row alone, as LabVIEW writes one.
+    let opening =
+        separator.split(texts[start]).take(width).enumerate().filter(|(_, field)| !field.is_empty());
+    let opening = opening.last().map_or(0, |(at, _)| at + 1);
+    let is_lone = named == 0 && opening == used + 1 && settings::is_lone(&texts[start..], separator, used);
+    asides.extend(is_lone.then_some(used));
+    heading
+        .notes
+        .extend(is_lone.then(|| format!("skipped column {opening}, which is filled only in the first row")));
+    let used = used + usize::from(is_lone);
+    let used = asides.iter().fold(used, |used, aside| used.max(aside + 1));
     let width =
         if separator == Separator::Spaces && named > 0 { named.max(shape.needed) } else { named.max(used) };
     names.resize(width, String::new());
@@ -217,7 +250,51 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
             .filter(|_| is_units(&lines[header + 1], &lines[header]))
             .for_each(|(column, unit)| column.unit = Some(unit.clone()));
     }
-    Ok(Outline { separator, decimal: None, heading, start: lines.get(first).ok_or_else(no_rows)?.index })
+    heading.columns.iter_mut().zip(groups).for_each(|(column, group)| column.group = group);
+    for aside in asides {
+        heading.columns.get_mut(aside).into_iter().for_each(|column| column.role = Role::Aside);
+    }
+    heading.hint = settings::step(&texts[..start], separator, &heading.columns);
+    Ok(Outline { separator, decimal: None, heading, start })
+}
+
+/// The line below `header` if that names the columns which `header` only groups, or else `header`.
+fn lowest(shape: &Shape, above: &[Line], header: usize) -> usize {
+    let is_blank = |line: &Line, column: usize| line.names.get(column).is_none_or(String::is_empty);
+    let mut blanks =
+        shape.solid.iter().filter(|&&column| column > 0 && is_blank(&above[header], column)).peekable();
+    let completes = above.get(header + 1).is_some_and(|below| {
+        below.values == 0
+            && !is_units(below, &above[header])
+            && blanks.peek().is_some()
+            && blanks.all(|&column| !is_blank(below, column))
+    });
+    header + usize::from(completes)
+}
+
+/// Fills the blanks at the start of a header from the line above it. Returns what that line calls each of the other
+/// columns, if they need it to be told apart: a name there reaches to the next one, as in merged cells.
+fn stack(shape: &Shape, upper: &[String], names: &mut [String]) -> Vec<Option<String>> {
+    if shape.separator == Separator::Spaces || upper.iter().filter(|name| !name.is_empty()).count() < 2 {
+        return Vec::new();
+    }
+    let blanks = names.iter().take_while(|name| name.is_empty()).count();
+    let is_filled = upper.iter().take(blanks).any(|name| clock::time_name(name) == TimeName::Yes);
+    if is_filled {
+        names.iter_mut().zip(upper).take(blanks).for_each(|(name, upper)| name.clone_from(upper));
+    }
+    let mut group = None;
+    let groups: Vec<Option<String>> = (0..names.len())
+        .map(|column| {
+            group = upper.get(column).filter(|name| column >= blanks && !name.is_empty()).or(group);
+            group.map(|name| name.chars().take(64).collect())
+        })
+        .collect();
+    let solid = || shape.solid.iter().filter_map(|&column| Some((groups.get(column)?, &names[column])));
+    let (alone, together) =
+        (solid().map(|(_, name)| name).collect::<HashSet<_>>(), solid().collect::<HashSet<_>>());
+    let is_needed = (is_filled || alone.len() < together.len()) && together.len() == solid().count();
+    if is_needed { groups } else { Vec::new() }
 }
 
 /// The names in Tecplot's `VARIABLES = "t", "u"` or Fluent's `("t" "u")`.
@@ -251,10 +328,16 @@ fn choose(shape: &Shape, above: &[Line]) -> Option<usize> {
 fn is_units(line: &Line, header: &Line) -> bool {
     let is_time_unit = |name: &str| clock::seconds_per_unit(name).is_some();
     let is_unit = |name: &&String| {
-        name.chars().all(|c| "-=_".contains(c)) || name.starts_with(['(', '[']) || cell::is_unit(name)
+        name.chars().all(|c| "-=_".contains(c))
+            || name.starts_with(['(', '['])
+            || cell::is_unit(name)
+            || name.eq_ignore_ascii_case("sequence")
     };
+    // Settings may have their values among the units.
+    let count =
+        line.names.iter().filter(|name| line.values > 0 || !Look::of(name.as_bytes()).is_value()).count();
     let mut pairs = line.names.iter().zip(&header.names);
-    4 * line.names.iter().filter(is_unit).count() >= 3 * line.names.len()
+    4 * line.names.iter().filter(is_unit).count() >= 3 * count
         || pairs.any(|(unit, name)| is_time_unit(unit) && clock::time_name(name) != TimeName::No)
 }
 

@@ -1,14 +1,14 @@
 //! From bytes to lines, in any encoding and with any line ends.
 
 use std::borrow::Cow;
-use std::io::{self, Cursor, Read};
+use std::io::{self, Read};
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::limits;
 use crate::read::error::{ReadError, Result};
-use crate::read::format::Input;
+use crate::read::input::{Input, peek};
 
 /// A quote that doesn't close within this many bytes is an ordinary character.
 const QUOTED_BYTES: usize = 1 << 12;
@@ -16,6 +16,20 @@ const QUOTED_BYTES: usize = 1 << 12;
 /// UTF-8 where the bytes are valid as such, and otherwise Latin-1 as Windows extends it.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+}
+
+/// The input without its byte-order mark, and as UTF-8 if it was UTF-16.
+pub(crate) fn decoded(input: Input<'_>) -> Result<Input<'_>> {
+    // No library tells UTF-16 that lacks its mark, as LabVIEW and PowerShell write it.
+    let (head, input) = peek(input, |head| head.len() < 2)?;
+    let unmarked = match head[..] {
+        [1..=255, 0] => Some(UTF_16LE),
+        [0, 1..=255] => Some(UTF_16BE),
+        _ => None,
+    };
+    Ok(Box::new(
+        DecodeReaderBytesBuilder::new().encoding(unmarked).utf8_passthru(true).strip_bom(true).build(input),
+    ))
 }
 
 /// Text that has been read and not yet used.
@@ -29,24 +43,8 @@ pub(crate) struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub fn new(mut input: Input<'a>) -> Result<Source<'a>> {
-        let mut head = Vec::new();
-        input.by_ref().take(2).read_to_end(&mut head)?;
-        let encoding = match head[..] {
-            [0xff, 0xfe] | [1..=255, 0] => Some(UTF_16LE),
-            [0xfe, 0xff] | [0, 1..=255] => Some(UTF_16BE),
-            [0xef, 0xbb] => {
-                input.by_ref().take(1).read_to_end(&mut head)?;
-                head.clear();
-                None
-            }
-            _ => None,
-        };
-        if encoding.is_some() {
-            let whole = Cursor::new(std::mem::take(&mut head)).chain(input);
-            input = Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).strip_bom(true).build(whole));
-        }
-        Ok(Source { input, buffer: head, start: 0, half_ended: false, ended: false })
+    pub fn new(input: Input<'a>) -> Source<'a> {
+        Source { input, buffer: Vec::new(), start: 0, half_ended: false, ended: false }
     }
 
     pub fn pending(&self) -> &[u8] {
@@ -123,6 +121,14 @@ pub(crate) fn first_line(text: &[u8], ended: bool) -> Option<(&[u8], usize)> {
         }
     }
     (ended && !text.is_empty()).then_some((text, text.len()))
+}
+
+/// As [`first_line`], but a quote is an ordinary character.
+pub(crate) fn first_bare_line(text: &[u8], ended: bool) -> Option<(&[u8], usize)> {
+    match memchr::memchr2(b'\n', b'\r', text) {
+        Some(at) => Some((&text[..at], at + line_end(&text[at..]))),
+        None => (ended && !text.is_empty()).then_some((text, text.len())),
+    }
 }
 
 fn is_edge(byte: u8) -> bool {

@@ -46,9 +46,15 @@ enum Why {
     DoubtfulMark,
     NoStamp,
     DoubtfulDate,
+    DoubtfulYear,
 }
 
 impl Fault {
+    /// Whether it is the file's way of writing that is in doubt, and not this one cell.
+    pub fn needs_option(&self) -> bool {
+        matches!(self.why, Why::DoubtfulMark | Why::DoubtfulDate | Why::DoubtfulYear)
+    }
+
     /// Whether the cell reads as a remark, and not as a number in a form that isn't understood.
     pub fn is_remark(&self) -> bool {
         matches!(self.why, Why::Word)
@@ -74,6 +80,10 @@ impl Fault {
             Why::DoubtfulDate => ReadError::ambiguous(
                 format!("{cell} could have its day or its month first"),
                 "Give --dates dmy or --dates mdy",
+            ),
+            Why::DoubtfulYear => ReadError::ambiguous(
+                format!("{cell} could have its year first or last"),
+                "Give --dates ymd, --dates dmy or --dates mdy",
             ),
         }
     }
@@ -238,8 +248,25 @@ impl Dialect {
         }
     }
 
+    /// The cells of a line that is no row, as far as they were ended by a separator and can be read.
+    pub fn salvage(&self, line: &[u8]) -> Vec<f64> {
+        let ended = self.separator.split(line).count().saturating_sub(1);
+        let cell = |(spelling, field): (&Spelling, &[u8])| match spelling.kind {
+            Kind::Text => f64::NAN,
+            Kind::Number => spelling.number(field).unwrap_or(f64::NAN),
+            Kind::Stamp(calendar) => self.stamp(field, calendar).unwrap_or(f64::NAN),
+        };
+        let mut cells: Vec<f64> =
+            self.columns.iter().zip(self.separator.split(line).take(ended)).map(cell).collect();
+        cells.resize(self.columns.len(), f64::NAN);
+        cells
+    }
+
     fn stamp(&self, field: &[u8], calendar: Calendar) -> Result<f64, Why> {
         let stamp = stamp::parse(field, self.dates).ok_or(Why::NoStamp)?;
+        if self.unsettled.zip(stamp.short).is_some_and(|(first, own)| first.leaps_to(own)) {
+            return Err(Why::DoubtfulYear);
+        }
         let day = |seconds: i64| seconds.div_euclid(86400);
         let is_dated = stamp.style != Style::TimeOfDay;
         let is_another_day = is_dated && day(stamp.seconds) != day(calendar.origin);

@@ -1,0 +1,73 @@
+//! The classic NetCDF formats. NetCDF-4 is HDF5.
+
+use std::ops::Range;
+use std::path::Path;
+
+use netcdf_reader::{NcAttribute, NcFile, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable};
+
+use super::bundle::{self, Leaf};
+use super::selector::Place;
+use super::variable::{self, Attributes, Source, Variable};
+use crate::read::array::Store;
+use crate::read::error::{ReadError, Result, guarded};
+use crate::read::options::ReadOptions;
+use crate::read::table::Table;
+
+fn damaged(error: impl std::fmt::Display) -> ReadError {
+    ReadError::damaged("NetCDF", error)
+}
+
+struct Numbers<'a>(&'a NcFile, &'a str);
+
+impl Source for Numbers<'_> {
+    fn read(&mut self, ranges: &[Range<usize>], out: &mut Vec<f64>) -> Result<()> {
+        let slice = |range: &Range<usize>| NcSliceInfoElem::Slice {
+            start: range.start as u64,
+            end: range.end as u64,
+            step: 1,
+        };
+        let slab = self.0.read_variable_slice_as_f64(
+            self.1,
+            &NcSliceInfo { selections: ranges.iter().map(slice).collect() },
+        );
+        out.extend(slab.map_err(damaged)?.iter());
+        (out.len() == ranges.iter().map(Range::len).product::<usize>())
+            .then_some(())
+            .ok_or_else(|| damaged("two variables of one name"))
+    }
+}
+
+fn attributes(all: &[NcAttribute]) -> Attributes {
+    Attributes {
+        texts: all.iter().filter_map(|each| Some((each.name.clone(), each.value.as_string()?))).collect(),
+        numbers: all.iter().filter_map(|each| Some((each.name.clone(), each.value.as_f64_vec()?))).collect(),
+    }
+}
+
+pub(crate) fn read(path: &Path, options: &ReadOptions, store: &mut Store) -> Result<Vec<Table>> {
+    let leaves = guarded("NetCDF", || {
+        let file = NcFile::open(path).map_err(damaged)?;
+        let grid = attributes(file.global_attributes().map_err(damaged)?).grid();
+        let variables = file.variables().map_err(damaged)?.iter();
+        let variables = variables.map(|own| Variable { grid, ..describe(&file, own) });
+        variable::leaves(variables.collect(), options, store)
+    })?;
+    bundle::tables(&leaves.into_iter().flatten().collect::<Vec<Leaf>>(), options)
+}
+
+fn describe<'a>(file: &'a NcFile, own: &'a NcVariable) -> Variable<'a> {
+    Variable {
+        shape: own.shape().into_iter().map(|length| length as usize).collect(),
+        dimensions: own.dimensions.iter().map(|dimension| Some(dimension.name.clone())).collect(),
+        coordinate: own.is_coordinate_variable().then(|| own.name.clone()),
+        attributes: attributes(&own.attributes),
+        signed_bits: match own.dtype {
+            NcType::Byte => Some(8),
+            NcType::Short => Some(16),
+            NcType::Int => Some(32),
+            _ => None,
+        },
+        source: if own.dtype == NcType::Char { Err("text") } else { Ok(Box::new(Numbers(file, &own.name))) },
+        ..Variable::unusable(Place::default().named(&own.name), "")
+    }
+}
