@@ -50,6 +50,8 @@ pub(crate) struct Output {
     /// Target channels by source channels: forcing that reaches both directly.
     #[serde(deserialize_with = "read_matrix")]
     pub direct: Matrix,
+    /// The mean square of what this adds to the ties in the joint rows, were the source as strong there as in its runs.
+    pub reach: f64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -86,7 +88,7 @@ impl Link {
         // The forcing differs between the two sets' days, by as much as the tied modes' power does.
         let level = congruent(&states, &from.moment).trace()
             / to.covariance_of(ties.iter().map(|tie| tie.to)).trace();
-        let output = Output { states, direct: Matrix::zeros(to.width(), from.width()) };
+        let output = Output { states, direct: Matrix::zeros(to.width(), from.width()), reach: 0.0 };
         Self {
             ties,
             outputs: [output.clone(), output],
@@ -110,12 +112,12 @@ impl Link {
                 && tie.to < to.rates.len()
                 && tie.factor.norm() < LARGEST
                 && (0.0..LARGEST).contains(&tie.variance)
-        }) && self
-            .outputs
+        }) && self.outputs.iter().all(|output| {
+            fits(&output.states, from.size())
+                && fits(&output.direct, from.width())
+                && (0.0..LARGEST).contains(&output.reach)
+        }) && [&self.doubt, &self.unseen]
             .iter()
-            .all(|output| fits(&output.states, from.size()) && fits(&output.direct, from.width()))
-            && [&self.doubt, &self.unseen]
-                .iter()
-                .all(|matrix| fits(matrix, to.width()) && matrix.diagonal().min() >= 0.0)
+            .all(|matrix| fits(matrix, to.width()) && matrix.diagonal().min() >= 0.0)
     }
 }

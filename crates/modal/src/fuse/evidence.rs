@@ -26,6 +26,8 @@ pub(crate) struct Evidence {
     pub all: Sums,
     /// The mean covariance of the state.
     pub covariance: Matrix,
+    /// Its least covariance, which is nearest to that of a settled filter.
+    pub settled: Matrix,
     pub rows: usize,
 }
 
@@ -122,6 +124,11 @@ fn summed(tables: Vec<Table>, length: usize, size: usize, rows: usize) -> Eviden
     // Rows count for less while the filter is still finding the state.
     let usual = 2.0 * median(tables.iter().flat_map(|table| table.doubts.iter().copied()));
     let weigh = |&doubt: &f64| if doubt > usual { (usual / doubt).powi(2) } else { 1.0 };
+    let least = tables
+        .iter()
+        .flat_map(|table| table.covariances.iter().map(|(row, own)| (table.doubts[*row], own)))
+        .min_by(|a, b| a.0.total_cmp(&b.0));
+    let settled = least.map_or_else(|| Matrix::zeros(size, size), |(_, own)| own.clone());
     let (mut all, mut weights) = (Vec::new(), Vec::new());
     let (mut covariance, mut counted) = (Matrix::zeros(size, size), 0.0);
     for table in tables {
@@ -148,6 +155,7 @@ fn summed(tables: Vec<Table>, length: usize, size: usize, rows: usize) -> Eviden
         folds: (0..FOLDS).map(|fold| sums(fold * rows / FOLDS, (fold + 1) * rows / FOLDS)).collect(),
         all: sums(0, rows),
         covariance: covariance / counted,
+        settled,
         rows,
     }
 }

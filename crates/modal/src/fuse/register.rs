@@ -131,7 +131,11 @@ impl Route<'_> {
 
     fn output(&self, map: &Matrix) -> Output {
         let direct = map.columns(self.from.size(), self.from.width()).into_owned();
-        Output { states: map.columns(0, self.from.size()) + product(&direct, &self.from.observation), direct }
+        Output {
+            states: map.columns(0, self.from.size()) + product(&direct, &self.from.observation),
+            direct,
+            reach: 0.0,
+        }
     }
 
     /// The covariance in the target of the ties' own error, when the source is as strong as in its runs.
@@ -211,7 +215,11 @@ pub(crate) fn register(
     );
     let tunings = [filtered, smoothed].map(|evidence| route.tuned(&maps, evidence));
     for ((output, evidence), tuning) in link.outputs.iter_mut().zip(evidence).zip(tunings) {
-        *output = route.output(&route.corrected(&map, &evidence.all, tuning)?);
+        let corrected = route.corrected(&map, &evidence.all, tuning)?;
+        let added = (&corrected - &map).resize_horizontally(route.features + width, 0.0);
+        let reach =
+            congruent(&added, &evidence.all.products).trace().abs() / (evidence.all.weight * strength);
+        *output = Output { reach, ..route.output(&corrected) };
     }
 
     // The jackknife over the folds sees errors of the ties that last longer than a row.
@@ -239,8 +247,12 @@ pub(crate) fn register(
         doubt = link.doubt.trace(),
         unseen = link.unseen.trace()
     );
-    // What the filter was bound to miss in quiet joint rows comes of noise, and doesn't grow with the signal.
-    let bound = missed.inf(&expected(&link, filtered).diagonal());
-    link.accuracy.measured = Some(errors(&(&missed - bound * (1.0 - strength.min(1.0))), &usual));
+    // What the filter was bound to miss while it settled, or for noise in quiet joint rows, is no error of the route.
+    let whole = expected(&link, filtered).diagonal().add_scalar(f64::MIN_POSITIVE);
+    let settled =
+        (congruent(&link.outputs[0].states, &filtered.settled) + &link.unseen * strength).diagonal();
+    let lasting = (settled.component_div(&whole) * strength.min(1.0)).map(|share| share.min(1.0));
+    let bound = missed.inf(&whole);
+    link.accuracy.measured = Some(errors(&(&missed - &bound + bound.component_mul(&lasting)), &usual));
     Some(Registered { link, check: Some(check), looseness, rows: smoothed.rows })
 }

@@ -23,6 +23,10 @@ const SHARED_ITERATIONS: [usize; 2] = [2, 40];
 const DIRECT: usize = 12;
 /// A step that gains less log-likelihood than this for each mode moves no estimate by as much as its scatter.
 const CONVERGED: f64 = 0.25;
+/// The sum over all lags of the squared correlations of the noise's score, which is about a second difference.
+const NEARLY_WHITE: f64 = 1.6;
+/// Samples whose products are summed together: few enough to stay in the cache.
+const BLOCK: usize = 512;
 /// No covariance changes by more than this factor in a step.
 const STRIDE: f64 = 10.0;
 
@@ -47,18 +51,26 @@ impl Summary {
         let colour = steady.whitener().clone().try_inverse()?;
         let summarise = |piece: &Matrix| {
             let pass = steady.smooth(piece, &spread)?;
-            let white = &pass.innovations - transposed_product(steady.gain(), &pass.adjoints);
-            let mut stacked = Matrix::zeros(2 * size + piece.nrows(), piece.ncols());
-            stacked.rows_mut(0, size).copy_from(&pass.states);
-            stacked.rows_mut(size, size).copy_from(&pass.adjoints);
-            stacked
-                .rows_mut(2 * size, piece.nrows())
-                .copy_from(&transposed_product(steady.whitener(), &white));
+            let products = |first: usize| {
+                let count = BLOCK.min(piece.ncols() - first);
+                let adjoints = pass.adjoints.columns(first, count).into_owned();
+                let white =
+                    pass.innovations.columns(first, count) - transposed_product(steady.gain(), &adjoints);
+                let mut stacked = Matrix::zeros(2 * size + piece.nrows(), count);
+                stacked.rows_mut(0, size).copy_from(&pass.states.columns(first, count));
+                stacked.rows_mut(size, size).copy_from(&adjoints);
+                stacked
+                    .rows_mut(2 * size, piece.nrows())
+                    .copy_from(&transposed_product(steady.whitener(), &white));
+                square(&stacked)
+            };
+            let blocks: Vec<Matrix> =
+                (0..piece.ncols()).into_par_iter().step_by(BLOCK).map(products).collect();
             Some(Self {
                 rows: piece.ncols(),
                 pieces: 1,
                 log_likelihood: pass.log_likelihood,
-                products: square(&stacked),
+                products: blocks.into_iter().reduce(|a, b| a + b)?,
                 starts: pass.states.column(0).iter().map(|x| x * x).collect(),
                 innovation: congruent(&colour, &square(&pass.innovations)).trace(),
             })
@@ -97,11 +109,20 @@ pub(crate) struct Freedom {
 }
 
 /// A covariance after one step, from the second moment of its disturbance's score and what that is expected to be.
-/// `caution` runs from 0, MacKay's fixed-point step, to 1, the slow but sure step of expectation–maximisation.
-fn stepped(covariance: &Matrix, seen: &Matrix, expected: &Matrix, caution: f64) -> Option<Matrix> {
+/// `caution` runs from 0, MacKay's fixed-point step, to 1, the slow but sure step of expectation–maximisation. Where the
+/// score is nearly white, as the noise's is, the step may be as long as Fisher's scoring makes it.
+fn stepped(
+    covariance: &Matrix,
+    seen: &Matrix,
+    expected: &Matrix,
+    caution: f64,
+    is_white: bool,
+) -> Option<Matrix> {
     let root = mapped(covariance, |value| value.max(0.0).sqrt())?;
-    let scale =
-        mapped(&congruent(&root, expected), |value| (value + caution * (1.0 - value)).max(1e-12).powf(-0.5))?;
+    let scale = mapped(&congruent(&root, expected), |value| {
+        let known = (value + caution * (1.0 - value)).max(1e-12);
+        (known * if is_white { (NEARLY_WHITE * known).clamp(0.01, 1.0) } else { 1.0 }).powf(-0.5)
+    })?;
     let change = congruent(&scale, &congruent(&root, &(seen - expected)));
     Some(congruent(&root, &mapped(&change, |value| (1.0 + value).clamp(1.0 / STRIDE, STRIDE))?))
 }
@@ -120,14 +141,14 @@ pub(crate) fn step(old: &Dynamics, summary: &Summary, freedom: Freedom, caution:
 
     let pushes = mean(size, size, (size, size));
     new.forcing = if freedom.shared {
-        stepped(&old.forcing, &pushes, &information, caution)?
+        stepped(&old.forcing, &pushes, &information, caution, false)?
     } else {
         let own = |matrix| Matrix::from_diagonal(&circular(matrix));
-        own(&stepped(&own(&old.forcing), &own(&pushes), &own(&information), caution)?)
+        own(&stepped(&own(&old.forcing), &own(&pushes), &own(&information), caution, false)?)
     };
     let gain = product(steady.gain(), steady.whitener());
     let expected = gram(steady.whitener()) + congruent(&gain.transpose(), &information);
-    let noise = stepped(&old.noise, &mean(2 * size, 2 * size, (width, width)), &expected, caution)?;
+    let noise = stepped(&old.noise, &mean(2 * size, 2 * size, (width, width)), &expected, caution, true)?;
     new.noise = mapped(&noise, |value| value.max(EXACT))?;
 
     if freedom.modes {
@@ -164,7 +185,7 @@ fn climb(
         let trial = trial.and_then(|trial| Some((Summary::new(&trial, pieces)?, trial)));
         let gain =
             trial.as_ref().map_or(f64::NEG_INFINITY, |(new, _)| new.log_likelihood - summary.log_likelihood);
-        tracing::trace!(iteration, gain, caution, ?freedom);
+        tracing::trace!(iteration, gain, caution, freedom.modes, freedom.shared, noise = best.noise.trace());
         match trial {
             Some(trial) if gain > 0.0 => ((summary, best), caution) = (trial, caution / 2.0),
             _ if caution == 1.0 => break,

@@ -191,16 +191,18 @@ fn analogue_share(pieces: &[(&Matrix, Matrix)], found: &Realisation, variance: f
 
 /// The squared error of forecasting by the most alike moment, relative to that of the linear forecast.
 fn analogues(pieces: &[(&Matrix, Matrix)], misses: &[Matrix], horizon: usize) -> f64 {
-    // A point is a few delayed rows from before the forecast was made.
+    // A point is a few channels of a few delayed rows from before the forecast was made.
+    let stride = pieces[0].0.nrows().div_ceil(TAPS + 1);
     let (mut points, mut places) = (Vec::new(), Vec::new());
     for (index, ((piece, states), miss)) in pieces.iter().zip(misses).enumerate() {
         let (lags, spacing) = (piece.ncols() - states.ncols(), horizon.div_ceil(4));
         for sample in (TAPS * spacing).saturating_sub(lags)..miss.ncols() {
-            (0..TAPS).for_each(|tap| points.extend(&piece.column(lags + sample - 1 - tap * spacing)));
+            let delayed = |tap| piece.column(lags + sample - 1 - tap * spacing).into_iter().step_by(stride);
+            points.extend((0..TAPS).flat_map(delayed).copied());
             places.push((index, sample));
         }
     }
-    let points: Vec<&[f64]> = points.chunks_exact(TAPS * pieces[0].0.nrows()).collect();
+    let points: Vec<&[f64]> = points.chunks_exact(TAPS * pieces[0].0.nrows().div_ceil(stride)).collect();
     let miss = |(piece, sample): (usize, usize)| misses[piece].column(sample);
     let outcome = |(piece, sample): (usize, usize)| {
         pieces[piece].0.column(pieces[piece].0.ncols() - misses[piece].ncols() + sample)

@@ -8,6 +8,9 @@ const POOR: f64 = 0.3;
 /// Nor one that is expected to err by this many times the route's stated error, as while the filter settles.
 const UNSETTLED: f64 = 3.0;
 
+/// A correction with more than this many times its mean square in the joint rows is an extrapolation, and fades out.
+const FAMILIAR: f64 = 25.0;
+
 /// One estimate of the target.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -47,6 +50,7 @@ pub(crate) struct Decoder {
     functions: Vec<f64>,
     state: Vec<f64>,
     residual: Vec<f64>,
+    tied: Vec<f64>,
     /// The state's covariance as the target sees it, and half of that product.
     seen: Matrix,
     half: Matrix,
@@ -60,6 +64,7 @@ impl Decoder {
         Self {
             with_covariance: false,
             values: vec![0.0; width],
+            tied: vec![0.0; width],
             covariance: vec![0.0; width * width],
             functions,
             state: vec![f64::NAN; 2 * target.places.len()],
@@ -75,6 +80,16 @@ impl Decoder {
         self.values.copy_from_slice(&target.zero);
         accumulate(&mut self.values, 1.0, view(&output.states), column(belief.state));
         accumulate(&mut self.values, 1.0, view(&output.direct), column(&self.residual));
+        if let Some(plain) = &target.plain {
+            self.tied.copy_from_slice(&target.zero);
+            accumulate(&mut self.tied, 1.0, view(plain), column(belief.state));
+            let added: f64 = self.values.iter().zip(&self.tied).map(|(own, tied)| (own - tied).powi(2)).sum();
+            let share = (FAMILIAR * output.reach * belief.strength / added).min(1.0);
+            self.values
+                .iter_mut()
+                .zip(&self.tied)
+                .for_each(|(own, tied)| *own = tied + share * (*own - tied));
+        }
         for tie in &target.ties {
             let own = tie.factor * amplitude(belief.state, tie.from);
             self.functions[1 + 2 * tie.to..][..2].copy_from_slice(&[own.re, own.im]);

@@ -16,6 +16,9 @@ const SETTLED_A_PERIOD: f64 = 0.05;
 const SAME_STEP: f64 = 0.05;
 /// A normalised innovation above this is a hit or a fault, and no draw from the forcing.
 const SURPRISE: f64 = 30.0;
+/// While a hit lasts, the rows follow no mode, and fitting them exactly would set close modes against each other. So this
+/// share of a surprise counts as noise, which fades by the second factor in each row.
+const FOG: [f64; 2] = [0.3, 0.85];
 /// The share of the recent corrections that each row keeps.
 const RECENT: f64 = 0.8;
 /// A state or a variance beyond this is of no use, and soon overflows.
@@ -52,6 +55,8 @@ pub(crate) struct Filter {
     present: Vec<bool>,
     whitener: Matrix,
     innovation_variance: f64,
+    /// The variance that is added to each channel's noise.
+    fog: f64,
     variances: Vec<f64>,
     recent: Vec<f64>,
     /// What the modes gain over `forcing_span` at level one.
@@ -91,6 +96,7 @@ impl Filter {
             present: vec![false; width],
             whitener: Matrix::zeros(width, width),
             innovation_variance: 0.0,
+            fog: 0.0,
             variances: vec![0.0; size],
             recent: vec![0.0; size],
             forcing: Matrix::zeros(size, size),
@@ -112,6 +118,7 @@ impl Filter {
         self.state.fill(0.0);
         self.recent.fill(0.0);
         self.variances.fill(0.0);
+        self.fog = 0.0;
         self.gain.covariance.copy_from(&system.prior);
         if !with_zeros {
             (system.modal()..self.state.len()).for_each(|zero| self.gain.covariance[(zero, zero)] = 0.0);
@@ -150,7 +157,8 @@ impl Filter {
         }
         turn(&mut self.state, self.factors.iter().copied());
         turn(&mut self.recent, self.factors.iter().copied());
-        self.monitor.fade(self.factors.iter().map(Complex64::norm_sqr).fold(0.0, f64::max));
+        self.monitor
+            .fade(self.factors.iter().map(Complex64::norm_sqr).fold(0.0, f64::max), system.slowest * span);
         if self.settled.is_none() {
             self.advance_covariance(system);
         }
@@ -229,6 +237,7 @@ impl Filter {
                 self.advance_covariance(system);
             }
             let share = 4.0 * squares / system.power;
+            self.fog = self.fog.max(FOG[0] * squares / cells);
             self.gain.covariance.zip_apply(&system.prior, |own, prior| *own += share * prior);
             self.refresh(system);
             self.innovate(system, row, cells);
@@ -247,14 +256,21 @@ impl Filter {
         self.state.iter_mut().zip(&*change).for_each(|(own, by)| *own = flushed(*own + by));
         let recent = self.recent.iter_mut().zip(&change[..system.modal()]);
         recent.for_each(|(own, by)| *own = flushed(RECENT * *own + by));
-        self.monitor.note(normalised, missed, system.strength(&self.state));
+        let moved = row
+            .iter()
+            .zip(&system.zero)
+            .zip(&self.state[system.modal()..])
+            .map(|((cell, zero), own)| cell - zero - own);
+        let shown = moved.filter(|x| !x.is_nan()).map(|x| x * x).sum::<f64>() * row.len() as f64 / cells;
+        self.monitor.note(normalised, missed, system.strength(&self.state), shown / system.variance);
         self.is_started = true;
 
         if self.settled.is_none() {
             let correction = view(&self.gain.correction);
             accumulate(self.gain.covariance.as_mut_slice(), -1.0, correction, correction.transpose());
             self.gain.covariance.fill_upper_triangle_with_lower_triangle();
-            self.settled = (self.has_settled(system) && is_same).then_some(self.span);
+            self.fog = if self.fog > SETTLED * system.noise.trace() { FOG[1] * self.fog } else { 0.0 };
+            self.settled = (self.has_settled(system) && is_same && self.fog == 0.0).then_some(self.span);
         }
         if self.monitor.tune(system, product, length, normalised) {
             self.settled = None;
@@ -273,6 +289,7 @@ impl Filter {
         let (Scratch { factor, wide, .. }, width) = (&mut self.scratch, self.present.len());
         assign(wide.as_mut_slice(), view(&system.observation), view(&self.gain.covariance));
         factor.copy_from(&system.noise);
+        (0..width).for_each(|channel| factor[(channel, channel)] += self.fog);
         accumulate(factor.as_mut_slice(), 1.0, view(wide), view(&system.observation).transpose());
         self.innovation_variance = factor.trace();
         // Elimination on the innovation's covariance gives L⁻¹ row by row, and skips the empty cells.
@@ -297,7 +314,7 @@ impl Filter {
     }
 
     fn has_settled(&mut self, system: &System) -> bool {
-        let slowest = system.rates.iter().map(|rate| rate.norm() * self.span).fold(f64::INFINITY, f64::min);
+        let slowest = system.slowest * self.span;
         let (tolerance, floor) = (SETTLED.min(SETTLED_A_PERIOD * slowest / TAU), 1e-6 * system.noise.trace());
         let mut has_settled = true;
         for (axis, before) in self.variances.iter_mut().enumerate() {

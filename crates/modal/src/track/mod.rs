@@ -15,7 +15,7 @@ pub(crate) use filter::Filter;
 pub(crate) use smooth::{Knowledge, smooth};
 pub(crate) use system::System;
 
-use crate::algebra::turn;
+use crate::algebra::{accumulate, column, turn, view};
 
 /// The bound on a scaled cell, which keeps the squares of absurd values finite.
 const LARGEST_CELL: f64 = 1e6;
@@ -157,11 +157,6 @@ impl Tracker {
         let mut state = self.filter.state.clone();
         turn(&mut state, self.system.rates.iter().map(|rate| (rate * span).exp()));
         row.copy_from_slice(&self.system.zero);
-        crate::algebra::accumulate(
-            row,
-            1.0,
-            crate::algebra::view(&self.system.observation),
-            crate::algebra::column(&state),
-        );
+        accumulate(row, 1.0, view(&self.system.observation), column(&state));
     }
 }

@@ -1,6 +1,9 @@
 //! Running statistics of a filter's innovations: how strong the day is, and whether the rows agree with the model.
 
+use std::f64::consts::TAU;
+
 use super::system::System;
+use crate::algebra::Matrix;
 
 /// The rows over which variances are averaged: a tenth of their scatter is left.
 const MEMORY: f64 = 64.0;
@@ -30,8 +33,11 @@ pub(crate) struct Monitor {
     /// The sum of innovation times earlier corrections, and its variance if the gain were right.
     lag: (f64, f64),
     rows: f64,
-    /// The strength that the signal would have, had the last surprise not come.
+    /// The strength before the last surprise, for as long as that matters, and whether the signal is now far below it.
     before_surprise: f64,
+    is_silent: bool,
+    /// The highest recent strength of the channels themselves.
+    peak: f64,
 }
 
 impl Monitor {
@@ -43,19 +49,26 @@ impl Monitor {
         lag: (0.0, 0.0),
         rows: 0.0,
         before_surprise: 0.0,
+        is_silent: false,
+        peak: 0.0,
     };
 
     pub fn note_surprise(&mut self) {
         self.before_surprise = self.before_surprise.max(self.strength);
     }
 
-    /// Lets time pass in which the state's power would fall to this share at most.
-    pub fn fade(&mut self, share: f64) {
-        self.before_surprise *= share.min(1.0);
+    /// Lets time pass in which the slowest mode's power falls to `share`, and that mode turns by `angle`.
+    pub fn fade(&mut self, share: f64, angle: f64) {
+        self.before_surprise *= share.min(1.0) * if self.is_silent { 1.0 } else { 1.0 - 1.0 / MEMORY };
+        self.peak *= 1.0 - (angle / TAU).min(1.0 / MEMORY);
     }
 
-    /// Takes one row's normalised innovation, its unexplained squares and the updated state's strength.
-    pub fn note(&mut self, normalised: f64, missed: f64, strength: f64) {
+    /// Takes one row's normalised innovation, its unexplained squares, and the strength of the updated state and of the row.
+    pub fn note(&mut self, normalised: f64, missed: f64, strength: f64, shown: f64) {
+        // After a hit, modes that nearly cancel may be far stronger than anything that the channels show.
+        self.peak = self.peak.max(shown);
+        let strength = strength.min(4.0 * self.peak);
+        self.is_silent = strength < SILENCE * self.before_surprise;
         self.rows += 1.0;
         self.scale += (normalised - self.scale) / MEMORY;
         self.missed += (missed - self.missed) / (MEMORY / 4.0);
@@ -72,9 +85,7 @@ impl Monitor {
             return false;
         }
         // Forcing is at most a little stronger than the signal suggests, or enough to renew a free mode in a hundred steps.
-        let trace = |matrix: &crate::algebra::Matrix| {
-            (0..system.modal()).map(|axis| matrix[(axis, axis)]).sum::<f64>()
-        };
+        let trace = |matrix: &Matrix| (0..system.modal()).map(|axis| matrix[(axis, axis)]).sum::<f64>();
         let most = (NOTCH * NOTCH * self.strength.max(1.0))
             .max(0.01 * trace(&system.prior) / trace(&system.forcing).max(1e-100));
         let least = self.strength.clamp(1e-6, 1.0) / (NOTCH * NOTCH);
@@ -91,6 +102,6 @@ impl Monitor {
     pub fn is_consistent(&self, system: &System) -> bool {
         let allowed =
             ALIEN * system.innovation * self.strength.max(1.0) + HARMLESS * self.strength * system.power;
-        self.missed <= allowed && self.strength >= SILENCE * self.before_surprise
+        self.missed <= allowed && !self.is_silent
     }
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use nalgebra::DVector;
 use num_complex::Complex64;
 
-use crate::algebra::{Matrix, axes, circular};
+use crate::algebra::{Matrix, assign, axes, circular, column, view};
 use crate::dynamics::Dynamics;
 use crate::link::{Accuracy, Link, Output, Tie, tied};
 
@@ -34,6 +34,10 @@ pub(crate) struct System {
     /// What a mode's squared modulus gives the first source's channels, and the sum of that in its runs.
     pub strengths: Vec<f64>,
     pub power: f64,
+    /// The summed variance of all sources' channels in their runs.
+    pub variance: f64,
+    /// The least modulus of a rate.
+    pub slowest: f64,
     /// The summed variance of the sources' innovations in their own runs.
     pub innovation: f64,
     pub target: Target,
@@ -43,6 +47,8 @@ pub(crate) struct System {
 pub(crate) struct Target {
     /// From the whole state and all sources' channels: filtered, then smoothed.
     pub outputs: Vec<Output>,
+    /// The same through the ties alone, if a regression corrects them.
+    pub plain: Option<Matrix>,
     pub zero: Vec<f64>,
     /// The covariance of what no filter can know, when the source is as strong as in its own runs.
     pub misfit: Matrix,
@@ -105,8 +111,15 @@ impl System {
                 (ZERO_SPREAD, ZERO_DRIFT * noise[(channel, channel)]);
         }
         let strength = |pole: usize| lead.observation.columns(2 * pole, 2).norm_squared() / 2.0;
+        let variance = |set: &Dynamics| set.covariance_of(0..set.rates.len()).trace();
         let innovation = |set: &Dynamics| set.innovation + set.row_noise().trace() - set.noise.trace();
         Self {
+            slowest: rates.iter().map(|rate| rate.norm()).fold(f64::INFINITY, f64::min),
+            variance: shares
+                .iter()
+                .map(|share| variance(&sets[share.set]))
+                .sum::<f64>()
+                .max(f64::MIN_POSITIVE),
             rates,
             step: lead.step,
             forcing,
@@ -155,9 +168,11 @@ impl System {
         let widened = |output: &Output| Output {
             states: output.states.clone().resize_horizontally(size, 0.0),
             direct: output.direct.clone().resize_horizontally(width, 0.0),
+            reach: output.reach,
         };
         let (mut outputs, mut ties): (Vec<Output>, _) =
             (main.outputs.iter().map(widened).collect(), main.ties.clone());
+        let mut plain = tied(&main.ties, &sets[lead], &sets[to]).resize_horizontally(size, 0.0);
         let mut own_places = places[lead].clone();
         for share in &shares[1..] {
             let (set, between, top) = (&sets[share.set], link(lead, share.set), share.channels.start);
@@ -171,9 +186,8 @@ impl System {
             for &tie in &link(share.set, to).ties {
                 if let Some(pole) = here(tie.from).filter(|_| ties.iter().all(|known| known.to != tie.to)) {
                     let shape = tied(&[tie], set, &sets[to]).columns(2 * tie.from, 2).into_owned();
-                    outputs
-                        .iter_mut()
-                        .for_each(|output| output.states.columns_mut(2 * pole, 2).copy_from(&shape));
+                    let maps = outputs.iter_mut().map(|output| &mut output.states).chain([&mut plain]);
+                    maps.for_each(|map| map.columns_mut(2 * pole, 2).copy_from(&shape));
                     ties.push(Tie { from: pole, ..tie });
                 }
             }
@@ -201,6 +215,7 @@ impl System {
         let whole: f64 = exposure.iter().enumerate().map(|(pole, own)| 2.0 * own * usual[2 * pole]).sum();
         system.target = Target {
             exposure: exposure.iter().map(|own| own / whole.max(1e-100)).collect(),
+            plain: outputs.iter().any(|output| output.reach > 0.0).then_some(plain),
             outputs,
             zero: sets[to].zero.clone(),
             misfit: &main.doubt + &main.unseen * still,
@@ -229,7 +244,6 @@ impl System {
 
     /// Writes what a state leaves of a row that is in this system's order, with zero for an empty cell.
     pub fn residual(&self, state: &[f64], row: &[f64], residual: &mut [f64]) {
-        use crate::algebra::{assign, column, view};
         assign(residual, view(&self.observation), column(state));
         for ((left, cell), zero) in residual.iter_mut().zip(row).zip(&self.zero) {
             *left = if cell.is_nan() { 0.0 } else { cell - zero - *left };
