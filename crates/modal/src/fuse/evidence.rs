@@ -2,7 +2,7 @@
 
 use crate::algebra::{Matrix, median, square};
 use crate::dynamics::Dynamics;
-use crate::track::{Filter, Knowledge, System, feed, smooth};
+use crate::track::{Filter, Knowledge, System, smooth};
 use crate::{Joint, Run};
 
 /// The blocks of consecutive rows that are held out in turn.
@@ -91,11 +91,21 @@ fn follow(system: &System, source: &Run, target: &Run, zero: &[f64], longest: us
 
     let (empty, modal) = (vec![f64::NAN; source.width()], system.modal());
     let cells = |event: usize| events[event].1.map_or(&empty[..], |row| source.row(row));
-    let is_alone = events.len() == 1;
     let give = |filter: &mut Filter, event: usize| {
-        let before = event.checked_sub(1).map(|before| events[before].0);
-        feed(system, filter, before, Some(events[event].0).filter(|_| !is_alone), cells(event))
+        filter.step(
+            system,
+            event.checked_sub(1).map(|before| events[event].0 - events[before].0),
+            cells(event),
+        )
     };
+    // A first pass finds the table's own zeros. Their slow settling would be mistaken for something that regression can mend.
+    let mut filter = Filter::new(system);
+    if events.len() >= OWN_ZERO {
+        (0..events.len()).for_each(|event| _ = give(&mut filter, event));
+    }
+    let zeros = filter.state[modal..].to_vec();
+    filter.reset(system, false);
+    filter.state[modal..].copy_from_slice(&zeros);
     let (mut tables, mut residual) = ([Table::default(), Table::default()], empty.clone());
     let note = |event: usize, known: &Knowledge| {
         let Some(row) = events[event].2 else { return };
@@ -116,7 +126,7 @@ fn follow(system: &System, source: &Run, target: &Run, zero: &[f64], longest: us
                 .push((0..modal).map(|axis| covariance[(axis, axis)] * system.strengths[axis / 2]).sum());
         }
     };
-    smooth(system, &mut Filter::new(system), (events.len(), keep), give, note);
+    smooth(system, &mut filter, (events.len(), keep), give, note);
     tables
 }
 

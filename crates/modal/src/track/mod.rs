@@ -41,13 +41,7 @@ fn gather(system: &System, row: &[f64], own: &mut [f64]) {
 }
 
 /// Gives a row to the filter, and returns whether it went on from the one before.
-pub(crate) fn feed(
-    system: &System,
-    filter: &mut Filter,
-    before: Option<f64>,
-    time: Option<f64>,
-    row: &[f64],
-) -> bool {
+fn feed(system: &System, filter: &mut Filter, before: Option<f64>, time: Option<f64>, row: &[f64]) -> bool {
     let span =
         time.zip(before).map(|(now, before)| now - before).filter(|span| (0.0..f64::INFINITY).contains(span));
     if span.is_none() {
