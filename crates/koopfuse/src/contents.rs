@@ -4,9 +4,9 @@ use std::fmt;
 
 use crate::engine::answer::Accuracy;
 use crate::engine::dynamics::Engine;
-use crate::engine::findings::Findings;
+use crate::engine::choice::Solution;
+use crate::engine::link::Link;
 use crate::engine::residual::ResidualRegression;
-use crate::engine::task::Task;
 use crate::explain::picture::of_set;
 use crate::picture::SetPicture;
 use crate::prepare::codec::Codec;
@@ -21,6 +21,7 @@ pub(crate) struct Contents {
     pub sets: Vec<Sensor>,
     pub joints: Vec<RawJoint>,
     pub engine: Engine,
+    pub links: Vec<Link>,
 }
 
 pub(crate) struct Sensor {
@@ -35,8 +36,9 @@ pub(crate) struct Sensor {
 }
 
 impl Contents {
-    pub fn new(task: &Task, engine: Engine, findings: Findings) -> Self {
-        let summary = Summary::new(task, &findings);
+    pub fn new(solution: Solution) -> Self {
+        let summary = Summary::new(&solution);
+        let Solution { ref task, engine, findings, links, .. } = solution;
         let (mut pictures, mut sets) = (Vec::new(), Vec::new());
         for (index, (set, found)) in task.sets.iter().zip(findings.sets).enumerate() {
             pictures.push(of_set(task, index, found.fitted.as_ref()));
@@ -48,12 +50,13 @@ impl Contents {
                 samples: set.samples.clone(),
             });
         }
-        Self { summary, pictures, sets, joints: task.joints.raw.clone(), engine }
+        Self { summary, pictures, sets, joints: task.joints.raw.clone(), engine, links }
     }
 
     /// Whether the parts agree in size, so that no later step can index out of bounds.
     pub fn is_sound(&self) -> bool {
-        let (shapes, count) = (self.engine.shapes(), self.sets.len());
+        let (widths, count) = (self.widths(), self.sets.len());
+        let shapes = self.engine.shapes().unwrap_or_else(|| widths.iter().map(|&width| (width, 0)).collect());
         let channels = |set: usize| self.summary.sets[set].channels.len();
         let is_sensor = |(set, sensor): (usize, &Sensor)| {
             sensor.codec.is_sound(channels(set))
@@ -73,8 +76,14 @@ impl Contents {
             && axes.len() == self.engine.axes().len()
             && axes.iter().all(|axis| axis.coordinate < self.summary.coordinates.len())
             && self.sets.iter().enumerate().all(is_sensor)
+            && self.links.iter().all(|link| link.is_sound(&widths))
             && self.joints.iter().all(is_joint)
             && self.pictures.iter().all(|picture| picture.is_sound(axes.len()))
+    }
+
+    /// Each set's number of scores.
+    pub fn widths(&self) -> Vec<usize> {
+        self.sets.iter().map(|set| set.codec.width()).collect()
     }
 
     pub fn named(&self, set: usize) -> Named<'_> {

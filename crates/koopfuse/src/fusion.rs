@@ -1,5 +1,6 @@
 //! The settings of a fit, and the order of its stages.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -16,7 +17,7 @@ use crate::prepare::joint::{Joints, Located};
 use crate::prepare::names::{Header, Named};
 use crate::prepare::remote::{Runs, Store};
 use crate::prepare::set::Prepared;
-use crate::prepare::statistics::Statistics;
+use crate::prepare::statistics::{Plan, Statistics};
 use crate::spectrum::Spectrum;
 use crate::summary::Method;
 use crate::text::listed;
@@ -98,19 +99,33 @@ impl Fusion {
         let surveys = self.survey()?;
         let located = self.locate(&surveys)?;
         let unit = surveys.iter().find_map(Statistics::unit);
-        let sets = self.prepare(surveys, |_| unit)?;
-        let joints = Joints::new(&located, &sets, unit, &self.cancel)?;
+        let prepare = |surveys: Vec<Statistics>, in_full: bool| {
+            let sets = self.prepare(surveys, |_| unit, in_full)?;
+            let mut joints = Joints::new(&located, &sets, unit, &self.cancel)?;
+            if self.method == Method::Auto {
+                joints.hold_out(&sets);
+            }
+            Ok::<_, Error>((sets, joints))
+        };
+        let ((sets, joints), fuller) = (prepare(surveys, self.method == Method::Paired)?, OnceCell::new());
         let task = self.task(&sets, &joints, unit);
-        let found = choice::fit(self.method, &task);
+        let in_full = || {
+            if self.method == Method::Paired || sets.iter().all(Prepared::is_full) {
+                return Ok(task.clone());
+            } else if fuller.get().is_none() {
+                let _ = fuller.set(prepare(sets.iter().map(|set| set.statistics.clone()).collect(), true)?);
+            }
+            Ok(fuller.get().map_or(task.clone(), |(sets, joints)| self.task(sets, joints, unit)))
+        };
+        let found = choice::fit(self.method, &task, &in_full);
         self.proceed()?;
-        let (engine, findings) = found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?;
-        Ok(Model(Arc::new(Contents::new(&task, engine, findings))))
+        Ok(Model(Arc::new(Contents::new(found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?))))
     }
 
     /// What each set's own runs say about the dynamics, in its own unit of time. Joint data are not needed.
     pub fn spectra(&self) -> Result<Vec<Spectrum>> {
         let _span = tracing::info_span!("spectra", sets = self.sets.len()).entered();
-        let (sets, joints) = (self.prepare(self.survey()?, Statistics::unit)?, Joints::default());
+        let (sets, joints) = (self.prepare(self.survey()?, Statistics::unit, false)?, Joints::default());
         let spectrum = |set: &Prepared| {
             self.proceed()?;
             let task = self.task(std::slice::from_ref(set), &joints, set.statistics.unit());
@@ -164,14 +179,20 @@ impl Fusion {
         &self,
         surveys: Vec<Statistics>,
         unit: impl Fn(&Statistics) -> Option<f64>,
+        in_full: bool,
     ) -> Result<Vec<Prepared<'_>>> {
         let mut sets = Vec::new();
         for ((name, store), statistics) in self.sets.iter().zip(surveys) {
             // Delays count rows, so they must mean the same here as in a file to predict from.
             let has_delays =
                 self.delays_of(name).map_or(statistics.codec().live.len() == 1, |count| count > 0);
-            let (may_skip, unit) = (!(self.method == Method::Paper && has_delays), unit(&statistics));
-            let set = Prepared::new(name, store, statistics, unit, may_skip, &self.cancel);
+            let plan = match in_full {
+                true => Plan::Full,
+                false if self.method == Method::Paper && has_delays => Plan::Consecutive,
+                false => Plan::Compact,
+            };
+            let unit = unit(&statistics);
+            let set = Prepared::new(name, store, statistics, unit, plan, &self.cancel);
             sets.push(set.map_err(|halt| halt.worded(|why| unusable(name, why).into()))?);
         }
         Ok(sets)

@@ -34,13 +34,13 @@ pub struct Trace {
     pub time: Vec<f64>,
     /// What was measured.
     pub data: Vec<f64>,
-    /// What the model makes of it. Empty in a refusal.
+    /// What the model makes of it. Empty in a refusal and in a paired model.
     pub fit: Vec<f64>,
 }
 
 impl SetPicture {
     pub(crate) fn is_sound(&self, axes: usize) -> bool {
-        let is_trace = |trace: &Trace| [trace.data.len(), trace.fit.len()] == [trace.time.len(); 2];
+        let is_trace = |trace: &Trace| trace.data.len() == trace.time.len() && [0, trace.time.len()].contains(&trace.fit.len());
         self.states.len() == axes
             && self.states.iter().all(|values| values.len() == self.points.len())
             && [0, axes].contains(&self.joint_states.len())

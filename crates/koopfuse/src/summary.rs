@@ -7,18 +7,35 @@ use crate::spectrum::{Coordinate, Spectrum};
 /// The version of the model file that is written, and the latest that can be read.
 pub(crate) const FORMAT_VERSION: u32 = 2;
 
-/// How to find the coordinates.
+/// How to learn the way from one set to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Method {
-    /// The best that there is, which is [`Method::Refined`].
+    /// The dynamics, corrected by regression as far as held-out joint rows bear that out. Where there are no dynamics to be
+    /// had, it is [`Method::Paired`] if the joint rows support that.
     #[default]
     Auto,
     /// The procedure of Williams, Rowley, Mezić and Kevrekidis (2015). It needs data without noise.
     Paper,
-    /// A fit over whole trajectories, with eigenvalues shared between the sets.
+    /// The dynamics alone: a fit over whole trajectories, with eigenvalues shared between the sets.
     Refined,
+    /// A regression from one set's history to another's readings, on the joint rows alone. It gives no forecast.
+    Paired,
+}
+
+/// What carries a route.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Part {
+    /// The dynamics alone.
+    #[default]
+    Dynamics,
+    /// The dynamics, blended with a regression on the joint rows.
+    Corrected,
+    /// A regression on the joint rows alone.
+    Paired,
 }
 
 /// A model's findings. It prints on one screen, and serialises as `koopfuse inspect --json`.
@@ -29,7 +46,7 @@ pub enum Method {
 pub struct Summary {
     /// The version of the file that the model was read from, or else of the one that it would be saved as.
     pub format_version: u32,
-    /// The method that ran: never [`Method::Auto`].
+    /// The method that ran: never [`Method::Auto`]. [`RouteSummary::part`] says where regression corrects the dynamics.
     pub method: Method,
     /// The kind of dynamics, in plain words.
     pub dynamics: String,
@@ -107,4 +124,10 @@ pub struct RouteSummary {
     pub pointwise_error: Option<f64>,
     /// Why the route is refused, or what it needs.
     pub note: Option<String>,
+    /// What carries it.
+    #[serde(default)]
+    pub part: Part,
+    /// Whether its error was measured on joint rows that the fit held out. If not, it is predicted from the model.
+    #[serde(default)]
+    pub measured: bool,
 }

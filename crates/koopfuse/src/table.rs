@@ -67,6 +67,10 @@ impl Table {
         self.values.extend_from_slice(row);
     }
 
+    pub fn drop_first(&mut self, rows: usize) {
+        self.values.drain(..rows * self.width);
+    }
+
     pub fn clear(&mut self) {
         self.values.clear();
     }

@@ -8,7 +8,7 @@ mod states;
 mod verdict;
 mod words;
 
-use koopfuse::{Model, Refusal, Score};
+use koopfuse::{Method, Model, Refusal, Score};
 
 use crate::page::Page;
 
@@ -19,10 +19,14 @@ pub fn model_page(model: &Model, score: Option<&Score>) -> String {
     verdict::fitted(&mut page, summary, score);
     let spectra: Vec<_> = summary.sets.iter().map(|set| &set.spectrum).collect();
     let unit = words::time_unit(summary.seconds_per_time_unit);
-    spectra::section(&mut page, &spectra, &summary.coordinates, &unit);
-    states::coordinates(&mut page, &summary.axes, pictures);
-    sets::fit(&mut page, &summary.sets, pictures, &unit);
-    states::coverage(&mut page, &summary.axes, pictures);
+    if summary.method == Method::Paired {
+        sets::recordings(&mut page, pictures, sets::PAIRED);
+    } else {
+        spectra::section(&mut page, &spectra, &summary.coordinates, &unit);
+        states::coordinates(&mut page, &summary.axes, pictures);
+        sets::fit(&mut page, &summary.sets, pictures, &unit);
+        states::coverage(&mut page, &summary.axes, pictures);
+    }
     if let Some(score) = score {
         held_out::section(&mut page, score);
     }
@@ -34,6 +38,6 @@ pub fn refusal_page(refusal: &Refusal) -> String {
     let mut page = Page::new();
     verdict::refused(&mut page, refusal);
     spectra::section(&mut page, &refusal.spectra.iter().collect::<Vec<_>>(), &[], "");
-    sets::recordings(&mut page, &refusal.sets);
+    sets::recordings(&mut page, &refusal.sets, sets::REFUSED);
     page.finish()
 }

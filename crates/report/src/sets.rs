@@ -7,6 +7,12 @@ use crate::page::{LOW, Page, TALL};
 use crate::states;
 use crate::words::{labelled, number, percent};
 
+/// What to look for in the recordings of a refused fit, and of a paired model.
+pub(crate) const REFUSED: &str = "Each dot is a recorded row. Dynamics that can be fused leave a ring, a spiral, a band or a fan of curves; \
+         a shapeless cloud is noise, and a folded tangle is chaos. Joint rows should lie on the data.";
+pub(crate) const PAIRED: &str = "Each dot is a recorded row. The regression learnt from the joint rows alone, so its \
+    estimates are sound among the crosses. Where there are only dots, they are an extrapolation.";
+
 pub(crate) fn fit(page: &mut Page, sets: &[SetSummary], pictures: &[SetPicture], unit: &str) {
     page.heading("Does the model fit the recordings?");
     let row = |set: &SetSummary| {
@@ -36,15 +42,14 @@ pub(crate) fn fit(page: &mut Page, sets: &[SetSummary], pictures: &[SetPicture],
     );
 }
 
-pub(crate) fn recordings(page: &mut Page, pictures: &[SetPicture]) {
+pub(crate) fn recordings(page: &mut Page, pictures: &[SetPicture], how_to_read: &str) {
     if pictures.is_empty() {
         return;
     }
     page.heading("What was recorded?");
     let view = |(set, picture)| states::view(picture, |dots| dots.colour(Colour::series(set)));
     page.figure(
-        "Each dot is a recorded row. Dynamics that can be fused leave a ring, a spiral, a band or a fan of curves; \
-         a shapeless cloud is noise, and a folded tangle is chaos. Joint rows should lie on the data.",
+        how_to_read,
         TALL,
         pictures.iter().enumerate().map(view).collect(),
     );

@@ -1,6 +1,6 @@
 //! What a page opens with: whether to believe the model, and how far.
 
-use koopfuse::{Method, Refusal, RouteSummary, Score, Summary};
+use koopfuse::{Method, Part, Refusal, RouteSummary, Score, Summary};
 
 use crate::page::{Page, Tone};
 use crate::words::{NONE, percent};
@@ -13,9 +13,13 @@ const SLACK: f64 = 3.0;
 pub(crate) fn fitted(page: &mut Page, summary: &Summary, score: Option<&Score>) {
     let errors: Vec<f64> = summary.routes.iter().filter_map(|route| route.expected_error).collect();
     let (tone, headline) = judge(summary, &errors, score);
-    let method = if summary.method == Method::Paper { "published" } else { "refined" };
-    let mut sentences =
-        vec![expectation(&errors), format!("The {method} method found: {}.", summary.dynamics)];
+    let found = if summary.method == Method::Paired {
+        "The model has no dynamics: it is a regression on the joint rows.".into()
+    } else {
+        let method = if summary.method == Method::Paper { "published" } else { "refined" };
+        format!("The {method} method found: {}.", summary.dynamics)
+    };
+    let mut sentences = vec![expectation(&errors), found];
     sentences.extend(score.map(|score| format!("Scored on held-out data. {}", score.verdict)));
     page.verdict(tone, headline, &sentences);
 
@@ -23,13 +27,20 @@ pub(crate) fn fitted(page: &mut Page, summary: &Summary, score: Option<&Score>) 
         let with_history = route.expected_error.map_or("refused".into(), percent);
         let others =
             [route.pooled_error, route.pointwise_error].map(|error| error.map_or(NONE.into(), percent));
-        [route.from.clone(), route.to.clone(), with_history].into_iter().chain(others).collect()
+        let part = match route.part {
+            Part::Corrected => "dynamics and regression".into(),
+            Part::Paired => "regression".into(),
+            other => format!("{other:?}").to_lowercase(),
+        };
+        let known = if route.measured { "measured" } else { "predicted" };
+        [route.from.clone(), route.to.clone(), part, known.into(), with_history].into_iter().chain(others).collect()
     };
-    let header = ["From", "To", "Worst channel", "All channels", "Worst, without history"];
-    page.table(2, &header, &summary.routes.iter().map(row).collect::<Vec<_>>());
+    let header = ["From", "To", "By", "Error is", "Worst channel", "All channels", "Worst, without history"];
+    page.table(4, &header, &summary.routes.iter().map(row).collect::<Vec<_>>());
     page.paragraph(
         "An error is the root-mean-square miss, as a share of how much the signal itself varies. \
-         Guessing the mean would score 100%.",
+         Guessing the mean would score 100%. A measured error is from joint rows that the fit held out, \
+         and a predicted one is from the model.",
     );
     let note =
         |route: &RouteSummary| Some(format!("{} to {}: {}", route.from, route.to, route.note.as_ref()?));

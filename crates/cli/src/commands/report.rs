@@ -29,6 +29,9 @@ pub(crate) struct Report {
     /// The sensor set in FILE to estimate
     #[arg(long, value_name = "B", requires = "file")]
     to: Option<String>,
+    /// Use each row's later rows too, in the estimate of FILE
+    #[arg(long, requires = "file")]
+    smooth: bool,
     /// Write the page here, or - for standard output
     #[arg(short, long, value_name = "PAGE")]
     output: PathBuf,
@@ -44,7 +47,7 @@ impl Report {
         if let Some((file, to)) = self.file.as_ref().zip(self.to.as_ref()) {
             let (route, options) = open_route(&model, &self.from, to, &self.reading, true)?;
             let held_out = read_table(file, &options)?.into_recording()?;
-            score = Some(with_progress("Scoring", || route.score(&held_out))?);
+            score = Some(with_progress("Scoring", || route.smooth(self.smooth).score(&held_out))?);
         }
         write_page(&self.output, || koopfuse_report::model_page(&model, score.as_ref()))
     }

@@ -19,6 +19,9 @@ pub(crate) struct Score {
     /// Treat every row on its own, without its history
     #[arg(long)]
     pointwise: bool,
+    /// Use each row's later rows too
+    #[arg(long, conflicts_with = "pointwise")]
+    smooth: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -30,6 +33,6 @@ impl Score {
     pub fn run(self) -> Result {
         let (route, options) = self.route.open(&self.reading, true)?;
         let held_out = read_table(&self.route.file, &options)?.into_recording()?;
-        print(&with_progress("Scoring", || route.pointwise(self.pointwise).score(&held_out))?, self.json)
+        print(&with_progress("Scoring", || route.pointwise(self.pointwise).smooth(self.smooth).score(&held_out))?, self.json)
     }
 }

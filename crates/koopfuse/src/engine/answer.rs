@@ -1,5 +1,7 @@
 //! An engine's estimate of one row, and the errors to expect of it.
 
+use crate::table::is_complete;
+
 /// One row's estimate of the target's scores. What a method doesn't know is empty.
 #[derive(Clone, Copy)]
 pub(crate) struct Answer<'a> {
@@ -8,6 +10,19 @@ pub(crate) struct Answer<'a> {
     pub functions: &'a [f64],
     pub state: &'a [f64],
     pub trusted: bool,
+}
+
+impl Answer<'_> {
+    pub const NONE: Self = Self { scores: &[], covariance: &[], functions: &[], state: &[], trusted: false };
+
+    /// The same, but untrusted if its row is unlike the recorded ones.
+    pub fn doubted_unless(self, is_usual: bool) -> Self {
+        Self { trusted: self.trusted && is_usual, ..self }
+    }
+
+    pub fn is_known(&self) -> bool {
+        !self.scores.is_empty() && is_complete(self.scores)
+    }
 }
 
 /// The errors to expect on a route, relative to the target's fluctuation.

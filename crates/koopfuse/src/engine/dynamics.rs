@@ -7,6 +7,8 @@ use super::{paper, refined};
 pub(crate) enum Engine {
     Paper(paper::Engine),
     Refined(koopfuse_refine::Model),
+    /// There are no dynamics, and regressions do all the work.
+    Paired,
 }
 
 impl Engine {
@@ -15,25 +17,28 @@ impl Engine {
         match self {
             Engine::Paper(engine) => engine.axes(),
             Engine::Refined(model) => refined::axes(model),
+            Engine::Paired => Vec::new(),
         }
     }
 
-    /// For each set, its number of scores, and of the functions that an [`Answer`] has.
-    pub fn shapes(&self) -> Vec<(usize, usize)> {
+    /// For each set, its number of scores, and of the functions that an [`Answer`] has. `None` if any would do.
+    pub fn shapes(&self) -> Option<Vec<(usize, usize)>> {
         match self {
-            Engine::Paper(engine) => engine.shapes(),
+            Engine::Paper(engine) => Some(engine.shapes()),
             Engine::Refined(model) => {
-                (0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect()
+                Some((0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect())
             }
+            Engine::Paired => None,
         }
     }
 
-    pub fn filter(&self, from: &[usize], to: usize, with_covariance: bool) -> Filter {
+    pub fn filter(&self, from: &[usize], to: usize, with_covariance: bool) -> Option<Filter> {
         match self {
-            Engine::Paper(engine) => Filter::Paper(engine.stream(from, to)),
+            Engine::Paper(engine) => Some(Filter::Paper(engine.stream(from, to))),
             Engine::Refined(model) => {
-                Filter::Refined(Box::new(model.tracker(from, to).with_covariance(with_covariance)))
+                Some(Filter::Refined(Box::new(model.tracker(from, to).with_covariance(with_covariance))))
             }
+            Engine::Paired => None,
         }
     }
 }
@@ -60,6 +65,13 @@ impl Filter {
             Filter::Paper(_) => None,
             Filter::Refined(tracker) => Some(tracker.ahead(time).into()),
         }
+    }
+
+    /// Estimates each row of a block from all of them, as far as the method can, and from no earlier ones.
+    pub fn smooth(&mut self, times: &[f64], rows: &[f64], mut visit: impl FnMut(Answer)) {
+        self.reset();
+        let rows = rows.chunks_exact((rows.len() / times.len().max(1)).max(1));
+        times.iter().zip(rows).for_each(|(&time, row)| visit(self.push(Some(time), row)));
     }
 
     pub fn reset(&mut self) {

@@ -7,7 +7,7 @@ use super::answer::Accuracy;
 use super::residual::ResidualRegression;
 use crate::error::Halt;
 use crate::spectrum::Coordinate;
-use crate::summary::Method;
+use crate::summary::{Method, Part};
 
 pub(crate) struct Findings<'a> {
     pub method: Method,
@@ -28,6 +28,15 @@ pub(crate) struct SetFindings<'a> {
     /// With this set as the source, for each target's scores.
     pub accuracy: Vec<Accuracy>,
     pub fitted: Option<Fitted<'a>>,
+}
+
+/// What one route rests on.
+pub(crate) struct Basis {
+    pub from: usize,
+    pub to: usize,
+    pub part: Part,
+    /// Whether its error was measured on joint rows that were held out.
+    pub is_measured: bool,
 }
 
 /// What one set's own runs show.
@@ -60,6 +69,8 @@ pub(crate) enum Note {
     Noisy(usize),
     /// Delays were given to a method that has no use for them.
     IdleDelays(Vec<usize>),
+    /// The model is a regression alone. With what stopped the dynamics, if they were sought.
+    OnlyPaired(Option<Box<Cause>>),
 }
 
 /// Why an engine has no model, with the eigenvalues of the sets that it got to.
@@ -68,6 +79,7 @@ pub(crate) struct Obstacle {
     pub spectra: Vec<(usize, Eigenvalues)>,
 }
 
+#[derive(Clone)]
 pub(crate) enum Cause {
     Refined(koopfuse_refine::Cause),
     Paper(koopfuse_paper::Error),
@@ -80,6 +92,31 @@ pub(crate) enum Cause {
     },
     /// Two sets both need delays, but at different rates.
     DelayRates([usize; 2]),
+    /// There is no regression, nor any dynamics if those were sought.
+    Unpaired { dynamics: Option<Box<Cause>>, shortfall: Shortfall },
+}
+
+/// Why the joint rows support no regression.
+#[derive(Clone, Copy)]
+pub(crate) enum Shortfall {
+    /// With the time for which they should be recorded.
+    TooShort { rows: usize, needed: f64 },
+    /// With the least error on held-out rows.
+    Unrelated { rows: usize, error: f64 },
+}
+
+impl Cause {
+    /// Whether another engine may yet make something of the data.
+    pub fn leaves_hope(&self) -> bool {
+        use koopfuse_refine::Cause::{Cancelled, Input, Unlinked};
+        matches!(self, Cause::Refined(own) if !matches!(own, Cancelled | Input(_) | Unlinked { .. }))
+    }
+
+    /// Whether the recordings are at odds with each other, as they are when one of them is faulty.
+    pub fn is_conflict(&self) -> bool {
+        use koopfuse_refine::Cause::{Contradiction, Mismatch, Noise};
+        matches!(self, Cause::Refined(Mismatch { .. } | Contradiction { .. } | Noise { .. }))
+    }
 }
 
 pub(crate) type Outcome<T> = Result<T, Halt<Obstacle>>;

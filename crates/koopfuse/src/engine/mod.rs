@@ -2,10 +2,14 @@
 
 pub(crate) mod answer;
 pub(crate) mod choice;
+mod correct;
 pub(crate) mod dynamics;
 pub(crate) mod findings;
+pub(crate) mod link;
+mod paired;
 pub(crate) mod paper;
 pub(crate) mod refined;
 pub(crate) mod residual;
 mod residual_fit;
+pub(crate) mod stream;
 pub(crate) mod task;

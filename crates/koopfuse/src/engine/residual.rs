@@ -1,7 +1,7 @@
 //! From a method's estimate of the scores to every channel's value and uncertainty.
 
 use super::answer::{Answer, Errors};
-use crate::prepare::codec::{Codec, MOST_SCORES};
+use crate::prepare::codec::{Codec, MOST_FULL_SCORES};
 use crate::table::{Table, dot};
 
 /// What the scores miss is mostly higher harmonics, which an error in the state moves about this many times as far.
@@ -57,6 +57,12 @@ impl ResidualRegression {
             .sqrt()
     }
 
+    /// The variance of each score's white noise.
+    pub fn score_noise(&self, codec: &Codec) -> Vec<f64> {
+        let along = |axis: &[f64]| axis.iter().zip(&self.noise).map(|(loading, noise)| loading * loading * noise).sum();
+        codec.projection.as_ref().map_or(self.noise.clone(), |wide| wide.axes.rows().map(along).collect())
+    }
+
     pub fn is_sound(&self, live: usize, functions: usize) -> bool {
         let fits = |Correction { coefficients, span }: &Correction| {
             span.as_ref().is_none_or(|span| span.has_width(live) && span.len() <= live)
@@ -94,7 +100,7 @@ impl ResidualRegression {
                 _ if covariance.is_empty() => (error * weight * codec.spread[channel]).powi(2),
                 None => covariance[place * (width + 1)],
                 Some(projection) => {
-                    let mut loadings = [0.0; MOST_SCORES];
+                    let mut loadings = [0.0; MOST_FULL_SCORES];
                     loadings
                         .iter_mut()
                         .zip(projection.axes.column(place))

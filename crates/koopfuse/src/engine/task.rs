@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 use crate::prepare::joint::Joints;
 use crate::prepare::set::Prepared;
 
+#[derive(Clone)]
 pub(crate) struct Task<'a> {
     pub sets: &'a [Prepared<'a>],
     pub joints: &'a Joints,

@@ -1,19 +1,20 @@
 //! Estimating one row at a time, without allocating.
 
 use std::fmt;
+use std::ops::Range;
 
 use super::route::Route;
 use crate::contents::Sensor;
 use crate::engine::answer::Answer;
-use crate::engine::dynamics::Filter;
+use crate::engine::stream::Stream;
 use crate::error::{Result, input};
-use crate::table::is_complete;
+use crate::explain::routes::no_forecast;
 
 /// Answers each row as it arrives, from that row and its history. Once running it doesn't allocate.
 #[derive(Clone)]
 pub struct Estimator {
     route: Route,
-    stream: Filter,
+    stream: Stream,
     /// The first and the latest time stamp since the history began.
     clock: Option<(f64, f64)>,
     /// The sources' scores, side by side.
@@ -46,7 +47,7 @@ struct Output {
 
 impl Output {
     fn write(&mut self, Sensor { codec, residual, .. }: &Sensor, answer: &Answer) -> Row<'_> {
-        let (live, is_known) = (codec.live.len(), is_complete(answer.scores));
+        let (live, is_known) = (codec.live.len(), answer.is_known());
         if is_known {
             residual.values(
                 codec,
@@ -79,7 +80,7 @@ impl Estimator {
         let sources = route.from.iter().map(|&set| &contents.sets[set].codec);
         let widest = sources.clone().map(|codec| codec.live.len()).fold(outputs, usize::max);
         Self {
-            stream: contents.engine.filter(&route.from, route.to, route.has_sd),
+            stream: Stream::new(&contents.engine, &contents.links, &contents.widths(), &route.from, route.to, route.has_sd),
             clock: None,
             scores: vec![0.0; sources.map(|codec| codec.width()).sum()],
             output: Output {
@@ -99,11 +100,24 @@ impl Estimator {
     /// the last one starts a new history.
     pub fn push(&mut self, time: Option<f64>, row: &[f64]) -> Result<Row<'_>> {
         let (time, is_usual) = self.take(time, row)?;
-        let contents = self.route.contents();
+        Ok(self.answer(time, is_usual))
+    }
+
+    /// The estimate of the row that was last [taken](Self::take).
+    pub(super) fn answer(&mut self, time: Option<f64>, is_usual: bool) -> Row<'_> {
         let answer = self.stream.push(time, &self.scores);
-        Ok(self
-            .output
-            .write(&contents.sets[self.route.to], &Answer { trusted: answer.trusted && is_usual, ..answer }))
+        self.output.write(&self.route.contents().sets[self.route.to], &answer.doubted_unless(is_usual))
+    }
+
+    /// That row's scores.
+    pub(super) fn scores(&self) -> &[f64] {
+        &self.scores
+    }
+
+    /// Estimates the rows `kept` of a block of scores from all its rows.
+    pub(super) fn smooth(&mut self, times: &[f64], scores: &[f64], is_usual: &[bool], kept: Range<usize>, mut visit: impl FnMut(Row<'_>)) {
+        let target = &self.route.contents().sets[self.route.to];
+        self.stream.smooth(times, scores, kept, |row, answer| visit(self.output.write(target, &answer.doubted_unless(is_usual[row]))));
     }
 
     /// Forgets the history, as between two runs.
@@ -116,7 +130,7 @@ impl Estimator {
     pub(crate) fn ahead(&mut self, time: f64) -> Result<Row<'_>> {
         match self.stream.ahead(time - self.clock.map_or(0.0, |(first, _)| first)) {
             Some(answer) => Ok(self.output.write(&self.route.contents().sets[self.route.to], &answer)),
-            None => input("the published method doesn't forecast. Fit the model with the default method."),
+            None => Err(no_forecast(self.route.contents().summary.method)),
         }
     }
 
@@ -128,7 +142,7 @@ impl Estimator {
     }
 
     /// Scores a row. Returns its time since the history began, and whether it is like the recorded rows.
-    fn take(&mut self, time: Option<f64>, mut row: &[f64]) -> Result<(Option<f64>, bool)> {
+    pub(super) fn take(&mut self, time: Option<f64>, mut row: &[f64]) -> Result<(Option<f64>, bool)> {
         if row.len() != self.route.inputs().len() {
             return input(format!(
                 "a row has {} values, but the route takes {}.",

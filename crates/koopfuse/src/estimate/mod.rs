@@ -4,3 +4,4 @@ pub(crate) mod estimator;
 pub(crate) mod predict;
 pub(crate) mod route;
 mod score;
+pub(crate) mod smoother;

@@ -41,13 +41,19 @@ impl Estimate {
 
 impl Route {
     /// Estimates the target for each row, whose channels are matched by name. With time stamps each row's history is
-    /// used, but never a later row.
+    /// used, but no later row unless the route is to [`smooth`](Self::smooth).
     pub fn predict(&self, recording: &Recording) -> Result<Estimate> {
         let _span = tracing::info_span!("predict", rows = recording.rows()).entered();
         let mut estimate =
             Estimate::new(self.outputs().to_vec(), recording.time().map(<[f64]>::to_vec), self.has_sd);
-        let mut estimator = self.estimator();
-        self.feed(recording, |time, row| estimator.push(time, row).map(|row| estimate.push(row)))?;
+        if self.is_smoothed {
+            let mut smoother = self.smoother();
+            self.feed(recording, |time, row| smoother.push(time, row, |row| estimate.push(row)))?;
+            smoother.finish(|row| estimate.push(row));
+        } else {
+            let mut estimator = self.estimator();
+            self.feed(recording, |time, row| estimator.push(time, row).map(|row| estimate.push(row)))?;
+        }
         Ok(estimate)
     }
 

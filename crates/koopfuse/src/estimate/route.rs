@@ -5,8 +5,9 @@ use std::sync::Arc;
 use crate::contents::Contents;
 use crate::engine::answer::Errors;
 use crate::error::Result;
-use crate::explain::routes::hidden;
+use crate::explain::routes::{hidden, unpaired};
 use crate::prepare::names::{Header, Named};
+use crate::summary::Method;
 
 /// The way from one or more sensor sets to another.
 #[derive(Clone, Debug)]
@@ -15,6 +16,7 @@ pub struct Route {
     pub(crate) from: Vec<usize>,
     pub(crate) to: usize,
     pub(crate) is_pointwise: bool,
+    pub(crate) is_smoothed: bool,
     pub(crate) has_sd: bool,
     inputs: Vec<String>,
 }
@@ -22,7 +24,10 @@ pub struct Route {
 impl Route {
     pub(crate) fn new(model: Arc<Contents>, from: Vec<usize>, to: usize) -> Result<Self> {
         let contents = &*model;
-        if from.len() == 1 && from[0] != to && contents.sets[from[0]].accuracy[to].hidden {
+        if contents.summary.method == Method::Paired && from.iter().all(|&set| contents.sets[set].accuracy[to].hidden) {
+            let sources: Vec<&str> = from.iter().map(|&set| contents.named(set).0).collect();
+            return Err(unpaired(&sources, contents.named(to).0).into());
+        } else if from.len() == 1 && from[0] != to && contents.sets[from[0]].accuracy[to].hidden {
             return Err(hidden(contents.named(from[0]).0, contents.named(to).0).into());
         }
         let all = || {
@@ -35,13 +40,20 @@ impl Route {
         let inputs = all()
             .map(|(set, name)| if uses[name] > 1 { format!("{set}.{name}") } else { name.clone() })
             .collect();
-        Ok(Self { model, from, to, is_pointwise: false, has_sd: false, inputs })
+        Ok(Self { model, from, to, is_pointwise: false, is_smoothed: false, has_sd: false, inputs })
     }
 
     /// Treats every row on its own, even if it has a time stamp.
     #[must_use]
     pub fn pointwise(self, is_pointwise: bool) -> Self {
         Self { is_pointwise, ..self }
+    }
+
+    /// Has [`predict`](Self::predict) and [`score`](Self::score) use each row's later rows too. The stated error stays that of
+    /// the causal estimate, and a model of the published method gives what it gives without.
+    #[must_use]
+    pub fn smooth(self, is_smoothed: bool) -> Self {
+        Self { is_smoothed, ..self }
     }
 
     /// Gives each estimate its standard deviation.

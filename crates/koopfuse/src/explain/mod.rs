@@ -2,6 +2,7 @@
 
 mod dynamics;
 pub(crate) mod notes;
+mod paired;
 mod paper;
 pub(crate) mod picture;
 mod refined;

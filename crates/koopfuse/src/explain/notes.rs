@@ -1,6 +1,6 @@
 //! What the engines report, each in its words.
 
-use super::{paper, picture, refined};
+use super::{paired, paper, picture, refined};
 use crate::engine::findings::{Cause, Findings, Note, Obstacle};
 use crate::engine::task::Task;
 use crate::error::Error;
@@ -12,6 +12,10 @@ pub(super) fn worded(task: &Task, findings: &Findings, note: &Note) -> (String, 
     let name = |set: usize| task.sets[set].name;
     match note {
         Note::Refined(warning) => refined::warning(task, &findings.coordinates, warning),
+        Note::OnlyPaired(cause) => {
+            let error = cause.as_deref().map(|cause| stopped(task, cause.clone(), Vec::new()));
+            paired::only_paired(error.as_ref().and_then(Error::refusal))
+        }
         Note::Noisy(set) => (
             format!(
                 "{} has about {} of noise or fine detail, which the published method takes badly. Try the default method.",
@@ -32,9 +36,17 @@ pub(super) fn worded(task: &Task, findings: &Findings, note: &Note) -> (String, 
 
 /// Why there is no model. A refusal comes with the spectra and the data.
 pub(crate) fn failure(task: &Task, Obstacle { cause, spectra }: Obstacle) -> Error {
-    let name = |set: usize| task.sets[set].name;
     let spectra = spectra.iter().map(|(set, found)| Spectrum::new(task, *set, found)).collect();
-    let mut error = match cause {
+    let mut error = stopped(task, cause, spectra);
+    if let Error::Refused(refusal) = &mut error {
+        refusal.sets = (0..task.sets.len()).map(|set| picture::of_set(task, set, None)).collect();
+    }
+    error
+}
+
+fn stopped(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Error {
+    let name = |set: usize| task.sets[set].name;
+    match cause {
         Cause::Refined(cause) => refined::failure(task, cause, spectra),
         Cause::Paper(error) => paper::refusal(task, error, spectra).into(),
         Cause::Overflow => {
@@ -48,9 +60,10 @@ pub(crate) fn failure(task: &Task, Obstacle { cause, spectra }: Obstacle) -> Err
             name(first),
             name(other)
         )),
-    };
-    if let Error::Refused(refusal) = &mut error {
-        refusal.sets = (0..task.sets.len()).map(|set| picture::of_set(task, set, None)).collect();
+        Cause::Unpaired { dynamics, shortfall } => match dynamics.map(|cause| stopped(task, *cause, spectra)) {
+            Some(Error::Refused(refusal)) => paired::refusal(Some(*refusal), shortfall, task.unit).into(),
+            Some(error) => error,
+            None => paired::refusal(None, shortfall, task.unit).into(),
+        },
     }
-    error
 }

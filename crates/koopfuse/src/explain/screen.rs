@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::spectrum::{Coordinate, Kind};
-use crate::summary::{Method, RouteSummary, Summary};
+use crate::summary::{Method, Part, RouteSummary, Summary};
 use crate::text::{columns, counted, duration, heading, listed, number, percent};
 
 /// The routes that are printed; the worst come first if there are more.
@@ -12,7 +12,7 @@ const SHOWN_ROUTES: usize = 12;
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let method = if self.method == Method::Paper { " by the published method" } else { "" };
-        writeln!(f, "Found{method}: {}.\n", self.dynamics)?;
+        writeln!(f, "Found{method}: {}.", self.dynamics)?;
         let mut rows = heading(&["coordinate", "eigenvalue", "sd", "each set within"]);
         for (place, Coordinate { kind, eigenvalue, sd }) in self.coordinates.iter().enumerate() {
             let names = self.axes.iter().filter(|axis| axis.coordinate == place).map(|axis| &axis.name);
@@ -30,14 +30,18 @@ impl fmt::Display for Summary {
             let sd = if *kind == Kind::Angle { sd.im } else { sd.re.hypot(sd.im) };
             rows.push(vec![listed(names), eigenvalue.to_string(), number(sd, 2), percent(off)]);
         }
-        columns(f, &rows)?;
+        if !self.coordinates.is_empty() {
+            writeln!(f)?;
+            columns(f, &rows)?;
+        }
 
         let mut rows = heading(&["set", "channels", "runs", "rows", "joint rows", "step", "noise", "misfit"]);
         rows.extend(self.sets.iter().map(|set| {
             let counts =
                 [set.channels.len(), set.runs, set.rows, set.joint_rows].map(|count| count.to_string());
+            let misfit = if self.method == Method::Paired { f64::NAN } else { set.misfit };
             let sizes =
-                [duration(set.dt, self.seconds_per_time_unit), percent(set.noise), percent(set.misfit)];
+                [duration(set.dt, self.seconds_per_time_unit), percent(set.noise), percent(misfit)];
             [set.name.clone()].into_iter().chain(counts).chain(sizes).collect()
         }));
         writeln!(f)?;
@@ -49,13 +53,14 @@ impl fmt::Display for Summary {
                 b.expected_error.unwrap_or(f64::MAX).total_cmp(&a.expected_error.unwrap_or(f64::MAX))
             });
         }
-        let mut rows = heading(&["error to expect", "worst channel", "all channels", "without history"]);
+        let mut rows = heading(&["error to expect", "worst channel", "all channels", "without history", "from"]);
         rows.extend(routes.iter().take(SHOWN_ROUTES).map(|route| {
             let errors = [route.expected_error, route.pooled_error, route.pointwise_error];
             let errors = errors.map(|error| percent(error.unwrap_or(f64::NAN)));
             [format!("{} → {}", route.from, route.to)]
                 .into_iter()
                 .chain(errors)
+                .chain([basis(route)])
                 .chain(route.note.clone())
                 .collect()
         }));
@@ -68,4 +73,15 @@ impl fmt::Display for Summary {
         self.warnings.iter().try_for_each(|warning| writeln!(f, "Warning: {warning}"))?;
         self.advice.iter().try_for_each(|advice| writeln!(f, "Next: {advice}"))
     }
+}
+
+/// What carries a route, and how its error is known.
+fn basis(route: &RouteSummary) -> String {
+    let part = match route.part {
+        Part::Dynamics => "dynamics",
+        Part::Corrected => "dynamics and regression",
+        Part::Paired => "regression",
+    };
+    let known = if route.measured { "measured" } else { "predicted" };
+    route.expected_error.map_or("-".into(), |_| format!("{part} (error {known})"))
 }

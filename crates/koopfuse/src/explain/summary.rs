@@ -2,13 +2,15 @@
 
 use super::dynamics::dynamics;
 use super::notes::worded;
-use super::routes::why_hidden;
+use super::paired::HEADLINE;
+use super::routes::{WHY_UNPAIRED, why_hidden};
+use crate::engine::choice::Solution;
 use crate::engine::findings::{Findings, SetFindings};
 use crate::engine::task::Task;
 use crate::prepare::codec::MOST_SCORES;
 use crate::prepare::set::Prepared;
 use crate::spectrum::{Kind, Spectrum};
-use crate::summary::{Axis, FORMAT_VERSION, RouteSummary, SetSummary, Summary};
+use crate::summary::{Axis, FORMAT_VERSION, Method, Part, RouteSummary, SetSummary, Summary};
 use crate::text::{counted, duration, listed, run_name};
 
 /// A route with a larger error than this gets a warning.
@@ -19,7 +21,9 @@ const NEEDS_HISTORY: f64 = 10.0;
 const QUIET: f64 = 1e-3;
 
 impl Summary {
-    pub(crate) fn new(task: &Task, findings: &Findings) -> Self {
+    pub(crate) fn new(solution: &Solution) -> Self {
+        let Solution { task, findings, .. } = solution;
+        let is_paired = findings.method == Method::Paired;
         let set = |(index, (set, found)): (usize, (&Prepared, &SetFindings))| SetSummary {
             name: set.name.to_owned(),
             channels: set.statistics.channels.clone(),
@@ -40,12 +44,12 @@ impl Summary {
         let mut summary = Summary {
             format_version: FORMAT_VERSION,
             method: findings.method,
-            dynamics: dynamics(&findings.coordinates, task.unit),
+            dynamics: if is_paired { HEADLINE.into() } else { dynamics(&findings.coordinates, task.unit) },
             coordinates: findings.coordinates.clone(),
             axes: axes(findings),
             seconds_per_time_unit: task.unit,
             sets: task.sets.iter().zip(&findings.sets).enumerate().map(set).collect(),
-            routes: pairs.map(|(from, to)| route(task, findings, from, to)).collect(),
+            routes: pairs.map(|(from, to)| route(solution, from, to)).collect(),
             warnings: Vec::new(),
             advice: Vec::new(),
         };
@@ -53,6 +57,8 @@ impl Summary {
             summary.warnings.push(warning);
             summary.advice.extend(remedy.filter(|remedy| !summary.advice.contains(remedy)));
         }
+        let unsought = summary.sets.iter_mut().map(|set| &mut set.spectrum).filter(|own| is_paired && own.unexplained.is_none());
+        unsought.for_each(|spectrum| spectrum.dynamics = "not sought".into());
         summary.warn(task);
         summary.advise();
         summary
@@ -156,13 +162,15 @@ fn axes(findings: &Findings) -> Vec<Axis> {
     axes.iter().enumerate().map(axis).collect()
 }
 
-fn route(task: &Task, findings: &Findings, from: usize, to: usize) -> RouteSummary {
+fn route(Solution { task, findings, bases, .. }: &Solution, from: usize, to: usize) -> RouteSummary {
+    let (basis, is_paired) = (bases.iter().find(|own| (own.from, own.to) == (from, to)), findings.method == Method::Paired);
     let accuracy = findings.sets[from].accuracy[to];
     let [usual, alone] = [accuracy.with_history, accuracy.pointwise]
         .map(|errors| findings.sets[to].residual.errors(&task.sets[to].codec, errors));
     let needs_history =
         alone.pooled > (NEEDS_HISTORY * usual.pooled).clamp(0.05, 0.5).max(1.5 * usual.pooled);
     let note = match accuracy.hidden {
+        true if is_paired => Some(format!("refused: {WHY_UNPAIRED}")),
         true => Some(format!("refused: {}", why_hidden(task.sets[from].name))),
         false => needs_history.then(|| "needs a time column".into()),
     };
@@ -174,5 +182,7 @@ fn route(task: &Task, findings: &Findings, from: usize, to: usize) -> RouteSumma
         pooled_error: stated(usual.pooled),
         pointwise_error: stated(alone.worst),
         note,
+        part: basis.map_or(if is_paired { Part::Paired } else { Part::Dynamics }, |basis| basis.part),
+        measured: basis.is_some_and(|basis| basis.is_measured),
     }
 }

@@ -12,6 +12,7 @@ pub(super) fn from_v1(mut old: v1::Model) -> v2::Model {
         pictures: old.pictures,
         sets: old.sets.into_iter().map(sensor).collect(),
         joints: old.joints,
+        links: Vec::new(),
         engine: match old.engine {
             v1::Engine::Paper(engine) => v2::Engine::Paper(engine),
             v1::Engine::Refined(model) => v2::Engine::Refined(model),
@@ -73,6 +74,8 @@ fn route(old: v1::RouteSummary) -> v2::RouteSummary {
         pooled_error: old.pooled_error,
         pointwise_error: old.pointwise_error,
         note: old.note,
+        part: v2::Part::Dynamics,
+        measured: false,
     }
 }
 

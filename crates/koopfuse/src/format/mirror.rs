@@ -7,13 +7,14 @@ use super::v2;
 use crate::contents::{Contents, Sensor};
 use crate::engine::answer::{Accuracy, Errors};
 use crate::engine::dynamics::Engine;
+use crate::engine::link::{Blend, Link, Regression};
 use crate::engine::paper;
 use crate::engine::residual::{Correction, ResidualRegression};
 use crate::picture::{SetPicture, Trace};
 use crate::prepare::codec::{Codec, Projection};
 use crate::prepare::joint::RawJoint;
 use crate::spectrum::{Coordinate, Kind, Rate, SpectralLine, Spectrum};
-use crate::summary::{Axis, Method, RouteSummary, SetSummary, Summary};
+use crate::summary::{Axis, Method, Part, RouteSummary, SetSummary, Summary};
 use crate::table::Table;
 
 /// A working type with a stored counterpart. Loading checks nothing.
@@ -65,10 +66,13 @@ macro_rules! variant_by_variant {
     )*};
 }
 
-as_they_are!(bool, u32, usize, f64, String, [f64; 2], [String; 2]);
+as_they_are!(bool, u32, usize, f64, String, [f64; 2], [String; 2], koopfuse_paired::Model);
 
 field_by_field! {
-    Contents = Model { summary, pictures, sets, joints, engine }
+    Contents = Model { summary, pictures, sets, joints, engine, links }
+    Link = Link { from, to, unexplained, present, past, both }
+    Regression = Regression { model, blends, limit }
+    Blend = Blend { dynamics, regression, cross }
     Sensor = Sensor { unit, codec, residual, accuracy, samples }
     Codec = Codec { centre, spread, live, weights, projection }
     Projection = Projection { axes, variances, remainder, stray_limit }
@@ -84,7 +88,7 @@ field_by_field! {
     SetSummary = SetSummary {
         name, channels, components, runs, rows, spikes, joint_rows, dt, noise, misfit, functions, spectrum
     }
-    RouteSummary = RouteSummary { from, to, expected_error, pooled_error, pointwise_error, note }
+    RouteSummary = RouteSummary { from, to, expected_error, pooled_error, pointwise_error, note, part, measured }
     Spectrum = Spectrum { set, dynamics, coordinates, lines, unexplained }
     SpectralLine = SpectralLine { eigenvalue, residual, is_coordinate }
     Coordinate = Coordinate { kind, eigenvalue, sd }
@@ -94,7 +98,8 @@ field_by_field! {
 }
 
 variant_by_variant! {
-    Method { Auto, Paper, Refined }
+    Method { Auto, Paper, Refined, Paired }
+    Part { Dynamics, Corrected, Paired }
     Kind { Real, Angle, Pair }
 }
 
@@ -107,6 +112,7 @@ impl Mirror for Engine {
                 v2::Engine::Paper(Box::new(v2::Paper { model: (**model).clone(), steps: steps.clone() }))
             }
             Engine::Refined(model) => v2::Engine::Refined(model.clone()),
+            Engine::Paired => v2::Engine::Paired,
         }
     }
 
@@ -116,6 +122,7 @@ impl Mirror for Engine {
                 Engine::Paper(paper::Engine { model: Arc::new(own.model), steps: own.steps })
             }
             v2::Engine::Refined(model) => Engine::Refined(model),
+            v2::Engine::Paired => Engine::Paired,
         }
     }
 }

@@ -15,6 +15,38 @@ pub struct Model {
     pub sets: Vec<Sensor>,
     pub joints: Vec<Joint>,
     pub engine: Engine,
+    pub links: Vec<Link>,
+}
+
+/// What the joint rows add to the route between two sets, which are given by number.
+#[derive(Serialize, Deserialize)]
+pub struct Link {
+    pub from: usize,
+    pub to: usize,
+    /// What to add to the variance of each of the target's scores, where the dynamics stand alone.
+    pub unexplained: Vec<f64>,
+    /// For a row on its own, with its history, and with later rows too.
+    pub present: Option<Regression>,
+    pub past: Option<Regression>,
+    pub both: Option<Regression>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Regression {
+    /// From the source's leading scores to all the target's.
+    pub model: koopfuse_paired::Model,
+    /// One for each of the target's scores, or none if the regression stands alone.
+    pub blends: Vec<Blend>,
+    /// The scores' summed variance in a trusted row, at most.
+    pub limit: f64,
+}
+
+/// The mean squares and the mean product of the two estimates' misses.
+#[derive(Serialize, Deserialize)]
+pub struct Blend {
+    pub dynamics: f64,
+    pub regression: f64,
+    pub cross: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -22,6 +54,7 @@ pub struct Model {
 pub enum Engine {
     Paper(Box<Paper>),
     Refined(koopfuse_refine::Model),
+    Paired,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -56,6 +89,15 @@ pub enum Method {
     Auto,
     Paper,
     Refined,
+    Paired,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Part {
+    Dynamics,
+    Corrected,
+    Paired,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -82,6 +124,8 @@ pub struct RouteSummary {
     pub pooled_error: Option<f64>,
     pub pointwise_error: Option<f64>,
     pub note: Option<String>,
+    pub part: Part,
+    pub measured: bool,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -10,6 +10,10 @@ use crate::table::{Table, dot, is_complete};
 
 /// A set with more live channels than this is compressed to as many components.
 pub(crate) const MOST_SCORES: usize = 8;
+/// Linear methods can take more: the channels as they are up to the first number, and else up to the second of components,
+/// which is two for each of thirty modes and some to spare.
+pub(crate) const MOST_FULL_CHANNELS: usize = 32;
+pub(crate) const MOST_FULL_SCORES: usize = 64;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Codec {
@@ -43,6 +47,11 @@ impl Codec {
         self.projection.as_ref().map_or(self.live.len(), |projection| projection.variances.len())
     }
 
+    /// One score's variance in the set's runs.
+    pub fn variance(&self, score: usize) -> f64 {
+        self.projection.as_ref().map_or(1.0, |projection| projection.variances[score])
+    }
+
     pub fn is_sound(&self, channels: usize) -> bool {
         let projects = |projection: &Projection| {
             projection.axes.has_width(self.live.len()) && projection.axes.len() == self.width()
@@ -51,7 +60,7 @@ impl Codec {
             && self.weights.len() == self.live.len()
             && self.weights.iter().all(|&weight| weight > 0.0)
             && self.live.iter().all(|&channel| channel < channels)
-            && (1..=MOST_SCORES).contains(&self.width())
+            && (1..=MOST_FULL_SCORES).contains(&self.width())
             && self.projection.as_ref().is_none_or(projects)
     }
 
@@ -84,7 +93,10 @@ impl Codec {
             return 0.0;
         };
         if !is_complete(weighed) {
-            return projection.through_gaps(weighed, scores);
+            return match scores.len() {
+                ..=MOST_SCORES => projection.through_gaps::<MOST_SCORES>(weighed, scores),
+                _ => projection.through_gaps::<MOST_FULL_SCORES>(weighed, scores),
+            };
         }
         scores.iter_mut().zip(projection.axes.rows()).for_each(|(score, axis)| *score = dot(axis, weighed));
         (dot(weighed, weighed) - dot(scores, scores)).max(0.0).sqrt()
@@ -124,11 +136,11 @@ impl Codec {
 
 impl Projection {
     /// Projects a row whose empty cells are filled in from `(AᵀA + remainder / variances) s = Aᵀz` over the others.
-    fn through_gaps(&self, weighed: &[f64], scores: &mut [f64]) -> f64 {
-        let mut gram = SMatrix::<f64, MOST_SCORES, MOST_SCORES>::identity();
-        let (mut overlaps, mut energy, mut present) = (SVector::<f64, MOST_SCORES>::zeros(), 0.0, 0);
+    fn through_gaps<const ROOM: usize>(&self, weighed: &[f64], scores: &mut [f64]) -> f64 {
+        let mut gram = SMatrix::<f64, ROOM, ROOM>::identity();
+        let (mut overlaps, mut energy, mut present) = (SVector::<f64, ROOM>::zeros(), 0.0, 0);
         for (channel, &value) in weighed.iter().enumerate() {
-            let mut loadings = SVector::<f64, MOST_SCORES>::zeros();
+            let mut loadings = SVector::<f64, ROOM>::zeros();
             loadings.iter_mut().zip(self.axes.column(channel)).for_each(|(slot, loading)| *slot = loading);
             if value.is_finite() {
                 overlaps += loadings * value;

@@ -28,16 +28,19 @@ const SKETCH_ROWS: usize = 2500;
 const SKETCH_RUNS: usize = 12;
 /// A component with less of the first's variance than this says nothing more about the state.
 const NEGLIGIBLE: f64 = 1e-8;
+/// Beyond the first few, a component must have this many times the variance of the last quarter, which are noise.
+const ABOVE_NOISE: f64 = 3.0;
 /// A channel that is rougher than this is mostly noise, or too slowly sampled to tell.
 const WHITE: f64 = 0.4;
 
-/// Gives `codec` its projection. For a very wide set, also returns orthonormal columns that span nearly all of it.
+/// Gives `codec` its projection on at most `most` components. For a very wide set, also returns orthonormal columns that span nearly all of it.
 pub(crate) fn compress(
     name: &str,
     store: &Store,
     statistics: &Statistics,
     choices: &[Choice],
     codec: &mut Codec,
+    most: usize,
     cancel: &AtomicBool,
 ) -> Result<Option<DMatrix<f64>>, Halt<Unusable>> {
     let live = codec.live.len();
@@ -101,7 +104,9 @@ pub(crate) fn compress(
         }
         *weight /= variances[0].sqrt();
     }
-    let kept = variances.iter().take(MOST_SCORES).map(|variance| variance / variances[0]);
+    let floor = ABOVE_NOISE * variances[3 * variances.len() / 4];
+    let count = variances.iter().take_while(|&&variance| variance > floor).count().clamp(MOST_SCORES, most);
+    let kept = variances.iter().take(count).map(|variance| variance / variances[0]);
     let kept: Vec<f64> = kept.take_while(|&variance| variance > NEGLIGIBLE).collect();
     codec.projection = Some(Projection {
         axes: Table::of_columns(&axes.columns(0, kept.len()).into_owned()),

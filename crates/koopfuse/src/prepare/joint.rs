@@ -1,5 +1,6 @@
 //! Joint tables, as scores for a method and as raw rows for the baselines.
 
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
 use crate::error::{Result, input};
@@ -13,6 +14,8 @@ use koopfuse_data::Recording;
 /// The rows of one stretch that a method sees at most, and the stretches and instants in all.
 const MOST_ROWS: usize = 20_000;
 const MOST_GROUPS: usize = 1000;
+/// A stretch of this many periods ties the sets hardly less well without a fifth of its rows.
+const LONG_PERIODS: f64 = 15.0;
 /// The rows and cells of one set in one table that a model keeps for the baselines.
 const KEPT_ROWS: usize = 10_000;
 const KEPT_CELLS: usize = 1 << 22;
@@ -33,7 +36,10 @@ pub(crate) type Located<'a> = (&'a Recording, Vec<(usize, Vec<usize>)>);
 
 #[derive(Default)]
 pub(crate) struct Joints {
+    /// What the dynamics are fitted to.
     pub groups: Vec<Group>,
+    /// Every group, with the times that `groups` lacks.
+    pub whole: Vec<(Group, Range<f64>)>,
     pub raw: Vec<RawJoint>,
 }
 
@@ -65,12 +71,32 @@ impl Joints {
             }
             joints.raw.push(raw(located, factor));
         }
+        joints.whole = joints.groups.iter().map(|group| (group.clone(), 0.0..0.0)).collect();
         Ok(joints)
+    }
+
+    /// Keeps the middle fifth of each long stretch from the dynamics, so that their error can be measured there.
+    pub fn hold_out(&mut self, sets: &[Prepared]) {
+        let period = sets.iter().map(Prepared::period).fold(0.0, f64::max);
+        self.groups.clear();
+        for (group, held_out) in &mut self.whole {
+            let start = group.iter().map(|(_, own)| own.time[0]).fold(f64::NEG_INFINITY, f64::max);
+            let span = group.iter().map(|(_, own)| own.time[own.len() - 1] - start).fold(f64::INFINITY, f64::min);
+            if span < LONG_PERIODS * period {
+                self.groups.push(group.clone());
+                continue;
+            }
+            *held_out = start + 0.4 * span..start + 0.6 * span;
+            for side in [f64::NEG_INFINITY..held_out.start, held_out.end..f64::INFINITY] {
+                let part = |own: &Series| own.select((0..own.len()).filter(|&row| side.contains(&own.time[row])));
+                self.groups.push(group.iter().map(|(set, own)| (*set, part(own))).collect());
+            }
+        }
     }
 
     /// A set's scores in each group that has it.
     pub fn of_set(&self, set: usize) -> impl Iterator<Item = &Series> {
-        self.groups.iter().flatten().filter(move |(own, _)| *own == set).map(|(_, series)| series)
+        self.whole.iter().flat_map(|(group, _)| group).filter(move |(own, _)| *own == set).map(|(_, series)| series)
     }
 }
 

@@ -5,14 +5,14 @@ use std::sync::atomic::AtomicBool;
 use nalgebra::DMatrix;
 
 use crate::error::{Halt, Result};
-use crate::prepare::codec::{Codec, MOST_SCORES};
+use crate::prepare::codec::{Codec, MOST_FULL_CHANNELS, MOST_FULL_SCORES, MOST_SCORES};
 use crate::prepare::compress::compress;
 use crate::prepare::despike::{typical_departures, without_gaps, without_small_spikes};
 use crate::prepare::passes::reader::Layout;
 use crate::prepare::passes::stage::{Stage, Yield};
 use crate::prepare::remote::{Store, misplaced};
-use crate::prepare::statistics::{FEWEST_ROWS, Statistics, Unusable};
-use crate::table::{Series, Table, mean};
+use crate::prepare::statistics::{FEWEST_ROWS, Plan, Statistics, Unusable};
+use crate::table::{Series, Table, mean, steps, typical_step};
 
 /// A new row may stray this many times as far from a wide set's axes as any recorded one, plus this distance.
 const STRAY_MARGIN: (f64, f64) = (2.0, 0.02);
@@ -39,6 +39,8 @@ pub(crate) struct Prepared<'a> {
     pub dt: f64,
     /// The most rows that one row of a piece stands for.
     pub stride: usize,
+    /// Whether runs were left out or cut, to bound the rows.
+    is_cut: bool,
     pub spikes: usize,
     pub has_gaps: bool,
     /// The runs that had too few complete rows to be of use.
@@ -49,16 +51,16 @@ pub(crate) struct Prepared<'a> {
 }
 
 impl<'a> Prepared<'a> {
-    /// `unit` is the model's unit of time. Unless `may_skip`, rows stay consecutive.
+    /// `unit` is the model's unit of time.
     pub fn new(
         name: &'a str,
         store: &'a Store,
         statistics: Statistics,
         unit: Option<f64>,
-        may_skip: bool,
+        plan: Plan,
         cancel: &AtomicBool,
     ) -> Result<Self, Halt<Unusable>> {
-        let (mut codec, choices) = (statistics.codec(), statistics.choose(unit, may_skip));
+        let (mut codec, choices) = (statistics.codec(), statistics.choose(unit, plan));
         let Some(dt) = statistics.step(unit).filter(|_| !choices.is_empty()) else {
             return Err(Halt::Unsupported(statistics.too_little()));
         };
@@ -66,9 +68,10 @@ impl<'a> Prepared<'a> {
             return Err(Halt::Unsupported(Unusable::Constant));
         }
         let runs: Vec<usize> = choices.iter().map(|choice| choice.run).collect();
-        let is_wide = codec.live.len() > MOST_SCORES;
+        let (channels, scores) = if plan == Plan::Full { (MOST_FULL_CHANNELS, MOST_FULL_SCORES) } else { (MOST_SCORES, MOST_SCORES) };
+        let is_wide = codec.live.len() > channels;
         let span =
-            if is_wide { compress(name, store, &statistics, &choices, &mut codec, cancel)? } else { None };
+            if is_wide { compress(name, store, &statistics, &choices, &mut codec, scores, cancel)? } else { None };
 
         let _span =
             tracing::info_span!("digest", set = name, runs = runs.len(), scores = codec.width()).entered();
@@ -89,6 +92,7 @@ impl<'a> Prepared<'a> {
             stride: choices.iter().map(|choice| choice.thinning.stride).max().unwrap_or(1),
             spikes: digests.iter().map(|(_, digest)| digest.spikes).sum(),
             has_gaps: digests.iter().any(|(_, digest)| digest.has_gaps),
+            is_cut: choices.len() < statistics.runs.len() || choices.iter().any(|choice| choice.thinning.stretches.len() > 1),
             pieces: Vec::new(),
             useless: Vec::new(),
             departures: Vec::new(),
@@ -145,6 +149,16 @@ impl<'a> Prepared<'a> {
         };
         let lags = std::iter::successors(Some(1), |lag| Some(lag + 1 + lag / 4));
         lags.take_while(|&lag| lag < longest / 10).find(has_parted).unwrap_or((longest / 10).max(1))
+    }
+
+    /// The period of a sine that has this [`lag`](Self::lag).
+    pub fn period(&self) -> f64 {
+        6.0 * self.lag() as f64 * typical_step(self.series().flat_map(|own| steps(&own.time))).unwrap_or(self.dt)
+    }
+
+    /// Whether a fuller plan would give no more of it.
+    pub fn is_full(&self) -> bool {
+        self.codec.projection.is_none() && self.stride == 1 && !self.is_cut
     }
 
     fn tidy(&mut self) -> Result<(), Halt<Unusable>> {

@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 
 use crate::error::{Result, input};
-use crate::prepare::codec::Codec;
+use crate::prepare::codec::{Codec, MOST_FULL_SCORES};
 use crate::prepare::names::Header;
 use crate::prepare::passes::digest::Thinning;
 use crate::prepare::passes::stage::{Stage, Yield};
@@ -14,6 +14,9 @@ use crate::table::quantile;
 /// The rows and runs of a set that a method sees at most. Its time and memory are bounded by these.
 const MOST_ROWS: usize = 60_000;
 const MOST_RUNS: usize = 200;
+/// The rows in full, and their scores, at most.
+const MOST_FULL_ROWS: usize = 250_000;
+const MOST_FULL_CELLS: usize = 1 << 22;
 /// Runs are left out to save rows only down to this many, since each explores its own part of the state space.
 const ENOUGH_RUNS: usize = 20;
 /// A run that is still too long is cut into at most so many stretches, of about so many rows at least.
@@ -25,7 +28,19 @@ pub(crate) const FEWEST_ROWS: usize = 3;
 const SAMPLE_ROWS: usize = 400;
 const SAMPLE_CELLS: usize = 1 << 21;
 
+/// How much of a set a method takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Plan {
+    /// A few components, at no more rows a period than it takes to keep their shape.
+    Compact,
+    /// A few components of consecutive rows.
+    Consecutive,
+    /// Many components of consecutive rows.
+    Full,
+}
+
 /// What is remembered of each run.
+#[derive(Clone)]
 pub(crate) struct RunFacts {
     pub label: String,
     pub rows: usize,
@@ -35,6 +50,7 @@ pub(crate) struct RunFacts {
     probes: Vec<Moments>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Statistics {
     pub channels: Vec<String>,
     pub moments: Vec<Moments>,
@@ -160,27 +176,31 @@ impl Statistics {
         usable.into_iter().map(|(_, run)| run).collect()
     }
 
-    /// Meets [`MOST_ROWS`] by skipping rows where the sampling allows (if `may_skip`), then by leaving out runs, and
+    /// Meets the bound on rows by skipping some where the sampling and the plan allow, then by leaving out runs, and
     /// last by keeping stretches of each. The choices are in the order of the runs.
-    pub fn choose(&self, unit: Option<f64>, may_skip: bool) -> Vec<Choice> {
+    pub fn choose(&self, unit: Option<f64>, plan: Plan) -> Vec<Choice> {
+        let most = match plan {
+            Plan::Compact | Plan::Consecutive => MOST_ROWS,
+            Plan::Full => (MOST_FULL_CELLS / self.channels.len().clamp(1, MOST_FULL_SCORES)).min(MOST_FULL_ROWS),
+        };
         let ranked = self.ranked();
         let evenly = |count: usize| -> Vec<usize> {
             (0..count).map(|k| ranked[k * (ranked.len() - 1) / (count - 1).max(1)]).collect()
         };
         let step = |run: usize| self.runs[run].step.unwrap_or(1.0) * self.time_factor(&self.runs[run], unit);
         let longest = ranked.iter().map(|&run| step(run) * self.runs[run].most_stride as f64);
-        let longest = quantile(longest, 0.25).filter(|_| may_skip).unwrap_or(0.0);
+        let longest = quantile(longest, 0.25).filter(|_| plan == Plan::Compact).unwrap_or(0.0);
         let mut runs = evenly(ranked.len().min(MOST_RUNS));
-        let wanted = runs.iter().map(|&run| self.runs[run].rows).sum::<usize>().div_ceil(MOST_ROWS);
+        let wanted = runs.iter().map(|&run| self.runs[run].rows).sum::<usize>().div_ceil(most);
         let stride = |run: usize| {
             let allowed = (longest / step(run) + 0.01) as usize;
             wanted.min(allowed).min(self.runs[run].rows / 32).max(1)
         };
         let total =
             |runs: &[usize]| runs.iter().map(|&run| self.runs[run].rows / stride(run)).sum::<usize>().max(1);
-        runs = evenly((runs.len() * MOST_ROWS / total(&runs)).max(ENOUGH_RUNS).min(runs.len()));
+        runs = evenly((runs.len() * most / total(&runs)).max(ENOUGH_RUNS).min(runs.len()));
         // A small excess isn't worth cutting every run for.
-        let share = Some(MOST_ROWS as f64 / total(&runs) as f64).filter(|&share| share < 0.8);
+        let share = Some(most as f64 / total(&runs) as f64).filter(|&share| share < 0.8);
         let samples = (SAMPLE_CELLS / self.channels.len().max(1)).clamp(2, SAMPLE_ROWS);
 
         let choice = |(rank, &run): (usize, &usize)| {

@@ -1,0 +1,180 @@
+//! Regression on the joint rows alone.
+
+use std::sync::atomic::Ordering;
+
+use koopfuse_paired::{self as paired, Reach};
+
+use super::answer::{Accuracy, Errors};
+use super::findings::{Eigenvalues, Findings, SetFindings, Shortfall};
+use super::link::{Link, Regression};
+use super::residual::ResidualRegression;
+use super::task::Task;
+use crate::error::{Error, Halt, Result};
+use crate::prepare::set::Prepared;
+use crate::summary::Method;
+use crate::table::{Series, steps, typical_step};
+
+/// A compressed source's leading components that a regression sees. More would leave no room for a history.
+const MOST_INPUTS: usize = 16;
+/// A target that is sampled this many times as often as the source is read at the source's stamps.
+const DENSER: f64 = 1.5;
+/// A value that a target's extreme takes so many times is where its converter saturates.
+const SATURATED: usize = 3;
+/// The periods of joint rows to ask for. They leave each held-out fifth a whole one.
+pub(super) const ENOUGH_PERIODS: f64 = 5.0;
+/// What guessing the mean scores.
+const USELESS: Errors = Errors { worst: 1.0, pooled: 1.0 };
+
+/// The joint rows of one source and one target.
+pub(super) struct Pair<'a> {
+    pub from: usize,
+    pub to: usize,
+    pub stretches: Vec<Stretch<'a>>,
+    source: &'a Prepared<'a>,
+}
+
+pub(super) struct Stretch<'a> {
+    pub source: &'a Series,
+    pub target: Series,
+    /// The times that the dynamics were not fitted to.
+    pub held_out: std::ops::Range<f64>,
+}
+
+impl<'a> Pair<'a> {
+    /// Every ordered pair of sets that has joint rows.
+    pub fn all(task: &Task<'a>) -> Vec<Self> {
+        let sets = 0..task.sets.len();
+        let pairs = sets.clone().flat_map(|from| sets.clone().filter(move |&to| to != from).map(move |to| (from, to)));
+        pairs.map(|(from, to)| Self::new(task, from, to)).filter(|pair| !pair.stretches.is_empty()).collect()
+    }
+
+    fn new(task: &Task<'a>, from: usize, to: usize) -> Self {
+        let bounds = saturation(task.joints.of_set(to).chain(task.sets[to].series()), task.sets[to].codec.width());
+        let stretches = task.joints.whole.iter().filter_map(|(group, held_out)| {
+            let [source, target] = [from, to].map(|set| group.iter().find(|(own, _)| *own == set).map(|(_, series)| series));
+            let (source, target) = source.zip(target)?;
+            let is_free = |row: &usize| target.rows.row(*row).iter().zip(&bounds).all(|(value, own)| !own.contains(value));
+            let target = at_the_slower_rate(source, target.select((0..target.len()).filter(is_free)));
+            (target.len() > 0).then(|| Stretch { source, target, held_out: held_out.clone() })
+        });
+        Self { from, to, stretches: stretches.collect(), source: &task.sets[from] }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.stretches.iter().map(|stretch| stretch.target.len()).sum()
+    }
+
+    /// About how many periods of the source's own runs the rows span. An instant counts as a sixth.
+    pub fn periods(&self) -> f64 {
+        let period = self.source.period();
+        let of = |Stretch { target: own, .. }: &Stretch| ((own.time[own.len() - 1] - own.time[0]) / period).max(1.0 / 6.0);
+        self.stretches.iter().map(of).sum()
+    }
+
+    /// `None` if the rows are too few or don't vary.
+    pub fn regress(&self, reach: Reach, task: &Task) -> Result<Option<paired::Fit>> {
+        let codec = &self.source.codec;
+        let inputs = if codec.projection.is_some() { codec.width().min(MOST_INPUTS) } else { codec.width() };
+        let leading = |series: &Series, count: usize| {
+            paired::Series::new(series.time.clone(), series.rows.rows().flat_map(|row| &row[..count]).copied().collect())
+        };
+        let joint = |Stretch { source, target, .. }: &Stretch| {
+            Some(paired::Joint { source: leading(source, inputs)?, target: leading(target, target.rows.width())? })
+        };
+        let Some(joints) = self.stretches.iter().map(joint).collect::<Option<Vec<_>>>() else { return Ok(None) };
+        let runs: Vec<_> = self.source.series().filter_map(|series| leading(series, inputs)).collect();
+        match paired::fit(&joints, &runs, reach, &|| task.cancel.load(Ordering::Relaxed)) {
+            Ok(found) => {
+                tracing::debug!(self.from, self.to, ?reach, found.periods, found.measured, found.pooled_error, found.trusted);
+                Ok(Some(found))
+            }
+            Err(paired::Error::Cancelled) => Err(Error::Cancelled),
+            Err(paired::Error::TooFewRows | paired::Error::Constant | paired::Error::Width) => Ok(None),
+        }
+    }
+
+    /// The regression that uses history, or for separate instants the one that doesn't. The flag says which.
+    pub fn regress_causally(&self, task: &Task) -> Result<Option<(paired::Fit, bool)>> {
+        let timed: usize = self.stretches.iter().map(|own| own.target.len() - 1).sum();
+        let reach = if 2 * timed >= self.rows() { Reach::Past } else { Reach::Present };
+        Ok(self.regress(reach, task)?.map(|found| (found, reach == Reach::Past)))
+    }
+
+    /// A link that is all regression, about a causal one, and the errors to expect of it.
+    pub fn alone(&self, task: &Task, (found, has_history): (paired::Fit, bool)) -> Result<(Link, Accuracy)> {
+        let regression = |found: &paired::Fit| Regression { model: found.model.clone(), blends: Vec::new(), limit: f64::INFINITY };
+        let errors = |found: &paired::Fit| Errors { worst: found.errors.iter().copied().fold(0.0, f64::max), pooled: found.pooled_error };
+        let (mut link, with_history) = (Link::new(self.from, self.to, found.model.outputs()), errors(&found));
+        let mut present = Some(found);
+        if has_history {
+            let past = std::mem::replace(&mut present, self.regress(Reach::Present, task)?);
+            let gains = |both: &paired::Fit| past.as_ref().is_some_and(|past| both.measured < past.measured);
+            link.both = self.regress(Reach::Both, task)?.filter(gains).as_ref().map(regression);
+            link.past = past.as_ref().map(regression);
+        }
+        link.present = present.as_ref().map(regression);
+        Ok((link, Accuracy { with_history, pointwise: present.as_ref().map_or(USELESS, errors), hidden: false }))
+    }
+}
+
+/// For each score, the extremes at which it saturates. NaN is none.
+fn saturation<'a>(series: impl Iterator<Item = &'a Series>, width: usize) -> Vec<[f64; 2]> {
+    let rows: Vec<&[f64]> = series.flat_map(|own| own.rows.rows()).collect();
+    let of = |score: usize| {
+        let values = || rows.iter().map(move |row| row[score]);
+        [f64::min, f64::max].map(|pick| {
+            let end = values().fold(f64::NAN, pick);
+            let count = values().filter(|&value| value == end).count();
+            // A signal that dwells at its extreme, as a square wave or one at rest does, is not saturated.
+            if count >= SATURATED && 10 * count < rows.len() { end } else { f64::NAN }
+        })
+    };
+    (0..width).map(of).collect()
+}
+
+fn at_the_slower_rate(source: &Series, target: Series) -> Series {
+    let rates = typical_step(steps(&source.time)).zip(typical_step(steps(&target.time)));
+    let Some((_, step)) = rates.filter(|(slow, fast)| *slow > DENSER * fast) else { return target };
+    let is_near = |time: &f64| {
+        let after = target.time.partition_point(|stamp| stamp < time);
+        target.time.get(after).is_some_and(|next| next - target.time[after.saturating_sub(1)].min(*time) < DENSER * step)
+    };
+    let time: Vec<f64> = source.time.iter().copied().filter(is_near).collect();
+    Series { rows: target.resampled(&time), time }
+}
+
+/// A regression for each route whose joint rows span `periods` and predict held-out ones.
+pub(super) fn fit<'a>(task: &Task<'a>, periods: f64) -> Result<(Vec<Link>, Findings<'a>), Halt<Shortfall>> {
+    let refused = Accuracy { with_history: USELESS, pointwise: USELESS, hidden: true };
+    let of = |set: &Prepared| {
+        let residual = ResidualRegression::uncorrected(&set.codec, &set.departures);
+        SetFindings {
+            eigenvalues: Eigenvalues::default(),
+            noise: (set.departures.iter().map(|noise| noise * noise).sum::<f64>() / set.energy()).sqrt(),
+            misfit: 0.0,
+            functions: 0,
+            residual,
+            accuracy: vec![refused; task.sets.len()],
+            fitted: None,
+        }
+    };
+    let (mut sets, mut links, mut least) = (task.sets.iter().map(of).collect::<Vec<_>>(), Vec::new(), None::<f64>);
+    let pairs = Pair::all(task);
+    for pair in &pairs {
+        let Some(found) = pair.regress_causally(task)?.filter(|(found, _)| found.periods >= periods) else { continue };
+        if found.0.is_supported() && found.0.pooled_error < USELESS.pooled {
+            let (link, accuracy) = pair.alone(task, found)?;
+            links.push(link);
+            sets[pair.from].accuracy[pair.to] = accuracy;
+        } else if found.0.periods >= ENOUGH_PERIODS {
+            least = Some(found.0.measured.min(least.unwrap_or(f64::INFINITY)));
+        }
+    }
+    if links.is_empty() {
+        let rows = pairs.iter().map(Pair::rows).max().unwrap_or(0);
+        let period = task.sets.iter().map(Prepared::period).fold(0.0, f64::max);
+        let too_short = Shortfall::TooShort { rows, needed: ENOUGH_PERIODS * period };
+        return Err(Halt::Unsupported(least.map_or(too_short, |error| Shortfall::Unrelated { rows, error })));
+    }
+    Ok((links, Findings { method: Method::Paired, coordinates: Vec::new(), axes: Vec::new(), sets, notes: Vec::new() }))
+}

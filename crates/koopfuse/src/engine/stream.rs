@@ -1,0 +1,200 @@
+//! One route's estimate, row by row or over a block: the dynamics' filter, blended with any regressions.
+
+use std::ops::Range;
+
+use koopfuse_paired as paired;
+
+use super::answer::Answer;
+use super::dynamics::{Engine, Filter};
+use super::link::{Link, Regression};
+use crate::table::is_complete;
+
+#[derive(Clone)]
+pub(crate) struct Stream {
+    filter: Option<Filter>,
+    sources: Vec<Source>,
+    mixer: Mixer,
+}
+
+/// One source's regressions.
+#[derive(Clone)]
+struct Source {
+    /// Its first score's place in a row.
+    column: usize,
+    present: Option<Running>,
+    past: Option<Running>,
+    both: Option<Running>,
+}
+
+#[derive(Clone)]
+struct Running {
+    regression: Regression,
+    tracker: paired::Tracker,
+}
+
+/// A regression's estimate of one row.
+#[derive(Clone, Copy)]
+struct Regressed<'a> {
+    regression: &'a Regression,
+    values: &'a [f64],
+    variances: &'a [f64],
+    trusted: bool,
+}
+
+/// Averages the sources' estimates by their inverse variances.
+#[derive(Clone)]
+struct Mixer {
+    unexplained: Vec<f64>,
+    has_covariance: bool,
+    scores: Vec<f64>,
+    precisions: Vec<f64>,
+    covariance: Vec<f64>,
+    /// How many estimates the row has had, and whether any of them was trusted.
+    count: f64,
+    trusted: bool,
+}
+
+impl Stream {
+    /// `widths` are the sets' numbers of scores.
+    pub fn new(engine: &Engine, links: &[Link], widths: &[usize], from: &[usize], to: usize, has_covariance: bool) -> Self {
+        let filter = engine.filter(from, to, has_covariance);
+        // Dynamics that see the target itself need no help.
+        let is_used = |link: &&Link| link.to == to && !(filter.is_some() && from.contains(&to));
+        let (mut sources, mut unexplained, mut column) = (Vec::new(), vec![f64::INFINITY; widths[to]], 0);
+        for &set in from {
+            let link = links.iter().filter(is_used).find(|link| link.from == set);
+            for (score, least) in unexplained.iter_mut().enumerate() {
+                *least = least.min(link.map_or(0.0, |link| link.unexplained[score]));
+            }
+            sources.extend(link.map(|link| {
+                let [present, past, both] = [&link.present, &link.past, &link.both]
+                    .map(|own| own.clone().map(|regression| Running { tracker: regression.model.tracker(), regression }));
+                Source { column, present, past, both }
+            }));
+            column += widths[set];
+        }
+        let zeros = |count: usize| vec![0.0; count];
+        let (scores, precisions, covariance) = (zeros(widths[to]), zeros(widths[to]), zeros(widths[to].pow(2)));
+        let mixer = Mixer { unexplained, has_covariance, scores, precisions, covariance, count: 0.0, trusted: false };
+        Self { filter, sources, mixer }
+    }
+
+    /// Takes the sources' scores side by side.
+    pub fn push(&mut self, time: Option<f64>, scores: &[f64]) -> Answer<'_> {
+        let dynamics = self.filter.as_mut().map_or(Answer::NONE, |filter| filter.push(time, scores));
+        self.mixer.begin();
+        for Source { column, present, past, .. } in &mut self.sources {
+            if time.is_none() {
+                past.iter_mut().for_each(|past| past.tracker.reset());
+            }
+            let Some(Running { regression, tracker }) = past.as_mut().filter(|_| time.is_some()).or(present.as_mut()) else {
+                continue;
+            };
+            let paired::Reading { values, variances, trusted, .. } = tracker.push(time, &scores[*column..]);
+            self.mixer.add(&dynamics, Regressed { regression, values, variances, trusted });
+        }
+        self.mixer.finish(dynamics)
+    }
+
+    /// The estimate at a later time, if the method can forecast.
+    pub fn ahead(&mut self, time: f64) -> Option<Answer<'_>> {
+        let dynamics = self.filter.as_mut()?.ahead(time)?;
+        self.mixer.begin();
+        Some(self.mixer.finish(dynamics))
+    }
+
+    pub fn reset(&mut self) {
+        self.filter.iter_mut().for_each(Filter::reset);
+        self.sources.iter_mut().flat_map(|source| &mut source.past).for_each(|past| past.tracker.reset());
+    }
+
+    /// Estimates the rows `kept` of a block from all its rows, and from no others.
+    pub fn smooth(&mut self, times: &[f64], rows: &[f64], kept: Range<usize>, mut visit: impl FnMut(usize, Answer)) {
+        let (width, outputs, mut found) = (rows.len() / times.len().max(1), self.mixer.scores.len(), Vec::new());
+        for Source { column, present, past, both } in &mut self.sources {
+            let Some(Running { regression, tracker }) = [both, past, present].into_iter().flatten().next() else { continue };
+            let inputs = regression.model.inputs();
+            let own: Vec<f64> = rows.chunks_exact(width).flat_map(|row| &row[*column..][..inputs]).copied().collect();
+            let (mut numbers, mut flags) = (Vec::new(), Vec::new());
+            tracker.smooth(times, &own, |reading| {
+                numbers.extend(reading.values.iter().chain(reading.variances));
+                flags.push(reading.trusted);
+            });
+            found.push((&*regression, numbers, flags));
+        }
+        let mut next = 0;
+        let mut mix = |dynamics: Answer| {
+            let row = next;
+            next += 1;
+            if kept.contains(&row) {
+                self.mixer.begin();
+                for (regression, numbers, flags) in &found {
+                    let (values, variances) = numbers[2 * row * outputs..][..2 * outputs].split_at(outputs);
+                    self.mixer.add(&dynamics, Regressed { regression, values, variances, trusted: flags[row] });
+                }
+                visit(row, self.mixer.finish(dynamics));
+            }
+        };
+        match &mut self.filter {
+            Some(filter) => filter.smooth(times, rows, mix),
+            None => times.iter().for_each(|_| mix(Answer::NONE)),
+        }
+    }
+}
+
+impl Mixer {
+    fn begin(&mut self) {
+        (self.count, self.trusted) = (0.0, false);
+        self.scores.fill(0.0);
+        self.precisions.fill(0.0);
+    }
+
+    fn add(&mut self, dynamics: &Answer, Regressed { regression, values, variances, trusted }: Regressed) {
+        if !is_complete(values) {
+            return;
+        }
+        // Dynamics that have lost their way leave the row to a regression that hasn't.
+        let has_dynamics = dynamics.is_known() && (dynamics.trusted || !trusted);
+        let (mut total, mut share) = (0.0, 0.0);
+        for (score, (&value, &variance)) in values.iter().zip(variances).enumerate() {
+            let (weight, value, variance) = match regression.blends.get(score).filter(|_| has_dynamics) {
+                Some(blend) => {
+                    let (weight, own) = (blend.weight(variance), dynamics.scores[score]);
+                    (weight, own + weight * (value - own), blend.variance(weight, variance))
+                }
+                None => (1.0, value, variance),
+            };
+            let precision = variance.max(f64::EPSILON.powi(2)).recip();
+            self.scores[score] += precision * value;
+            self.precisions[score] += precision;
+            (total, share) = (total + variance, share + weight / values.len() as f64);
+        }
+        let is_backed = if has_dynamics && !regression.blends.is_empty() { dynamics.trusted } else { trusted };
+        self.trusted |= is_backed && total <= regression.limit || trusted && share >= 0.5;
+        self.count += 1.0;
+    }
+
+    fn finish<'a>(&'a mut self, dynamics: Answer<'a>) -> Answer<'a> {
+        let diagonal = self.scores.len() + 1;
+        if self.count == 0.0 {
+            if dynamics.covariance.is_empty() || self.unexplained.iter().all(|&variance| variance == 0.0) {
+                return dynamics;
+            }
+            self.covariance.copy_from_slice(dynamics.covariance);
+            self.covariance.iter_mut().step_by(diagonal).zip(&self.unexplained).for_each(|(own, more)| *own += more);
+            return Answer { covariance: &self.covariance, ..dynamics };
+        }
+        self.scores.iter_mut().zip(&self.precisions).for_each(|(score, precision)| *score /= precision);
+        if self.has_covariance {
+            self.covariance.fill(0.0);
+            // The sources share their misses, so the mean of several is taken to be no surer than one.
+            for (score, (variance, precision)) in self.covariance.iter_mut().step_by(diagonal).zip(&self.precisions).enumerate() {
+                let doubted = dynamics.covariance.get(score * diagonal).filter(|own| !self.trusted && own.is_finite());
+                *variance = (self.count / precision).max(doubted.copied().unwrap_or(0.0));
+            }
+        }
+        let covariance = if self.has_covariance { &self.covariance[..] } else { &[] };
+        let functions = if dynamics.is_known() { dynamics.functions } else { &[] };
+        Answer { scores: &self.scores, covariance, functions, trusted: self.trusted, ..dynamics }
+    }
+}

@@ -1,0 +1,145 @@
+//! Estimating one row at a time.
+
+use crate::model::{Model, Scratch};
+use crate::prior::Conditional;
+
+/// The draws of the missing delays that show what they add to the variance. Eight give an sd that is good to a quarter.
+const DRAWS: usize = 8;
+/// The bound keeps the squares of absurd values finite.
+const LARGEST_CELL: f64 = 1e6;
+
+/// Estimates the target from the rows that it is given. It doesn't allocate once it is made.
+#[derive(Clone, Debug)]
+pub struct Tracker {
+    model: Model,
+    records: Vec<Record>,
+    latest: f64,
+    delays: Vec<f64>,
+    drawn: Vec<f64>,
+    conditional: Conditional,
+    scratch: Scratch,
+    values: Vec<f64>,
+    other: Vec<f64>,
+    variances: Vec<f64>,
+}
+
+/// One estimate of the target.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Reading<'a> {
+    /// The target's channels; NaN when there is nothing to go on.
+    pub values: &'a [f64],
+    /// The variance of what each would measure about that.
+    pub variances: &'a [f64],
+    /// Whether the history is like those that were learnt from, and whole enough for the stated error to hold.
+    pub trusted: bool,
+}
+
+/// One channel's latest values. When it is full, its older half is dropped.
+#[derive(Clone, Debug)]
+struct Record {
+    time: Vec<f64>,
+    values: Vec<f64>,
+    length: usize,
+}
+
+impl Record {
+    /// The latest value is always kept, and earlier ones only as far as they are `apart`.
+    fn push(&mut self, time: f64, value: f64, apart: f64) {
+        let kept = &self.time[..self.length];
+        if kept.last() == Some(&time) || matches!(kept, [.., before, last] if last - before < apart) {
+            self.length -= 1;
+        } else if self.length == self.time.len() {
+            self.length /= 2;
+            self.time.copy_within(self.length.., 0);
+            self.values.copy_within(self.length.., 0);
+        }
+        (self.time[self.length], self.values[self.length]) = (time, value);
+        self.length += 1;
+    }
+}
+
+impl Model {
+    /// An estimator with no history yet.
+    pub fn tracker(&self) -> Tracker {
+        let delays = &self.0.delays;
+        // Twice the history, at up to two rows a step.
+        let room = 4 * (delays.taps() * delays.stride + 4);
+        let zeros = |count: usize| vec![0.0; count];
+        Tracker {
+            records: vec![Record { time: zeros(room), values: zeros(room), length: 0 }; delays.channels],
+            latest: f64::NAN,
+            delays: zeros(delays.size()),
+            drawn: zeros(delays.size()),
+            conditional: Conditional::new(delays.size()),
+            scratch: self.0.scratch(),
+            values: zeros(self.outputs()),
+            other: zeros(self.outputs()),
+            variances: zeros(self.outputs()),
+            model: self.clone(),
+        }
+    }
+}
+
+impl Tracker {
+    /// Forgets the history, as at the start of a run.
+    pub fn reset(&mut self) {
+        self.latest = f64::NAN;
+    }
+
+    /// Takes the source's channels, with NaN for an empty cell, and estimates the target at that row. A row with no time
+    /// stands on its own, and a clock that goes back starts a new run.
+    pub fn push(&mut self, time: Option<f64>, row: &[f64]) -> Reading<'_> {
+        self.take(time, row);
+        self.read(time.unwrap_or(0.0))
+    }
+
+    /// Estimates each of a run's `rows` from all of them. Only a model of [`Reach::Both`](crate::Reach::Both) gains by that.
+    /// `time` must not decrease.
+    pub fn smooth(&mut self, time: &[f64], rows: &[f64], mut visit: impl FnMut(Reading)) {
+        let delays = &self.model.0.delays;
+        let (lead, mut later) = (delays.duration(delays.ahead) + delays.step / 2.0, time.iter().zip(rows.chunks_exact(delays.channels)).peekable());
+        self.reset();
+        for &now in time {
+            while let Some((&stamp, row)) = later.next_if(|&(&stamp, _)| stamp <= now + lead) {
+                self.take(Some(stamp), row);
+            }
+            visit(self.read(now));
+        }
+    }
+
+    fn take(&mut self, time: Option<f64>, row: &[f64]) {
+        let follows = time.is_some_and(|time| time >= self.latest);
+        self.latest = time.unwrap_or(f64::NAN);
+        for (record, &cell) in self.records.iter_mut().zip(row) {
+            record.length *= usize::from(follows);
+            if cell.is_finite() {
+                record.push(time.unwrap_or(0.0), cell.clamp(-LARGEST_CELL, LARGEST_CELL), self.model.0.delays.step / 2.0);
+            }
+        }
+    }
+
+    fn read(&mut self, now: f64) -> Reading<'_> {
+        let parts = &*self.model.0;
+        for (channel, Record { time, values, length }) in self.records.iter().enumerate() {
+            parts.delays.read(channel, &time[..*length], |row| values[row], now, &mut self.delays);
+        }
+        if self.delays.iter().all(|delay| delay.is_nan()) {
+            self.values.fill(f64::NAN);
+            self.variances.fill(f64::NAN);
+            return Reading { values: &self.values, variances: &self.variances, trusted: false };
+        }
+        let missing = self.conditional.fill(&parts.prior, &mut self.delays);
+        let at = parts.estimate(&self.delays, &mut self.scratch, &mut self.values);
+        parts.uncertainty.write(at, &mut self.variances);
+        for draw in 0..if missing > 0 { DRAWS } else { 0 } {
+            self.drawn.copy_from_slice(&self.delays);
+            self.conditional.perturb(draw, &mut self.drawn);
+            parts.estimate(&self.drawn, &mut self.scratch, &mut self.other);
+            for (variance, (other, value)) in self.variances.iter_mut().zip(self.other.iter().zip(&self.values)) {
+                *variance += (other - value).powi(2) / DRAWS as f64;
+            }
+        }
+        Reading { values: &self.values, variances: &self.variances, trusted: parts.uncertainty.trusts(at, &self.variances) }
+    }
+}

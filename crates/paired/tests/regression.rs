@@ -1,0 +1,148 @@
+//! The regression against filters and maps that are known in closed form.
+
+use koopfuse_paired::{Error, Fit, Joint, Reach, Series, fit};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+fn white(seed: u64, rows: usize) -> Vec<f64> {
+    ChaCha8Rng::seed_from_u64(seed).sample_iter(StandardNormal).take(rows).collect()
+}
+
+fn stamps(rows: usize) -> Vec<f64> {
+    (0..rows).map(|row| row as f64).collect()
+}
+
+fn series(values: &[f64]) -> Series {
+    Series::new(stamps(values.len()), values.to_vec()).unwrap()
+}
+
+fn fitted(source: &[f64], target: &[f64], reach: Reach) -> Result<Fit, Error> {
+    fit(&[Joint { source: series(source), target: series(target) }], &[], reach, &|| false)
+}
+
+fn rms(values: impl Iterator<Item = f64>) -> f64 {
+    let squares: Vec<f64> = values.map(|value| value * value).collect();
+    (squares.iter().sum::<f64>() / squares.len() as f64).sqrt()
+}
+
+/// `0.8 x[t] − 0.6 x[t + shift]`, which has unit variance.
+fn filtered(source: &[f64], shift: isize) -> Vec<f64> {
+    let other = |row: usize| row.checked_add_signed(shift).and_then(|row| source.get(row)).unwrap_or(&0.0);
+    (0..source.len()).map(|row| 0.8 * source[row] - 0.6 * other(row)).collect()
+}
+
+fn noisy(values: &[f64], sd: f64, seed: u64) -> Vec<f64> {
+    values.iter().zip(white(seed, values.len())).map(|(value, noise)| value + sd * noise).collect()
+}
+
+/// A cycle of 30 rows, and a target that lags it and is nonlinear in it.
+fn cycle(time: f64, size: f64) -> (f64, f64) {
+    let phase = std::f64::consts::TAU * time / 30.3;
+    (size * phase.sin(), (size * (phase - 1.0).sin()).exp())
+}
+
+fn on_the_cycle() -> Fit {
+    let (source, target): (Vec<f64>, Vec<f64>) = stamps(180).iter().map(|&time| cycle(time, 1.0)).unzip();
+    fitted(&noisy(&source, 0.01, 1), &noisy(&target, 0.01, 2), Reach::Past).unwrap()
+}
+
+#[test]
+fn a_linear_filter_is_learnt_and_its_noise_is_stated() {
+    for seed in 0..3 {
+        let (source, today) = (white(seed, 400), white(seed + 10, 400));
+        let found = fitted(&source, &noisy(&filtered(&source, -3), 0.1, seed + 20), Reach::Past).unwrap();
+        assert!(found.is_supported() && (0.085..0.14).contains(&found.measured), "{}", found.measured);
+        assert!(found.errors[0] >= found.measured);
+        let (mut tracker, truth) = (found.model.tracker(), filtered(&today, -3));
+        let misses = (0..400).map(|row| tracker.push(Some(row as f64), &[today[row]]).values[0] - truth[row]);
+        assert!(rms(misses.collect::<Vec<_>>().into_iter().skip(3)) < 0.06);
+    }
+}
+
+#[test]
+fn unrelated_signals_are_not_supported() {
+    let smooth = |seed| white(seed, 330).windows(30).map(|rows| rows.iter().sum::<f64>() / 5.0).collect::<Vec<_>>();
+    for seed in 0..6 {
+        assert!(!fitted(&smooth(seed), &smooth(seed + 50), Reach::Past).unwrap().is_supported());
+    }
+}
+
+#[test]
+fn only_later_rows_tell_a_target_that_leads() {
+    let (source, today) = (white(1, 400), white(2, 200));
+    let (target, truth) = (filtered(&source, 2), filtered(&today, 2));
+    assert!((fitted(&source, &target, Reach::Past).unwrap().measured - 0.6).abs() < 0.07);
+    let mut found = Vec::new();
+    let mut tracker = fitted(&source, &target, Reach::Both).unwrap().model.tracker();
+    tracker.smooth(&stamps(200), &today, |reading| found.push(reading.values[0]));
+    assert!(found.len() == 200 && rms(found.iter().zip(truth).map(|(a, b)| a - b).take(198)) < 0.01);
+}
+
+#[test]
+fn a_missing_cell_adds_the_variance_that_it_would_have_explained() {
+    let source = white(3, 600);
+    let mut tracker = fitted(&source, &filtered(&source, -3), Reach::Past).unwrap().model.tracker();
+    for (row, value) in white(4, 110).into_iter().enumerate() {
+        let reading = tracker.push(Some(row as f64), &[if row == 100 { f64::NAN } else { value }]);
+        let wanted = [(100, 0.64), (102, 0.0), (103, 0.36)].into_iter().find(|&(own, _)| own == row);
+        if let Some((_, variance)) = wanted {
+            assert!((reading.variances[0] - variance).abs() < 0.15, "{row}: {}", reading.variances[0]);
+            assert!(variance == 0.0 || !reading.trusted);
+        }
+    }
+    assert!(tracker.push(None, &[f64::NAN]).values[0].is_nan());
+}
+
+#[test]
+fn any_rate_and_any_gaps_give_the_target_without_allocating() {
+    let mut tracker = on_the_cycle().model.tracker().clone();
+    for step in [1.0, 0.13, 0.7, 1.9] {
+        let counted = allocation_counter::measure(|| {
+            for row in (0..(400.0 / step) as usize).filter(|row| row % 17 != 3) {
+                let (time, (source, truth)) = (step * row as f64, cycle(step * row as f64, 1.0));
+                let reading = tracker.push(Some(time), &[source]);
+                assert!(time < 90.0 || reading.trusted && (reading.values[0] - truth).abs() < 0.05, "{step} {time}");
+            }
+        });
+        assert_eq!(counted.count_total, 0);
+    }
+}
+
+#[test]
+fn another_amplitude_is_untrusted_and_its_sd_covers_the_miss() {
+    let mut tracker = on_the_cycle().model.tracker();
+    for size in [0.5, 1.6] {
+        let mut ratios = Vec::new();
+        for time in stamps(200) {
+            let (source, truth) = cycle(time, size);
+            let reading = tracker.push(Some(time), &[source]);
+            assert!(time < 60.0 || !reading.trusted);
+            ratios.push((reading.values[0] - truth) / reading.variances[0].sqrt());
+        }
+        assert!(rms(ratios.into_iter().skip(60)) < 3.0);
+    }
+}
+
+#[test]
+fn separate_instants_give_a_map() {
+    let instant = |x: f64| Joint { source: series(&[x]), target: series(&[x.tanh()]) };
+    let joints: Vec<Joint> = white(5, 200).into_iter().map(instant).collect();
+    assert_eq!(fit(&joints, &[], Reach::Past, &|| false).unwrap_err(), Error::TooFewRows);
+    let mut tracker = fit(&joints, &[], Reach::Present, &|| false).unwrap().model.tracker();
+    assert!((tracker.push(None, &[0.8]).values[0] - 0.8f64.tanh()).abs() < 2e-3);
+}
+
+#[test]
+fn degenerate_input_is_an_error() {
+    let some = white(6, 50);
+    assert_eq!(fit(&[], &[], Reach::Past, &|| false).unwrap_err(), Error::TooFewRows);
+    assert_eq!(fitted(&some[..5], &some[..5], Reach::Past).unwrap_err(), Error::TooFewRows);
+    assert_eq!(fitted(&[1.0; 50], &some, Reach::Past).unwrap_err(), Error::Constant);
+    assert_eq!(fitted(&some, &[1.0; 50], Reach::Past).unwrap_err(), Error::Constant);
+    let joints = [Joint { source: series(&some), target: series(&some) }];
+    assert_eq!(fit(&joints, &[], Reach::Past, &|| true).unwrap_err(), Error::Cancelled);
+    let wide = Series::new(stamps(25), some.clone()).unwrap();
+    assert_eq!(fit(&joints, &[wide], Reach::Past, &|| false).unwrap_err(), Error::Width);
+    assert!(Series::new(vec![0.0, 0.0], vec![1.0, 2.0]).is_none());
+}
