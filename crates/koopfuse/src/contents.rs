@@ -3,8 +3,8 @@
 use std::fmt;
 
 use crate::engine::answer::Accuracy;
-use crate::engine::dynamics::Engine;
 use crate::engine::choice::Solution;
+use crate::engine::dynamics::Engine;
 use crate::engine::link::Link;
 use crate::engine::residual::ResidualRegression;
 use crate::explain::picture::of_set;
@@ -15,6 +15,7 @@ use crate::prepare::names::Named;
 use crate::summary::Summary;
 use crate::table::Table;
 
+#[derive(Clone)]
 pub(crate) struct Contents {
     pub summary: Summary,
     pub pictures: Vec<SetPicture>,
@@ -24,6 +25,7 @@ pub(crate) struct Contents {
     pub links: Vec<Link>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Sensor {
     /// The unit of time that its runs stated, in seconds.
     pub unit: Option<f64>,

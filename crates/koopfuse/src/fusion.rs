@@ -119,7 +119,9 @@ impl Fusion {
         };
         let found = choice::fit(self.method, &task, &in_full);
         self.proceed()?;
-        Ok(Model(Arc::new(Contents::new(found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?))))
+        Ok(Model(Arc::new(Contents::new(
+            found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?,
+        ))))
     }
 
     /// What each set's own runs say about the dynamics, in its own unit of time. Joint data are not needed.
@@ -129,12 +131,18 @@ impl Fusion {
         let spectrum = |set: &Prepared| {
             self.proceed()?;
             let task = self.task(std::slice::from_ref(set), &joints, set.statistics.unit());
-            let found = choice::spectrum(self.method, &task);
-            Ok(Spectrum::new(
-                &task,
-                0,
-                &found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?,
-            ))
+            let fuller = OnceCell::new();
+            let in_full = || {
+                if set.is_full() {
+                    return Ok(task.clone());
+                }
+                let own = self.prepare_set(set.name, set.store, set.statistics.clone(), task.unit, true)?;
+                Ok(self.task(std::slice::from_ref(fuller.get_or_init(|| own)), &joints, task.unit))
+            };
+            let found = choice::spectrum(self.method, &task, &in_full);
+            self.proceed()?;
+            let (task, found) = found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?;
+            Ok(Spectrum::new(&task, 0, &found))
         };
         sets.iter().map(spectrum).collect()
     }
@@ -181,21 +189,30 @@ impl Fusion {
         unit: impl Fn(&Statistics) -> Option<f64>,
         in_full: bool,
     ) -> Result<Vec<Prepared<'_>>> {
-        let mut sets = Vec::new();
-        for ((name, store), statistics) in self.sets.iter().zip(surveys) {
-            // Delays count rows, so they must mean the same here as in a file to predict from.
-            let has_delays =
-                self.delays_of(name).map_or(statistics.codec().live.len() == 1, |count| count > 0);
-            let plan = match in_full {
-                true => Plan::Full,
-                false if self.method == Method::Paper && has_delays => Plan::Consecutive,
-                false => Plan::Compact,
-            };
+        let sets = self.sets.iter().zip(surveys).map(|((name, store), statistics)| {
             let unit = unit(&statistics);
-            let set = Prepared::new(name, store, statistics, unit, plan, &self.cancel);
-            sets.push(set.map_err(|halt| halt.worded(|why| unusable(name, why).into()))?);
-        }
-        Ok(sets)
+            self.prepare_set(name, store, statistics, unit, in_full)
+        });
+        sets.collect()
+    }
+
+    fn prepare_set<'a>(
+        &self,
+        name: &'a str,
+        store: &'a Store,
+        statistics: Statistics,
+        unit: Option<f64>,
+        in_full: bool,
+    ) -> Result<Prepared<'a>> {
+        // Delays count rows, so they must mean the same here as in a file to predict from.
+        let has_delays = self.delays_of(name).map_or(statistics.codec().live.len() == 1, |count| count > 0);
+        let plan = match in_full {
+            true => Plan::Full,
+            false if self.method == Method::Paper && has_delays => Plan::Consecutive,
+            false => Plan::Compact,
+        };
+        let set = Prepared::new(name, store, statistics, unit, plan, &self.cancel);
+        set.map_err(|halt| halt.worded(|why| unusable(name, why).into()))
     }
 
     fn task<'a>(&'a self, sets: &'a [Prepared], joints: &'a Joints, unit: Option<f64>) -> Task<'a> {

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 // Plain values, which every stage may use.
+mod comparison;
 mod error;
 mod picture;
 mod score;
@@ -10,6 +11,7 @@ mod table;
 mod text;
 
 // The stages, and what joins them. Data pass through prepare, engine, explain, estimate and format, in that order.
+mod compare;
 mod contents;
 mod engine;
 mod estimate;
@@ -19,6 +21,8 @@ mod fusion;
 mod model;
 mod prepare;
 
+pub use compare::study::Study;
+pub use comparison::{Comparison, JointLength, MethodErrors};
 pub use error::{Error, Reason, Refusal};
 pub use estimate::estimator::{Estimator, Row};
 pub use estimate::predict::Estimate;
@@ -30,5 +34,5 @@ pub use model::Model;
 pub use picture::{SetPicture, Trace};
 pub use prepare::remote;
 pub use score::{MethodScore, Score, ScoreTrace};
-pub use spectrum::{Coordinate, Kind, Rate, SpectralLine, Spectrum};
+pub use spectrum::{Coordinate, Kind, Mode, Pole, Power, Rate, SpectralLine, Spectrum};
 pub use summary::{Axis, Method, Part, RouteSummary, SetSummary, Summary};

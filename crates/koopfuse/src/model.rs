@@ -48,6 +48,11 @@ impl Model {
         self.route(set, set)?.states(recording)
     }
 
+    /// The same dynamics, without the regressions that correct them. Only its estimates mean anything.
+    pub(crate) fn uncorrected(&self) -> Self {
+        Self(Arc::new(Contents { links: Vec::new(), ..Contents::clone(&self.0) }))
+    }
+
     fn set(&self, name: &str) -> Result<usize> {
         let names = self.summary().sets.iter().map(|set| &set.name);
         match names.clone().position(|own| own == name) {

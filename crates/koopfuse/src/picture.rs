@@ -40,7 +40,9 @@ pub struct Trace {
 
 impl SetPicture {
     pub(crate) fn is_sound(&self, axes: usize) -> bool {
-        let is_trace = |trace: &Trace| trace.data.len() == trace.time.len() && [0, trace.time.len()].contains(&trace.fit.len());
+        let is_trace = |trace: &Trace| {
+            trace.data.len() == trace.time.len() && [0, trace.time.len()].contains(&trace.fit.len())
+        };
         self.states.len() == axes
             && self.states.iter().all(|values| values.len() == self.points.len())
             && [0, axes].contains(&self.joint_states.len())

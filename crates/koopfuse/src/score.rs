@@ -24,7 +24,7 @@ pub struct Score {
     pub trusted: f64,
     /// The fraction of measured values within two standard deviations of the estimate, their noise included.
     pub coverage: f64,
-    /// Whether a baseline did better than the model.
+    /// Whether a baseline did better than the model, by more than chance.
     pub baseline_wins: bool,
     /// The outcome in a sentence or two.
     pub verdict: String,

@@ -40,7 +40,8 @@ pub(crate) fn measure(samples: &Samples, tried: &Tried, metric: &[f64]) -> Uncer
         let others = tried.centres.iter().enumerate().filter(|(_, centre)| !block.left_out.contains(centre));
         others.map(|(place, _)| distances[(place, row)]).reduce(f64::min)
     };
-    let nearest = tried.blocks.iter().flat_map(|block| block.held.clone().filter_map(|row| nearest(block, row)));
+    let nearest =
+        tried.blocks.iter().flat_map(|block| block.held.clone().filter_map(|row| nearest(block, row)));
 
     let energy = |own: DVector<f64>| energy(metric, &samples.prior, own.iter().copied());
     let energies: Vec<f64> = tried.inputs.column_iter().map(|own| energy(own + &samples.centre)).collect();
@@ -48,13 +49,21 @@ pub(crate) fn measure(samples: &Samples, tried: &Tried, metric: &[f64]) -> Uncer
     // Twice the negative log-likelihood of the misses, with their overall variance at its best.
     let cost = |proportional: f64| {
         let levels = energies.iter().map(|energy| 1.0 + proportional * (energy / usual_energy - 1.0));
-        let scaled: f64 = tried.misses.column_iter().zip(levels.clone()).map(|(miss, level)| miss.norm_squared() / level).sum();
+        let scaled: f64 = tried
+            .misses
+            .column_iter()
+            .zip(levels.clone())
+            .map(|(miss, level)| miss.norm_squared() / level)
+            .sum();
         energies.len() as f64 * scaled.ln() + levels.map(f64::ln).sum::<f64>()
     };
     let squares = tried.misses.map(|miss| miss * miss).column_mean();
     Uncertainty {
         variances: (squares * (1.0 + UNSEEN_PERIODS / samples.periods)).data.into(),
-        proportional: PROPORTIONS.into_iter().min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or_default(),
+        proportional: PROPORTIONS
+            .into_iter()
+            .min_by(|&a, &b| cost(a).total_cmp(&cost(b)))
+            .unwrap_or_default(),
         signal: samples.targets.column_variance().data.into(),
         usual_energy,
         usual_distance: quantile(nearest, USUAL).sqrt().max(LEAST_DISTANCE),
@@ -77,8 +86,12 @@ pub(crate) struct Outlook {
 /// is never less than was measured.
 pub(crate) fn state(parts: &mut Parts, samples: &Samples) -> Outlook {
     let (outputs, count) = (samples.targets.nrows(), samples.probes.ncols());
-    let (mut values, mut variances, mut scratch) = (DMatrix::zeros(outputs, count), DMatrix::zeros(outputs, count), parts.scratch());
-    let columns = values.as_mut_slice().chunks_exact_mut(outputs).zip(variances.as_mut_slice().chunks_exact_mut(outputs));
+    let (mut values, mut variances, mut scratch) =
+        (DMatrix::zeros(outputs, count), DMatrix::zeros(outputs, count), parts.scratch());
+    let columns = values
+        .as_mut_slice()
+        .chunks_exact_mut(outputs)
+        .zip(variances.as_mut_slice().chunks_exact_mut(outputs));
     let mut positions = Vec::new();
     for (probe, (values, variances)) in samples.probes.column_iter().zip(columns) {
         let at = parts.estimate((probe + &samples.centre).as_slice(), &mut scratch, values);
@@ -87,16 +100,28 @@ pub(crate) fn state(parts: &mut Parts, samples: &Samples) -> Outlook {
     }
     let own = &mut parts.uncertainty;
     let typical = |target: usize| quantile(variances.row(target).iter().copied(), 0.5);
-    let signal: Vec<f64> = (0..outputs).map(|target| values.row(target).variance() + typical(target).min(own.variances[target])).collect();
+    let signal: Vec<f64> = (0..outputs)
+        .map(|target| values.row(target).variance() + typical(target).min(own.variances[target]))
+        .collect();
     let typical: Vec<f64> = (0..outputs).map(|target| typical(target).max(own.variances[target])).collect();
     // All targets share one bound on what is useful, so that a weak one that is only noise doesn't spoil the rest.
     let useful = USEFUL.powi(2) * signal.iter().sum::<f64>() / typical.iter().sum::<f64>();
     own.limits = typical.iter().map(|typical| typical * useful.min(TRUSTED_SDS.powi(2))).collect();
 
-    let trusted: Vec<usize> = (0..count).filter(|&probe| own.trusts(positions[probe], variances.column(probe).as_slice())).collect();
-    let expected = if 2 * trusted.len() >= count { variances.select_columns(&trusted).column_mean() } else { variances.column_mean() };
-    let error = |target: usize| (expected[target] / signal[target]).max(own.variances[target] / own.signal[target]).sqrt();
+    let trusted: Vec<usize> = (0..count)
+        .filter(|&probe| own.trusts(positions[probe], variances.column(probe).as_slice()))
+        .collect();
+    let expected = if 2 * trusted.len() >= count {
+        variances.select_columns(&trusted).column_mean()
+    } else {
+        variances.column_mean()
+    };
+    let error = |target: usize| {
+        (expected[target] / signal[target]).max(own.variances[target] / own.signal[target]).sqrt()
+    };
     // A target that never moves has no error.
-    let errors = (0..outputs).map(|target| Some(error(target)).filter(|error| error.is_finite()).unwrap_or(0.0)).collect();
+    let errors = (0..outputs)
+        .map(|target| Some(error(target)).filter(|error| error.is_finite()).unwrap_or(0.0))
+        .collect();
     Outlook { errors, signal, variances, trusted: trusted.len() as f64 / count as f64 }
 }

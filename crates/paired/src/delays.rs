@@ -63,11 +63,20 @@ impl Delays {
     }
 
     /// Writes one channel's delays about the time `now`, with NaN for those that its record doesn't give.
-    pub fn read(&self, channel: usize, time: &[f64], value: impl Fn(usize) -> f64, now: f64, delays: &mut [f64]) {
+    pub fn read(
+        &self,
+        channel: usize,
+        time: &[f64],
+        value: impl Fn(usize) -> f64,
+        now: f64,
+        delays: &mut [f64],
+    ) {
         let present = time.partition_point(|&stamp| stamp < now - ON_GRID * self.step);
         let at = |steps: isize| {
             let wanted = now + steps as f64 * self.step;
-            let is_there = |row: &usize| time.get(*row).is_some_and(|stamp| (stamp - wanted).abs() <= ON_GRID * self.step);
+            let is_there = |row: &usize| {
+                time.get(*row).is_some_and(|stamp| (stamp - wanted).abs() <= ON_GRID * self.step)
+            };
             match present.checked_add_signed(steps).filter(is_there) {
                 Some(row) => value(row),
                 None => self.interpolate(time, &value, wanted),
@@ -76,7 +85,8 @@ impl Delays {
         let averaged = self.stride.min(MOST_AVERAGED);
         delays[channel] = at(0);
         for tap in 1..self.taps() {
-            let (farthest, sign) = (self.remoteness(tap) * self.stride, if tap <= self.behind { -1 } else { 1 });
+            let (farthest, sign) =
+                (self.remoteness(tap) * self.stride, if tap <= self.behind { -1 } else { 1 });
             let rows = (0..averaged).map(|k| at(sign * (farthest - k * self.stride / averaged) as isize));
             delays[tap * self.channels + channel] = rows.sum::<f64>() / averaged as f64;
         }
@@ -95,7 +105,8 @@ impl Delays {
         }
         let first = after.saturating_sub(2).min(time.len().saturating_sub(4));
         let four = first..time.len().min(first + 4);
-        let is_even = time[four.clone()].windows(2).all(|pair| (0.25 * gap..4.0 * gap).contains(&(pair[1] - pair[0])));
+        let is_even =
+            time[four.clone()].windows(2).all(|pair| (0.25 * gap..4.0 * gap).contains(&(pair[1] - pair[0])));
         let nodes = if is_even { four } else { after - 1..after + 1 };
         let weight = |node: usize| -> f64 {
             let others = nodes.clone().filter(|&other| other != node);
@@ -115,8 +126,13 @@ mod tests {
         let time: Vec<f64> = (0..20).filter(|row| *row != 5).map(|row| 1.5 * f64::from(row)).collect();
         let (cubic, mut found) = (|t: f64| t.powi(3) - 9.0 * t, [0.0; 11]);
         delays.read(0, &time, |row| cubic(time[row]), 15.0, &mut found);
-        for (found, t) in found.into_iter().zip([15.0, 14.0, 13.0, 12.0, 11.0, 10.0, 9.0, 8.0, 7.0, 6.0, 16.0]) {
-            assert!(if t == 8.0 || t == 7.0 { found.is_nan() } else { (found - cubic(t)).abs() < 1e-9 }, "{t}");
+        for (found, t) in
+            found.into_iter().zip([15.0, 14.0, 13.0, 12.0, 11.0, 10.0, 9.0, 8.0, 7.0, 6.0, 16.0])
+        {
+            assert!(
+                if t == 8.0 || t == 7.0 { found.is_nan() } else { (found - cubic(t)).abs() < 1e-9 },
+                "{t}"
+            );
         }
     }
 }

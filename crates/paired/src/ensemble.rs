@@ -57,7 +57,11 @@ fn weighed<'a>(trials: &'a [Vec<Trial>], weights: &'a Weights) -> impl Iterator<
 }
 
 /// The weighted mean of one of the trials' matrices.
-pub(crate) fn mean(trials: &[Vec<Trial>], weights: &Weights, of: fn(&Trial) -> &DMatrix<f64>) -> DMatrix<f64> {
+pub(crate) fn mean(
+    trials: &[Vec<Trial>],
+    weights: &Weights,
+    of: fn(&Trial) -> &DMatrix<f64>,
+) -> DMatrix<f64> {
     weighed(trials, weights).map(|(trial, weight)| of(trial) * weight).sum()
 }
 
@@ -66,7 +70,8 @@ pub(crate) fn weights(families: &[Family], trials: &[Vec<Trial>]) -> [Weights; 2
     // What the trials disagree by on the source's own runs is a risk to them all, beside which small leads don't count.
     let first = weigh(trials, f64::MIN_POSITIVE, |_| true);
     let middle = mean(trials, &first, |trial| &trial.at_probes);
-    let apart = weighed(trials, &first).map(|(trial, weight)| weight * (&trial.at_probes - &middle).norm_squared());
+    let apart =
+        weighed(trials, &first).map(|(trial, weight)| weight * (&trial.at_probes - &middle).norm_squared());
     let floor = apart.sum::<f64>() / middle.ncols() as f64 + f64::MIN_POSITIVE;
 
     let shares: Vec<f64> = weigh(trials, floor, |_| true).iter().map(|own| own.iter().sum()).collect();
@@ -74,7 +79,10 @@ pub(crate) fn weights(families: &[Family], trials: &[Vec<Trial>]) -> [Weights; 2
     let mut kernels: Vec<usize> = (0..families.len()).filter(|&family| !is_linear(family)).collect();
     kernels.sort_by(|&a, &b| shares[b].total_cmp(&shares[a]));
     kernels.truncate(MOST_KERNELS);
-    [weigh(trials, floor, |family| is_linear(family) || kernels.contains(&family)), weigh(trials, floor, is_linear)]
+    [
+        weigh(trials, floor, |family| is_linear(family) || kernels.contains(&family)),
+        weigh(trials, floor, is_linear),
+    ]
 }
 
 impl Ensemble {
@@ -87,7 +95,8 @@ impl Ensemble {
         (inputs, targets): (&DMatrix<f64>, &DMatrix<f64>),
     ) -> Option<Self> {
         let zeros = || DMatrix::<f64>::zeros(1 + inputs.nrows(), targets.nrows());
-        let (mut affine, mut kernels, mut metric) = ([zeros(), zeros()], Vec::new(), vec![0.0; families[0].metric.len()]);
+        let (mut affine, mut kernels, mut metric) =
+            ([zeros(), zeros()], Vec::new(), vec![0.0; families[0].metric.len()]);
         for (index, family) in families.iter().enumerate() {
             let share: f64 = near[index].iter().sum();
             if share == 0.0 && far[index].iter().sum::<f64>() == 0.0 {
@@ -95,11 +104,13 @@ impl Ensemble {
             }
             metric.iter_mut().zip(&family.metric).for_each(|(sum, own)| *sum += share * own);
             let batch = |first: usize| {
-                let part = |all: &DMatrix<f64>| all.columns(first, BATCH.min(all.ncols() - first)).into_owned();
+                let part =
+                    |all: &DMatrix<f64>| all.columns(first, BATCH.min(all.ncols() - first)).into_owned();
                 (family.features(centres, &part(inputs)), part(targets))
             };
             let mut batches = (0..inputs.ncols()).step_by(BATCH).map(batch);
-            let mut equations = batches.next().map(|(features, targets)| Equations::new(&features, &targets))?;
+            let mut equations =
+                batches.next().map(|(features, targets)| Equations::new(&features, &targets))?;
             batches.for_each(|(features, targets)| equations.add(1.0, &features, &targets));
             let solved = trials[index].iter().map(|trial| Some(equations.solve(trial.ridge)?.0));
             let solved = solved.collect::<Option<Vec<_>>>()?;
@@ -124,7 +135,10 @@ impl Ensemble {
             && count > 0
             && self.centres.len() == count * size
             && self.metric.len() == taps
-            && self.kernels.iter().all(|term| term.metric.len() == taps && term.coefficients.len() == count * outputs)
+            && self
+                .kernels
+                .iter()
+                .all(|term| term.metric.len() == taps && term.coefficients.len() == count * outputs)
     }
 
     /// Writes the estimates near and far for centred `delays`, and returns their distance from the nearest centre.
@@ -135,7 +149,8 @@ impl Ensemble {
                 *value = own[0] + dot(&own[1..], delays);
             }
         }
-        let (channels, count, mut nearest) = (delays.len() / apart.len(), self.centres.len() / delays.len(), f64::INFINITY);
+        let (channels, count, mut nearest) =
+            (delays.len() / apart.len(), self.centres.len() / delays.len(), f64::INFINITY);
         for (place, centre) in self.centres.chunks_exact(delays.len()).enumerate() {
             let taps = centre.chunks_exact(channels).zip(delays.chunks_exact(channels));
             for (apart, (centre, own)) in apart.iter_mut().zip(taps) {
@@ -145,7 +160,9 @@ impl Ensemble {
             for term in &self.kernels {
                 let height = gaussian(dot(&term.metric, apart), term.width);
                 let coefficients = term.coefficients[place..].iter().step_by(count);
-                near.iter_mut().zip(coefficients).for_each(|(value, coefficient)| *value += height * coefficient);
+                near.iter_mut()
+                    .zip(coefficients)
+                    .for_each(|(value, coefficient)| *value += height * coefficient);
             }
         }
         nearest.sqrt()

@@ -33,7 +33,8 @@ pub(crate) struct Kernel {
 
 /// Weights that fade with `memory`.
 pub(crate) fn metric(delays: &Delays, inputs: &DMatrix<f64>, memory: f64) -> Vec<f64> {
-    let fading: Vec<f64> = (0..delays.taps()).map(|tap| (-2.0 * delays.remoteness(tap) as f64 / memory).exp()).collect();
+    let fading: Vec<f64> =
+        (0..delays.taps()).map(|tap| (-2.0 * delays.remoteness(tap) as f64 / memory).exp()).collect();
     let variance = weighed(&fading, inputs).norm_squared() / inputs.ncols() as f64;
     fading.iter().map(|weight| weight / variance).collect()
 }
@@ -50,9 +51,14 @@ fn weighed(metric: &[f64], delays: &DMatrix<f64>) -> DMatrix<f64> {
 }
 
 /// A row for each of `centres`, and a column for each of `points`.
-pub(crate) fn squared_distances(metric: &[f64], centres: &DMatrix<f64>, points: &DMatrix<f64>) -> DMatrix<f64> {
+pub(crate) fn squared_distances(
+    metric: &[f64],
+    centres: &DMatrix<f64>,
+    points: &DMatrix<f64>,
+) -> DMatrix<f64> {
     let (centres, points) = (weighed(metric, centres), weighed(metric, points));
-    let sizes = DVector::from_iterator(centres.ncols(), centres.column_iter().map(|centre| centre.norm_squared()));
+    let sizes =
+        DVector::from_iterator(centres.ncols(), centres.column_iter().map(|centre| centre.norm_squared()));
     let mut distances = transposed_product(&centres, &points);
     for (mut column, point) in distances.column_iter_mut().zip(points.column_iter()) {
         let size = point.norm_squared();
@@ -68,7 +74,8 @@ pub(crate) fn covering(metric: &[f64], points: &DMatrix<f64>, count: usize) -> V
     while chosen.len() < count {
         let last = points.column(chosen[chosen.len() - 1]);
         for (nearest, point) in nearest.iter_mut().zip(points.column_iter()) {
-            *nearest = nearest.min(point.as_slice().iter().zip(last.as_slice()).map(|(a, b)| (a - b).powi(2)).sum());
+            *nearest =
+                nearest.min(point.as_slice().iter().zip(last.as_slice()).map(|(a, b)| (a - b).powi(2)).sum());
         }
         match nearest.argmax() {
             (farthest, distance) if distance > NEGLIGIBLE => chosen.push(farthest),
@@ -93,7 +100,8 @@ impl Family {
     /// The linear family of each memory that the delays can tell from a longer one.
     pub fn linear(delays: &Delays, inputs: &DMatrix<f64>) -> Vec<Family> {
         let of = |memory: f64| {
-            let (metric, mut covariance) = (metric(delays, inputs, memory), DMatrix::zeros(delays.size(), delays.size()));
+            let (metric, mut covariance) =
+                (metric(delays, inputs, memory), DMatrix::zeros(delays.size(), delays.size()));
             add_outer_gram(&mut covariance, (inputs.ncols() as f64).recip(), &weighed(&metric, inputs));
             let components = weighed(&metric, &leading(&covariance, MOST_COMPONENTS)?.1);
             Some(Family { metric, components, kernel: None })
@@ -106,7 +114,8 @@ impl Family {
     pub fn with_kernels(self, centres: &DMatrix<f64>) -> Vec<Family> {
         let distances = squared_distances(&self.metric, centres, centres);
         let with = |width: f64| {
-            let (values, mut whitening) = leading(&distances.map(|distance| gaussian(distance, width)), usize::MAX)?;
+            let (values, mut whitening) =
+                leading(&distances.map(|distance| gaussian(distance, width)), usize::MAX)?;
             whitening.column_iter_mut().zip(values).for_each(|(mut column, value)| column /= value.sqrt());
             Some(Family { kernel: Some(Kernel { width, whitening }), ..self.clone() })
         };
@@ -115,11 +124,13 @@ impl Family {
 
     /// A column for each of `inputs`: a one, the components, and the kernel's features.
     pub fn features(&self, centres: &DMatrix<f64>, inputs: &DMatrix<f64>) -> DMatrix<f64> {
-        let (linear, more) = (self.components.ncols(), self.kernel.as_ref().map_or(0, |own| own.whitening.ncols()));
+        let (linear, more) =
+            (self.components.ncols(), self.kernel.as_ref().map_or(0, |own| own.whitening.ncols()));
         let mut features = DMatrix::repeat(1 + linear + more, inputs.ncols(), 1.0);
         features.rows_mut(1, linear).copy_from(&transposed_product(&self.components, inputs));
         if let Some(Kernel { width, whitening }) = &self.kernel {
-            let values = squared_distances(&self.metric, centres, inputs).map(|distance| gaussian(distance, *width));
+            let values =
+                squared_distances(&self.metric, centres, inputs).map(|distance| gaussian(distance, *width));
             features.rows_mut(1 + linear, more).copy_from(&transposed_product(whitening, &values));
         }
         features
@@ -128,7 +139,8 @@ impl Family {
     /// Coefficients of the features, as those of a one and the delays, and those of the kernel at the centres.
     pub fn unfold(&self, coefficients: &DMatrix<f64>) -> (DMatrix<f64>, Option<DMatrix<f64>>) {
         let linear = self.components.ncols();
-        let mut affine = product(&self.components, &coefficients.rows(1, linear).into_owned()).insert_row(0, 0.0);
+        let mut affine =
+            product(&self.components, &coefficients.rows(1, linear).into_owned()).insert_row(0, 0.0);
         affine.set_row(0, &coefficients.row(0));
         let rest = coefficients.rows_range(1 + linear..).into_owned();
         (affine, self.kernel.as_ref().map(|kernel| product(&kernel.whitening, &rest)))

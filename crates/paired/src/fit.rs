@@ -66,24 +66,33 @@ pub struct HeldOut {
 impl Fit {
     /// Whether the joint rows predict held-out ones better than chance would, and well enough to be of use.
     pub fn is_supported(&self) -> bool {
-        self.periods >= FEWEST_PERIODS && self.measured < MOST_ERROR * self.periods / (self.periods + CHANCE_PERIODS)
+        self.periods >= FEWEST_PERIODS
+            && self.measured < MOST_ERROR * self.periods / (self.periods + CHANCE_PERIODS)
     }
 }
 
 /// Regresses the joints' targets on their sources. `runs` are the source's own recordings, and may be none. They show
 /// which histories to expect, and so what error. `cancelled` is asked before each family of regressions.
-pub fn fit(joints: &[Joint], runs: &[Series], reach: Reach, cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Fit, Error> {
+pub fn fit(
+    joints: &[Joint],
+    runs: &[Series],
+    reach: Reach,
+    cancelled: &(dyn Fn() -> bool + Sync),
+) -> Result<Fit, Error> {
     let _span = tracing::info_span!("regression", joints = joints.len(), ?reach).entered();
     let mut sources = joints.iter().map(|joint| &joint.source).chain(runs);
     let first = joints.first().ok_or(Error::TooFewRows)?;
-    if sources.any(|own| own.width() != first.source.width()) || joints.iter().any(|own| own.target.width() != first.target.width()) {
+    if sources.any(|own| own.width() != first.source.width())
+        || joints.iter().any(|own| own.target.width() != first.target.width())
+    {
         return Err(Error::Width);
     }
     let samples = Samples::new(joints, runs, reach)?;
     let most = (TRIED_CELLS / first.target.width()).clamp(TRIED_ROWS / 8, TRIED_ROWS);
     let rows = spread_over(samples.places.len(), most);
     let (inputs, targets) = (samples.inputs.select_columns(&rows), samples.targets.select_columns(&rows));
-    let places = covering(&metric(&samples.delays, &inputs, MIDDLING), &inputs, CENTRES + rows.len() / ROWS_A_CENTRE);
+    let places =
+        covering(&metric(&samples.delays, &inputs, MIDDLING), &inputs, CENTRES + rows.len() / ROWS_A_CENTRE);
     let (centres, partitions) = (inputs.select_columns(&places), partitions(rows.len(), samples.periods));
 
     let families = Family::linear(&samples.delays, &inputs).into_par_iter();
@@ -97,10 +106,12 @@ pub fn fit(joints: &[Joint], runs: &[Series], reach: Reach, cancelled: &(dyn Fn(
         return Err(Error::Constant);
     }
     let weights = weights(&families, &trials);
-    let ensemble = Ensemble::new(&families, &trials, &weights, &centres, (&samples.inputs, &samples.targets)).ok_or(Error::Constant)?;
+    let ensemble = Ensemble::new(&families, &trials, &weights, &centres, (&samples.inputs, &samples.targets))
+        .ok_or(Error::Constant)?;
 
     let held_out = mean(&trials, &weights[0], |trial| &trial.held_out);
-    let tried = Tried { inputs: &inputs, misses: &held_out - &targets, blocks: &partitions[0], centres: &places };
+    let tried =
+        Tried { inputs: &inputs, misses: &held_out - &targets, blocks: &partitions[0], centres: &places };
     let mut parts = Parts {
         uncertainty: measure(&samples, &tried, &ensemble.metric),
         delays: samples.delays.clone(),
@@ -109,7 +120,8 @@ pub fn fit(joints: &[Joint], runs: &[Series], reach: Reach, cancelled: &(dyn Fn(
         ensemble,
     };
     let outlook = state(&mut parts, &samples);
-    let missed: f64 = outlook.errors.iter().zip(&outlook.signal).map(|(error, signal)| error * error * signal).sum();
+    let missed: f64 =
+        outlook.errors.iter().zip(&outlook.signal).map(|(error, signal)| error * error * signal).sum();
     let held_out = rows.iter().zip(held_out.column_iter()).map(|(&column, values)| {
         let (joint, row) = samples.places[column];
         HeldOut { joint, row, values: values.as_slice().to_vec() }

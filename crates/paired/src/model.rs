@@ -48,7 +48,11 @@ impl TryFrom<Parts> for Model {
             && prior.is_sound(delays.size())
             && uncertainty.is_sound()
             && ensemble.is_sound(delays.taps(), delays.size(), uncertainty.variances.len());
-        if is_sound { Ok(Self(Arc::new(parts))) } else { Err("the parts of a regression contradict each other") }
+        if is_sound {
+            Ok(Self(Arc::new(parts)))
+        } else {
+            Err("the parts of a regression contradict each other")
+        }
     }
 }
 
@@ -72,7 +76,11 @@ impl Model {
 /// The squared distance of `delays` from the source's mean.
 pub(crate) fn energy(metric: &[f64], prior: &Prior, delays: impl Iterator<Item = f64>) -> f64 {
     let channels = prior.mean.len() / metric.len();
-    delays.zip(&prior.mean).enumerate().map(|(place, (own, mean))| metric[place / channels] * (own - mean).powi(2)).sum()
+    delays
+        .zip(&prior.mean)
+        .enumerate()
+        .map(|(place, (own, mean))| metric[place / channels] * (own - mean).powi(2))
+        .sum()
 }
 
 impl Parts {
@@ -82,10 +90,19 @@ impl Parts {
     }
 
     /// Writes the estimate for a complete vector of delays.
-    pub fn estimate(&self, delays: &[f64], Scratch { centred, apart, far }: &mut Scratch, values: &mut [f64]) -> Position {
-        centred.iter_mut().zip(delays.iter().zip(&self.centre)).for_each(|(slot, (own, centre))| *slot = own - centre);
+    pub fn estimate(
+        &self,
+        delays: &[f64],
+        Scratch { centred, apart, far }: &mut Scratch,
+        values: &mut [f64],
+    ) -> Position {
+        centred
+            .iter_mut()
+            .zip(delays.iter().zip(&self.centre))
+            .for_each(|(slot, (own, centre))| *slot = own - centre);
         let distance = self.ensemble.evaluate(centred, apart, values, far);
-        let at = Position { energy: energy(&self.ensemble.metric, &self.prior, delays.iter().copied()), distance };
+        let at =
+            Position { energy: energy(&self.ensemble.metric, &self.prior, delays.iter().copied()), distance };
         let share = self.uncertainty.familiarity(at);
         values.iter_mut().zip(far).for_each(|(value, far)| *value = *far + share * (*value - *far));
         at

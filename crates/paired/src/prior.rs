@@ -67,7 +67,11 @@ impl Conditional {
                 own[column] = (precision[self.missing[column]] - dot(&own[..column], other)) / other[column];
             }
             own[row] = (precision[self.missing[row]] - dot(&own[..row], &own[..row])).sqrt();
-            let pull: f64 = precision.iter().zip(delays.iter().zip(&prior.mean)).map(|(p, (x, mean))| p * (mean - x)).sum();
+            let pull: f64 = precision
+                .iter()
+                .zip(delays.iter().zip(&prior.mean))
+                .map(|(p, (x, mean))| p * (mean - x))
+                .sum();
             self.spare[row] = (pull - dot(&own[..row], &self.spare)) / own[row];
         }
         self.add_solution(delays);
@@ -97,7 +101,10 @@ impl Conditional {
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
     let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
-    let sums = a.iter().zip(b).fold([0.0; 4], |sums: [f64; 4], (a, b)| std::array::from_fn(|k| sums[k] + a[k] * b[k]));
+    let sums = a
+        .iter()
+        .zip(b)
+        .fold([0.0; 4], |sums: [f64; 4], (a, b)| std::array::from_fn(|k| sums[k] + a[k] * b[k]));
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 

@@ -42,7 +42,8 @@ pub(crate) struct Samples {
 impl Samples {
     pub fn new(joints: &[Joint], runs: &[Series], reach: Reach) -> Result<Self, Error> {
         let shortest = if reach == Reach::Present { 1 } else { SHORTEST_STRETCH };
-        let used: Vec<usize> = (0..joints.len()).filter(|&joint| joints[joint].source.len() >= shortest).collect();
+        let used: Vec<usize> =
+            (0..joints.len()).filter(|&joint| joints[joint].source.len() >= shortest).collect();
         let sources: Vec<&Series> = used.iter().map(|&joint| &joints[joint].source).collect();
         let rows: usize = sources.iter().map(|source| source.len()).sum();
         if rows < FEWEST_ROWS {
@@ -58,14 +59,17 @@ impl Samples {
             }
             (delays.behind, delays.ahead) = (delays.behind * 2 / 3, delays.ahead * 2 / 3);
         };
-        let columns = |values: &[f64]| DMatrix::from_column_slice(delays.size(), values.len() / delays.size(), values);
+        let columns =
+            |values: &[f64]| DMatrix::from_column_slice(delays.size(), values.len() / delays.size(), values);
         let prior = Prior::new(columns(&[&own[..], &shared].concat())).ok_or(Error::Constant)?;
 
         // The first rows of a stretch have so little history that they would favour a short one.
-        let margin = |joint: usize, taps: usize| (delays.duration(taps) / 4.0).min(joints[joint].source.span() / 10.0);
+        let margin =
+            |joint: usize, taps: usize| (delays.duration(taps) / 4.0).min(joints[joint].source.span() / 10.0);
         let inner = |&joint: &usize| {
             let time = &joints[joint].target.time;
-            let kept = time[0] + margin(joint, delays.behind)..=time[time.len() - 1] - margin(joint, delays.ahead);
+            let kept =
+                time[0] + margin(joint, delays.behind)..=time[time.len() - 1] - margin(joint, delays.ahead);
             (0..time.len()).filter(move |&row| kept.contains(&time[row])).map(move |row| (joint, row))
         };
         let all: Vec<(usize, usize)> = used.iter().flat_map(inner).collect();
@@ -85,7 +89,8 @@ impl Samples {
             return Err(Error::TooFewRows);
         }
         let (mut inputs, probes) = (columns(&inputs), columns(if own.is_empty() { &inputs } else { &own }));
-        let (centre, mut probes) = (inputs.column_mean(), probes.select_columns(&spread_over(probes.ncols(), PROBES)));
+        let (centre, mut probes) =
+            (inputs.column_mean(), probes.select_columns(&spread_over(probes.ncols(), PROBES)));
         inputs.column_iter_mut().chain(probes.column_iter_mut()).for_each(|mut column| column -= &centre);
         let targets = DMatrix::from_vec(targets.len() / places.len(), places.len(), targets);
         if !(inputs.norm_squared().is_normal() && targets.column_variance().sum().is_normal()) {
@@ -98,7 +103,8 @@ impl Samples {
 
 /// The first lag, in rows, at which the source's autocorrelation is under a half.
 fn parting_lag(sources: &[&Series]) -> usize {
-    let rows: Vec<&[f64]> = sources.iter().flat_map(|source| (0..source.len()).map(|row| source.row(row))).collect();
+    let rows: Vec<&[f64]> =
+        sources.iter().flat_map(|source| (0..source.len()).map(|row| source.row(row))).collect();
     let values = DMatrix::from_iterator(rows[0].len(), rows.len(), rows.iter().copied().flatten().copied());
     let variance = values.column_variance().sum();
     let has_parted = |&lag: &usize| {
@@ -114,10 +120,15 @@ fn layout(sources: &[&Series], lag: usize, reach: Reach) -> Delays {
     // The mean of the ordinary steps is untouched by gaps, and by the rounding of stamps.
     let median = quantile(steps(), 0.5);
     let ordinary: Vec<f64> = steps().filter(|step| (step / median - 1.0).abs() < 0.5).collect();
-    let step = Some(ordinary.iter().sum::<f64>() / ordinary.len() as f64).filter(|step| step.is_normal()).unwrap_or(1.0);
-    let (channels, stride) = (sources[0].width(), ((lag + PARTS / 2) / PARTS).clamp(1, LONGEST / (2 * MOST_TAPS)));
+    let step = Some(ordinary.iter().sum::<f64>() / ordinary.len() as f64)
+        .filter(|step| step.is_normal())
+        .unwrap_or(1.0);
+    let (channels, stride) =
+        (sources[0].width(), ((lag + PARTS / 2) / PARTS).clamp(1, LONGEST / (2 * MOST_TAPS)));
     let longest = sources.iter().map(|source| source.len()).max().unwrap_or(0);
-    let taps = |sides: usize| (MOST_DELAYS / (sides * channels)).min(MOST_TAPS).min(longest / stride).saturating_sub(1);
+    let taps = |sides: usize| {
+        (MOST_DELAYS / (sides * channels)).min(MOST_TAPS).min(longest / stride).saturating_sub(1)
+    };
     let (behind, ahead) = match reach {
         Reach::Present => (0, 0),
         Reach::Past => (taps(1), 0),
@@ -134,7 +145,8 @@ fn read(delays: &Delays, source: &Series, now: f64, vector: &mut [f64]) {
 
 /// Vectors of delays that lack nothing, one after another.
 fn complete(delays: &Delays, series: &[&Series]) -> Vec<f64> {
-    let rows: Vec<(&Series, f64)> = series.iter().flat_map(|&own| own.time.iter().map(move |&now| (own, now))).collect();
+    let rows: Vec<(&Series, f64)> =
+        series.iter().flat_map(|&own| own.time.iter().map(move |&now| (own, now))).collect();
     let (mut found, mut vector) = (Vec::new(), vec![0.0; delays.size()]);
     for (source, now) in spread_over(rows.len(), PRIOR_ROWS).into_iter().map(|place| rows[place]) {
         read(delays, source, now, &mut vector);

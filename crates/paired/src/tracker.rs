@@ -98,7 +98,10 @@ impl Tracker {
     /// `time` must not decrease.
     pub fn smooth(&mut self, time: &[f64], rows: &[f64], mut visit: impl FnMut(Reading)) {
         let delays = &self.model.0.delays;
-        let (lead, mut later) = (delays.duration(delays.ahead) + delays.step / 2.0, time.iter().zip(rows.chunks_exact(delays.channels)).peekable());
+        let (lead, mut later) = (
+            delays.duration(delays.ahead) + delays.step / 2.0,
+            time.iter().zip(rows.chunks_exact(delays.channels)).peekable(),
+        );
         self.reset();
         for &now in time {
             while let Some((&stamp, row)) = later.next_if(|&(&stamp, _)| stamp <= now + lead) {
@@ -114,7 +117,11 @@ impl Tracker {
         for (record, &cell) in self.records.iter_mut().zip(row) {
             record.length *= usize::from(follows);
             if cell.is_finite() {
-                record.push(time.unwrap_or(0.0), cell.clamp(-LARGEST_CELL, LARGEST_CELL), self.model.0.delays.step / 2.0);
+                record.push(
+                    time.unwrap_or(0.0),
+                    cell.clamp(-LARGEST_CELL, LARGEST_CELL),
+                    self.model.0.delays.step / 2.0,
+                );
             }
         }
     }
@@ -136,10 +143,16 @@ impl Tracker {
             self.drawn.copy_from_slice(&self.delays);
             self.conditional.perturb(draw, &mut self.drawn);
             parts.estimate(&self.drawn, &mut self.scratch, &mut self.other);
-            for (variance, (other, value)) in self.variances.iter_mut().zip(self.other.iter().zip(&self.values)) {
+            for (variance, (other, value)) in
+                self.variances.iter_mut().zip(self.other.iter().zip(&self.values))
+            {
                 *variance += (other - value).powi(2) / DRAWS as f64;
             }
         }
-        Reading { values: &self.values, variances: &self.variances, trusted: parts.uncertainty.trusts(at, &self.variances) }
+        Reading {
+            values: &self.values,
+            variances: &self.variances,
+            trusted: parts.uncertainty.trusts(at, &self.variances),
+        }
     }
 }

@@ -61,6 +61,7 @@ impl Uncertainty {
     }
 
     pub fn trusts(&self, at: Position, variances: &[f64]) -> bool {
-        self.novelty(at) <= MOST_NOVELTY && variances.iter().zip(&self.limits).all(|(own, limit)| own <= limit)
+        self.novelty(at) <= MOST_NOVELTY
+            && variances.iter().zip(&self.limits).all(|(own, limit)| own <= limit)
     }
 }

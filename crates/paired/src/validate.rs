@@ -31,9 +31,14 @@ pub(crate) fn partitions(rows: usize, periods: f64) -> Vec<Vec<Block>> {
     let gap = (rows as f64 / (12.0 * periods).max(40.0)) as usize + 1;
     let cut = |count: usize| {
         let edges = (0..count).map(|block| block * rows / count..(block + 1) * rows / count);
-        edges.map(|held| Block { left_out: held.start.saturating_sub(gap)..rows.min(held.end + gap), held }).collect()
+        edges
+            .map(|held| Block { left_out: held.start.saturating_sub(gap)..rows.min(held.end + gap), held })
+            .collect()
     };
-    std::iter::once(BLOCKS).chain(LONGER_BLOCKS.into_iter().filter(|_| periods < MANY_PERIODS)).map(cut).collect()
+    std::iter::once(BLOCKS)
+        .chain(LONGER_BLOCKS.into_iter().filter(|_| periods < MANY_PERIODS))
+        .map(cut)
+        .collect()
 }
 
 /// The normal equations of features whose first is a one.
@@ -46,7 +51,8 @@ pub(crate) struct Equations {
 impl Equations {
     pub fn new(features: &DMatrix<f64>, targets: &DMatrix<f64>) -> Self {
         let size = features.nrows();
-        let mut equations = Self { gram: DMatrix::zeros(size, size), cross: DMatrix::zeros(size, targets.nrows()) };
+        let mut equations =
+            Self { gram: DMatrix::zeros(size, size), cross: DMatrix::zeros(size, targets.nrows()) };
         equations.add(1.0, features, targets);
         equations
     }
@@ -97,7 +103,8 @@ pub(crate) fn trials(
         rest.add(-1.0, &part(features, &block.left_out), &part(targets, &block.left_out));
         (rest, part(features, &block.held), block.held.clone())
     };
-    let partitions: Vec<Vec<_>> = partitions.iter().map(|blocks| blocks.iter().map(without).collect()).collect();
+    let partitions: Vec<Vec<_>> =
+        partitions.iter().map(|blocks| blocks.iter().map(without).collect()).collect();
     let trial = |ridge: f64| {
         let (mut held_out, mut missed, mut usual) = (targets.clone(), 0.0, 0.0);
         for (number, blocks) in partitions.iter().enumerate().rev() {
@@ -110,7 +117,12 @@ pub(crate) fn trials(
         }
         let (coefficients, factor) = whole.solve(ridge)?;
         let risk = missed * ((1.0 + leverage(&factor, probes)) / (1.0 + usual)).max(1.0);
-        risk.is_finite().then(|| Trial { ridge, risk, held_out, at_probes: transposed_product(&coefficients, probes) })
+        risk.is_finite().then(|| Trial {
+            ridge,
+            risk,
+            held_out,
+            at_probes: transposed_product(&coefficients, probes),
+        })
     };
     RIDGES.into_iter().filter_map(trial).collect()
 }
@@ -125,8 +137,10 @@ mod tests {
         let targets = DMatrix::from_fn(1, 50, |_, row| (row as f64).sqrt());
         let partitions = partitions(50, 4.0);
         let (found, block) = (&trials(&features, &targets, &features, &partitions)[0], &partitions[0][2]);
-        let [rest, wanted] = [&features, &targets].map(|all| all.clone().remove_columns(block.left_out.start, block.left_out.len()));
-        let direct = wanted * rest.pseudo_inverse(1e-12).unwrap() * features.columns_range(block.held.clone());
+        let [rest, wanted] = [&features, &targets]
+            .map(|all| all.clone().remove_columns(block.left_out.start, block.left_out.len()));
+        let direct =
+            wanted * rest.pseudo_inverse(1e-12).unwrap() * features.columns_range(block.held.clone());
         assert!((direct - found.held_out.columns_range(block.held.clone())).amax() < 1e-6);
     }
 }

@@ -62,7 +62,8 @@ fn a_linear_filter_is_learnt_and_its_noise_is_stated() {
 
 #[test]
 fn unrelated_signals_are_not_supported() {
-    let smooth = |seed| white(seed, 330).windows(30).map(|rows| rows.iter().sum::<f64>() / 5.0).collect::<Vec<_>>();
+    let smooth =
+        |seed| white(seed, 330).windows(30).map(|rows| rows.iter().sum::<f64>() / 5.0).collect::<Vec<_>>();
     for seed in 0..6 {
         assert!(!fitted(&smooth(seed), &smooth(seed + 50), Reach::Past).unwrap().is_supported());
     }
@@ -102,7 +103,10 @@ fn any_rate_and_any_gaps_give_the_target_without_allocating() {
             for row in (0..(400.0 / step) as usize).filter(|row| row % 17 != 3) {
                 let (time, (source, truth)) = (step * row as f64, cycle(step * row as f64, 1.0));
                 let reading = tracker.push(Some(time), &[source]);
-                assert!(time < 90.0 || reading.trusted && (reading.values[0] - truth).abs() < 0.05, "{step} {time}");
+                assert!(
+                    time < 90.0 || reading.trusted && (reading.values[0] - truth).abs() < 0.05,
+                    "{step} {time}"
+                );
             }
         });
         assert_eq!(counted.count_total, 0);

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod held_out;
+mod lengths;
 mod page;
 mod sets;
 mod spectra;
@@ -8,9 +9,9 @@ mod states;
 mod verdict;
 mod words;
 
-use koopfuse::{Method, Model, Refusal, Score};
+use koopfuse::{Comparison, Method, Model, Refusal, Score, Spectrum};
 
-use crate::page::Page;
+use crate::page::{Page, Tone};
 
 /// The page of a fitted model. Given a `score` on held-out data, it also shows estimate against truth.
 pub fn model_page(model: &Model, score: Option<&Score>) -> String {
@@ -39,5 +40,34 @@ pub fn refusal_page(refusal: &Refusal) -> String {
     verdict::refused(&mut page, refusal);
     spectra::section(&mut page, &refusal.spectra.iter().collect::<Vec<_>>(), &[], "");
     sets::recordings(&mut page, &refusal.sets, sets::REFUSED);
+    page.finish()
+}
+
+/// The page of some sets' spectra, before any joint data exist.
+pub fn spectrum_page(spectra: &[Spectrum]) -> String {
+    let mut page = Page::new();
+    let found: Vec<String> = spectra.iter().map(|own| format!("{}: {}.", own.set, own.dynamics)).collect();
+    let tone =
+        if spectra.iter().any(|own| own.coordinates.is_empty()) { Tone::Doubtful } else { Tone::Sound };
+    page.verdict(tone, "What the runs show", &found);
+    // Each set's rates are in its own unit of time.
+    for alike in spectra.chunk_by(|a, b| a.seconds_per_time_unit == b.seconds_per_time_unit) {
+        spectra::section(
+            &mut page,
+            &alike.iter().collect::<Vec<_>>(),
+            &[],
+            &words::time_unit(alike[0].seconds_per_time_unit),
+        );
+    }
+    page.finish()
+}
+
+/// The page of a comparison: each method's error against the length of the joint data.
+pub fn comparison_page(comparison: &Comparison) -> String {
+    let mut page = Page::new();
+    let answers = comparison.methods.first().is_some_and(|own| own.errors.iter().any(Option::is_some));
+    let tone = if answers { Tone::Sound } else { Tone::Refused };
+    page.verdict(tone, "How much joint data does it take?", std::slice::from_ref(&comparison.verdict));
+    lengths::section(&mut page, comparison);
     page.finish()
 }

@@ -48,11 +48,7 @@ pub(crate) fn recordings(page: &mut Page, pictures: &[SetPicture], how_to_read: 
     }
     page.heading("What was recorded?");
     let view = |(set, picture)| states::view(picture, |dots| dots.colour(Colour::series(set)));
-    page.figure(
-        how_to_read,
-        TALL,
-        pictures.iter().enumerate().map(view).collect(),
-    );
+    page.figure(how_to_read, TALL, pictures.iter().enumerate().map(view).collect());
     let line = |(set, trace): (&str, &Trace)| {
         signal(&trace.channel, "")
             .title(title(set, trace))

@@ -5,9 +5,12 @@ use koopfuse_figure::{Axis, Colour, ColourMap, Layer, Marker, Panel};
 
 use crate::page::{Page, TALL};
 
+/// Of a structure with many modes only the slowest are drawn, since the rest look much the same.
+const MOST_AXES: usize = 6;
+
 pub(crate) fn coordinates(page: &mut Page, axes: &[koopfuse::Axis], pictures: &[SetPicture]) {
     let mut panels = Vec::new();
-    for (index, axis) in axes.iter().enumerate() {
+    for (index, axis) in axes.iter().enumerate().take(MOST_AXES) {
         let map = if axis.is_angle { ColourMap::Cyclic } else { ColourMap::Sequential };
         for picture in pictures {
             let panel = view(picture, |dots| dots.values(column(&picture.states, index)));
@@ -29,7 +32,8 @@ pub(crate) fn coverage(page: &mut Page, axes: &[koopfuse::Axis], pictures: &[Set
     if axes.len() == 1 {
         panels.push(strips(scale(axes, 0, pictures), pictures));
     }
-    for second in (1..axes.len()).filter(|second| second % 2 == 1 || second + 1 == axes.len()) {
+    for second in (1..axes.len().min(MOST_AXES)).filter(|second| second % 2 == 1 || second + 1 == axes.len())
+    {
         let (x, y) = if axes[second].is_angle { (second, second - 1) } else { (second - 1, second) };
         for (set, picture) in pictures.iter().enumerate() {
             let dots = Layer::dots(column(&picture.states, x), column(&picture.states, y));

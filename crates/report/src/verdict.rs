@@ -33,7 +33,10 @@ pub(crate) fn fitted(page: &mut Page, summary: &Summary, score: Option<&Score>) 
             other => format!("{other:?}").to_lowercase(),
         };
         let known = if route.measured { "measured" } else { "predicted" };
-        [route.from.clone(), route.to.clone(), part, known.into(), with_history].into_iter().chain(others).collect()
+        [route.from.clone(), route.to.clone(), part, known.into(), with_history]
+            .into_iter()
+            .chain(others)
+            .collect()
     };
     let header = ["From", "To", "By", "Error is", "Worst channel", "All channels", "Worst, without history"];
     page.table(4, &header, &summary.routes.iter().map(row).collect::<Vec<_>>());

@@ -50,7 +50,7 @@ pub(crate) struct Fit {
 pub(crate) struct Sets {
     /// A sensor set's runs: a file, a folder or a quoted glob; a repeated NAME adds runs
     #[arg(long, value_name = "NAME=PATH", required = true, value_parser = reading::sensor)]
-    sensor: Vec<Sensor>,
+    pub sensor: Vec<Sensor>,
     /// How to find the coordinates
     #[arg(long, default_value = "auto")]
     method: MethodName,

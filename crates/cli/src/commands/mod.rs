@@ -1,5 +1,6 @@
 //! One module for each command.
 
+mod compare;
 mod convert;
 mod demo;
 mod fit;
@@ -21,6 +22,7 @@ pub(crate) enum Command {
     Predict(predict::Predict),
     Forecast(forecast::Forecast),
     Score(score::Score),
+    Compare(compare::Compare),
     Inspect(inspect::Inspect),
     Spectrum(spectrum::Spectrum),
     Report(report::Report),
@@ -43,6 +45,7 @@ impl Command {
             Command::Predict(command) => command.run(),
             Command::Forecast(command) => command.run(),
             Command::Score(command) => command.run(),
+            Command::Compare(command) => command.run(),
             Command::Inspect(command) => command.run(),
             Command::Spectrum(command) => command.run(),
             Command::Report(command) => command.run(),

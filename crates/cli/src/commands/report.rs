@@ -6,7 +6,7 @@ use clap::Args;
 use koopfuse::Model;
 
 use crate::console::{self, with_progress};
-use crate::failure::Result;
+use crate::failure::{Result, usage};
 use crate::output::{check_output, is_dash, write_to};
 use crate::reading::{Reading, read_table};
 use crate::route::open_route;
@@ -60,4 +60,18 @@ pub(crate) fn write_page(path: &Path, draw: impl FnOnce() -> String) -> Result {
         console::say(format_args!("Wrote {}", path.display()));
     }
     Ok(())
+}
+
+/// Checks where to put the page of a command whose table goes to standard output.
+pub(super) fn check_page<'a>(
+    page: Option<&PathBuf>,
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result {
+    match page {
+        Some(page) if is_dash(page) => {
+            usage("the table goes to standard output, so the page can't. Give the name of a file.")
+        }
+        Some(page) => check_output(page, inputs),
+        None => Ok(()),
+    }
 }

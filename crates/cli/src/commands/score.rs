@@ -33,6 +33,11 @@ impl Score {
     pub fn run(self) -> Result {
         let (route, options) = self.route.open(&self.reading, true)?;
         let held_out = read_table(&self.route.file, &options)?.into_recording()?;
-        print(&with_progress("Scoring", || route.pointwise(self.pointwise).smooth(self.smooth).score(&held_out))?, self.json)
+        print(
+            &with_progress("Scoring", || {
+                route.pointwise(self.pointwise).smooth(self.smooth).score(&held_out)
+            })?,
+            self.json,
+        )
     }
 }

@@ -1,19 +1,25 @@
 //! `koopfuse spectrum`.
 
+use std::path::PathBuf;
+
 use clap::Args;
 
 use super::fit::{Sets, print_refusal};
+use super::report::{check_page, write_page};
 use crate::console::with_progress;
 use crate::failure::Result;
 use crate::output::{print_json, print_text};
 use crate::reading::Reading;
 
-/// Show a sensor set's eigenvalues, before any joint data exist
+/// Show a sensor set's frequencies, damping and mode shapes, before any joint data exist
 #[derive(Args)]
 #[command(after_help = "Example:\n  koopfuse spectrum --sensor probe=probe_runs/")]
 pub(crate) struct Spectrum {
     #[command(flatten)]
     sets: Sets,
+    /// Also write a page of pictures here
+    #[arg(long, value_name = "PAGE")]
+    report: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -23,9 +29,13 @@ pub(crate) struct Spectrum {
 
 impl Spectrum {
     pub fn run(self) -> Result {
+        check_page(self.report.as_ref(), self.sets.sensor.iter().map(|sensor| &sensor.path))?;
         let fusion = self.sets.fusion(&self.reading, &[])?;
         let spectra = with_progress("Finding eigenvalues", || fusion.spectra());
         let spectra = spectra.map_err(|error| print_refusal(error, self.json))?;
+        self.report
+            .iter()
+            .try_for_each(|page| write_page(page, || koopfuse_report::spectrum_page(&spectra)))?;
         if self.json {
             return print_json(&serde_json::json!({ "spectra": spectra }));
         }

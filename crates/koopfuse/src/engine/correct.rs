@@ -35,13 +35,19 @@ impl Misses {
             times.sort_by(f64::total_cmp);
             times.dedup();
             let (empty, mut rows) = (vec![f64::NAN; source.rows.width()], Table::new(source.rows.width()));
-            let place = |stamps: &[f64], time: f64| stamps.binary_search_by(|stamp| stamp.total_cmp(&time)).ok();
-            times.iter().for_each(|&time| rows.push(place(&source.time, time).map_or(&empty, |row| source.rows.row(row))));
+            let place =
+                |stamps: &[f64], time: f64| stamps.binary_search_by(|stamp| stamp.total_cmp(&time)).ok();
+            times.iter().for_each(|&time| {
+                rows.push(place(&source.time, time).map_or(&empty, |row| source.rows.row(row)))
+            });
 
-            let (mut misses, mut trusted, mut stamps) = (Table::new(target.rows.width()), Vec::new(), times.iter());
+            let (mut misses, mut trusted, mut stamps) =
+                (Table::new(target.rows.width()), Vec::new(), times.iter());
             let mut note = |answer: Answer| {
                 if let Some(row) = stamps.next().and_then(|&time| place(&target.time, time)) {
-                    misses.extend(answer.scores.iter().zip(target.rows.row(row)).map(|(found, truth)| found - truth));
+                    misses.extend(
+                        answer.scores.iter().zip(target.rows.row(row)).map(|(found, truth)| found - truth),
+                    );
                     trusted.push(answer.trusted);
                 }
             };
@@ -49,7 +55,9 @@ impl Misses {
             match (times.len(), is_smoothed) {
                 (1, _) => note(filter.push(None, rows.row(0))),
                 (_, true) => filter.smooth(&times, rows.values(), note),
-                (_, false) => times.iter().zip(rows.rows()).for_each(|(&time, row)| note(filter.push(Some(time), row))),
+                (_, false) => {
+                    times.iter().zip(rows.rows()).for_each(|(&time, row)| note(filter.push(Some(time), row)))
+                }
             }
             // The stated error is about the trusted rows. If those are few, all count but the first, where history builds up.
             let is_mostly = 2 * trusted.iter().filter(|&&trusted| trusted).count() >= trusted.len();
@@ -65,10 +73,15 @@ impl Misses {
 
     /// One score's mean squared miss and its number of rows, over all rows or only those that the fit hadn't seen.
     fn square(&self, pair: &Pair, score: usize, only_held_out: bool) -> (f64, f64) {
-        let rows = self.rows.iter().zip(&pair.stretches).flat_map(|(misses, Stretch { target, held_out, .. })| {
-            misses.column(score).zip(&target.time).filter(move |(_, time)| !only_held_out || held_out.contains(time))
-        });
-        let squares: Vec<f64> = rows.map(|(miss, _)| miss * miss).filter(|square| square.is_finite()).collect();
+        let rows =
+            self.rows.iter().zip(&pair.stretches).flat_map(|(misses, Stretch { target, held_out, .. })| {
+                misses
+                    .column(score)
+                    .zip(&target.time)
+                    .filter(move |(_, time)| !only_held_out || held_out.contains(time))
+            });
+        let squares: Vec<f64> =
+            rows.map(|(miss, _)| miss * miss).filter(|square| square.is_finite()).collect();
         (mean(squares.iter().copied()), squares.len() as f64)
     }
 
@@ -102,16 +115,26 @@ fn errors(scores: &[Score], squares: &[f64]) -> Errors {
 }
 
 /// Revises each route's accuracy, and returns what the joint rows add to it.
-pub(super) fn correct(task: &Task, engine: &Engine, findings: &mut Findings) -> Result<(Vec<Link>, Vec<Basis>)> {
+pub(super) fn correct(
+    task: &Task,
+    engine: &Engine,
+    findings: &mut Findings,
+) -> Result<(Vec<Link>, Vec<Basis>)> {
     let _span = tracing::info_span!("correct").entered();
     let (mut links, mut bases) = (Vec::new(), Vec::new());
     for pair in Pair::all(task).iter().filter(|pair| pair.periods() >= FEWEST_PERIODS) {
         let codec = &task.sets[pair.to].codec;
         let noises = findings.sets[pair.to].residual.score_noise(codec);
-        let score = |(place, noise): (usize, f64)| Score { variance: codec.variance(place), joint_variance: joint_variance(pair, place), noise };
+        let score = |(place, noise): (usize, f64)| Score {
+            variance: codec.variance(place),
+            joint_variance: joint_variance(pair, place),
+            noise,
+        };
         let scores: Vec<Score> = noises.into_iter().enumerate().map(score).collect();
         let route = Route { task, engine, pair, scores: &scores };
-        if let Some((link, part, is_measured)) = route.revise(&mut findings.sets[pair.from].accuracy[pair.to])? {
+        if let Some((link, part, is_measured)) =
+            route.revise(&mut findings.sets[pair.from].accuracy[pair.to])?
+        {
             links.push(link);
             bases.push(Basis { from: pair.from, to: pair.to, part, is_measured });
         }
@@ -130,7 +153,11 @@ impl Route<'_> {
     /// The link, which part carries the route, and whether its error was measured on held-out rows.
     fn revise(&self, accuracy: &mut Accuracy) -> Result<Option<(Link, Part, bool)>> {
         let Self { task, pair, scores, .. } = *self;
-        let supported = || Ok::<_, crate::error::Error>(pair.regress_causally(task)?.filter(|(found, _)| found.is_supported()));
+        let supported = || {
+            Ok::<_, crate::error::Error>(
+                pair.regress_causally(task)?.filter(|(found, _)| found.is_supported()),
+            )
+        };
         if accuracy.hidden {
             let Some(found) = supported()? else { return Ok(None) };
             let link;
@@ -141,25 +168,32 @@ impl Route<'_> {
         let (mut link, stated) = (Link::new(pair.from, pair.to, scores.len()), accuracy.with_history);
         let is_measured = misses.square(pair, 0, true).1 > 0.0;
         if is_measured || pair.periods() >= ENOUGH_PERIODS {
-            let squares: Vec<f64> = (0..scores.len()).map(|score| self.beyond_noise(&misses, score)).collect();
+            let squares: Vec<f64> =
+                (0..scores.len()).map(|score| self.beyond_noise(&misses, score)).collect();
             for ((unexplained, score), square) in link.unexplained.iter_mut().zip(scores).zip(&squares) {
                 *unexplained = (square - stated.worst.powi(2)).max(0.0) * score.variance;
             }
             let measured = errors(scores, &squares);
             for own in [&mut accuracy.with_history, &mut accuracy.pointwise] {
-                *own = Errors { worst: own.worst.max(measured.worst), pooled: own.pooled.max(measured.pooled) };
+                *own =
+                    Errors { worst: own.worst.max(measured.worst), pooled: own.pooled.max(measured.pooled) };
             }
         }
 
         // No regression can remove the target's own noise.
-        let (missed, noise) = (self.variances(&misses, stated), scores.iter().map(|score| score.noise).sum::<f64>());
+        let (missed, noise) =
+            (self.variances(&misses, stated), scores.iter().map(|score| score.noise).sum::<f64>());
         let found = if (1.0 - WORTH) * missed.iter().sum::<f64>() > noise { supported()? } else { None };
-        let blended = found.and_then(|(found, has_history)| Some((self.blend(&found, &misses, stated)?, has_history)));
-        let Some(((regression, errors), has_history)) = blended else { return Ok(Some((link, Part::Dynamics, is_measured))) };
+        let blended =
+            found.and_then(|(found, has_history)| Some((self.blend(&found, &misses, stated)?, has_history)));
+        let Some(((regression, errors), has_history)) = blended else {
+            return Ok(Some((link, Part::Dynamics, is_measured)));
+        };
         accuracy.with_history = errors;
         if has_history {
             let both = pair.regress(Reach::Both, task)?.zip(Misses::new(self.engine, pair, true));
-            link.both = both.and_then(|(found, misses)| self.blend(&found, &misses, stated)).map(|(both, _)| both);
+            link.both =
+                both.and_then(|(found, misses)| self.blend(&found, &misses, stated)).map(|(both, _)| both);
             link.past = Some(regression);
         } else {
             (link.present, accuracy.pointwise) = (Some(regression), errors);
@@ -171,7 +205,8 @@ impl Route<'_> {
     fn beyond_noise(&self, misses: &Misses, score: usize) -> f64 {
         let Score { variance, joint_variance, noise } = self.scores[score];
         let of = |(square, rows): (f64, f64)| square - noise * (1.0 + SIGNIFICANT * (2.0 / rows).sqrt());
-        let [all, held_out] = [false, true].map(|only_held_out| of(misses.square(self.pair, score, only_held_out)));
+        let [all, held_out] =
+            [false, true].map(|only_held_out| of(misses.square(self.pair, score, only_held_out)));
         all.max(held_out).max(0.0) / variance.max(joint_variance)
     }
 
@@ -193,21 +228,31 @@ impl Route<'_> {
                 (own.values[score] - truth) * misses.rows[own.joint].row(own.row)[score]
             });
             // A negative correlation on so few rows is luck that later rows won't repeat.
-            Blend { dynamics: dynamics[score], regression: found.model.variances()[score], cross: mean(products).max(0.0) }
+            Blend {
+                dynamics: dynamics[score],
+                regression: found.model.variances()[score],
+                cross: mean(products).max(0.0),
+            }
         };
         let blends: Vec<Blend> = (0..width).map(blend).collect();
-        let at = |blend: &Blend, variance: f64| blend.variance(blend.weight(variance), variance.max(blend.regression));
-        let expected = |(score, blend): (usize, &Blend)| mean(found.variances.iter().skip(score).step_by(width).map(|&variance| at(blend, variance)));
+        let at = |blend: &Blend, variance: f64| {
+            blend.variance(blend.weight(variance), variance.max(blend.regression))
+        };
+        let expected = |(score, blend): (usize, &Blend)| {
+            mean(found.variances.iter().skip(score).step_by(width).map(|&variance| at(blend, variance)))
+        };
         let expected: Vec<f64> = blends.iter().enumerate().map(expected).collect();
         tracing::debug!(self.pair.from, self.pair.to, ?blends, ?expected, stated.pooled);
         let square = |(place, score): (usize, &Score)| {
             let measured = at(&blends[place], 0.0) / score.joint_variance;
-            let alone = found.errors[place].powi(2).max(dynamics[place] / score.variance.min(score.joint_variance));
+            let alone =
+                found.errors[place].powi(2).max(dynamics[place] / score.variance.min(score.joint_variance));
             (expected[place] / found.signal[place]).min(alone).max(measured)
         };
         let errors = errors(self.scores, &self.scores.iter().enumerate().map(square).collect::<Vec<_>>());
         let expected: f64 = expected.iter().sum();
-        let regression = Regression { model: found.model.clone(), blends, limit: TRUSTED_VARIANCES * expected };
+        let regression =
+            Regression { model: found.model.clone(), blends, limit: TRUSTED_VARIANCES * expected };
         (expected < (1.0 - WORTH) * dynamics.iter().sum::<f64>()).then_some((regression, errors))
     }
 }

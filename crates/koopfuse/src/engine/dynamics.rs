@@ -1,12 +1,13 @@
 //! A fitted model of the dynamics, of whichever method, and its filter.
 
 use super::answer::Answer;
-use super::{paper, refined};
+use super::{modal, paper, refined};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Engine {
     Paper(paper::Engine),
     Refined(koopfuse_refine::Model),
+    Modal(koopfuse_modal::Model),
     /// There are no dynamics, and regressions do all the work.
     Paired,
 }
@@ -17,8 +18,14 @@ impl Engine {
         match self {
             Engine::Paper(engine) => engine.axes(),
             Engine::Refined(model) => refined::axes(model),
+            Engine::Modal(model) => modal::axes(model),
             Engine::Paired => Vec::new(),
         }
+    }
+
+    /// Whether noise keeps its modes going.
+    pub fn is_driven(&self) -> bool {
+        matches!(self, Engine::Modal(model) if modal::is_driven(model))
     }
 
     /// For each set, its number of scores, and of the functions that an [`Answer`] has. `None` if any would do.
@@ -26,6 +33,9 @@ impl Engine {
         match self {
             Engine::Paper(engine) => Some(engine.shapes()),
             Engine::Refined(model) => {
+                Some((0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect())
+            }
+            Engine::Modal(model) => {
                 Some((0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect())
             }
             Engine::Paired => None,
@@ -38,6 +48,9 @@ impl Engine {
             Engine::Refined(model) => {
                 Some(Filter::Refined(Box::new(model.tracker(from, to).with_covariance(with_covariance))))
             }
+            Engine::Modal(model) => {
+                Some(Filter::Modal(Box::new(modal::Stream::new(model, from, to, with_covariance))))
+            }
             Engine::Paired => None,
         }
     }
@@ -48,6 +61,7 @@ impl Engine {
 pub(crate) enum Filter {
     Paper(paper::Stream),
     Refined(Box<koopfuse_refine::Tracker>),
+    Modal(Box<modal::Stream>),
 }
 
 impl Filter {
@@ -56,6 +70,7 @@ impl Filter {
         match self {
             Filter::Paper(stream) => stream.push(time, scores),
             Filter::Refined(tracker) => tracker.push(time, scores).into(),
+            Filter::Modal(stream) => stream.push(time, scores),
         }
     }
 
@@ -64,12 +79,16 @@ impl Filter {
         match self {
             Filter::Paper(_) => None,
             Filter::Refined(tracker) => Some(tracker.ahead(time).into()),
+            Filter::Modal(stream) => Some(stream.ahead(time)),
         }
     }
 
     /// Estimates each row of a block from all of them, as far as the method can, and from no earlier ones.
     pub fn smooth(&mut self, times: &[f64], rows: &[f64], mut visit: impl FnMut(Answer)) {
         self.reset();
+        if let Filter::Modal(stream) = self {
+            return stream.smooth(times, rows, visit);
+        }
         let rows = rows.chunks_exact((rows.len() / times.len().max(1)).max(1));
         times.iter().zip(rows).for_each(|(&time, row)| visit(self.push(Some(time), row)));
     }
@@ -78,6 +97,7 @@ impl Filter {
         match self {
             Filter::Paper(stream) => stream.reset(),
             Filter::Refined(tracker) => tracker.reset(),
+            Filter::Modal(stream) => stream.reset(),
         }
     }
 }

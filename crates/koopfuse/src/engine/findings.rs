@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use super::answer::Accuracy;
 use super::residual::ResidualRegression;
 use crate::error::Halt;
-use crate::spectrum::Coordinate;
+use crate::spectrum::{Coordinate, Pole, Power, Rate};
 use crate::summary::{Method, Part};
 
 pub(crate) struct Findings<'a> {
@@ -46,6 +46,17 @@ pub(crate) struct Eigenvalues {
     /// Eigenvalues with their residuals.
     pub lines: Vec<(Complex64, f64)>,
     pub unexplained: Option<f64>,
+    pub linear: Linear,
+}
+
+/// What a linear model makes of one set. It is empty if none was tried.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Linear {
+    /// Each mode's eigenvalue, its share of the variance, and its amplitude in each live channel's own units.
+    pub shapes: Vec<(Rate, f64, Vec<Complex64>)>,
+    pub is_driven: bool,
+    pub power: Power,
+    pub stability: Vec<Pole>,
 }
 
 /// Gives something at some rows of a piece.
@@ -65,6 +76,7 @@ pub(crate) struct Fitted<'a> {
 /// A reason for caution. Numbers are sets.
 pub(crate) enum Note {
     Refined(koopfuse_refine::Warning),
+    Modal(koopfuse_modal::Warning),
     /// The published method was given more noise than it can take.
     Noisy(usize),
     /// Delays were given to a method that has no use for them.
@@ -82,6 +94,7 @@ pub(crate) struct Obstacle {
 #[derive(Clone)]
 pub(crate) enum Cause {
     Refined(koopfuse_refine::Cause),
+    Modal(koopfuse_modal::Cause),
     Paper(koopfuse_paper::Error),
     /// A time or a value is no longer finite once it is scaled.
     Overflow,
@@ -93,7 +106,10 @@ pub(crate) enum Cause {
     /// Two sets both need delays, but at different rates.
     DelayRates([usize; 2]),
     /// There is no regression, nor any dynamics if those were sought.
-    Unpaired { dynamics: Option<Box<Cause>>, shortfall: Shortfall },
+    Unpaired {
+        dynamics: Option<Box<Cause>>,
+        shortfall: Shortfall,
+    },
 }
 
 /// Why the joint rows support no regression.
@@ -108,14 +124,16 @@ pub(crate) enum Shortfall {
 impl Cause {
     /// Whether another engine may yet make something of the data.
     pub fn leaves_hope(&self) -> bool {
-        use koopfuse_refine::Cause::{Cancelled, Input, Unlinked};
-        matches!(self, Cause::Refined(own) if !matches!(own, Cancelled | Input(_) | Unlinked { .. }))
+        use {koopfuse_modal::Cause as M, koopfuse_refine::Cause as R};
+        matches!(self, Cause::Refined(own) if !matches!(own, R::Cancelled | R::Input(_) | R::Unlinked { .. }))
+            || matches!(self, Cause::Modal(own) if !matches!(own, M::Cancelled | M::Input(_) | M::Unlinked { .. }))
     }
 
     /// Whether the recordings are at odds with each other, as they are when one of them is faulty.
     pub fn is_conflict(&self) -> bool {
-        use koopfuse_refine::Cause::{Contradiction, Mismatch, Noise};
-        matches!(self, Cause::Refined(Mismatch { .. } | Contradiction { .. } | Noise { .. }))
+        use {koopfuse_modal::Cause as M, koopfuse_refine::Cause as R};
+        matches!(self, Cause::Refined(R::Mismatch { .. } | R::Contradiction { .. } | R::Noise { .. }))
+            || matches!(self, Cause::Modal(M::Mismatch { .. } | M::Contradiction { .. }))
     }
 }
 

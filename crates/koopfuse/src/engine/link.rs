@@ -56,11 +56,16 @@ impl Link {
 
     /// `widths` are the sets' numbers of scores.
     pub fn is_sound(&self, widths: &[usize]) -> bool {
-        let (Some(&source), Some(&target)) = (widths.get(self.from), widths.get(self.to)) else { return false };
-        let fits = |own: &Regression| {
-            own.model.inputs() <= source && own.model.outputs() == target && [0, target].contains(&own.blends.len())
+        let (Some(&source), Some(&target)) = (widths.get(self.from), widths.get(self.to)) else {
+            return false;
         };
-        self.unexplained.len() == target && [&self.present, &self.past, &self.both].into_iter().flatten().all(fits)
+        let fits = |own: &Regression| {
+            own.model.inputs() <= source
+                && own.model.outputs() == target
+                && [0, target].contains(&own.blends.len())
+        };
+        self.unexplained.len() == target
+            && [&self.present, &self.past, &self.both].into_iter().flatten().all(fits)
     }
 }
 

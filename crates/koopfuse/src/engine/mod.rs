@@ -6,6 +6,7 @@ mod correct;
 pub(crate) mod dynamics;
 pub(crate) mod findings;
 pub(crate) mod link;
+pub(crate) mod modal;
 mod paired;
 pub(crate) mod paper;
 pub(crate) mod refined;

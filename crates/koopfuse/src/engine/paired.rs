@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use koopfuse_paired::{self as paired, Reach};
 
 use super::answer::{Accuracy, Errors};
-use super::findings::{Eigenvalues, Findings, SetFindings, Shortfall};
+use super::findings::{Eigenvalues, Findings, Note, SetFindings, Shortfall};
 use super::link::{Link, Regression};
 use super::residual::ResidualRegression;
 use super::task::Task;
@@ -44,16 +44,22 @@ impl<'a> Pair<'a> {
     /// Every ordered pair of sets that has joint rows.
     pub fn all(task: &Task<'a>) -> Vec<Self> {
         let sets = 0..task.sets.len();
-        let pairs = sets.clone().flat_map(|from| sets.clone().filter(move |&to| to != from).map(move |to| (from, to)));
+        let pairs = sets
+            .clone()
+            .flat_map(|from| sets.clone().filter(move |&to| to != from).map(move |to| (from, to)));
         pairs.map(|(from, to)| Self::new(task, from, to)).filter(|pair| !pair.stretches.is_empty()).collect()
     }
 
     fn new(task: &Task<'a>, from: usize, to: usize) -> Self {
-        let bounds = saturation(task.joints.of_set(to).chain(task.sets[to].series()), task.sets[to].codec.width());
+        let bounds =
+            saturation(task.joints.of_set(to).chain(task.sets[to].series()), task.sets[to].codec.width());
         let stretches = task.joints.whole.iter().filter_map(|(group, held_out)| {
-            let [source, target] = [from, to].map(|set| group.iter().find(|(own, _)| *own == set).map(|(_, series)| series));
+            let [source, target] =
+                [from, to].map(|set| group.iter().find(|(own, _)| *own == set).map(|(_, series)| series));
             let (source, target) = source.zip(target)?;
-            let is_free = |row: &usize| target.rows.row(*row).iter().zip(&bounds).all(|(value, own)| !own.contains(value));
+            let is_free = |row: &usize| {
+                target.rows.row(*row).iter().zip(&bounds).all(|(value, own)| !own.contains(value))
+            };
             let target = at_the_slower_rate(source, target.select((0..target.len()).filter(is_free)));
             (target.len() > 0).then(|| Stretch { source, target, held_out: held_out.clone() })
         });
@@ -67,7 +73,9 @@ impl<'a> Pair<'a> {
     /// About how many periods of the source's own runs the rows span. An instant counts as a sixth.
     pub fn periods(&self) -> f64 {
         let period = self.source.period();
-        let of = |Stretch { target: own, .. }: &Stretch| ((own.time[own.len() - 1] - own.time[0]) / period).max(1.0 / 6.0);
+        let of = |Stretch { target: own, .. }: &Stretch| {
+            ((own.time[own.len() - 1] - own.time[0]) / period).max(1.0 / 6.0)
+        };
         self.stretches.iter().map(of).sum()
     }
 
@@ -76,16 +84,32 @@ impl<'a> Pair<'a> {
         let codec = &self.source.codec;
         let inputs = if codec.projection.is_some() { codec.width().min(MOST_INPUTS) } else { codec.width() };
         let leading = |series: &Series, count: usize| {
-            paired::Series::new(series.time.clone(), series.rows.rows().flat_map(|row| &row[..count]).copied().collect())
+            paired::Series::new(
+                series.time.clone(),
+                series.rows.rows().flat_map(|row| &row[..count]).copied().collect(),
+            )
         };
         let joint = |Stretch { source, target, .. }: &Stretch| {
-            Some(paired::Joint { source: leading(source, inputs)?, target: leading(target, target.rows.width())? })
+            Some(paired::Joint {
+                source: leading(source, inputs)?,
+                target: leading(target, target.rows.width())?,
+            })
         };
-        let Some(joints) = self.stretches.iter().map(joint).collect::<Option<Vec<_>>>() else { return Ok(None) };
+        let Some(joints) = self.stretches.iter().map(joint).collect::<Option<Vec<_>>>() else {
+            return Ok(None);
+        };
         let runs: Vec<_> = self.source.series().filter_map(|series| leading(series, inputs)).collect();
         match paired::fit(&joints, &runs, reach, &|| task.cancel.load(Ordering::Relaxed)) {
             Ok(found) => {
-                tracing::debug!(self.from, self.to, ?reach, found.periods, found.measured, found.pooled_error, found.trusted);
+                tracing::debug!(
+                    self.from,
+                    self.to,
+                    ?reach,
+                    found.periods,
+                    found.measured,
+                    found.pooled_error,
+                    found.trusted
+                );
                 Ok(Some(found))
             }
             Err(paired::Error::Cancelled) => Err(Error::Cancelled),
@@ -102,8 +126,15 @@ impl<'a> Pair<'a> {
 
     /// A link that is all regression, about a causal one, and the errors to expect of it.
     pub fn alone(&self, task: &Task, (found, has_history): (paired::Fit, bool)) -> Result<(Link, Accuracy)> {
-        let regression = |found: &paired::Fit| Regression { model: found.model.clone(), blends: Vec::new(), limit: f64::INFINITY };
-        let errors = |found: &paired::Fit| Errors { worst: found.errors.iter().copied().fold(0.0, f64::max), pooled: found.pooled_error };
+        let regression = |found: &paired::Fit| Regression {
+            model: found.model.clone(),
+            blends: Vec::new(),
+            limit: f64::INFINITY,
+        };
+        let errors = |found: &paired::Fit| Errors {
+            worst: found.errors.iter().copied().fold(0.0, f64::max),
+            pooled: found.pooled_error,
+        };
         let (mut link, with_history) = (Link::new(self.from, self.to, found.model.outputs()), errors(&found));
         let mut present = Some(found);
         if has_history {
@@ -113,7 +144,10 @@ impl<'a> Pair<'a> {
             link.past = past.as_ref().map(regression);
         }
         link.present = present.as_ref().map(regression);
-        Ok((link, Accuracy { with_history, pointwise: present.as_ref().map_or(USELESS, errors), hidden: false }))
+        Ok((
+            link,
+            Accuracy { with_history, pointwise: present.as_ref().map_or(USELESS, errors), hidden: false },
+        ))
     }
 }
 
@@ -137,7 +171,10 @@ fn at_the_slower_rate(source: &Series, target: Series) -> Series {
     let Some((_, step)) = rates.filter(|(slow, fast)| *slow > DENSER * fast) else { return target };
     let is_near = |time: &f64| {
         let after = target.time.partition_point(|stamp| stamp < time);
-        target.time.get(after).is_some_and(|next| next - target.time[after.saturating_sub(1)].min(*time) < DENSER * step)
+        target
+            .time
+            .get(after)
+            .is_some_and(|next| next - target.time[after.saturating_sub(1)].min(*time) < DENSER * step)
     };
     let time: Vec<f64> = source.time.iter().copied().filter(is_near).collect();
     Series { rows: target.resampled(&time), time }
@@ -158,10 +195,13 @@ pub(super) fn fit<'a>(task: &Task<'a>, periods: f64) -> Result<(Vec<Link>, Findi
             fitted: None,
         }
     };
-    let (mut sets, mut links, mut least) = (task.sets.iter().map(of).collect::<Vec<_>>(), Vec::new(), None::<f64>);
+    let (mut sets, mut links, mut least) =
+        (task.sets.iter().map(of).collect::<Vec<_>>(), Vec::new(), None::<f64>);
     let pairs = Pair::all(task);
     for pair in &pairs {
-        let Some(found) = pair.regress_causally(task)?.filter(|(found, _)| found.periods >= periods) else { continue };
+        let Some(found) = pair.regress_causally(task)?.filter(|(found, _)| found.periods >= periods) else {
+            continue;
+        };
         if found.0.is_supported() && found.0.pooled_error < USELESS.pooled {
             let (link, accuracy) = pair.alone(task, found)?;
             links.push(link);
@@ -176,5 +216,14 @@ pub(super) fn fit<'a>(task: &Task<'a>, periods: f64) -> Result<(Vec<Link>, Findi
         let too_short = Shortfall::TooShort { rows, needed: ENOUGH_PERIODS * period };
         return Err(Halt::Unsupported(least.map_or(too_short, |error| Shortfall::Unrelated { rows, error })));
     }
-    Ok((links, Findings { method: Method::Paired, coordinates: Vec::new(), axes: Vec::new(), sets, notes: Vec::new() }))
+    Ok((
+        links,
+        Findings {
+            method: Method::Paired,
+            coordinates: Vec::new(),
+            axes: Vec::new(),
+            sets,
+            notes: task.idle_delays().map(Note::IdleDelays).into_iter().collect(),
+        },
+    ))
 }

@@ -155,7 +155,7 @@ fn eigenvalues(own: &[paper::Eigenvalue], lines: &[paper::SpectralLine]) -> Eige
     Eigenvalues {
         coordinates: own.iter().copied().map(coordinate).collect(),
         lines: lines.iter().map(|line| (line.rate, line.residual)).collect(),
-        unexplained: None,
+        ..Eigenvalues::default()
     }
 }
 

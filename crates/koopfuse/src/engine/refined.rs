@@ -99,6 +99,7 @@ fn eigenvalues(found: &refine::Spectrum) -> Eigenvalues {
         coordinates: found.coordinates.iter().map(coordinate).collect(),
         lines: found.lines.clone(),
         unexplained: Some(found.unexplained),
+        ..Eigenvalues::default()
     }
 }
 

@@ -59,7 +59,9 @@ impl ResidualRegression {
 
     /// The variance of each score's white noise.
     pub fn score_noise(&self, codec: &Codec) -> Vec<f64> {
-        let along = |axis: &[f64]| axis.iter().zip(&self.noise).map(|(loading, noise)| loading * loading * noise).sum();
+        let along = |axis: &[f64]| {
+            axis.iter().zip(&self.noise).map(|(loading, noise)| loading * loading * noise).sum()
+        };
         codec.projection.as_ref().map_or(self.noise.clone(), |wide| wide.axes.rows().map(along).collect())
     }
 

@@ -6,7 +6,7 @@ use koopfuse_paired as paired;
 
 use super::answer::Answer;
 use super::dynamics::{Engine, Filter};
-use super::link::{Link, Regression};
+use super::link::{Blend, Link, Regression};
 use crate::table::is_complete;
 
 #[derive(Clone)]
@@ -56,10 +56,17 @@ struct Mixer {
 
 impl Stream {
     /// `widths` are the sets' numbers of scores.
-    pub fn new(engine: &Engine, links: &[Link], widths: &[usize], from: &[usize], to: usize, has_covariance: bool) -> Self {
-        let filter = engine.filter(from, to, has_covariance);
+    pub fn new(
+        engine: &Engine,
+        links: &[Link],
+        widths: &[usize],
+        from: &[usize],
+        to: usize,
+        has_covariance: bool,
+    ) -> Self {
         // Dynamics that see the target itself need no help.
-        let is_used = |link: &&Link| link.to == to && !(filter.is_some() && from.contains(&to));
+        let is_used =
+            |link: &&Link| link.to == to && (matches!(engine, Engine::Paired) || !from.contains(&to));
         let (mut sources, mut unexplained, mut column) = (Vec::new(), vec![f64::INFINITY; widths[to]], 0);
         for &set in from {
             let link = links.iter().filter(is_used).find(|link| link.from == set);
@@ -67,15 +74,21 @@ impl Stream {
                 *least = least.min(link.map_or(0.0, |link| link.unexplained[score]));
             }
             sources.extend(link.map(|link| {
-                let [present, past, both] = [&link.present, &link.past, &link.both]
-                    .map(|own| own.clone().map(|regression| Running { tracker: regression.model.tracker(), regression }));
+                let [present, past, both] = [&link.present, &link.past, &link.both].map(|own| {
+                    own.clone().map(|regression| Running { tracker: regression.model.tracker(), regression })
+                });
                 Source { column, present, past, both }
             }));
             column += widths[set];
         }
+        // A blend goes by the dynamics' variance in each row.
+        let is_blended = sources.iter().any(|source| source.past.is_some() || source.present.is_some());
+        let filter = engine.filter(from, to, has_covariance || is_blended);
         let zeros = |count: usize| vec![0.0; count];
-        let (scores, precisions, covariance) = (zeros(widths[to]), zeros(widths[to]), zeros(widths[to].pow(2)));
-        let mixer = Mixer { unexplained, has_covariance, scores, precisions, covariance, count: 0.0, trusted: false };
+        let (scores, precisions, covariance) =
+            (zeros(widths[to]), zeros(widths[to]), zeros(widths[to].pow(2)));
+        let mixer =
+            Mixer { unexplained, has_covariance, scores, precisions, covariance, count: 0.0, trusted: false };
         Self { filter, sources, mixer }
     }
 
@@ -87,7 +100,9 @@ impl Stream {
             if time.is_none() {
                 past.iter_mut().for_each(|past| past.tracker.reset());
             }
-            let Some(Running { regression, tracker }) = past.as_mut().filter(|_| time.is_some()).or(present.as_mut()) else {
+            let Some(Running { regression, tracker }) =
+                past.as_mut().filter(|_| time.is_some()).or(present.as_mut())
+            else {
                 continue;
             };
             let paired::Reading { values, variances, trusted, .. } = tracker.push(time, &scores[*column..]);
@@ -109,12 +124,23 @@ impl Stream {
     }
 
     /// Estimates the rows `kept` of a block from all its rows, and from no others.
-    pub fn smooth(&mut self, times: &[f64], rows: &[f64], kept: Range<usize>, mut visit: impl FnMut(usize, Answer)) {
-        let (width, outputs, mut found) = (rows.len() / times.len().max(1), self.mixer.scores.len(), Vec::new());
+    pub fn smooth(
+        &mut self,
+        times: &[f64],
+        rows: &[f64],
+        kept: Range<usize>,
+        mut visit: impl FnMut(usize, Answer),
+    ) {
+        let (width, outputs, mut found) =
+            (rows.len() / times.len().max(1), self.mixer.scores.len(), Vec::new());
         for Source { column, present, past, both } in &mut self.sources {
-            let Some(Running { regression, tracker }) = [both, past, present].into_iter().flatten().next() else { continue };
+            let Some(Running { regression, tracker }) = [both, past, present].into_iter().flatten().next()
+            else {
+                continue;
+            };
             let inputs = regression.model.inputs();
-            let own: Vec<f64> = rows.chunks_exact(width).flat_map(|row| &row[*column..][..inputs]).copied().collect();
+            let own: Vec<f64> =
+                rows.chunks_exact(width).flat_map(|row| &row[*column..][..inputs]).copied().collect();
             let (mut numbers, mut flags) = (Vec::new(), Vec::new());
             tracker.smooth(times, &own, |reading| {
                 numbers.extend(reading.values.iter().chain(reading.variances));
@@ -130,7 +156,8 @@ impl Stream {
                 self.mixer.begin();
                 for (regression, numbers, flags) in &found {
                     let (values, variances) = numbers[2 * row * outputs..][..2 * outputs].split_at(outputs);
-                    self.mixer.add(&dynamics, Regressed { regression, values, variances, trusted: flags[row] });
+                    self.mixer
+                        .add(&dynamics, Regressed { regression, values, variances, trusted: flags[row] });
                 }
                 visit(row, self.mixer.finish(dynamics));
             }
@@ -159,6 +186,8 @@ impl Mixer {
         for (score, (&value, &variance)) in values.iter().zip(variances).enumerate() {
             let (weight, value, variance) = match regression.blends.get(score).filter(|_| has_dynamics) {
                 Some(blend) => {
+                    let stated = dynamics.covariance.get(score * (values.len() + 1)).copied().unwrap_or(0.0);
+                    let blend = Blend { dynamics: blend.dynamics.max(stated), ..*blend };
                     let (weight, own) = (blend.weight(variance), dynamics.scores[score]);
                     (weight, own + weight * (value - own), blend.variance(weight, variance))
                 }
@@ -169,7 +198,8 @@ impl Mixer {
             self.precisions[score] += precision;
             (total, share) = (total + variance, share + weight / values.len() as f64);
         }
-        let is_backed = if has_dynamics && !regression.blends.is_empty() { dynamics.trusted } else { trusted };
+        let is_backed =
+            if has_dynamics && !regression.blends.is_empty() { dynamics.trusted } else { trusted };
         self.trusted |= is_backed && total <= regression.limit || trusted && share >= 0.5;
         self.count += 1.0;
     }
@@ -181,17 +211,21 @@ impl Mixer {
                 return dynamics;
             }
             self.covariance.copy_from_slice(dynamics.covariance);
-            self.covariance.iter_mut().step_by(diagonal).zip(&self.unexplained).for_each(|(own, more)| *own += more);
+            self.covariance
+                .iter_mut()
+                .step_by(diagonal)
+                .zip(&self.unexplained)
+                .for_each(|(own, more)| *own += more);
             return Answer { covariance: &self.covariance, ..dynamics };
         }
         self.scores.iter_mut().zip(&self.precisions).for_each(|(score, precision)| *score /= precision);
         if self.has_covariance {
             self.covariance.fill(0.0);
             // The sources share their misses, so the mean of several is taken to be no surer than one.
-            for (score, (variance, precision)) in self.covariance.iter_mut().step_by(diagonal).zip(&self.precisions).enumerate() {
-                let doubted = dynamics.covariance.get(score * diagonal).filter(|own| !self.trusted && own.is_finite());
-                *variance = (self.count / precision).max(doubted.copied().unwrap_or(0.0));
-            }
+            let variances = self.covariance.iter_mut().step_by(diagonal);
+            variances
+                .zip(&self.precisions)
+                .for_each(|(variance, precision)| *variance = self.count / precision);
         }
         let covariance = if self.has_covariance { &self.covariance[..] } else { &[] };
         let functions = if dynamics.is_known() { dynamics.functions } else { &[] };

@@ -15,3 +15,11 @@ pub(crate) struct Task<'a> {
     pub delays: Vec<Option<usize>>,
     pub cancel: &'a AtomicBool,
 }
+
+impl Task<'_> {
+    /// The sets that were given delays, if any were, which only the published method has a use for.
+    pub fn idle_delays(&self) -> Option<Vec<usize>> {
+        let sets: Vec<usize> = (0..self.sets.len()).filter(|&set| self.delays[set].is_some()).collect();
+        (!sets.is_empty()).then_some(sets)
+    }
+}

@@ -80,7 +80,14 @@ impl Estimator {
         let sources = route.from.iter().map(|&set| &contents.sets[set].codec);
         let widest = sources.clone().map(|codec| codec.live.len()).fold(outputs, usize::max);
         Self {
-            stream: Stream::new(&contents.engine, &contents.links, &contents.widths(), &route.from, route.to, route.has_sd),
+            stream: Stream::new(
+                &contents.engine,
+                &contents.links,
+                &contents.widths(),
+                &route.from,
+                route.to,
+                route.has_sd,
+            ),
             clock: None,
             scores: vec![0.0; sources.map(|codec| codec.width()).sum()],
             output: Output {
@@ -115,9 +122,18 @@ impl Estimator {
     }
 
     /// Estimates the rows `kept` of a block of scores from all its rows.
-    pub(super) fn smooth(&mut self, times: &[f64], scores: &[f64], is_usual: &[bool], kept: Range<usize>, mut visit: impl FnMut(Row<'_>)) {
+    pub(super) fn smooth(
+        &mut self,
+        times: &[f64],
+        scores: &[f64],
+        is_usual: &[bool],
+        kept: Range<usize>,
+        mut visit: impl FnMut(Row<'_>),
+    ) {
         let target = &self.route.contents().sets[self.route.to];
-        self.stream.smooth(times, scores, kept, |row, answer| visit(self.output.write(target, &answer.doubted_unless(is_usual[row]))));
+        self.stream.smooth(times, scores, kept, |row, answer| {
+            visit(self.output.write(target, &answer.doubted_unless(is_usual[row])))
+        });
     }
 
     /// Forgets the history, as between two runs.

@@ -1,5 +1,6 @@
 //! Using a model: routes, the streaming estimator, forecasts and scores.
 
+pub(crate) mod baselines;
 pub(crate) mod estimator;
 pub(crate) mod predict;
 pub(crate) mod route;

@@ -24,7 +24,9 @@ pub struct Route {
 impl Route {
     pub(crate) fn new(model: Arc<Contents>, from: Vec<usize>, to: usize) -> Result<Self> {
         let contents = &*model;
-        if contents.summary.method == Method::Paired && from.iter().all(|&set| contents.sets[set].accuracy[to].hidden) {
+        if contents.summary.method == Method::Paired
+            && from.iter().all(|&set| contents.sets[set].accuracy[to].hidden)
+        {
             let sources: Vec<&str> = from.iter().map(|&set| contents.named(set).0).collect();
             return Err(unpaired(&sources, contents.named(to).0).into());
         } else if from.len() == 1 && from[0] != to && contents.sets[from[0]].accuracy[to].hidden {

@@ -1,12 +1,14 @@
 //! Errors on held-out joint data, beside the usual methods.
 
-use koopfuse_baseline::{Joint, Method, Training};
+use koopfuse_baseline::Joint;
 use koopfuse_data::Recording;
 use nalgebra::DMatrix;
 
+use super::baselines::Rivals;
 use super::predict::Estimate;
 use super::route::Route;
-use crate::error::{Error, Result, input};
+use crate::error::{Result, input};
+use crate::prepare::codec::MOST_SCORES;
 use crate::prepare::names::Header;
 use crate::prepare::remote::{pack, unpack};
 use crate::score::{MethodScore, Score, ScoreTrace};
@@ -14,6 +16,10 @@ use crate::table::{Table, mean};
 
 /// Untrusted rows at the start, while history builds up, go unscored for every method up to this share of all.
 const MOST_WARM_UP: f64 = 0.25;
+/// Two methods are compared over this many blocks of the rows, which are nearly independent where rows are not.
+const BLOCKS: usize = 10;
+/// Student's t for that many, which chance exceeds one time in twenty.
+const CHANCE: f64 = 2.26;
 const TRACES: usize = 4;
 const TRACE_ROWS: usize = 1500;
 
@@ -90,15 +96,19 @@ impl Route {
             .time()
             .filter(|_| !route.is_pointwise)
             .map(|time| time.iter().map(|t| t * factor).collect::<Vec<_>>());
+        let is_field = truth.ncols() > MOST_SCORES;
+        let mut blocks = vec![by_block(&score.methods[0], &estimate, &truth, &rows, is_field)];
         score.joint_rows = self.with_baselines(&source, time.as_deref(), |name, estimate| {
-            score.methods.push(MethodScore::new(name, estimate, &truth));
+            let method = MethodScore::new(name, estimate, &truth);
+            blocks.push(by_block(&method, estimate, &truth, &rows, is_field));
+            score.methods.push(method);
             score
                 .traces
                 .iter_mut()
                 .zip(&drawn)
                 .for_each(|(trace, &channel)| trace.estimates.push(pick(estimate, channel)));
         })?;
-        score.judge(warm_up);
+        score.judge(warm_up, |rival| is_beyond_chance(&blocks[0], &blocks[rival]));
         Ok(score)
     }
 
@@ -120,7 +130,7 @@ impl Route {
         &self,
         source: &DMatrix<f64>,
         time: Option<&[f64]>,
-        mut take: impl FnMut(&str, &DMatrix<f64>),
+        take: impl FnMut(&str, &DMatrix<f64>),
     ) -> Result<usize> {
         let contents = self.contents();
         let joint = |raw: &crate::prepare::joint::RawJoint| {
@@ -139,16 +149,44 @@ impl Route {
         let inputs = self.sources().into_iter().flat_map(|(_, channels)| channels).zip(0..);
         let shared: Vec<(usize, usize)> =
             inputs.filter_map(|(name, column)| Some((column, *places.get(name)?))).collect();
-        let failed = |error| Error::Input(format!("the baselines can't be fitted: {error}"));
         let target = contents.sets[self.to].samples.to_matrix();
-        let baselines = Training::new(&samples, &target, &joints).shared(&shared).fit().map_err(failed)?;
-        for &method in Method::ALL {
-            if let Some(estimate) = baselines.predict(method, source, time).map_err(failed)? {
-                take(method.name(), &estimate);
-            }
-        }
+        Rivals { samples: [&samples, &target], joints: &joints, shared: &shared }
+            .estimate(source, time, take)?;
         Ok(joints.iter().map(|joint| joint.source.nrows()).sum())
     }
+}
+
+/// Each block's share of a method's squared error, in its worst channel or over a whole field.
+fn by_block(
+    method: &MethodScore,
+    estimate: &DMatrix<f64>,
+    truth: &DMatrix<f64>,
+    rows: &[usize],
+    is_field: bool,
+) -> [f64; BLOCKS] {
+    let mut blocks = [0.0; BLOCKS];
+    for channel in (0..truth.ncols()).filter(|&channel| is_field || method.errors[channel] == method.worst) {
+        for (place, &row) in rows.iter().enumerate().filter(|&(_, &row)| truth[(row, channel)].is_finite()) {
+            blocks[place * BLOCKS / rows.len()] += (estimate[(row, channel)] - truth[(row, channel)]).powi(2);
+        }
+    }
+    let (error, total) = (
+        if is_field { method.pooled } else { method.worst },
+        blocks.iter().sum::<f64>().max(f64::MIN_POSITIVE),
+    );
+    blocks.map(|block| block / total * error * error)
+}
+
+/// A paired t test, on the logarithms so that one loud block doesn't drown the rest.
+fn is_beyond_chance(own: &[f64; BLOCKS], other: &[f64; BLOCKS]) -> bool {
+    let leads = || {
+        own.iter()
+            .zip(other)
+            .map(|(own, other)| (other + f64::MIN_POSITIVE).ln() - (own + f64::MIN_POSITIVE).ln())
+    };
+    let lead = mean(leads());
+    let scatter = (mean(leads().map(|own| (own - lead).powi(2))) / (BLOCKS - 1) as f64).sqrt();
+    lead * (other.iter().sum::<f64>() - own.iter().sum::<f64>()).signum() > CHANCE * scatter
 }
 
 fn side_by_side(tables: &[&Table]) -> DMatrix<f64> {
@@ -171,7 +209,7 @@ impl Score {
 
 impl MethodScore {
     /// Over the cells that `truth` has.
-    fn new(name: &str, estimate: &DMatrix<f64>, truth: &DMatrix<f64>) -> Self {
+    pub(crate) fn new(name: &str, estimate: &DMatrix<f64>, truth: &DMatrix<f64>) -> Self {
         let (mut errors, mut missed, mut total) = (Vec::new(), 0.0, 0.0);
         for (estimate, truth) in estimate.column_iter().zip(truth.column_iter()) {
             let (centre, cells) =
@@ -184,5 +222,18 @@ impl MethodScore {
         }
         let worst = errors.iter().copied().fold(f64::NAN, f64::max);
         Self { name: name.to_owned(), errors, worst, pooled: (missed / total).sqrt() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lead_counts_only_if_the_blocks_agree_on_it() {
+        let (level, mut lucky) = ([1.0; BLOCKS], [1.05; BLOCKS]);
+        assert!(is_beyond_chance(&level, &lucky) && is_beyond_chance(&lucky, &level));
+        lucky[3] = 0.01;
+        assert!(!is_beyond_chance(&lucky, &level) && !is_beyond_chance(&level, &level));
     }
 }

@@ -31,7 +31,8 @@ impl Route {
     /// An estimator that takes one row at a time, and answers it once it has later rows.
     pub fn smoother(&self) -> Smoother {
         let summary = &self.contents().summary;
-        let periods = summary.coordinates.iter().map(|own| TAU / own.eigenvalue.im).filter(|period| period.is_finite());
+        let periods =
+            summary.coordinates.iter().map(|own| TAU / own.eigenvalue.im).filter(|period| period.is_finite());
         let rows = MARGIN_PERIODS * periods.fold(0.0, f64::max) / summary.sets[self.from[0]].dt;
         Smoother {
             estimator: self.estimator(),
@@ -77,7 +78,13 @@ impl Smoother {
 
     fn answer(&mut self, end: usize, visit: impl FnMut(Row<'_>)) {
         if self.answered < end {
-            self.estimator.smooth(&self.times, self.scores.values(), &self.is_usual, self.answered..end, visit);
+            self.estimator.smooth(
+                &self.times,
+                self.scores.values(),
+                &self.is_usual,
+                self.answered..end,
+                visit,
+            );
             self.answered = end;
         }
     }

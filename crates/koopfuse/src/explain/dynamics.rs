@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::fmt::{self, Display};
 
 use crate::spectrum::{Coordinate, Kind, Rate};
-use crate::text::{duration, listed, number};
+use crate::text::{counted, duration, listed, number};
 
 /// A coordinate, as a user would point to it.
 pub(crate) fn motion(coordinate: &Coordinate, unit: Option<f64>) -> String {
@@ -17,8 +17,18 @@ pub(crate) fn motion(coordinate: &Coordinate, unit: Option<f64>) -> String {
     }
 }
 
-/// What motion these coordinates describe.
-pub(crate) fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String {
+/// What motion these coordinates describe, if noise keeps them going or not.
+pub(crate) fn headline(coordinates: &[Coordinate], is_driven: bool, unit: Option<f64>) -> String {
+    if !is_driven {
+        return dynamics(coordinates, unit);
+    }
+    let periods = coordinates.iter().map(|own| TAU / own.eigenvalue.im).filter(|period| period.is_finite());
+    let noun = if periods.clone().count() == 1 { "period" } else { "periods" };
+    let periods = listed(periods.map(|period| duration(period, unit)));
+    format!("{} driven at random, with {noun} {periods}", counted(coordinates.len(), "mode"))
+}
+
+fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String {
     let of = |kind: Kind| coordinates.iter().filter(move |c| c.kind == kind).map(|c| c.eigenvalue);
     let several = |noun: &str, times: Vec<f64>| {
         let plural = if times.len() > 1 { "s" } else { "" };
@@ -27,7 +37,7 @@ pub(crate) fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String 
     let periods = |kind| several("period", of(kind).map(|rate| TAU / rate.im.abs()).collect());
     let decays = |kind| several("time constant", of(kind).map(|rate| rate.re.abs().recip()).collect());
     let [reals, angles, pairs] = [Kind::Real, Kind::Angle, Kind::Pair].map(|kind| of(kind).count());
-    let grows = coordinates.iter().any(|c| c.kind != Kind::Angle && c.eigenvalue.re > 0.0);
+    let grows = of(Kind::Real).any(|rate| rate.re > 0.0);
     let mut parts = Vec::new();
     match (angles, reals) {
         (0, _) => {}
@@ -44,7 +54,11 @@ pub(crate) fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String 
         parts.push(format!("{name}with {}", decays(Kind::Real)));
     }
     if pairs > 0 {
-        let name = if grows { "a growing oscillation" } else { "a ring-down" };
+        let name = match of(Kind::Pair).filter(|rate| rate.re > 0.0).count() {
+            0 => "a ring-down",
+            growing if growing == pairs => "a growing oscillation",
+            _ => "an oscillation that partly grows and partly decays,",
+        };
         let modes = if pairs > 1 { format!(" in {pairs} modes") } else { String::new() };
         parts.push(format!("{name}{modes} with {} and {}", periods(Kind::Pair), decays(Kind::Pair)));
     }

@@ -1,6 +1,8 @@
 //! All the words: summaries, warnings, refusals, verdicts, and the labels of pictures.
 
+mod comparison;
 mod dynamics;
+mod modal;
 pub(crate) mod notes;
 mod paired;
 mod paper;

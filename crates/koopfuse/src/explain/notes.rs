@@ -1,6 +1,6 @@
 //! What the engines report, each in its words.
 
-use super::{paired, paper, picture, refined};
+use super::{modal, paired, paper, picture, refined};
 use crate::engine::findings::{Cause, Findings, Note, Obstacle};
 use crate::engine::task::Task;
 use crate::error::Error;
@@ -12,6 +12,7 @@ pub(super) fn worded(task: &Task, findings: &Findings, note: &Note) -> (String, 
     let name = |set: usize| task.sets[set].name;
     match note {
         Note::Refined(warning) => refined::warning(task, &findings.coordinates, warning),
+        Note::Modal(warning) => modal::warning(task, &findings.coordinates, warning),
         Note::OnlyPaired(cause) => {
             let error = cause.as_deref().map(|cause| stopped(task, cause.clone(), Vec::new()));
             paired::only_paired(error.as_ref().and_then(Error::refusal))
@@ -48,6 +49,7 @@ fn stopped(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Error {
     let name = |set: usize| task.sets[set].name;
     match cause {
         Cause::Refined(cause) => refined::failure(task, cause, spectra),
+        Cause::Modal(cause) => modal::failure(task, cause, spectra),
         Cause::Paper(error) => paper::refusal(task, error, spectra).into(),
         Cause::Overflow => {
             Error::Input("the recordings hold times or values that are too large to work with.".into())
@@ -60,7 +62,8 @@ fn stopped(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Error {
             name(first),
             name(other)
         )),
-        Cause::Unpaired { dynamics, shortfall } => match dynamics.map(|cause| stopped(task, *cause, spectra)) {
+        Cause::Unpaired { dynamics, shortfall } => match dynamics.map(|cause| stopped(task, *cause, spectra))
+        {
             Some(Error::Refused(refusal)) => paired::refusal(Some(*refusal), shortfall, task.unit).into(),
             Some(error) => error,
             None => paired::refusal(None, shortfall, task.unit).into(),

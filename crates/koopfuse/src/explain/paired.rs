@@ -13,7 +13,8 @@ pub(super) fn only_paired(refusal: Option<&Refusal>) -> (String, Option<String>)
         "This is a paired model, learnt from the joint rows alone. It gives no forecast, and no trusted estimate beyond those rows' range.{why}"
     );
     let advice = "Record the sets together over the whole range of states that you will need.";
-    let is_fault = |own: &&Refusal| matches!(own.reason, Reason::Mismatch | Reason::Contradiction | Reason::Noise);
+    let is_fault =
+        |own: &&Refusal| matches!(own.reason, Reason::Mismatch | Reason::Contradiction | Reason::Noise);
     (warning, Some(refusal.filter(is_fault).map_or(advice.into(), |refusal| refusal.advice.clone())))
 }
 

@@ -27,7 +27,9 @@ pub(crate) fn unpaired(sources: &[&str], target: &str) -> Refusal {
     let message = format!("This paired model can't estimate {target} from {sources}: {why}.");
     let advice = match is_itself {
         true => "Estimate it from another set.".into(),
-        false => format!("Record {sources} and {target} together for longer, or add a source that sees more."),
+        false => {
+            format!("Record {sources} and {target} together for longer, or add a source that sees more.")
+        }
     };
     Refusal::new(Reason::HiddenSource, message, advice)
 }

@@ -6,21 +6,36 @@ use crate::prepare::codec::MOST_SCORES;
 use crate::score::{MethodScore, Score};
 use crate::text::{columns, counted, heading, number, percent};
 
+/// An estimate that misses by more than this explains a third of the variance at best.
+pub(super) const USELESS: f64 = 0.8;
+/// Errors that differ by less than this share would change places on another recording.
+const MARGIN: f64 = 0.05;
 /// The channels of a field that are printed.
 const SHOWN_CHANNELS: usize = 4;
 
 impl Score {
-    pub(crate) fn judge(&mut self, warm_up: usize) {
+    /// `is_beyond_chance` says whether the rows bear out the model's lead over one of the methods, or its lag.
+    pub(crate) fn judge(&mut self, warm_up: usize, is_beyond_chance: impl Fn(usize) -> bool) {
         let is_field = self.channels.len() > MOST_SCORES;
         let error = |method: &MethodScore| if is_field { method.pooled } else { method.worst };
         let measure = if is_field { "over all channels" } else { "in the worst channel" };
         let (own, mut sentences) = (&self.methods[0], Vec::new());
-        if let Some(best) = self.methods[1..].iter().min_by(|a, b| error(a).total_cmp(&error(b))) {
-            self.baseline_wins = error(best) < error(own);
+        let rivals = self.methods.iter().enumerate().skip(1).filter(|(_, rival)| error(rival).is_finite());
+        if let Some((place, best)) = rivals.min_by(|a, b| error(a.1).total_cmp(&error(b.1))) {
+            let is_clear = (error(best) / error(own)).ln().abs() > MARGIN && is_beyond_chance(place);
+            self.baseline_wins = is_clear && error(best) < error(own);
             let (ours, theirs, name) = (percent(error(own)), percent(error(best)), &best.name);
-            sentences.push(match self.baseline_wins {
-                true => format!("A baseline wins: {name} has an error of {theirs} {measure}, and koopfuse has {ours}."),
-                false => format!("koopfuse wins: its error is {ours} {measure}, and the best baseline ({name}) has {theirs}."),
+            let figures = format!("error is {ours} {measure}, and the best baseline ({name}) has {theirs}.");
+            sentences.push(if self.baseline_wins {
+                format!(
+                    "A baseline wins: {name} has an error of {theirs} {measure}, and koopfuse has {ours}."
+                )
+            } else if error(own) > USELESS && error(best) > USELESS {
+                format!("No method does much better than guessing the mean: koopfuse's {figures}")
+            } else if is_clear {
+                format!("koopfuse wins: its {figures}")
+            } else {
+                format!("There is no clear winner on these rows: koopfuse's {figures}")
             });
         }
         if self.joint_rows == 0 {

@@ -40,8 +40,7 @@ impl fmt::Display for Summary {
             let counts =
                 [set.channels.len(), set.runs, set.rows, set.joint_rows].map(|count| count.to_string());
             let misfit = if self.method == Method::Paired { f64::NAN } else { set.misfit };
-            let sizes =
-                [duration(set.dt, self.seconds_per_time_unit), percent(set.noise), percent(misfit)];
+            let sizes = [duration(set.dt, self.seconds_per_time_unit), percent(set.noise), percent(misfit)];
             [set.name.clone()].into_iter().chain(counts).chain(sizes).collect()
         }));
         writeln!(f)?;
@@ -53,7 +52,8 @@ impl fmt::Display for Summary {
                 b.expected_error.unwrap_or(f64::MAX).total_cmp(&a.expected_error.unwrap_or(f64::MAX))
             });
         }
-        let mut rows = heading(&["error to expect", "worst channel", "all channels", "without history", "from"]);
+        let mut rows =
+            heading(&["error to expect", "worst channel", "all channels", "without history", "from"]);
         rows.extend(routes.iter().take(SHOWN_ROUTES).map(|route| {
             let errors = [route.expected_error, route.pooled_error, route.pointwise_error];
             let errors = errors.map(|error| percent(error.unwrap_or(f64::NAN)));

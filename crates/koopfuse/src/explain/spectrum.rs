@@ -1,40 +1,68 @@
-//! One set's eigenvalues, with a headline and as a table.
+//! One set's eigenvalues, with a headline and as a table. Both are made from its coordinates, so they agree.
 
 use std::f64::consts::TAU;
 use std::fmt;
 
 use num_complex::Complex64;
 
-use super::dynamics::dynamics;
-use crate::engine::findings::Eigenvalues;
+use super::dynamics::headline;
+use crate::engine::findings::{Eigenvalues, Linear};
 use crate::engine::task::Task;
-use crate::spectrum::{Coordinate, Rate, SpectralLine, Spectrum};
-use crate::text::{columns, heading, listed, number, percent};
+use crate::spectrum::{Coordinate, Mode, Rate, SpectralLine, Spectrum};
+use crate::text::{columns, duration, heading, listed, number, percent};
 
-/// The lines that a spectrum keeps, and that it prints.
+/// The lines that a spectrum keeps, and those beside the coordinates that it prints.
 const KEPT_LINES: usize = 60;
-const SHOWN_LINES: usize = 10;
+const SHOWN_LINES: usize = 8;
+/// A line or a linear mode is a coordinate's if it lies within this share of it.
+const NEAR: f64 = 0.3;
+/// The channels that a shape has at most, and that are printed.
+const SHAPE_CHANNELS: usize = 256;
+const SHOWN_CHANNELS: usize = 6;
+
+fn apart(a: Rate, b: Rate) -> f64 {
+    (a.re - b.re).hypot(a.im - b.im)
+}
+
+/// The place of the nearest of `others`, if it is near.
+fn nearest(own: Rate, others: impl Iterator<Item = Rate>) -> Option<usize> {
+    let distances = others.map(|other| apart(own, other)).enumerate();
+    distances
+        .filter(|&(_, off)| off <= NEAR * own.re.hypot(own.im))
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .map(|(place, _)| place)
+}
 
 impl Spectrum {
     pub(crate) fn new(task: &Task, set: usize, found: &Eigenvalues) -> Self {
-        let (Eigenvalues { coordinates, lines, unexplained }, set, unit) =
-            (found.clone(), task.sets[set].name, task.unit);
+        let (Eigenvalues { coordinates, lines, unexplained, linear }, set) = (found.clone(), &task.sets[set]);
         let line = |(rate, residual): (Complex64, f64)| SpectralLine {
             eigenvalue: Rate { re: rate.re, im: rate.im.abs() },
             residual,
             is_coordinate: false,
         };
         let mut lines: Vec<_> = lines.into_iter().filter(|(rate, _)| rate.is_finite()).map(line).collect();
-        for Coordinate { eigenvalue: own, .. } in &coordinates {
-            let off = |line: &SpectralLine| (line.eigenvalue.re - own.re).hypot(line.eigenvalue.im - own.im);
-            let near = lines.iter_mut().filter(|line| off(line) < 0.3 * own.re.hypot(own.im));
-            near.min_by(|a, b| off(a).total_cmp(&off(b)))
-                .into_iter()
-                .for_each(|line| line.is_coordinate = true);
+        for coordinate in &coordinates {
+            if let Some(place) = nearest(coordinate.eigenvalue, lines.iter().map(|line| line.eigenvalue)) {
+                lines[place].is_coordinate = true;
+            }
         }
         lines.sort_by(|a, b| b.is_coordinate.cmp(&a.is_coordinate).then(a.residual.total_cmp(&b.residual)));
         lines.truncate(KEPT_LINES);
-        Self { set: set.to_owned(), dynamics: dynamics(&coordinates, unit), coordinates, lines, unexplained }
+        let every = set.codec.live.len().div_ceil(SHAPE_CHANNELS);
+        let shaped = set.codec.live.iter().step_by(every).filter(|_| !linear.shapes.is_empty());
+        Self {
+            set: set.name.to_owned(),
+            dynamics: headline(&coordinates, linear.is_driven, task.unit),
+            modes: coordinates.iter().map(|coordinate| mode(coordinate, &linear, every)).collect(),
+            shape_channels: shaped.map(|&channel| set.statistics.channels[channel].clone()).collect(),
+            seconds_per_time_unit: task.unit,
+            power: linear.power,
+            stability: linear.stability,
+            coordinates,
+            lines,
+            unexplained,
+        }
     }
 
     /// One line: the dynamics and their eigenvalues.
@@ -52,6 +80,48 @@ impl Spectrum {
             (true, true) => "no coordinates".into(),
         }
     }
+
+    fn write_modes(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (unit, hertz) = (self.seconds_per_time_unit, self.seconds_per_time_unit.map_or(1.0, f64::recip));
+        let frequency = if unit.is_some() { "frequency (Hz)" } else { "frequency" };
+        let mut rows = heading(&["coordinate", frequency, "sd", "damping", "sd", "period", "time constant"]);
+        let is_shaped = self.modes.iter().any(|mode| !mode.shape.is_empty());
+        let is_narrow = (2..=SHOWN_CHANNELS).contains(&self.shape_channels.len());
+        rows[0].extend(is_shaped.then(|| "share".into()));
+        rows[0].extend(self.shape_channels.iter().filter(|_| is_shaped && is_narrow).cloned());
+        for (Coordinate { eigenvalue, .. }, mode) in self.coordinates.iter().zip(&self.modes) {
+            let time = |time: f64| if time.is_finite() { duration(time, unit) } else { "-".into() };
+            let turning = [
+                number(hertz * mode.frequency, 5),
+                number(hertz * mode.frequency_sd, 2),
+                number(100.0 * mode.damping, 3) + "%",
+                percent(mode.damping_sd),
+            ];
+            let mut row = vec![eigenvalue.to_string()];
+            row.extend(turning.map(|cell| if eigenvalue.im == 0.0 { "-".into() } else { cell }));
+            row.extend([time(TAU / eigenvalue.im), time(-eigenvalue.re.recip())]);
+            row.extend(mode.share.map(percent));
+            let entries = mode.shape.iter().filter(|_| is_narrow);
+            row.extend(
+                entries.map(|[size, phase]| format!("{size:.2} at {}°", phase.to_degrees().round() as i32)),
+            );
+            rows.push(row);
+        }
+        columns(f, &rows)
+    }
+}
+
+/// The shape is that of the nearest linear mode, at one channel in `every`.
+fn mode(coordinate: &Coordinate, linear: &Linear, every: usize) -> Mode {
+    let mut mode = Mode::of(coordinate);
+    if let Some(place) = nearest(coordinate.eigenvalue, linear.shapes.iter().map(|own| own.0)) {
+        let (_, share, shape) = &linear.shapes[place];
+        let largest =
+            shape.iter().copied().max_by(|a, b| a.norm().total_cmp(&b.norm())).unwrap_or(Complex64::ONE);
+        mode.shape = shape.iter().step_by(every).map(|entry| (entry / largest).to_polar().into()).collect();
+        mode.share = Some(*share);
+    }
+    mode
 }
 
 impl fmt::Display for Spectrum {
@@ -60,18 +130,21 @@ impl fmt::Display for Spectrum {
         if let Some(share) = self.unexplained {
             writeln!(f, "Unexplained beyond noise: {}.", percent(share))?;
         }
-        let mut rows = heading(&["eigenvalue", "period", "time constant", "residual"]);
-        rows.extend(self.lines.iter().take(SHOWN_LINES).map(|line| {
+        if !self.modes.is_empty() {
+            self.write_modes(f)?;
+        }
+        let title = if self.modes.is_empty() { "eigenvalue" } else { "other eigenvalue" };
+        let mut rows = heading(&[title, "period", "time constant", "residual"]);
+        let others = self.lines.iter().filter(|line| !line.is_coordinate || self.modes.is_empty());
+        rows.extend(others.take(SHOWN_LINES).map(|SpectralLine { eigenvalue: rate, residual, .. }| {
             let time = |time: f64| if time.is_finite() { number(time, 4) } else { "-".into() };
-            let (rate, mark) = (line.eigenvalue, if line.is_coordinate { "coordinate" } else { "" });
-            vec![
-                rate.to_string(),
-                time(TAU / rate.im),
-                time(-rate.re.recip()),
-                number(line.residual, 2),
-                mark.into(),
-            ]
+            vec![rate.to_string(), time(TAU / rate.im), time(-rate.re.recip()), number(*residual, 2)]
         }));
-        if self.lines.is_empty() { Ok(()) } else { columns(f, &rows) }
+        if rows.len() == 1 {
+            return Ok(());
+        } else if !self.modes.is_empty() {
+            writeln!(f)?;
+        }
+        columns(f, &rows)
     }
 }

@@ -1,6 +1,6 @@
 //! A fit's findings as a summary, with its warnings and advice.
 
-use super::dynamics::dynamics;
+use super::dynamics::headline;
 use super::notes::worded;
 use super::paired::HEADLINE;
 use super::routes::{WHY_UNPAIRED, why_hidden};
@@ -44,7 +44,11 @@ impl Summary {
         let mut summary = Summary {
             format_version: FORMAT_VERSION,
             method: findings.method,
-            dynamics: if is_paired { HEADLINE.into() } else { dynamics(&findings.coordinates, task.unit) },
+            dynamics: if is_paired {
+                HEADLINE.into()
+            } else {
+                headline(&findings.coordinates, solution.engine.is_driven(), task.unit)
+            },
             coordinates: findings.coordinates.clone(),
             axes: axes(findings),
             seconds_per_time_unit: task.unit,
@@ -57,10 +61,14 @@ impl Summary {
             summary.warnings.push(warning);
             summary.advice.extend(remedy.filter(|remedy| !summary.advice.contains(remedy)));
         }
-        let unsought = summary.sets.iter_mut().map(|set| &mut set.spectrum).filter(|own| is_paired && own.unexplained.is_none());
+        let unsought = summary
+            .sets
+            .iter_mut()
+            .map(|set| &mut set.spectrum)
+            .filter(|own| is_paired && own.unexplained.is_none());
         unsought.for_each(|spectrum| spectrum.dynamics = "not sought".into());
         summary.warn(task);
-        summary.advise();
+        summary.advise(solution.engine.is_driven());
         summary
     }
 
@@ -115,14 +123,14 @@ impl Summary {
     }
 
     /// Adds the one step that is likely to help most.
-    fn advise(&mut self) {
+    fn advise(&mut self, is_driven: bool) {
         let by = |key: fn(&SetSummary) -> f64| self.sets.iter().max_by(|a, b| key(a).total_cmp(&key(b)));
         let (Some(noisiest), Some(scarcest), Some(least_joint)) =
             (by(|set| set.noise), by(|set| -(set.runs as f64)), by(|set| -(set.joint_rows as f64)))
         else {
             return;
         };
-        let decays = self.coordinates.iter().any(|coordinate| coordinate.kind != Kind::Angle);
+        let decays = !is_driven && self.coordinates.iter().any(|coordinate| coordinate.kind != Kind::Angle);
         let when = if decays { ", soon after a disturbance" } else { "" };
         let advice = if !self.advice.is_empty() {
             return;
@@ -163,7 +171,8 @@ fn axes(findings: &Findings) -> Vec<Axis> {
 }
 
 fn route(Solution { task, findings, bases, .. }: &Solution, from: usize, to: usize) -> RouteSummary {
-    let (basis, is_paired) = (bases.iter().find(|own| (own.from, own.to) == (from, to)), findings.method == Method::Paired);
+    let (basis, is_paired) =
+        (bases.iter().find(|own| (own.from, own.to) == (from, to)), findings.method == Method::Paired);
     let accuracy = findings.sets[from].accuracy[to];
     let [usual, alone] = [accuracy.with_history, accuracy.pointwise]
         .map(|errors| findings.sets[to].residual.errors(&task.sets[to].codec, errors));

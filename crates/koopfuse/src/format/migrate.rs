@@ -1,6 +1,8 @@
 //! From each format to the next.
 
+use super::mirror::Mirror;
 use super::{v1, v2};
+use crate::spectrum::{Coordinate, Mode};
 use crate::text::run_name;
 
 pub(super) fn from_v1(mut old: v1::Model) -> v2::Model {
@@ -42,14 +44,14 @@ fn summary(old: v1::Summary) -> v2::Summary {
         coordinates: old.coordinates,
         axes: old.axes,
         seconds_per_time_unit: old.seconds_per_time_unit,
-        sets: old.sets.into_iter().map(set).collect(),
+        sets: old.sets.into_iter().map(|own| set(own, old.seconds_per_time_unit)).collect(),
         routes: old.routes.into_iter().map(route).collect(),
         warnings: old.warnings,
         advice: old.advice,
     }
 }
 
-fn set(old: v1::SetSummary) -> v2::SetSummary {
+fn set(old: v1::SetSummary, unit: Option<f64>) -> v2::SetSummary {
     v2::SetSummary {
         name: old.name,
         channels: old.channels,
@@ -62,7 +64,7 @@ fn set(old: v1::SetSummary) -> v2::SetSummary {
         noise: old.noise,
         misfit: old.misfit,
         functions: old.functions,
-        spectrum: spectrum(old.spectrum),
+        spectrum: spectrum(old.spectrum, unit),
     }
 }
 
@@ -79,11 +81,17 @@ fn route(old: v1::RouteSummary) -> v2::RouteSummary {
     }
 }
 
-fn spectrum(old: v1::Spectrum) -> v2::Spectrum {
+fn spectrum(old: v1::Spectrum, unit: Option<f64>) -> v2::Spectrum {
+    let coordinates = Vec::<Coordinate>::load(old.coordinates);
     v2::Spectrum {
+        modes: coordinates.iter().map(|own| Mode::of(own).store()).collect(),
+        shape_channels: Vec::new(),
+        seconds_per_time_unit: unit,
+        power: v2::Power::default(),
+        stability: Vec::new(),
         set: old.set,
         dynamics: old.dynamics,
-        coordinates: old.coordinates,
+        coordinates: coordinates.store(),
         lines: old.lines,
         unexplained: old.unexplained,
     }

@@ -13,7 +13,7 @@ use crate::engine::residual::{Correction, ResidualRegression};
 use crate::picture::{SetPicture, Trace};
 use crate::prepare::codec::{Codec, Projection};
 use crate::prepare::joint::RawJoint;
-use crate::spectrum::{Coordinate, Kind, Rate, SpectralLine, Spectrum};
+use crate::spectrum::{Coordinate, Kind, Mode, Pole, Power, Rate, SpectralLine, Spectrum};
 use crate::summary::{Axis, Method, Part, RouteSummary, SetSummary, Summary};
 use crate::table::Table;
 
@@ -89,7 +89,12 @@ field_by_field! {
         name, channels, components, runs, rows, spikes, joint_rows, dt, noise, misfit, functions, spectrum
     }
     RouteSummary = RouteSummary { from, to, expected_error, pooled_error, pointwise_error, note, part, measured }
-    Spectrum = Spectrum { set, dynamics, coordinates, lines, unexplained }
+    Spectrum = Spectrum {
+        set, dynamics, coordinates, lines, unexplained, modes, shape_channels, seconds_per_time_unit, power, stability
+    }
+    Mode = Mode { frequency, frequency_sd, damping, damping_sd, share, shape }
+    Power = Power { resolution, density }
+    Pole = Pole { order, eigenvalue, is_stable }
     SpectralLine = SpectralLine { eigenvalue, residual, is_coordinate }
     Coordinate = Coordinate { kind, eigenvalue, sd }
     Rate = Rate { re, im }
@@ -112,6 +117,7 @@ impl Mirror for Engine {
                 v2::Engine::Paper(Box::new(v2::Paper { model: (**model).clone(), steps: steps.clone() }))
             }
             Engine::Refined(model) => v2::Engine::Refined(model.clone()),
+            Engine::Modal(model) => v2::Engine::Modal(model.clone()),
             Engine::Paired => v2::Engine::Paired,
         }
     }
@@ -122,6 +128,7 @@ impl Mirror for Engine {
                 Engine::Paper(paper::Engine { model: Arc::new(own.model), steps: own.steps })
             }
             v2::Engine::Refined(model) => Engine::Refined(model),
+            v2::Engine::Modal(model) => Engine::Modal(model),
             v2::Engine::Paired => Engine::Paired,
         }
     }

@@ -54,6 +54,7 @@ pub struct Blend {
 pub enum Engine {
     Paper(Box<Paper>),
     Refined(koopfuse_refine::Model),
+    Modal(koopfuse_modal::Model),
     Paired,
 }
 
@@ -135,4 +136,32 @@ pub struct Spectrum {
     pub coordinates: Vec<Coordinate>,
     pub lines: Vec<SpectralLine>,
     pub unexplained: Option<f64>,
+    pub modes: Vec<Mode>,
+    pub shape_channels: Vec<String>,
+    pub seconds_per_time_unit: Option<f64>,
+    pub power: Power,
+    pub stability: Vec<Pole>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Mode {
+    pub frequency: f64,
+    pub frequency_sd: f64,
+    pub damping: f64,
+    pub damping_sd: f64,
+    pub share: Option<f64>,
+    pub shape: Vec<[f64; 2]>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Power {
+    pub resolution: f64,
+    pub density: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Pole {
+    pub order: usize,
+    pub eigenvalue: Rate,
+    pub is_stable: bool,
 }

@@ -73,6 +73,7 @@ pub(crate) fn compress(
         (sketch, found)
     } else {
         let count = if live <= MOST_DIRECT { SPAN.0 } else { (SPAN_CELLS / live).clamp(SPAN.0, SPAN.1) };
+        let count = count.max(most + 2 * MOST_SCORES);
         let seeds = codec
             .live
             .iter()

@@ -81,14 +81,16 @@ impl Joints {
         self.groups.clear();
         for (group, held_out) in &mut self.whole {
             let start = group.iter().map(|(_, own)| own.time[0]).fold(f64::NEG_INFINITY, f64::max);
-            let span = group.iter().map(|(_, own)| own.time[own.len() - 1] - start).fold(f64::INFINITY, f64::min);
+            let span =
+                group.iter().map(|(_, own)| own.time[own.len() - 1] - start).fold(f64::INFINITY, f64::min);
             if span < LONG_PERIODS * period {
                 self.groups.push(group.clone());
                 continue;
             }
             *held_out = start + 0.4 * span..start + 0.6 * span;
             for side in [f64::NEG_INFINITY..held_out.start, held_out.end..f64::INFINITY] {
-                let part = |own: &Series| own.select((0..own.len()).filter(|&row| side.contains(&own.time[row])));
+                let part =
+                    |own: &Series| own.select((0..own.len()).filter(|&row| side.contains(&own.time[row])));
                 self.groups.push(group.iter().map(|(set, own)| (*set, part(own))).collect());
             }
         }
@@ -96,7 +98,11 @@ impl Joints {
 
     /// A set's scores in each group that has it.
     pub fn of_set(&self, set: usize) -> impl Iterator<Item = &Series> {
-        self.whole.iter().flat_map(|(group, _)| group).filter(move |(own, _)| *own == set).map(|(_, series)| series)
+        self.whole
+            .iter()
+            .flat_map(|(group, _)| group)
+            .filter(move |(own, _)| *own == set)
+            .map(|(_, series)| series)
     }
 }
 
@@ -162,7 +168,11 @@ fn instant((table, held): &Located, sets: &[Prepared], row: usize) -> Group {
 
 fn raw((table, held): &Located, time_factor: f64) -> RawJoint {
     let most = (KEPT_CELLS / table.channels().len()).clamp(1, KEPT_ROWS);
-    let rows: Vec<usize> = (0..table.rows()).step_by(table.rows().div_ceil(most).max(1)).collect();
+    // Of each few rows the fullest is kept, so that a set with a slower rate keeps its own.
+    let every = table.rows().div_ceil(most).max(1);
+    let empty = |row: &usize| table.row(*row).iter().filter(|cell| !cell.is_finite()).count();
+    let fullest = |first: usize| (first..table.rows().min(first + every)).min_by_key(empty);
+    let rows: Vec<usize> = (0..table.rows()).step_by(every).filter_map(fullest).collect();
     let cells = |columns: &[usize]| {
         let mut cells = Table::new(columns.len());
         rows.iter().for_each(|&row| cells.extend(columns.iter().map(|&column| table.row(row)[column])));

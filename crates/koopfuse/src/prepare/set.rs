@@ -68,10 +68,17 @@ impl<'a> Prepared<'a> {
             return Err(Halt::Unsupported(Unusable::Constant));
         }
         let runs: Vec<usize> = choices.iter().map(|choice| choice.run).collect();
-        let (channels, scores) = if plan == Plan::Full { (MOST_FULL_CHANNELS, MOST_FULL_SCORES) } else { (MOST_SCORES, MOST_SCORES) };
+        let (channels, scores) = if plan == Plan::Full {
+            (MOST_FULL_CHANNELS, MOST_FULL_SCORES)
+        } else {
+            (MOST_SCORES, MOST_SCORES)
+        };
         let is_wide = codec.live.len() > channels;
-        let span =
-            if is_wide { compress(name, store, &statistics, &choices, &mut codec, scores, cancel)? } else { None };
+        let span = if is_wide {
+            compress(name, store, &statistics, &choices, &mut codec, scores, cancel)?
+        } else {
+            None
+        };
 
         let _span =
             tracing::info_span!("digest", set = name, runs = runs.len(), scores = codec.width()).entered();
@@ -92,7 +99,8 @@ impl<'a> Prepared<'a> {
             stride: choices.iter().map(|choice| choice.thinning.stride).max().unwrap_or(1),
             spikes: digests.iter().map(|(_, digest)| digest.spikes).sum(),
             has_gaps: digests.iter().any(|(_, digest)| digest.has_gaps),
-            is_cut: choices.len() < statistics.runs.len() || choices.iter().any(|choice| choice.thinning.stretches.len() > 1),
+            is_cut: choices.len() < statistics.runs.len()
+                || choices.iter().any(|choice| choice.thinning.stretches.len() > 1),
             pieces: Vec::new(),
             useless: Vec::new(),
             departures: Vec::new(),
@@ -153,7 +161,8 @@ impl<'a> Prepared<'a> {
 
     /// The period of a sine that has this [`lag`](Self::lag).
     pub fn period(&self) -> f64 {
-        6.0 * self.lag() as f64 * typical_step(self.series().flat_map(|own| steps(&own.time))).unwrap_or(self.dt)
+        6.0 * self.lag() as f64
+            * typical_step(self.series().flat_map(|own| steps(&own.time))).unwrap_or(self.dt)
     }
 
     /// Whether a fuller plan would give no more of it.

@@ -181,7 +181,9 @@ impl Statistics {
     pub fn choose(&self, unit: Option<f64>, plan: Plan) -> Vec<Choice> {
         let most = match plan {
             Plan::Compact | Plan::Consecutive => MOST_ROWS,
-            Plan::Full => (MOST_FULL_CELLS / self.channels.len().clamp(1, MOST_FULL_SCORES)).min(MOST_FULL_ROWS),
+            Plan::Full => {
+                (MOST_FULL_CELLS / self.channels.len().clamp(1, MOST_FULL_SCORES)).min(MOST_FULL_ROWS)
+            }
         };
         let ranked = self.ranked();
         let evenly = |count: usize| -> Vec<usize> {

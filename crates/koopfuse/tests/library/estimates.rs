@@ -103,9 +103,9 @@ fn a_score_agrees_with_the_error_and_beats_the_baselines() {
     let score = MODEL.route("probe", "gauge").unwrap().score(&held_out(&[GAUGE, PROBE])).unwrap();
     let direct = error(&predicted(&MODEL, PROBE, GAUGE), &held_out(&[GAUGE]));
     assert!((score.methods[0].worst / direct - 1.0).abs() < 0.2, "{score}");
-    assert!(!score.baseline_wins && score.methods.len() == 6 && score.joint_rows == 32, "{score}");
+    assert!(!score.baseline_wins && score.methods.len() == 8 && score.joint_rows == 32, "{score}");
     assert!((score.methods[5].worst - 1.0).abs() < 0.05, "{score}");
-    assert!(score.traces.iter().all(|trace| trace.estimates.len() == 6));
+    assert!(score.traces.iter().all(|trace| trace.estimates.len() == 8));
     let sent = koopfuse::Score::from_bytes(&score.to_bytes()).unwrap();
     assert!(sent.to_string() == score.to_string() && sent.traces[0].truth == score.traces[0].truth);
 }

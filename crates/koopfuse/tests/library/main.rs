@@ -3,6 +3,8 @@
 mod estimates;
 mod files;
 mod invariance;
+mod modes;
+mod paired;
 mod refusals;
 mod released;
 mod scale;
