@@ -9,6 +9,8 @@ use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyIterator, PyTuple};
 use serde::Serialize;
 
+use crate::threads::pooled;
+
 /// How often a long call looks for Ctrl-C.
 const POLL: Duration = Duration::from_millis(50);
 
@@ -90,7 +92,8 @@ pub(crate) fn interruptible<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> PyResult<T> {
     let (sender, receiver) = mpsc::channel();
-    let worker = std::thread::Builder::new().stack_size(8 << 20).spawn(move || drop(sender.send(work())))?;
+    let worker =
+        std::thread::Builder::new().stack_size(8 << 20).spawn(move || drop(sender.send(pooled(work))))?;
     let outcome = py.detach(move || {
         loop {
             match receiver.recv_timeout(POLL) {

@@ -49,7 +49,7 @@ impl Fusion {
             "refined" => Method::Refined,
             other => {
                 return Err(input_error(format!(
-                    "there is no method {other:?}. Choose auto, paper or refined."
+                    "there is no method {other:?}. Choose auto, paper, refined or paired."
                 )));
             }
         };

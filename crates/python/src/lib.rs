@@ -4,20 +4,23 @@
 
 mod alone;
 mod bridge;
+mod files;
 mod fusion;
 mod model;
 mod run;
+mod threads;
 
 use pyo3::prelude::*;
 
 /// Runs the command line, and returns its exit code.
 #[pyfunction]
 fn command_line(py: Python<'_>, args: Vec<std::ffi::OsString>) -> u8 {
-    py.detach(|| koopfuse_cli::run(args))
+    py.detach(|| threads::pooled(|| koopfuse_cli::run(args)))
 }
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    threads::is_forked();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<fusion::Fusion>()?;
     module.add_class::<model::Estimator>()?;
@@ -29,8 +32,12 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(alone::eigenfunctions, module)?)?;
     module.add_function(wrap_pyfunction!(alone::pca, module)?)?;
     module.add_function(wrap_pyfunction!(command_line, module)?)?;
-    module.add_function(wrap_pyfunction!(run::expand, module)?)?;
-    module.add_function(wrap_pyfunction!(run::read, module)?)?;
-    module.add_function(wrap_pyfunction!(run::seconds_per_unit, module)?)?;
-    module.add_function(wrap_pyfunction!(run::unit_in_name, module)?)
+    module.add_function(wrap_pyfunction!(files::agree, module)?)?;
+    module.add_function(wrap_pyfunction!(files::contents, module)?)?;
+    module.add_function(wrap_pyfunction!(files::expand, module)?)?;
+    module.add_function(wrap_pyfunction!(files::in_unit, module)?)?;
+    module.add_function(wrap_pyfunction!(files::read, module)?)?;
+    module.add_function(wrap_pyfunction!(files::seconds_per_unit, module)?)?;
+    module.add_function(wrap_pyfunction!(files::unit_in_name, module)?)?;
+    module.add_function(wrap_pyfunction!(run::merge, module)?)
 }

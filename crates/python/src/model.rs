@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 
 use crate::bridge::{Buffer, buffer, floats, interruptible, json, raise};
 use crate::run::Run;
+use crate::threads::here;
 
 #[pyclass(frozen, module = "koopfuse._native")]
 pub(crate) struct Model(pub koopfuse::Model);
@@ -45,12 +46,12 @@ fn table<'py>(
 impl Model {
     #[new]
     fn new(py: Python<'_>, bytes: &[u8]) -> PyResult<Self> {
-        py.detach(|| koopfuse::Model::from_bytes(bytes)).map(Self).map_err(raise)
+        py.detach(|| here(|| koopfuse::Model::from_bytes(bytes))).map(Self).map_err(raise)
     }
 
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        py.detach(|| koopfuse::Model::load(path)).map(Self).map_err(raise)
+        py.detach(|| here(|| koopfuse::Model::load(path))).map(Self).map_err(raise)
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
@@ -61,22 +62,28 @@ impl Model {
         py.detach(|| self.0.to_bytes())
     }
 
+    fn __getnewargs__(&self, py: Python<'_>) -> (Vec<u8>,) {
+        (self.to_bytes(py),)
+    }
+
     /// As text and as JSON.
     fn summary(&self) -> (String, String) {
         (self.0.summary().to_string(), json(self.0.summary()))
     }
 
     fn pictures(&self) -> String {
-        json(&self.0.pictures())
+        json(&here(|| self.0.pictures()))
     }
 
     fn report(&self, py: Python<'_>, score: Option<&Score>) -> String {
-        py.detach(|| koopfuse_report::model_page(&self.0, score.map(|score| &score.0)))
+        py.detach(|| here(|| koopfuse_report::model_page(&self.0, score.map(|score| &score.0))))
     }
 
     fn route(&self, sources: Vec<String>, target: &str, pointwise: bool, sd: bool) -> PyResult<Route> {
         let sources: Vec<&str> = sources.iter().map(String::as_str).collect();
-        Ok(Route(self.0.route_from(&sources, target).map_err(raise)?.pointwise(pointwise).with_sd(sd)))
+        Ok(Route(
+            here(|| self.0.route_from(&sources, target)).map_err(raise)?.pointwise(pointwise).with_sd(sd),
+        ))
     }
 
     fn coordinates<'py>(&self, py: Python<'py>, set: String, run: &Run) -> PyResult<Table<'py>> {
@@ -117,7 +124,7 @@ impl Route {
     }
 
     fn estimator(&self) -> Estimator {
-        Estimator(self.0.estimator())
+        Estimator(here(|| self.0.estimator()))
     }
 }
 
@@ -129,7 +136,7 @@ impl Estimator {
         time: Option<f64>,
         row: &[u8],
     ) -> PyResult<(Buffer<'py>, Buffer<'py>, bool)> {
-        let row = self.0.push(time, &floats(row).collect::<Vec<_>>()).map_err(raise)?;
+        let row = here(|| self.0.push(time, &floats(row).collect::<Vec<_>>())).map_err(raise)?;
         Ok((buffer(py, row.values)?, buffer(py, row.sd)?, row.trusted))
     }
 
@@ -140,6 +147,15 @@ impl Estimator {
 
 #[pymethods]
 impl Score {
+    #[new]
+    fn new(bytes: &[u8]) -> PyResult<Self> {
+        koopfuse::Score::from_bytes(bytes).map(Self).map_err(raise)
+    }
+
+    fn __getnewargs__(&self) -> (Vec<u8>,) {
+        (self.0.to_bytes(),)
+    }
+
     /// As text and as JSON, which here has the traces too.
     fn describe(&self) -> (String, String) {
         let trace = |koopfuse::ScoreTrace { channel, time, truth, sd, estimates, .. }: &_| serde_json::json!({ "channel": channel, "time": time, "truth": truth, "sd": sd, "estimates": estimates });

@@ -1,20 +1,37 @@
 //! Runs, whether they come from Python's arrays or from files.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use koopfuse::remote::Pass;
 use koopfuse::{Block, Error, Recording, RowSource};
-use koopfuse_data::{Clock, Expected, Interval, ReadOptions, Reader, TimeColumn};
+use koopfuse_data::Moment;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use crate::bridge::{Failure, Iterated, floats, input_error, interruptible, raise};
+use crate::bridge::{Failure, Iterated, floats, interruptible, raise};
+use crate::threads::here;
 
 /// Rows that can be read any number of times.
 #[pyclass(frozen, module = "koopfuse._native")]
 #[derive(Clone)]
-pub(crate) struct Run(Arc<dyn RowSource>);
+pub(crate) struct Run {
+    rows: Arc<dyn RowSource>,
+    /// The same rows with their calendar, if they are a file's.
+    file: Option<Arc<koopfuse_data::Run>>,
+}
+
+impl From<koopfuse_data::Run> for Run {
+    fn from(run: koopfuse_data::Run) -> Run {
+        let file = Arc::new(run);
+        Run { rows: file.clone(), file: Some(file) }
+    }
+}
+
+impl From<Recording> for Run {
+    fn from(recording: Recording) -> Run {
+        Run { rows: Arc::new(recording), file: None }
+    }
+}
 
 /// Rows that a Python function yields in blocks.
 struct Blocks {
@@ -33,17 +50,28 @@ impl Run {
         seconds_per_time_unit: Option<f64>,
         blocks: Py<PyAny>,
     ) -> Self {
-        Run(Arc::new(Blocks { label, channels, seconds_per_time_unit, blocks }))
+        Run { rows: Arc::new(Blocks { label, channels, seconds_per_time_unit, blocks }), file: None }
     }
 
     #[getter(channels)]
     fn names(&self) -> Vec<String> {
-        self.0.channels().to_vec()
+        self.rows.channels().to_vec()
+    }
+
+    #[getter]
+    fn unit(&self) -> Option<f64> {
+        self.rows.seconds_per_time_unit()
+    }
+
+    /// The table with one set's readings moved earlier by `lag`.
+    fn without_lag(&self, py: Python<'_>, set: String, channels: Vec<String>, lag: String) -> PyResult<Run> {
+        let run = self.clone();
+        interruptible(py, move || on_time(run.load()?, &set, &channels, &lag).map(Run::from))
     }
 
     /// This run's contribution to a pass, in which it has the number `run`. It stays on the caller's thread.
     fn summarise(&self, py: Python<'_>, message: &[u8], run: usize) -> PyResult<Vec<u8>> {
-        py.detach(|| Ok(Pass::from_bytes(message)?.summarise(run, self)?.to_bytes())).map_err(raise)
+        py.detach(|| here(|| Ok(Pass::from_bytes(message)?.summarise(run, self)?.to_bytes()))).map_err(raise)
     }
 }
 
@@ -55,19 +83,19 @@ impl Run {
 
 impl RowSource for Run {
     fn label(&self) -> &str {
-        self.0.label()
+        self.rows.label()
     }
 
     fn channels(&self) -> &[String] {
-        self.0.channels()
+        self.rows.channels()
     }
 
     fn seconds_per_time_unit(&self) -> Option<f64> {
-        self.0.seconds_per_time_unit()
+        self.rows.seconds_per_time_unit()
     }
 
     fn read_blocks(&self, visit: &mut dyn FnMut(Block<'_>)) -> Result<(), Failure> {
-        self.0.read_blocks(visit)
+        self.rows.read_blocks(visit)
     }
 }
 
@@ -97,54 +125,35 @@ impl RowSource for Blocks {
     }
 }
 
-/// The command line's `--dt`, `--time`, `--columns` and `--variable`.
-type Overrides = (Option<String>, Option<String>, Option<Vec<String>>, Option<String>);
+/// A set's name, its run, and how late its stamps are.
+type Part = (String, Py<Run>, Option<String>);
 
-/// The runs in some files, and the reader's notes. `role` is `runs`, `joint` or `table`.
+/// One joint table from each set's own run.
 #[pyfunction]
-pub(crate) fn read(
-    py: Python<'_>,
-    paths: Vec<PathBuf>,
-    role: String,
-    overrides: Overrides,
-    sets: Vec<(String, Vec<String>)>,
-) -> PyResult<(Vec<Run>, Vec<String>)> {
-    let ((dt, time, columns, variable), mut options) = (overrides, ReadOptions::default());
-    options.dt = dt.map(|text| text.parse::<Interval>()).transpose().map_err(input_error)?;
-    options.time = time.map_or(TimeColumn::Detect, TimeColumn::Named);
-    (options.columns, options.variable) = (columns, variable);
+pub(crate) fn merge(py: Python<'_>, parts: Vec<Part>) -> PyResult<Run> {
+    let parts: Vec<_> = parts.into_iter().map(|(set, run, lag)| (set, run.get().clone(), lag)).collect();
     interruptible(py, move || {
-        let mut reader = Reader::default();
-        let runs = match (role.as_str(), &paths[..]) {
-            ("joint", [path]) => {
-                options.expected = Some(Expected::any(sets));
-                reader.stretches(path, &options)
-            }
-            ("table", [path]) => {
-                options.expected = Some(Expected::all(sets));
-                reader.tables(path, &options)
-            }
-            _ => reader.runs(&paths, &options),
-        };
-        let runs = runs.map_err(|error| Error::Read(error.into()))?.into_iter().map(|run| Run(Arc::new(run)));
-        Ok((runs.collect(), reader.take_notes().iter().map(ToString::to_string).collect()))
+        let unit = parts.iter().find_map(|(_, run, _)| run.seconds_per_time_unit());
+        let mut tables = Vec::new();
+        for (set, run, lag) in &parts {
+            let table = match run.file.as_ref().zip(parts[0].1.file.as_ref()) {
+                Some((own, first)) => own.load_beside(first).map_err(|error| Error::Read(error.into()))?,
+                None => run.load()?,
+            };
+            let table = table.with_seconds_per_time_unit(run.seconds_per_time_unit().or(unit));
+            tables.push(on_time(table, set, run.channels(), lag.as_deref().unwrap_or("0"))?);
+        }
+        let sets: Vec<_> = parts.iter().map(|(set, ..)| &**set).zip(&tables).collect();
+        Recording::merge(&sets).map(Run::from).map_err(|error| Error::Input(error.to_string()))
     })
 }
 
-/// The files that a folder or a glob stands for.
-#[pyfunction]
-pub(crate) fn expand(path: PathBuf) -> PyResult<Vec<PathBuf>> {
-    koopfuse_data::expand(path).map_err(input_error)
-}
-
-/// The length of a unit such as `ms`.
-#[pyfunction]
-pub(crate) fn seconds_per_unit(unit: &str) -> Option<f64> {
-    koopfuse_data::seconds_per_unit(unit)
-}
-
-/// The length of the unit that a name such as `Time (ms)` states.
-#[pyfunction]
-pub(crate) fn unit_in_name(name: &str) -> Option<f64> {
-    Clock::named(name).seconds_per_unit()
+fn on_time(table: Recording, set: &str, channels: &[String], lag: &str) -> Result<Recording, Error> {
+    let Some(lag) = Moment::parse(lag).and_then(|lag| lag.in_unit(table.seconds_per_time_unit())) else {
+        let label = table.label();
+        return Err(Error::Input(format!(
+            "the lag {lag:?} must be a number, and may have a unit only if {label} states one."
+        )));
+    };
+    table.without_lag(set, channels, lag).map_err(|error| Error::Input(error.to_string()))
 }

@@ -101,3 +101,53 @@ def test_predict_maps_over_partitions(client, model):
 def test_without_a_client_dask_arrays_are_read_here(model):
     gauge = [dd.from_pandas(run, npartitions=2) for run in runs(GAUGE)]
     assert_same(koopfuse.fit({"probe": runs(PROBE), "gauge": gauge}, joint()), model)
+
+
+def untidy(folder, edit):
+    """Runs of the probe under a row of units, the third of which is edited."""
+    for number, run in enumerate(runs(PROBE)):
+        run, units = edit(run, "s,V,V") if number == 2 else (run, "s,V,V")
+        header, _, rows = run.to_csv().partition("\n")
+        (folder / f"run{number}.csv").write_text(f"{header}\n{units}\n{rows}")
+    return folder
+
+
+@pytest.mark.parametrize(
+    "edit, message",
+    [
+        (lambda run, _: (run, "s,mV,V"), 'in "mV", but in "V"'),
+        (lambda run, _: (run[["x"]], "s,V"), "no column"),
+    ],
+)
+def test_files_that_disagree_are_refused_with_a_client_as_without(client, tmp_path, edit, message):
+    for each in (None, client):
+        with pytest.raises(koopfuse.InputError, match=message):
+            koopfuse.spectrum(untidy(tmp_path, edit), client=each)
+
+
+def test_an_extra_column_is_skipped_with_a_client_as_without(client, tmp_path):
+    folder = untidy(tmp_path, lambda run, units: (run.assign(z=run.x)[["z", "y", "x"]], units + ",V"))
+    found = []
+    for each in (None, client):
+        with pytest.warns(koopfuse.KoopfuseWarning, match='other runs lack: "z"'):
+            found.append(koopfuse.spectrum(folder, window=(1, None), client=each).fields)
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("source", ["csv", "parquet", "empty partition"])
+def test_predict_takes_a_dask_frame_however_it_is_cut(model, tmp_path, source):
+    given = TRUTH[PROBE].reset_index().assign(other=1.0)
+    if source == "csv":
+        given.to_csv(tmp_path / "today.csv", index=False)
+        frame = dd.read_csv(tmp_path / "today.csv", blocksize=2000)
+    elif source == "parquet":
+        for start in range(0, 150, 30):
+            given[start : start + 30].to_parquet(tmp_path / f"{start:03}.parquet", index=False)
+        frame = dd.read_parquet(tmp_path)
+    else:
+        frame = dd.from_pandas(given, npartitions=5)
+        frame, given = frame[(frame.t < 5.9) | (frame.t > 11.9)], given[(given.t < 5.9) | (given.t > 11.9)]
+    found, expected = (model.predict(each, "probe", "gauge", sd=True) for each in (frame, given))
+    found = found.compute(scheduler="sync")
+    assert list(found.columns) == list(expected.columns) and found.trusted.dtype == bool
+    np.testing.assert_allclose(found.astype(float), expected.astype(float), atol=1e-9)

@@ -6,18 +6,16 @@ import logging
 import uuid
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from . import _native
 from ._errors import InputError
-from ._recording import Files, Recording, is_lazy
+from ._recording import Files, Recording, grouped, is_lazy
 from ._results import Table
-
-if TYPE_CHECKING:
-    from ._model import Model
 
 #: Tasks that are submitted ahead for each thread of the cluster. Their results wait on the workers.
 AHEAD = 4
@@ -26,16 +24,27 @@ logger = logging.getLogger("koopfuse")
 
 
 @dataclass(frozen=True)
-class _Place:
-    """Where a run is. Dask treats it as opaque, and so doesn't compute a whole array to pass it to a task."""
+class _Stored:
+    """One of the runs in a file, or in a folder of frames."""
 
-    data: Files | Recording
-    #: Its number among the runs of a file.
-    number: int = 0
+    paths: list[Path]
+    overrides: _native._Overrides
+    #: The channels that all the set's files agree on.
+    channels: list[str]
+    number: int
 
     def summarise(self, message: bytes, run: int) -> bytes:
-        if isinstance(self.data, Files):
-            return self.data.open("runs")[0][self.number].summarise(message, run)
+        runs, _ = _native.read(self.paths, "runs", self.overrides, (), self.channels)
+        return runs[self.number].summarise(message, run)
+
+
+@dataclass(frozen=True)
+class _Held:
+    """A run in an array. Dask treats it as opaque, and so doesn't compute the array to pass it on."""
+
+    data: Recording
+
+    def summarise(self, message: bytes, run: int) -> bytes:
         if not is_lazy(self.data.values):
             return self.data.open().summarise(message, run)
         from distributed import worker_client
@@ -44,13 +53,12 @@ class _Place:
             return self.data.open(lambda lazy: client.compute(lazy).result()).summarise(message, run)
 
 
-def _expand(files: Files) -> list[Files]:
-    return [replace(files, path=path) for path in _native.expand(files.path)]
+def _expand(group: list[Files]) -> list[list[Path]]:
+    return _native.expand([files.path for files in group])
 
 
-def _describe(files: Files, with_channels: bool) -> tuple[int, list[str], list[str]]:
-    runs, notes = files.open("runs")
-    return len(runs), runs[0].channels if with_channels else [], notes
+def _describe(paths: list[Path], files: Files) -> tuple[tuple[list[_native._Contents], int], list[str]]:
+    return _native.contents(paths, files.overrides())
 
 
 class RemoteRuns:
@@ -58,19 +66,31 @@ class RemoteRuns:
 
     def __init__(self, client: Any, data: Sequence[Files | Recording]) -> None:
         self.client = client
-        listed = iter(
-            client.gather(client.map(_expand, [each for each in data if isinstance(each, Files)], pure=False))
-        )
-        parts = [part for each in data for part in (next(listed) if isinstance(each, Files) else [each])]
-        files = [part for part in parts if isinstance(part, Files)]
-        is_first = [number == 0 for number in range(len(files))]
-        described = client.gather(client.map(_describe, files, is_first, pure=False))
-        counts = iter(count for count, _, _ in described)
-        self.runs = [
-            _Place(p, number) for p in parts for number in range(next(counts) if isinstance(p, Files) else 1)
+        self.runs: list[_Stored | _Held] = []
+        self.notes: list[str] = []
+        groups = grouped(data)
+        stored = [group for group in groups if isinstance(group, list)]
+        listed = client.gather([client.submit(_expand, group, pure=False) for group in stored])
+        tasks = [
+            client.map(_describe, parts, files=group[0], pure=False)
+            for group, parts in zip(stored, listed, strict=True)
         ]
-        self.channels: list[str] = described[0][1] if isinstance(parts[0], Files) else parts[0].channels
-        self.notes: list[str] = [note for _, _, notes in described for note in notes]
+        found = zip(listed, client.gather(tasks), strict=True)
+        channels = []
+        for group in groups:
+            if isinstance(group, Recording):
+                self.runs.append(_Held(group))
+                channels.append(group.channels)
+                continue
+            parts, described = next(found)
+            agreed, notes = _native.agree([table for (tables, _), _ in described for table in tables])
+            channels.append(agreed)
+            self.notes += [note for _, own in described for note in own] + notes
+            if not any(count for (_, count), _ in described):
+                raise InputError(f"no row of {group[0].path} is within the window {group[0].window}.")
+            for paths, ((_, count), _) in zip(parts, described, strict=True):
+                self.runs += [_Stored(paths, group[0].overrides(), agreed, number) for number in range(count)]
+        self.channels: list[str] = channels[0]
 
     def summarise(self, stage: str, message: bytes, runs: list[int]) -> Iterator[bytes]:
         """Each run's contribution to a pass, in order."""
@@ -93,23 +113,25 @@ class RemoteRuns:
 Settings = tuple[list[str], str, bool, bool]
 
 
-def _predict(model: Model, settings: Settings, names: Any, time: Any, values: Any, skipped: int) -> Any:
+def _predict(
+    model: _native.Model, settings: Settings, names: Any, time: Any, values: Any, skipped: int
+) -> Any:
     """The values, deviations and trust of a partition, side by side."""
     channels, unit = names
     run = Recording(values, time, channels=channels, unit=unit, label="the table").open()
-    table = Table.unpack(model._native.route(*settings).predict(run))
+    table = Table.unpack(model.route(*settings).predict(run))
     parts = [table.values, table.sd, table.trusted[:, None]]
     return np.hstack([part for part in parts if part is not None])[skipped:]
 
 
-def predict_partitions(model: Model, settings: Settings, recording: Recording, history: int) -> Table:
+def predict_partitions(model: _native.Model, settings: Settings, recording: Recording, history: int) -> Table:
     import dask
     import dask.array as da
 
     if history < 0:
         raise InputError(f"history is a number of rows, so it can't be {history}.")
-    _, target, _, has_sd = settings
-    width = len(model.channels[target])
+    outputs, has_sd = model.route(*settings).outputs, settings[3]
+    width = len(outputs)
     shared, names = (
         dask.delayed(each, traverse=False) for each in (model, (recording.channels, recording.unit))
     )
@@ -123,4 +145,4 @@ def predict_partitions(model: Model, settings: Settings, recording: Recording, h
         parts.append(da.from_delayed(part, (rows.stop - rows.start, width * (1 + has_sd) + 1), float))
     cells = da.concatenate(parts)
     sd = cells[:, width:-1] if has_sd else None
-    return Table(model.channels[target], None, cells[:, :width], sd, cells[:, -1] > 0)
+    return Table(outputs, None, cells[:, :width], sd, cells[:, -1] > 0)

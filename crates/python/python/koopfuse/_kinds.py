@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import copy
-import datetime
 import math
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from . import _labels, _native
+from . import _labels, _native, _times
 from ._errors import InputError, warn
 from ._recording import Files, Recording, Sets, is_lazy
 from ._results import Table
@@ -47,19 +47,12 @@ class Clock:
 
     @classmethod
     def of(cls, name: Any, labels: Any, unit: Any = None) -> Clock:
-        if labels.dtype.kind not in "mM":
-            stated = _native.seconds_per_unit(unit) if isinstance(unit, str) else None
-            return cls(name, labels, _values(labels), stated or _native.unit_in_name(str(name)))
-        import pandas as pd
-
-        dates = pd.Index(labels.compute() if is_lazy(labels) else labels)
-        origin = dates.min()
-        return cls(name, labels, np.asarray((dates - origin) / pd.Timedelta(seconds=1)), 1.0, origin)
-
-    def at(self, stamps: Any) -> Any:
-        import pandas as pd
-
-        return stamps if self.origin is None else self.origin + pd.to_timedelta(stamps, unit="s")
+        stamps, origin = _times.counted(labels)
+        if origin is not None:
+            return cls(name, labels, stamps, 1.0, origin)
+        # The CF conventions write "hours since 2024-01-31".
+        stated = _native.seconds_per_unit(unit.partition(" since ")[0]) if isinstance(unit, str) else None
+        return cls(name, labels, _values(labels), stated or _native.unit_in_name(str(name)))
 
 
 def _values(labelled: Any) -> Any:
@@ -87,22 +80,26 @@ class Given:
 
     def answer(self, table: Table, *, is_future: bool = False) -> Any:
         """`table` in the caller's kind. It has the caller's rows, unless it `is_future`."""
-        return table.as_array(_labels.shape(table.channels))
+        dated = replace(table, time=_times.dated(self.recording.origin, table.time))
+        return dated.as_array(_labels.shape(table.channels))
 
     def time_labels(self, table: Table, is_future: bool) -> Any:
         if self.clock is None:
             return table.time if is_future else None
-        return self.clock.at(table.time) if is_future else self.clock.labels
+        return _times.dated(self.clock.origin, table.time) if is_future else self.clock.labels
 
 
 @dataclass
 class _Frame(Given):
     index: Any = None
     is_time_index: bool = False
+    #: The caller's frame, if it is Dask's.
+    lazy: Any = None
 
     @classmethod
-    def of(cls, frame: Any, time: str | None, dt: float | None, label: str) -> _Frame:
+    def of(cls, frame: Any, time: str | None, dt: Any, label: str) -> _Frame:
         frame = frame.to_frame() if frame.ndim == 1 else frame
+        frame = _fixed(frame) if is_lazy(frame) else frame
         names, index, clock = list(frame.columns), frame.index, None
         timed = [name for name in names if _is_time_name(name)] or [
             n for n in names if frame[n].dtypes.kind in "mM"
@@ -129,27 +126,68 @@ class _Frame(Given):
         kept = frame.iloc[:, np.flatnonzero(is_kept).tolist()]
         is_numbered = list(kept.columns) == list(range(len(kept.columns)))
         recording = _recording(_values(kept), None if is_numbered else list(kept.columns), clock, dt, label)
-        return cls(recording, clock if dt is None else None, index, not timed)
+        return cls(
+            recording, clock if dt is None else None, index, not timed, frame if is_lazy(frame) else None
+        )
 
     def answer(self, table: Table, *, is_future: bool = False) -> Any:
         import pandas as pd
 
-        names = table.channels + [f"{name}_sd" for name in table.channels if table.sd is not None]
-        cells = table.values if table.sd is None else np.concatenate([table.values, table.sd], axis=1)
-        time, name = self.time_labels(table, is_future), self.clock.name if self.clock else "t"
-        if is_lazy(cells):
-            import dask.dataframe as dd
+        name = self.clock.name if self.clock else "t"
+        if is_future:
+            time = self.time_labels(table, is_future)
+            if self.is_time_index:
+                return _frame(table, pd.Index(time, name=name), None)
+            return _frame(table, None, None if time is None else pd.Series(time, name=name))
+        column = None if self.clock is None or self.is_time_index else name
+        if self.lazy is None:
+            return _frame(
+                table, self.index, None if column is None or self.clock is None else self.clock.labels
+            )
 
-            frame = dd.from_dask_array(cells, names, self.index)
-        elif is_future:
-            frame = pd.DataFrame(cells, pd.Index(time, name=name) if self.is_time_index else None, names)
-        else:
-            frame = pd.DataFrame(cells, self.index, names)
-        frame["trusted_" if "trusted" in names else "trusted"] = table.trusted
-        if time is None or self.is_time_index:
-            return frame
-        frame[name] = time if is_lazy(time) or is_future else time.array
-        return frame[[name, *frame.columns[:-1]]]
+        import dask
+
+        def cut(rows: slice) -> list[Any]:
+            return [None if part is None else part[rows] for part in (table.values, table.sd, table.trusted)]
+
+        beside = partial(_beside, table.channels, column)
+        parts = zip(self.lazy.to_delayed(), self.recording.partitions(), strict=True)
+        empty = [None if part is None else np.empty(part.shape, part.dtype) for part in cut(slice(0))]
+        frames = [dask.delayed(beside)(part, *cut(rows)) for part, rows in parts]
+        return _from_delayed(frames, beside(self.lazy._meta, *empty), self.lazy)
+
+
+def _from_delayed(parts: list[Any], meta: Any, like: Any) -> Any:
+    import dask.dataframe as dd
+
+    return dd.from_delayed(parts, meta, like.divisions if like.known_divisions else None, verify_meta=False)
+
+
+def _fixed(frame: Any) -> Any:
+    """The Dask frame with the same partitions for every column. Dask otherwise joins them as it sees fit."""
+    frame = frame.optimize()
+    return _from_delayed(frame.to_delayed(), frame._meta, frame)
+
+
+def _beside(channels: list[str], column: Any, given: Any, values: Any, sd: Any, trusted: Any) -> Any:
+    """The answer to one partition."""
+    return _frame(
+        Table(channels, None, values, sd, trusted), given.index, None if column is None else given[column]
+    )
+
+
+def _frame(table: Table, index: Any, time: Any) -> Any:
+    """The command's columns, after the series `time` if there is one."""
+    import pandas as pd
+
+    names = table.channels + [f"{name}_sd" for name in table.channels if table.sd is not None]
+    frame = pd.DataFrame(
+        table.values if table.sd is None else np.hstack([table.values, table.sd]), index, names
+    )
+    frame["trusted_" if "trusted" in names else "trusted"] = table.trusted
+    if time is not None:
+        frame.insert(0, time.name, time.array, allow_duplicates=True)
+    return frame
 
 
 @dataclass
@@ -159,7 +197,7 @@ class _Labelled(Given):
     attrs: Any = None
 
     @classmethod
-    def of(cls, data: Any, time: str | None, dt: float | None, label: str) -> _Labelled:
+    def of(cls, data: Any, time: str | None, dt: Any, label: str) -> _Labelled:
         is_dataset = _is(data, "xarray", "Dataset")
         named = [name for name in data.coords if data[name].ndim == 1]
         named = [n for n in named if (n == time if time else _is_time_name(n) or data[n].dtype.kind in "mM")]
@@ -170,7 +208,10 @@ class _Labelled(Given):
         clock, attrs = None, {}
         if named:
             attrs = data[named[0]].attrs
-            clock = Clock.of(named[0], data[named[0]].values, attrs.get("units"))
+            labels = data[named[0]].variable
+            # Only an index keeps a time zone.
+            labels = labels.to_index() if labels.dtype.kind == "M" else labels.values
+            clock = Clock.of(named[0], labels, attrs.get("units"))
         arrays = [array for array in data.data_vars.values() if dim in array.dims] if is_dataset else [data]
         if not arrays:
             raise InputError(f"{label} has no variable along {dim}.")
@@ -214,13 +255,15 @@ class _Labelled(Given):
         return values.assign_coords(coords | ({"sd": sd[0].variable} if sd else {}))
 
 
-def _recording(values: Any, channels: Any, clock: Clock | None, dt: float | None, label: str) -> Recording:
+def _recording(values: Any, channels: Any, clock: Clock | None, dt: Any, label: str) -> Recording:
     if clock is None or dt is not None:
         return Recording(values, dt=dt, channels=channels, label=label)
-    return Recording(values, clock.stamps, channels=channels, unit=clock.unit, label=label)
+    recording = Recording(values, clock.stamps, channels=channels, unit=clock.unit, label=label)
+    recording.origin = clock.origin
+    return recording
 
 
-def as_files(data: Any, time: Any, dt: float | None) -> Files | None:
+def as_files(data: Any, time: Any, dt: Any) -> Files | None:
     """`data` as files, if it names any."""
     files = Files(data) if isinstance(data, str | os.PathLike) else data
     if not isinstance(files, Files):
@@ -230,7 +273,7 @@ def as_files(data: Any, time: Any, dt: float | None) -> Files | None:
     return replace(files, time=files.time or time, dt=files.dt or dt)
 
 
-def given(data: Any, time: Any, dt: float | None, label: str) -> Given:
+def given(data: Any, time: Any, dt: Any, label: str) -> Given:
     """One table. `time` names its time column, or is an array's stamps."""
     is_frame = _is(data, "pandas", "DataFrame", "Series") or hasattr(data, "to_dask_array")
     if is_frame or _is(data, "xarray", "DataArray", "Dataset"):
@@ -239,16 +282,26 @@ def given(data: Any, time: Any, dt: float | None, label: str) -> Given:
         return (_Frame if is_frame else _Labelled).of(data, time, dt, label)
     if isinstance(data, Recording):
         recording = copy.copy(data)
-        recording.dt = data.dt or (dt if data.time is None else None)
+        if dt is not None and data.stamps() is None:
+            recording = Recording(data.values, dt=dt, channels=data.channels, unit=data.unit)
+            recording.is_named = data.is_named
         recording.label = label if data.label == "the array" else data.label
         return Given(recording)
     return Given(Recording(data, None if isinstance(time, str) else time, dt=dt, label=label))
 
 
-def table_of(data: Any, sets: Sets, time: Any, dt: float | None, label: str) -> Given:
+def is_by_set(data: Any) -> bool:
+    return isinstance(data, Mapping) and not _is(data, "xarray", "Dataset")
+
+
+def table_of(data: Any, sets: Sets, time: Any, dt: Any, label: str) -> Given:
     """A table of `sets`. An array has their columns in order, and a mapping has an entry for each."""
-    if isinstance(data, Mapping) and not _is(data, "xarray", "Dataset"):
-        return _side_by_side(data, sets, time, dt, label)
+    if is_by_set(data):
+        if found := aligned(parts_of(data, sets, time, dt, label), label):
+            return found
+        raise InputError(
+            f"the sets in {label} must have the same rows. Join them on time, with NaN for empty cells."
+        )
     found = given(data, time, dt, label)
     if not found.recording.is_named:
         names = [f"{name}.{channel}" for name, channels in sets for channel in channels]
@@ -261,42 +314,73 @@ def table_of(data: Any, sets: Sets, time: Any, dt: float | None, label: str) -> 
     return found
 
 
-def _side_by_side(data: Mapping[Any, Any], sets: Sets, time: Any, dt: float | None, label: str) -> Given:
+def parts_of(data: Mapping[Any, Any], sets: Sets, time: Any, dt: Any, label: str) -> dict[str, Given | Files]:
+    """Each set's entry in a mapping. Its channels are called as in the set."""
     known = dict(sets)
     stamps = [data[key] for key in data if key not in known and _is_time_name(key)]
     if len(data) - len(stamps) != sum(key in known for key in data) or len(data) == len(stamps):
         raise InputError(f"{label} has the keys {list(data)}, but they must be among {list(known)}, or time.")
-    parts = []
+    parts: dict[str, Given | Files] = {}
     for name in (name for name in data if name in known):
-        part = table_of(
-            data[name], [(name, known[name])], stamps[0] if stamps else time, dt, f"{name} in {label}"
+        settings = stamps[0] if stamps else time, dt
+        part = as_files(data[name], *settings) or table_of(
+            data[name], [(name, known[name])], *settings, f"{name} in {label}"
         )
-        prefix = f"{name}." if part.recording.is_named else ""
-        part.recording.channels = [prefix + channel for channel in part.recording.channels]
-        parts.append(part)
-    timed = [part for part in parts if part.recording.stamps() is not None] or parts
-    first = timed[0].recording
-    origins = {part.clock.origin if part.clock else None for part in timed}
-    is_aligned = len(origins) == 1 and all(
+        if isinstance(part, Given):
+            part.recording.channels = [
+                channel.removeprefix(f"{name}.") for channel in part.recording.channels
+            ]
+        parts[name] = part
+    return parts
+
+
+def aligned(parts: Mapping[str, Given | Files], label: str) -> Given | None:
+    """The sets side by side, if they have the same rows."""
+    given = {name: part for name, part in parts.items() if isinstance(part, Given)}
+    if len(given) < len(parts):
+        return None
+    timed = [part for part in given.values() if part.recording.stamps() is not None] or list(given.values())
+    first, all_rows = timed[0].recording, [part.recording for part in given.values()]
+    is_aligned = len({part.recording.origin for part in timed}) == 1 and all(
         np.array_equal(part.recording.stamps(), first.stamps()) for part in timed
     )
-    if not is_aligned or any(len(part.recording) != len(first) for part in parts):
+    if not is_aligned or any(len(rows) != len(first) for rows in all_rows):
+        return None
+    columns = [rows.values.reshape(len(first), len(rows.channels)) for rows in all_rows]
+    columns = [
+        np.ma.filled(each.astype(float), np.nan) if np.ma.isMaskedArray(each) else each for each in columns
+    ]
+    channels = [f"{name}.{channel}" for name, part in given.items() for channel in part.recording.channels]
+    joined = Recording(
+        np.concatenate(columns, axis=1), first.stamps(), channels=channels, unit=first.unit, label=label
+    )
+    joined.origin = first.origin
+    return replace(timed[0], recording=joined)
+
+
+def with_only(found: Given, sets: Sets, columns: Sequence[str]) -> Given:
+    """The table of `sets` with all channels but `columns` empty. An array has just those, in order."""
+    recording = found.recording
+    own = recording.channels if recording.is_named else list(columns)
+    places = {name: place for place, name in enumerate(own) if name in columns}
+    spellings = [(f"{name}.{channel}", channel) for name, channels in sets for channel in channels]
+    taken = [places.get(full, places.get(short, -1)) for full, short in spellings]
+    if len(own) != len(recording.channels) or not columns or len(set(taken) - {-1}) != len(set(columns)):
         raise InputError(
-            f"the sets in {label} must have the same rows. Join them on time, with NaN for empty cells."
+            f"the columns {list(columns)} must each be in the table, and be a channel of the source."
         )
-    values = np.concatenate(
-        [p.recording.values.reshape(len(first), len(p.recording.channels)) for p in parts], axis=1
+    only = copy.copy(recording)
+    only.values = recording.values.reshape(len(recording), len(own))[:, taken] * np.where(
+        np.array(taken) < 0, np.nan, 1
     )
-    channels = [channel for part in parts for channel in part.recording.channels]
-    return replace(
-        timed[0], recording=Recording(values, first.stamps(), channels=channels, unit=first.unit, label=label)
-    )
+    only.channels, only.is_named = [full for full, _ in spellings], True
+    return replace(found, recording=only)
 
 
 def horizon_in(horizon: Any, unit: float | None) -> float:
     """A number, or a duration in a table's unit."""
-    if not isinstance(horizon, datetime.timedelta | np.timedelta64):
+    if not _times.is_length(horizon):
         return float(horizon)
     if unit is None:
         raise InputError("the time column states no unit, so the horizon must be a plain number.")
-    return float(np.timedelta64(horizon) / np.timedelta64(1, "s")) / unit
+    return _times.seconds(horizon) / unit

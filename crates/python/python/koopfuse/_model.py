@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _kinds, _labels, _native
+from . import _kinds, _labels, _native, _times
+from ._cluster import predict_partitions
 from ._errors import InputError, warn
 from ._recording import Files, is_lazy
 from ._results import Floats, Report, Score, Table, eigenvalues
@@ -77,22 +79,22 @@ class Model:
         sd: bool = False,
         pointwise: bool = False,
         time: Any = None,
-        dt: float | None = None,
+        dt: _times.Time | None = None,
+        columns: Sequence[str] | None = None,
         history: int = 1000,
     ) -> Any:
         """Estimates `target` for each row, with whether it is `trusted`, and its standard deviation if `sd`.
 
         With time stamps each row's history is used, unless `pointwise`; later rows never are. A Dask
         collection is estimated lazily, each partition on its own after the `history` rows before it.
+        `columns` names the channels to go by, where the source has lost some.
         """
         route = self._native.route(_sources(source), target, pointwise, sd)
-        run, given = self._open(data, _sources(source), time, dt)
+        run, given = self._open(data, _sources(source), time, dt, columns)
         if given is not None and is_lazy(given.recording.values):
-            from ._cluster import predict_partitions
-
             settings = _sources(source), target, pointwise, sd
             return given.answer(
-                predict_partitions(self, settings, given.recording, 0 if pointwise else history)
+                predict_partitions(self._native, settings, given.recording, 0 if pointwise else history)
             )
         table = Table.unpack(route.predict(run))
         if (doubtful := int(np.sum(~table.trusted))) > USUAL_DOUBT * len(table.trusted):
@@ -108,12 +110,12 @@ class Model:
         *,
         sd: bool = False,
         time: Any = None,
-        dt: float | None = None,
+        dt: _times.Time | None = None,
     ) -> Any:
         """Continues past the last row at the data's step, for a `horizon` in their unit or a timedelta."""
         route = self._native.route(_sources(source), target, False, sd)
         run, given = self._open(data, _sources(source), time, dt)
-        horizon = _kinds.horizon_in(horizon, None if given is None else given.recording.unit)
+        horizon = _kinds.horizon_in(horizon, run.unit)
         return _answer(given, Table.unpack(route.forecast(run, horizon)), is_future=True)
 
     def score(
@@ -124,13 +126,13 @@ class Model:
         *,
         pointwise: bool = False,
         time: Any = None,
-        dt: float | None = None,
+        dt: _times.Time | None = None,
     ) -> Score:
         """Errors on a table of both sets that the fit never saw, beside those of the usual methods."""
         route = self._native.route(_sources(source), target, pointwise, True)
         return Score(route.score(self._open(data, [*_sources(source), target], time, dt)[0]))
 
-    def coordinates(self, data: Any, source: str, *, time: Any = None, dt: float | None = None) -> Any:
+    def coordinates(self, data: Any, source: str, *, time: Any = None, dt: _times.Time | None = None) -> Any:
         """The state at each row: each phase, amplitude and decay."""
         self._native.route([source], source, False, False)
         run, given = self._open(data, [source], time, dt)
@@ -141,12 +143,20 @@ class Model:
         return Estimator(self._native.route(_sources(source), target, False, sd))
 
     def _open(
-        self, data: Any, names: list[str], time: Any, dt: float | None
+        self,
+        data: Any,
+        names: list[str],
+        time: Any,
+        dt: _times.Time | None,
+        columns: Sequence[str] | None = None,
     ) -> tuple[_native.Run, _kinds.Given | None]:
         sets = [(name, self.channels[name]) for name in dict.fromkeys(names)]
         if files := _kinds.as_files(data, time, dt):
-            return _only_table(files, sets), None
-        given = _kinds.table_of(data, sets, time, dt, "the table")
+            return _only_table(replace(files, columns=columns or files.columns), sets), None
+        if columns is None:
+            given = _kinds.table_of(data, sets, time, dt, "the table")
+        else:
+            given = _kinds.with_only(_kinds.given(data, time, dt, "the table"), sets, columns)
         return given.recording.open(), given
 
 
@@ -181,23 +191,32 @@ class Estimator:
 
     def __init__(self, route: _native.Route) -> None:
         self._native, self._time_factor = route.estimator(), route.time_factor(None)
+        self._second, self._origin = route.time_factor(1.0), None
         #: The channels that `push` takes, in order.
         self.inputs = route.inputs
         #: The channels that it gives.
         self.outputs = route.outputs
 
-    def push(self, row: Any, time: float | None = None) -> Row:
+    def push(self, row: Any, time: Any = None) -> Row:
         """Takes the inputs in order or by name, with NaN for an empty cell.
 
-        `time` is in the unit of the source's runs. Without it the row stands on its own, and a time
-        before the last one starts a new history.
+        `time` is a date, a timedelta, or a number in the unit of the source's runs. Without it the row
+        stands on its own, and a time before the last one starts a new history.
         """
         if isinstance(row, Mapping) or hasattr(row, "iloc"):
             if missing := [name for name in self.inputs if name not in row]:
                 raise InputError(f"the row lacks {missing[:6]}. Give NaN for an empty cell.")
             row = [row[name] for name in self.inputs]
-        stamp = None if time is None else time * self._time_factor
-        values, sd, trusted = self._native.push(stamp, np.asarray(row, np.float64).tobytes())
+        if isinstance(row, list | tuple):
+            row = [np.nan if cell is np.ma.masked else cell for cell in row]
+        cells = np.ma.filled(np.asanyarray(row, np.float64), np.nan)
+        stamp: float | None
+        if _times.is_time(time):
+            self._origin = time if self._origin is None else self._origin
+            stamp = _times.seconds(time - self._origin) * self._second
+        else:
+            stamp = None if time is None else time * self._time_factor
+        values, sd, trusted = self._native.push(stamp, cells.tobytes())
         return Row(np.frombuffer(values), np.frombuffer(sd) if sd else None, trusted)
 
     def reset(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from . import _labels, _native
+from . import _labels, _native, _times
 from ._errors import InputError
 
 #: The cells that are converted and handed over at a time.
@@ -27,7 +28,8 @@ def is_lazy(data: Any) -> bool:
 def _numbers(data: Any, what: str) -> Any:
     """`data` as an array of real numbers, without a copy where that is possible."""
     try:
-        array = data if is_lazy(data) else np.asanyarray(data)
+        has_masks = isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data))
+        array: Any = data if is_lazy(data) else np.ma.stack(data) if has_masks else np.asanyarray(data)
         if array.dtype.kind == "O" and not is_lazy(data):
             array = array.astype(float)
     except (TypeError, ValueError) as error:
@@ -48,7 +50,8 @@ class Recording:
 
     Time runs along the first axis of `values`, and any others are flattened into channels. NaN or a masked
     value is an empty cell. The array may be Dask's or memory-mapped: it is read in blocks. Give `time`, one
-    stamp a row, or the step `dt`; `unit` is theirs, such as "ms" or a number of seconds.
+    stamp a row, or the step `dt`; `unit` is theirs, such as "ms" or a number of seconds. Dates and
+    timedeltas have their own.
     """
 
     def __init__(
@@ -56,7 +59,7 @@ class Recording:
         values: Any,
         time: Any = None,
         *,
-        dt: float | None = None,
+        dt: Any = None,
         channels: Sequence[str] | None = None,
         unit: str | float | None = None,
         label: str = "the array",
@@ -64,7 +67,13 @@ class Recording:
         values = _numbers(values, label)
         width = math.prod(values.shape[1:])
         self.values = values.reshape(len(values), width) if is_lazy(values) else values
-        self.time = None if time is None or dt is not None else _numbers(time, f"the time of {label}")
+        #: The date or timedelta from which `time` counts seconds, if it was given as such.
+        self.origin: Any = None
+        if time is not None and dt is None:
+            time, self.origin = _times.counted(time)
+        if self.origin is not None or _times.is_length(dt):
+            dt, unit = None if dt is None else _times.seconds(dt), 1.0
+        self.time: Any = None if time is None or dt is not None else _numbers(time, f"the time of {label}")
         self.dt, self.label, self.is_named = dt, label, channels is not None
         self.channels = (
             _labels.unnamed(values.shape[1:]) if channels is None else [str(name) for name in channels]
@@ -92,6 +101,31 @@ class Recording:
         if self.dt is not None:
             return self.dt * np.arange(*rows.indices(len(self)))
         return None if self.time is None else self.time[rows]
+
+    def within(self, window: _times.Window | None) -> Recording:
+        """The rows whose time is within `window`."""
+        text = _times.window_text(window)
+        if text is None:
+            return self
+        if self.stamps() is None:
+            raise InputError(f"{self.label} has no time for a window to go by. Give dt or time.")
+        first, last = (
+            _native.in_unit(end, self.unit) if end else open_end
+            for end, open_end in zip(text.split(":", 1), (-math.inf, math.inf), strict=True)
+        )
+        if first is None or last is None:
+            raise InputError(
+                f"the window {window!r} must be numbers, with a unit only if {self.label} states one."
+            )
+        stamps = np.ma.filled(np.asanyarray(self.stamps(), float), np.nan)
+        # A stamp that is computed may miss a typed one by its rounding.
+        slack = 4 * np.finfo(float).eps * np.abs(stamps)
+        kept = np.flatnonzero((first - slack <= stamps) & (stamps <= last + slack))
+        is_span = len(kept) > 0 and kept[-1] - kept[0] + 1 == len(kept)
+        rows = slice(kept[0], kept[-1] + 1) if is_span else kept
+        part = copy.copy(self)
+        part.values, part.time, part.dt = self.values[rows], stamps[rows], None
+        return part
 
     def partitions(self) -> list[slice]:
         """The rows of each of a Dask array's chunks."""
@@ -122,17 +156,29 @@ class Files:
 
     path: str | os.PathLike[str]
     _: KW_ONLY
-    dt: float | str | None = None
+    dt: _times.Time | None = None
     time: str | None = None
     columns: Sequence[str] | None = None
     variable: str | None = None
+    window: _times.Window | None = None
+
+    def overrides(self) -> _native._Overrides:
+        dt = None if self.dt is None else _times.text(self.dt)
+        return dt, self.time, self.columns, self.variable, _times.window_text(self.window)
 
     def open(
         self,
-        role: Literal["runs", "joint", "table"],
+        role: Literal["runs", "joint", "part", "table"],
         sets: Sets = (),
         others: Sequence[Files] = (),
     ) -> tuple[list[_native.Run], list[str]]:
         """The runs or tables, with those of `others`, and the reader's notes."""
-        overrides = None if self.dt is None else str(self.dt), self.time, self.columns, self.variable
-        return _native.read([files.path for files in (self, *others)], role, overrides, sets)
+        return _native.read([files.path for files in (self, *others)], role, self.overrides(), sets, None)
+
+
+def grouped(runs: Sequence[Files | Recording]) -> list[list[Files] | Recording]:
+    """A set's runs, with its files as one group if they are all read alike, and so are checked together."""
+    files = [run for run in runs if isinstance(run, Files)]
+    if len(files) == len(runs) and all(each.overrides() == files[0].overrides() for each in files):
+        return [files]
+    return [[run] if isinstance(run, Files) else run for run in runs]
