@@ -68,6 +68,7 @@ fn every_format_gives_the_same_recording() {
         ("text.uff", plain(), ["node_7_x", "node_7_minus_z"]),
         ("binary.uff", plain(), ["node_7_x", "node_7_minus_z"]),
         ("uneven.uff", plain(), ["node_7_x", "node_7_minus_z"]),
+        ("rated.h5", plain(), ["data_1", "data_2"]),
         ("runs.h5", variable("/run2"), ["v", "w"]),
         ("dated.tdms", variable("first"), ["v", "w"]),
         ("cells73.mat", variable("trials{1,:}"), ["trials_1", "trials_2"]),
@@ -172,7 +173,7 @@ fn excel_times_may_be_negative_fine_or_past_a_day() {
 
 #[test]
 fn pixels_go_along_the_rows_except_from_matlab_which_is_said() {
-    for name in ["fortran_stack.npz", "stack.tif"] {
+    for name in ["fortran_stack.npz", "stack.tif", "camera.h5"] {
         assert_eq!(noted(name).0.values(), pixels(), "{name}");
     }
     assert_eq!(

@@ -80,6 +80,11 @@ pub(crate) fn tables(leaves: &[Leaf], options: &ReadOptions) -> Result<Vec<Table
             };
             others.extend(chosen.extract_if(.., is_other).map(|(place, _)| place.to_string()));
         }
+        if let Some(&(_, stack)) = chosen.iter().find(|(_, tensor)| clock.is_none() && patterns.is_none() && tensor.shape.len() > 2) {
+            // A vector that rises steadily along a side of the frames is their coordinate, and tells nothing of time.
+            let is_side = |tensor: &Tensor| tensor.count() != stack.shape[0] && stack.shape.contains(&tensor.count()) && tensor.is_clock();
+            others.extend(chosen.extract_if(.., |(_, tensor)| is_side(tensor)).map(|(place, _)| place.to_string()));
+        }
         let Some((first, _)) = chosen.first() else { continue };
         let is_loose =
             |tensor: &Tensor| !tensor.is_vector() && (tensor.samples.is_none() || !tensor.fields.is_empty());
