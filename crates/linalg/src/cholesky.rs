@@ -18,6 +18,11 @@ impl Cholesky {
         factor.log_determinant().is_finite().then_some(factor)
     }
 
+    /// The number of rows of `A`.
+    pub fn size(&self) -> usize {
+        self.0.L().nrows()
+    }
+
     /// `B ← A⁻¹B`.
     pub fn solve(&self, right: &mut DMatrix<f64>) {
         self.solve_lower(right);

@@ -75,6 +75,18 @@ pub enum Cause {
         /// The coordinate.
         coordinate: Eigenvalue,
     },
+    /// Two sets share their eigenvalues as far as each has any, but no one list of coordinates explains both.
+    #[error("sets {} and {} show different kinds of motion", .sets[0], .sets[1])]
+    Unlike {
+        /// The sets.
+        sets: [usize; 2],
+    },
+    /// The data leave so much open that no estimate would be much better than the target's mean.
+    #[error("no route would be of use")]
+    Vague {
+        /// The error of the best route, relative to its target's fluctuation.
+        error: f64,
+    },
     /// The joint rows lie where a set's runs are too sparse to place them.
     #[error("the joint rows lie beyond the runs of set {set}")]
     Beyond {
@@ -98,10 +110,11 @@ impl From<Cause> for Error {
 }
 
 /// A weakness of a fit, which its stated errors allow for.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Warning {
     /// The joint data can't tie one of a set's coordinates to the other sets', since it had died away there.
+    #[error("the joint data do not tie coordinate {coordinate} of set {set}")]
     Unfixed {
         /// The set.
         set: usize,
@@ -109,7 +122,8 @@ pub enum Warning {
         coordinate: usize,
     },
     /// A set's runs show nothing of a coordinate that another set has.
-    Unseen {
+    #[error("set {set} shows nothing of coordinate {coordinate}")]
+ Unseen {
         /// The set.
         set: usize,
         /// The coordinate.
@@ -117,28 +131,90 @@ pub enum Warning {
     },
     /// A fast real coordinate can't be told from a power of a slower one. Joint data from a second, different run
     /// would settle it.
-    Entangled {
+    #[error("coordinate {coordinate} is entangled with a slower one")]
+ Entangled {
         /// The fast coordinate.
         coordinate: usize,
     },
     /// The frequency differs from run to run.
-    Detuned {
+    #[error("the frequency differs from run to run by {relative:.1e} of itself")]
+ Detuned {
         /// Its relative standard deviation.
         relative: f64,
     },
     /// Some of a set's runs start so far from a cycle that the others don't bear them out. Those rows are left out,
     /// and states like them are not trusted.
-    Fringe {
+    #[error("{runs} runs of set {set} start too far from the cycle")]
+ Fringe {
         /// The set.
         set: usize,
         /// How many runs lost rows.
         runs: usize,
     },
     /// A set's runs have structure that the coordinates don't explain.
+    #[error("the coordinates leave {size:.2} of set {set} unexplained")]
     Misfit {
         /// The set.
         set: usize,
         /// Its size, relative to the channels' spread.
+        size: f64,
+    },
+    /// The system was not quite the same on two sets' days.
+    #[error("the days of sets {} and {} differ", .sets[0], .sets[1])]
+    DaysDiffer {
+        /// The sets.
+        sets: [usize; 2],
+        /// The share by which it was faster on the second one's day, or zero if that can't be told.
+        speed: f64,
+        /// The share by which it was more damped, or zero if that can't be told.
+        damping: f64,
+    },
+    /// A joint stretch is estimated far worse than the runs would suggest.
+    #[error("joint stretch {joint} is missed by {error:.2}")]
+    Disagrees {
+        /// Its place among the joints.
+        joint: usize,
+        /// By how much more it is missed, relative to the channels' spread.
+        error: f64,
+    },
+    /// A joint stretch contradicts the others or the runs, and was left out of the fit.
+    #[error("joint stretch {joint} was left out")]
+    LeftOut {
+        /// Its place among the joints.
+        joint: usize,
+    },
+    /// Some of a set's runs have hits, artefacts or quiet stretches. What lies between them was fitted.
+    #[error("{runs} runs of set {set} were cut")]
+    Interrupted {
+        /// The set.
+        set: usize,
+        /// How many runs were cut.
+        runs: usize,
+        /// How many stretches all its runs then made.
+        stretches: usize,
+    },
+    /// A channel saturates. The rows in which it does were left out.
+    #[error("channel {channel} of set {set} is clipped")]
+    Clipped {
+        /// The set.
+        set: usize,
+        /// The channel.
+        channel: usize,
+    },
+    /// A channel is nothing but noise.
+    #[error("channel {channel} of set {set} is noise")]
+    Idle {
+        /// The set.
+        set: usize,
+        /// The channel.
+        channel: usize,
+    },
+    /// A set's zero moves within its runs or between them. The tracker learns it anew in each run.
+    #[error("the zero of set {set} moves by {size:.2}")]
+    ZeroMoves {
+        /// The set.
+        set: usize,
+        /// Its standard deviation in the worst channel, relative to that channel's spread.
         size: f64,
     },
 }

@@ -1,25 +1,31 @@
 #![doc = include_str!("../README.md")]
 
-mod basis;
 mod discover;
+mod dynamics;
 mod error;
-mod fit;
-mod flow;
-mod fuse;
-mod layout;
+mod format;
+mod fusion;
+mod init;
 mod model;
+mod observation;
 mod path;
+mod register;
 mod run;
+mod screen;
+mod select;
+mod settings;
+mod solve;
 mod spectrum;
-mod start;
 mod tails;
 mod track;
+mod uncertainty;
 
+pub use dynamics::Coordinate;
 pub use error::{Cause, Error, Warning};
-pub use fuse::{Fit, Joint, fit};
-pub use layout::Coordinate;
+pub use fusion::{Fit, fit, spectrum};
 pub use model::{Accuracy, Axis, Errors, Model};
 pub use path::Path;
-pub use run::Run;
-pub use spectrum::{Eigenvalue, Spectrum, spectrum};
-pub use track::{Reading, Tracker};
+pub use run::{Joint, Run};
+pub use settings::{Dynamics, Settings};
+pub use spectrum::{Eigenvalue, Spectrum};
+pub use track::{Doubt, Reading, Tracker};

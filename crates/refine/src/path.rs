@@ -4,10 +4,10 @@ use koopfuse_linalg::transposed_product;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use crate::basis::Basis;
-use crate::fit::{Problem, Segment, Track};
-use crate::flow::Flow;
-use crate::layout::{State, wrap};
+use crate::observation::Basis;
+use crate::solve::{Problem, Segment, Track};
+use crate::dynamics::Flow;
+use crate::dynamics::{State, wrap};
 
 /// Where the system was throughout one run. Times are on that run's clock, and increase.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -20,18 +20,24 @@ pub struct Path {
 }
 
 impl Path {
-    pub(crate) fn new(problem: &Problem, track: &Track, set: usize) -> Self {
-        let member = &problem.members[set];
+    /// `tracks` are the stretches of one run, in order. There is one at least.
+    pub(crate) fn new(problem: &Problem, tracks: &[&Track], set: usize) -> Self {
+        let (member, mut segments) = (&problem.members[set], Vec::<Segment>::new());
+        for track in tracks {
+            segments.last_mut().into_iter().for_each(|last| last.until = track.extent().0);
+            segments.extend_from_slice(&track.segments);
+        }
         Self {
             flow: problem.flow.clone(),
-            start: track.extent().0,
-            segments: track.segments.clone(),
+            start: tracks[0].extent().0,
+ segments,
             basis: member.basis.clone(),
             decoder: member.decoder.clone(),
         }
     }
 
-    /// The first time that was fitted. It is later than the run's first if that was too far from a cycle to be learnt.
+    /// The first time that was fitted. It is later than the run's first if that was quiet, or too far from a cycle
+    /// to be learnt.
     pub fn start(&self) -> f64 {
         self.start
     }

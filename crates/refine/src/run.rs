@@ -2,6 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+/// Sets that were recorded together: each one's number, with its rows on a common clock. An instant with no time is
+/// a joint of one row.
+pub type Joint = Vec<(usize, Run)>;
+
 /// One uninterrupted recording, with its channels scaled to a spread of about one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Run {
@@ -50,6 +54,12 @@ impl Run {
     /// The run from one of its rows on.
     pub(crate) fn since(&self, first: usize) -> Self {
         Self { time: self.time[first..].to_vec(), values: self.values[first * self.width()..].to_vec() }
+    }
+
+    /// The rows that `keep` picks, if there are any.
+    pub(crate) fn select(&self, keep: impl Fn(usize) -> bool) -> Option<Self> {
+        let rows = (0..self.rows()).filter(|&row| keep(row));
+        Self::new(rows.clone().map(|row| self.time[row]).collect(), rows.flat_map(|row| self.row(row)).copied().collect())
     }
 
     /// One channel at `time`, interpolated linearly.

@@ -1,13 +1,13 @@
 //! What one set shows of the eigenvalues.
 
-use std::sync::Arc;
+
 
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
-use crate::discover::{Discovery, discover};
-use crate::flow::Flow;
-use crate::{Coordinate, Run};
+
+use crate::dynamics::Flow;
+use crate::Coordinate;
 
 /// A coordinate's eigenvalue, in continuous time. A conjugate pair is given by its positive frequency.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -31,23 +31,6 @@ pub struct Spectrum {
     pub lines: Vec<(Complex64, f64)>,
     /// What the best coordinates leave besides white noise, relative to the channels' spread.
     pub unexplained: f64,
-}
-
-/// Finds the eigenvalues of one set. Runs with other channels than the first are left out.
-pub fn spectrum(runs: &[Run]) -> Spectrum {
-    let runs: Vec<_> =
-        runs.iter().filter(|run| run.width() == runs[0].width()).cloned().map(Arc::new).collect();
-    Spectrum::of(&discover(&runs))
-}
-
-impl Spectrum {
-    pub(crate) fn of(found: &Discovery) -> Self {
-        Self {
-            coordinates: found.sound().map_or_else(Vec::new, |fit| eigenvalues(&fit.flow, &found.sds)),
-            lines: found.lines.clone(),
-            unexplained: found.fit.as_ref().map_or(1.0, |fit| fit.unexplained().sqrt()),
-        }
-    }
 }
 
 /// `sds` has one entry for each axis.

@@ -6,9 +6,11 @@ use super::dynamics::motion;
 use super::refusal::{RECORD_A_TRANSIENT, Trouble, unfixed};
 use crate::engine::refined::coordinate;
 use crate::engine::task::Task;
-use crate::error::Error;
+use crate::error::{Error, Reason, Refusal};
 use crate::spectrum::{Coordinate, Spectrum};
-use crate::text::percent;
+use crate::text::{counted, percent};
+
+const CHECK_THE_JOINT_DATA: &str = "Check that the clocks, gains and conditions of the joint data were as in the runs.";
 
 /// A warning, and what to do about it.
 pub(super) fn warning(
@@ -17,6 +19,18 @@ pub(super) fn warning(
     warning: &Warning,
 ) -> (String, Option<String>) {
     let name = |set: usize| task.sets[set].name;
+    let channel = |set: usize, score: usize| {
+        let set = &task.sets[set];
+        match set.codec.projection {
+            None => format!("{} of {}", set.statistics.channels[set.codec.live[score]], set.name),
+            Some(_) => format!("principal component {} of {}", score + 1, set.name),
+        }
+    };
+    let stretch = |joint: usize| {
+        let groups = &task.joints.groups;
+        let number = groups[..=joint].iter().filter(|group| group.iter().any(|(_, rows)| rows.len() > 1)).count();
+        format!("Joint stretch {number}")
+    };
     match *warning {
         Warning::Unfixed { set, coordinate } => (
             unfixed(name(set), &coordinates[coordinate], task.unit) + " Estimates do without it, and the stated errors allow for that.",
@@ -34,7 +48,7 @@ pub(super) fn warning(
             Some("Record the sets together a second time, from a clearly different start.".into()),
         ),
         Warning::Detuned { relative } => (
-            format!("The frequency differs by about {} from run to run, so long forecasts will slip.", percent(relative)),
+            format!("The frequency varies by about {} within the runs or between them, so long forecasts will slip.", percent(relative)),
             None,
         ),
         Warning::Fringe { set, runs } => (
@@ -48,13 +62,64 @@ pub(super) fn warning(
             format!("{} of {} follows none of these dynamics. The stated errors allow for that.", percent(size), name(set)),
             Some("Keep the conditions the same in every run, and let fast transients die away before recording.".into()),
         ),
-        // One that has no words yet is still shown.
-        ref other => (format!("The fit also reports this: {other:?}."), None),
+        Warning::DaysDiffer { sets: [first, second], speed, damping } => {
+            let change = |share: f64, [more, less]: [&str; 2]| {
+                (share != 0.0).then(|| format!("{} {}", percent(share.abs()), if share > 0.0 { more } else { less }))
+            };
+            let changes = [change(speed, ["faster", "slower"]), change(damping, ["more damped", "less damped"])];
+            let changes = changes.into_iter().flatten().collect::<Vec<_>>().join(" and ");
+            (format!("The system was {changes} in the runs of {} than in those of {}. The stated errors allow for that.", name(second), name(first)), None)
+        }
+        Warning::Disagrees { joint, error } => (
+            format!("{} is missed by {} more than the runs would suggest. The stated errors allow for that.", stretch(joint), percent(error)),
+            Some(CHECK_THE_JOINT_DATA.into()),
+        ),
+        Warning::LeftOut { joint } => (
+            format!("{} disagrees with the other joint data, and was left out of the fit.", stretch(joint)),
+            Some(CHECK_THE_JOINT_DATA.into()),
+        ),
+        Warning::Interrupted { set, runs, stretches } => (
+            format!(
+                "{} has a quiet stretch, a hit or an artefact in {}. The fit kept the free motion between them: {}.",
+                name(set),
+                counted(runs, "run"),
+                if stretches == 1 { "1 stretch".into() } else { format!("{stretches} stretches") }
+            ),
+            None,
+        ),
+        Warning::Clipped { set, channel: score } => (
+            format!("Channel {} is clipped. The rows in which it saturates were left out.", channel(set, score)),
+            Some(format!("Give {} a wider range, so that its peaks are recorded.", name(set))),
+        ),
+        Warning::Idle { set, channel: score } => (
+            format!("Nothing but noise shows in {}, so it counts for nothing.", channel(set, score)),
+            task.sets[set].codec.projection.is_none().then(|| format!("Check the wiring of {}.", channel(set, score))),
+        ),
+        Warning::ZeroMoves { set, size } => (
+            format!(
+                "The zero of {} moves by about {} of its spread. As a source it is learnt anew in each run; as a target it counts in the stated errors.",
+                name(set),
+                percent(size)
+            ),
+            None,
+        ),
+        // Rust asks for this arm, since the list may grow. Every warning can describe itself.
+        other => (format!("The fit also reports that {other}."), None),
     }
 }
 
 pub(super) fn failure(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Error {
+    let refuse = |reason: Reason, message: String, advice: &str| Refusal { spectra: spectra.clone(), ..Refusal::new(reason, message, advice) }.into();
     let trouble = match cause {
+        Cause::Unlike { sets } => {
+            let [first, second] = sets.map(|set| task.sets[set].name);
+            let message = format!("{first} and {second} keep the same pace, but no one kind of motion explains both.");
+            return refuse(Reason::Mismatch, message, "Record both from the same kind of start, or name the kind with --dynamics.");
+        }
+        Cause::Vague { error } => {
+            let message = format!("The data leave too much open: even the best estimate would miss by {}.", percent(error));
+            return refuse(Reason::Unregistered, message, "Record the sets together for longer, while the motion is large, and record more runs.");
+        }
         Cause::Cancelled => return Error::Cancelled,
         Cause::TooLittleData { set } => Trouble::TooLittleData(set),
         Cause::Noise { set } => Trouble::Noise(set),

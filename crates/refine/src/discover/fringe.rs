@@ -7,8 +7,8 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use crate::fit::{Problem, View};
-use crate::layout::State;
+use crate::solve::{Problem, View};
+use crate::dynamics::State;
 use crate::run::{Run, quantile};
 
 /// Fewer runs can't test each other.
@@ -24,6 +24,17 @@ const SECTORS: usize = 32;
 const GAP: usize = 6;
 /// A fringe that is less of the amplitude's range does no harm.
 const WIDE: f64 = 0.15;
+
+/// A fall onto a cycle that is over within this share of a period leaves too little of itself to be learnt.
+pub(crate) const START_UP: f64 = 0.75;
+
+/// The runs without their start-up, if there are enough and each goes on for some periods.
+pub(super) fn started(runs: &[Arc<Run>], period: f64) -> Option<Vec<Arc<Run>>> {
+    let rest = |run: &Arc<Run>| {
+        (run.span() > 3.0 * period).then(|| Arc::new(run.since(run.time().partition_point(|&time| time < run.time()[0] + START_UP * period))))
+    };
+    runs.iter().map(rest).collect::<Option<Vec<_>>>().filter(|runs| runs.len() >= FEWEST_RUNS)
+}
 
 struct Row {
     amplitude: f64,

@@ -1,4 +1,4 @@
-//! The lists of coordinates that are tried on one set, and the best so far.
+//! The fits that are proposed for one set.
 
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -6,59 +6,185 @@ use std::sync::Arc;
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use super::{NEGLIGIBLE, WEAK};
-use crate::Coordinate::{Angle, Pair, Real};
-use crate::fit::{Effort, Problem};
-use crate::layout::{Coordinate, Layout, MAX_AXES};
+use crate::Coordinate::{self, Angle, Pair, Real};
+use crate::dynamics::{Layout, MAX_AXES};
+use crate::init::{Demodulation, Peak, Plan, envelope, modal, strongest_peak};
 use crate::run::{Run, quantile};
-use crate::start::{Demodulation, Plan, envelope, modal, strongest_peak};
+use crate::select::{Candidate, NEGLIGIBLE, WEAK};
+use crate::solve::{Effort, Folds, Problem};
+use crate::{Dynamics, Settings};
 
 /// Ratios of a second rate to the first to start from. They lie between the resonances, which the fit can't cross.
 const RATE_RATIOS: [f64; 4] = [1.5, 2.5, 3.6, 6.5];
 
 pub(super) struct Search<'a> {
-    pub runs: &'a [Arc<Run>],
-    pub best: Option<Problem>,
-    /// The fit by one decaying pair, whether or not it is the best.
-    pub ring_down: Option<Problem>,
+    runs: &'a [Arc<Run>],
+    settings: &'a Settings,
+    cancelled: &'a (dyn Fn() -> bool + Sync),
+    horizon: f64,
+    /// Every plausible fit so far.
+    candidates: Vec<Candidate>,
+    best: Option<usize>,
 }
 
-impl Search<'_> {
+/// The same paths with process noise, unless the exact fit leaves nothing for that to explain.
+fn loosened(exact: &Candidate) -> Option<Problem> {
+    let misfit = exact.misfit(0);
+    // Process noise would take up the difference between two oscillations over a few periods, and what a small basis
+    // misses of a quick fall onto a cycle.
+    let least = if exact.flow.attracts_quickly() { 10.0 * NEGLIGIBLE } else { 0.1 * NEGLIGIBLE };
+    let is_beat = exact.flow.layout.angles().len() > 1 && exact.is_brief();
+    (!exact.is_stochastic() && !is_beat && misfit.structured > least.max(0.1 * misfit.white)).then(|| {
+        let mut loose = exact.fit.clone();
+        loose.loosen(|track, times| exact.tracks[track].states(&exact.flow, times));
+        loose.flatten_decoders();
+        loose
+    })
+}
+
+fn settled(start: Problem, effort: Effort, horizon: f64) -> Option<Candidate> {
+    Candidate::new(start.settle(effort).filter(Problem::is_plausible)?, horizon)
+}
+
+/// The better of an exact fit and the same with process noise.
+pub(crate) fn or_stochastic(exact: Candidate, horizon: f64) -> Candidate {
+    let loose = loosened(&exact).and_then(|loose| settled(loose, Effort::ROUGH, horizon));
+    loose.filter(|loose| loose.beats(&exact)).unwrap_or(exact)
+}
+
+impl<'a> Search<'a> {
+    pub fn new(runs: &'a [Arc<Run>], settings: &'a Settings, cancelled: &'a (dyn Fn() -> bool + Sync), horizon: f64) -> Self {
+        Self { runs, settings, cancelled, horizon, candidates: Vec::new(), best: None }
+    }
+
+    pub fn best(&self) -> Option<&Candidate> {
+        self.best.map(|best| &self.candidates[best])
+    }
+
+    fn best_among(&self, is_among: impl Fn(&Candidate) -> bool) -> Option<&Candidate> {
+        self.candidates.iter().filter(|fit| is_among(fit)).reduce(|best, fit| if fit.beats(best) { fit } else { best })
+    }
+
+    /// The best fit with fewer axes than the best of all.
+    pub fn plainer(&self) -> Option<&Candidate> {
+        self.best_among(|fit| fit.flow.layout.axes() < self.axes())
+    }
+
+    /// The exact fit by one decaying pair.
+    fn ring_down(&self) -> Option<&Candidate> {
+        self.best_among(|fit| fit.flow.layout.0 == [Pair] && !fit.is_stochastic())
+    }
+
+    /// What the best fit leaves of the rows that it has seen. That says whether another is worth trying.
     pub fn unexplained(&self) -> f64 {
-        self.best.as_ref().map_or(1.0, Problem::unexplained)
+        self.best().map_or(1.0, |best| if best.is_stochastic() || best.misfit(0).total() > 0.3 { best.excess() } else { best.misfit(0).structured })
     }
 
     pub fn axes(&self) -> usize {
-        self.best.as_ref().map_or(0, |best| best.flow.layout.axes())
+        self.best().map_or(0, |best| best.flow.layout.axes())
     }
 
-    pub fn is_brief(&self) -> bool {
-        self.best.as_ref().is_some_and(Problem::is_brief)
+    fn is_brief(&self) -> bool {
+        self.best().is_some_and(|best| best.is_brief())
     }
 
     pub fn improve(&mut self, effort: Effort) {
-        if self.unexplained() > NEGLIGIBLE {
-            self.best = self
-                .best
-                .take()
-                .map(|best| best.clone().settle(effort).filter(Problem::is_plausible).unwrap_or(best));
+        let Some(best) = self.best.filter(|_| self.unexplained() > NEGLIGIBLE && !(self.cancelled)()) else { return };
+        if let Some(better) = settled(self.candidates[best].fit.clone(), effort, self.horizon) {
+            self.candidates[best] = better;
         }
     }
 
     /// Settles the starts, and keeps the best. Of two that are as good, the earlier wins.
     fn consider(&mut self, starts: Vec<Option<Problem>>) {
-        let fits: Vec<_> = starts.into_par_iter().map(|start| start?.settle(Effort::ROUGH)).collect();
+        let is_wanted = |start: &Problem| self.settings.allows(&start.flow.layout.0, start.is_stochastic()) && !(self.cancelled)();
+        let fits: Vec<_> = starts.into_par_iter().map(|start| settled(start.filter(is_wanted)?, Effort::ROUGH, self.horizon)).collect();
         for fit in fits.into_iter().flatten() {
-            let wins = fit.is_plausible() && self.best.as_ref().is_none_or(|best| fit.beats(best));
-            let misfit = fit.misfit(0);
-            tracing::debug!(coordinates = ?fit.flow.layout.0, eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), wander = fit.wander(), white = misfit.white.sqrt(), structured = misfit.structured.sqrt(), wins, "candidate");
-            if wins && fit.flow.layout.0 == [Pair] {
-                self.ring_down = Some(fit.clone());
-            }
+            let (wins, misfit) = (self.best().is_none_or(|best| fit.beats(best)), fit.misfit(0));
+            tracing::debug!(coordinates = ?fit.flow.layout.0, stochastic = fit.is_stochastic(), eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), white = misfit.white.sqrt() as f32, structured = misfit.structured.sqrt() as f32, held_out = fit.error.sqrt() as f32, wins, "candidate");
             if wins {
-                self.best = Some(fit);
+                self.best = Some(self.candidates.len());
+            }
+            self.candidates.push(fit);
+        }
+    }
+
+    /// Along a run or two, terms that the data don't need leave two oscillations free to trade phase.
+    pub fn prune_best(&mut self) {
+        let pruned = self.best().and_then(|best| best.pruned()).and_then(|pruned| settled(pruned, Effort::TOUCH, self.horizon));
+        if let Some((best, pruned)) = self.best.zip(pruned).filter(|(best, pruned)| !self.candidates[*best].improves_on(pruned, 0.5, 0.0)) {
+            self.candidates[best] = pruned;
+        }
+    }
+
+    pub fn loosen_best(&mut self) {
+        self.consider(vec![self.best().and_then(loosened)]);
+    }
+
+    /// Tries fits with process noise: the best exact one's, and one oscillation as demodulation follows it.
+    pub fn try_process_noise(&mut self, peak: Peak) {
+        let is_few = self.runs.len() <= Folds::FEW_RUNS;
+        let (error, axes) = (self.best().map_or(1.0, Candidate::excess), self.axes());
+        if axes > 1 || !peak.sharp {
+            self.loosen_best();
+        }
+        let leaves_room = self.best().is_none_or(|best| loosened(best).is_some() || best.is_stochastic());
+        let is_settled = !is_few && self.best().is_some_and(|best| best.is_stochastic() && best.excess() < 0.5 * error);
+ if is_settled || !((is_few && axes > 1) || (leaves_room && (axes < 2 || error > 0.2 * WEAK))) {
+            return;
+        }
+        // Demodulation follows a smooth oscillation best, and a fitted waveform a spiky one.
+        let steady = self.best_among(|fit| fit.flow.layout.0 == [Angle] && fit.misfit(0).structured < 0.5);
+        let own = steady.map(|fit| fit.flow.eigenvalue(0)).filter(|own| (own / peak.frequency).ln().abs() > 0.4);
+        self.consider(vec![steady.filter(|fit| fit.excess() < 20.0 * (error + WEAK)).and_then(loosened)]);
+        let is_followed = self.best().is_some_and(|best| best.flow.layout.0 == [Angle] && best.is_stochastic());
+ for frequency in peak.fundamental.or(own).into_iter().chain([peak.frequency]) {
+            let Some(found) = Demodulation::new(self.runs, &[frequency]) else { continue };
+            let start = |kinds: &[Coordinate]| {
+                envelope(self.runs, &found, &Plan { stochastic: true, ..Plan::own(Layout(kinds.to_vec()), &[frequency]) })
+            };
+            // An angle alone leaves all that the amplitude does.
+            let (swell, error) = (found.swell() / self.runs[0].width() as f64, self.best().map_or(1.0, Candidate::excess));
+            let decays = quantile(found.growth(0), 0.9) < -0.2;
+            self.consider(vec![
+                (!is_followed && swell < 10.0 * (error + WEAK)).then(|| start(&[Angle])).flatten(),
+                decays.then(|| start(&[Pair])).flatten(),
+            ]);
+            let is_asked = self.settings.dynamics == Some(Dynamics::Cycle);
+            if is_asked || (swell > 0.2 * WEAK && self.unexplained() > 0.2 * WEAK) {
+                self.consider(vec![start(&[Real, Angle])]);
+            }
+            if self.best().is_some_and(|best| best.excess() < 0.3) {
+                break;
             }
         }
+    }
+
+    /// Tries one line as two.
+    pub fn try_beats(&mut self, frequency: f64) {
+        let found = Demodulation::new(self.runs, &[frequency]);
+        self.try_modes([5, 16].map(|parts| found.as_ref().and_then(|found| found.beats(parts)).unwrap_or_default()));
+    }
+
+    /// Looks for a second motion in what `exact` leaves.
+    pub fn try_two_motions(&mut self, exact: Option<&Candidate>) {
+        // A real amplitude may have taken up part of a second oscillation, which a ring-down leaves whole.
+        let ring_down = self.ring_down().filter(|_| exact.is_some_and(|exact| exact.flow.layout.0.len() > 1)).cloned();
+        for base in exact.into_iter().chain(&ring_down) {
+            if self.axes() < 3 {
+                self.try_second_oscillation(base);
+            }
+        }
+    }
+
+    /// Tries one steady oscillation, and says whether that leaves nothing worth a richer model.
+    pub fn is_steady(&mut self, frequency: f64) -> bool {
+        let found = Demodulation::new(self.runs, &[frequency]).filter(|found| found.swell() < 4.0 * WEAK);
+        self.consider(vec![found.and_then(|found| envelope(self.runs, &found, &Plan::own(Layout(vec![Angle]), &[frequency])))]);
+        if self.unexplained() < WEAK {
+            self.improve(Effort::FAIR);
+        }
+        self.best().is_some_and(|best| self.unexplained() < NEGLIGIBLE.max(0.2 * best.misfit(0).white))
     }
 
     pub fn try_oscillation(&mut self, frequency: f64) {
@@ -69,11 +195,12 @@ impl Search<'_> {
         let start = |kinds: &[Coordinate]| {
             envelope(self.runs, &found, &Plan::own(Layout(kinds.to_vec()), &[frequency]))
         };
+        let is_asked = self.settings.dynamics.is_some();
         self.consider(vec![
-            steady.then(|| start(&[Angle])).flatten(),
-            decays.then(|| start(&[Pair])).flatten(),
+            (steady || is_asked).then(|| start(&[Angle])).flatten(),
+            (decays || is_asked).then(|| start(&[Pair])).flatten(),
         ]);
-        if self.is_brief() && self.ring_down.is_some() && self.unexplained() < WEAK {
+        if self.is_brief() && self.ring_down().is_some() && self.unexplained() < WEAK {
             return;
         }
         if self.unexplained() > NEGLIGIBLE {
@@ -83,7 +210,7 @@ impl Search<'_> {
             let plan = Plan { warped: false, ..Plan::own(Layout(vec![Real, Angle]), &[frequency]) };
             self.consider(vec![envelope(self.runs, &found, &plan)]);
         }
-        if !steady && self.unexplained() > 0.01 {
+        if !steady && (self.unexplained() > 0.01 || self.runs.len() <= Folds::FEW_RUNS) {
             self.consider(vec![start(&[Angle])]);
         }
     }
@@ -91,7 +218,7 @@ impl Search<'_> {
     /// Starts from lists of eigenvalues. A pair that hardly turns is also tried as two rates.
     pub fn try_modes<const N: usize>(&mut self, lists: [Vec<Complex64>; N]) {
         let longest = self.runs.iter().map(|run| run.span()).fold(0.0, f64::max);
-        let rings_down = self.is_brief() && self.ring_down.is_some();
+        let rings_down = self.is_brief() && self.ring_down().is_some();
         let start = |list: &Vec<Complex64>| {
             let split = |value: &Complex64| {
                 if value.im > 0.0 && value.im < -0.4 * value.re {
@@ -124,7 +251,7 @@ impl Search<'_> {
     /// Tries other values for the fastest of several rates, and then one rate more.
     pub fn try_more_rates(&mut self) {
         for count in 2..=3 {
-            let Some(best) = &self.best else { return };
+            let Some(best) = self.best() else { return };
             let mut rates = best.eigenvalues();
             let misfit = best.misfit(0);
             if rates.len() + 1 < count || (rates.len() < count && misfit.structured < NEGLIGIBLE) {
@@ -144,7 +271,7 @@ impl Search<'_> {
     }
 
     /// The strongest line in the residual is either a sign of a lower fundamental, or a second oscillation.
-    pub fn try_second_oscillation(&mut self, best: &Problem) {
+    fn try_second_oscillation(&mut self, best: &Problem) {
         let layout = &best.flow.layout;
         let Some(angle) = layout.angles().next() else { return };
         let left = self
@@ -152,7 +279,7 @@ impl Search<'_> {
             .iter()
             .zip(best.residuals(0))
             .map(|(run, residuals)| Arc::new(run.with_values(residuals)));
-        let Some(second) = strongest_peak(&left.collect::<Vec<_>>())
+        let Some(second) = strongest_peak(&left.collect::<Vec<_>>(), None)
             .filter(|second| second.sharp)
             .map(|second| second.frequency)
         else {

@@ -1,10 +1,10 @@
 //! Which amplitudes a set's runs visited, and how well the fit holds at each.
 
-use serde::{Deserialize, Serialize};
 
-use crate::fit::Problem;
-use crate::flow::{Sensitivity, Stepper};
-use crate::layout::State;
+
+use crate::solve::Problem;
+use crate::dynamics::{Sensitivity, Stepper};
+use crate::dynamics::State;
 
 /// Cells along each amplitude, for none, one, two and three of them.
 const DIVISIONS: [usize; 4] = [1, 16, 10, 6];
@@ -13,11 +13,11 @@ const UNVISITED: f64 = 0.1;
 /// A set that stayed on the attractor covers this much of an amplitude, whose largest size is one.
 const NARROWEST: f64 = 0.3;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Coverage {
     /// The range of each amplitude; none where it doesn't matter to the set.
     pub ranges: Vec<Option<(f64, f64)>>,
-    visited: Vec<bool>,
+    pub visited: Vec<bool>,
     /// Each cell's structured misfit, as a multiple of the set's.
     pub roughness: Vec<f64>,
 }

@@ -1,8 +1,7 @@
 //! The fitted model: one flow, each set's sensor, and how well each route does.
 
 mod coverage;
-mod finish;
-mod rehearse;
+
 mod sensor;
 
 use std::sync::Arc;
@@ -10,13 +9,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use coverage::Coverage;
-pub(crate) use finish::finish;
-pub use rehearse::{Accuracy, Errors};
+
 pub(crate) use sensor::Sensor;
 
-use crate::fit::Drift;
-use crate::flow::Flow;
-use crate::{Eigenvalue, Tracker};
+use crate::solve::Problem;
+use crate::dynamics::Flow;
+use crate::Eigenvalue;
 
 /// Draws from the posterior that stand for its uncertainty. A standard deviation from 32 is good to an eighth.
 pub(crate) const DRAWS: usize = 32;
@@ -26,14 +24,14 @@ const FASTEST: f64 = 1e7;
 /// Sensor sets in shared coordinates. It is cheap to clone, and loading a stored one checks it.
 ///
 /// Methods that take the number of a set panic if there is no such set.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(try_from = "Parts", into = "Parts")]
+#[derive(Clone, Debug)]
 pub struct Model(pub(crate) Arc<Parts>);
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Parts {
     pub flow: Flow,
-    pub drift: Drift,
+    /// The variances of a new run's speed and damping.
+ pub another_day: [f64; 2],
     pub sensors: Vec<Sensor>,
     /// How each draw moves the flow's rates, draw after draw.
     pub deviations: Vec<f64>,
@@ -52,16 +50,43 @@ pub struct Axis {
     pub is_angle: bool,
 }
 
-impl From<Model> for Parts {
-    fn from(model: Model) -> Self {
-        Arc::unwrap_or_clone(model.0)
-    }
+/// Root-mean-square errors, relative to the target's fluctuation about its mean.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Errors {
+    /// In the worst channel.
+    pub worst: f64,
+    /// Over all channels together.
+    pub pooled: f64,
 }
 
-impl TryFrom<Parts> for Model {
-    type Error = &'static str;
+/// How well one set is estimated from another, on runs like the recorded ones.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Accuracy {
+    /// With each row's history. A source that needs history is given one period of it first.
+    pub with_history: Errors,
+    /// With each row on its own.
+    pub pointwise: Errors,
+    /// Whether the source reads the same in states that the target tells apart, however long it is watched.
+    pub hidden: bool,
+}
 
-    fn try_from(parts: Parts) -> Result<Self, Self::Error> {
+impl Model {
+    /// One set's own fit, which is enough to track it.
+    pub(crate) fn alone(problem: &Problem) -> Self {
+        Self(Arc::new(Parts {
+            flow: problem.flow.clone(),
+            another_day: problem.another_day(),
+            sensors: vec![Sensor::of(problem, 0)],
+            deviations: Vec::new(),
+            coordinates: Vec::new(),
+            accuracy: Vec::new(),
+        }))
+    }
+
+    /// `None` if the parts would make a tracker panic or hang.
+    pub(crate) fn checked(parts: Parts) -> Option<Self> {
         let sound = parts.flow.is_sound()
             && parts.sensors.iter().all(|sensor| sensor.is_sound(&parts.flow.layout))
             && parts
@@ -71,17 +96,10 @@ impl TryFrom<Parts> for Model {
             && parts.deviations.len() == DRAWS * parts.flow.rates.len()
             && parts.coordinates.len() == parts.flow.layout.0.len()
             && parts.accuracy.len() == parts.sensors.len().pow(2)
-            && parts
-                .drift
-                .diffusion
-                .iter()
-                .chain(&parts.drift.detuning)
-                .all(|variance| (0.0..f64::INFINITY).contains(variance));
-        if sound { Ok(Self(Arc::new(parts))) } else { Err("the parts of the model contradict each other") }
+            && parts.another_day.iter().all(|variance| (0.0..f64::INFINITY).contains(variance));
+        sound.then(|| Self(Arc::new(parts)))
     }
-}
 
-impl Model {
     /// The shared coordinates' eigenvalues.
     pub fn coordinates(&self) -> &[Eigenvalue] {
         &self.0.coordinates
@@ -125,7 +143,7 @@ impl Model {
 
     /// Whether the phases wander within a run.
     pub fn drifts(&self) -> bool {
-        self.0.drift.diffusion.iter().any(|&variance| variance > 0.0)
+        self.0.sensors.iter().any(|sensor| sensor.wander.max() > 0.0)
     }
 
     /// What to add to the diagonal of `Σ f fᵀ` when regressing further channels on a set's functions `f`.
@@ -138,13 +156,7 @@ impl Model {
         self.0.accuracy[from * self.sets()..][..self.sets()][to]
     }
 
-    /// The estimator of one set from one or more.
-    ///
-    /// # Panics
-    /// If `from` is empty.
-    pub fn tracker(&self, from: &[usize], to: usize) -> Tracker {
-        Tracker::new(self.clone(), from, to)
-    }
+    
 }
 
 #[cfg(test)]
@@ -158,9 +170,7 @@ mod tests {
             let time: Vec<f64> = (0..rows).map(|row| 0.3 * f64::from(row)).collect();
             Run::new(time.clone(), time.iter().flat_map(|time| [time.cos(), time.sin()]).collect()).unwrap()
         };
-        let parts = Parts::from(
-            fit(&[vec![run(99)], vec![run(99)]], &[vec![(0, run(1)), (1, run(1))]], &|| false).unwrap().model,
-        );
+        let parts = Arc::unwrap_or_clone(fit(&[vec![run(99)], vec![run(99)]], &[vec![(0, run(1)), (1, run(1))]], &|| false).unwrap().model.0);
         let damages: [fn(&mut Parts); 5] = [
             |parts| parts.flow.rates[0] = 1e300,
             |parts| parts.flow.degree = usize::MAX,
@@ -171,8 +181,8 @@ mod tests {
         for damage in damages {
             let mut damaged = parts.clone();
             damage(&mut damaged);
-            assert!(Model::try_from(damaged).is_err());
+            assert!(Model::checked(damaged).is_none());
         }
-        assert!(Model::try_from(parts).is_ok());
+        assert!(Model::checked(parts).is_some());
     }
 }

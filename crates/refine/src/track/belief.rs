@@ -1,109 +1,170 @@
 //! One Gaussian guess at the state, and how it moves with time.
 
-use crate::fit::SMALLEST_WANDER;
-use crate::flow::Stepper;
-use crate::layout::{Covariance, DETUNING, Layout, SLOTS, State, flip, wrap};
+use std::ops::{Deref, DerefMut};
+
+use koopfuse_statespace::{Gaussian, Transition};
+
+use crate::dynamics::{Layout, SLOTS, State, Stepper, flip, wrap};
 use crate::model::{DRAWS, Parts};
+use crate::observation::Stack;
 
 /// Guesses this close are one, whatever their covariances.
 const SAME: f64 = 2e-4;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Belief {
+    /// The flow's part of `gaussian`: its mean, and each slot's variance.
     pub state: State,
-    pub covariance: Covariance,
+    pub variance: State,
+    pub(super) gaussian: Gaussian,
     /// The logarithm of the evidence for it so far.
     pub evidence: f64,
     /// Its share among the present guesses.
     pub weight: f64,
-    /// The last row's squared innovation, for a judge who allows a small error of the model and for one who doesn't.
-    pub(super) surprise: f64,
-    pub(super) strain: f64,
-    /// How the estimate would differ under each draw from the model's posterior.
-    pub(super) deviations: [State; DRAWS],
+    /// The last row's squared normalised innovation, with an allowance for the model's error and without.
+    pub(super) misfit: f64,
+    pub(super) innovation: f64,
+    /// Which of the last row's cells were outliers.
+    pub(super) outliers: Vec<bool>,
+    /// How the mean would differ under each draw from the model's posterior; empty where that isn't asked.
+ pub(super) deviations: Vec<f64>,
+}
+
+/// The guesses of a filter, in memory that is set aside once.
+#[derive(Clone, Debug)]
+pub(super) struct Beliefs {
+    all: Vec<Belief>,
+    live: usize,
+}
+
+impl Deref for Beliefs {
+    type Target = [Belief];
+
+    fn deref(&self) -> &[Belief] {
+        &self.all[..self.live]
+    }
+}
+
+impl DerefMut for Beliefs {
+    fn deref_mut(&mut self) -> &mut [Belief] {
+        &mut self.all[..self.live]
+    }
+}
+
+impl Beliefs {
+    pub fn new(most: usize, stack: &Stack, with_deviations: bool) -> Self {
+        let blank = Belief {
+            state: State::zeros(),
+            variance: State::zeros(),
+            gaussian: Gaussian::new(stack.dimension()),
+            evidence: 0.0,
+            weight: 1.0,
+            misfit: 0.0,
+            innovation: 0.0,
+            outliers: vec![false; stack.channels.len()],
+            deviations: vec![0.0; usize::from(with_deviations) * DRAWS * stack.dimension()],
+        };
+        Self { all: vec![blank; most], live: 0 }
+    }
+
+    /// Adds a guess at `state`, give or take `sds`, in `dimension` states.
+    pub fn spawn(&mut self, stack: &Stack, dimension: usize, state: &State, sds: &State) -> &mut Belief {
+        self.live += 1;
+        let belief = &mut self.all[self.live - 1];
+        stack.start(&mut belief.gaussian, dimension, state, sds);
+        belief.deviations.fill(0.0);
+        (belief.evidence, belief.weight, belief.misfit, belief.innovation) = (0.0, 1.0, 0.0, 0.0);
+        belief.refresh(stack);
+        belief
+    }
+
+    pub fn truncate(&mut self, most: usize) {
+        self.live = self.live.min(most);
+    }
+
+    pub fn retain(&mut self, keep: impl Fn(&Belief) -> bool) {
+        for index in 0..std::mem::take(&mut self.live) {
+            if keep(&self.all[index]) {
+                if self.live < index {
+                    self.all.swap(self.live, index);
+                }
+                self.live += 1;
+            }
+        }
+    }
 }
 
 impl Belief {
-    pub(super) fn new(state: State, sds: &State) -> Self {
-        let covariance = Covariance::from_diagonal(&sds.component_mul(sds));
-        Self {
-            state,
-            covariance,
-            evidence: 0.0,
-            weight: 1.0,
-            surprise: 0.0,
-            strain: 0.0,
-            deviations: [State::zeros(); DRAWS],
-        }
+    fn refresh(&mut self, stack: &Stack) {
+        self.state = stack.unpack(|place| self.gaussian.mean()[place]);
+        self.variance = stack.unpack(|place| self.gaussian.variance(place));
     }
 
-    /// `wander` is the variance that each slot gains per unit time. The deviations move too if `stepper` carries
-    /// the sensitivity to the rates.
-    pub(super) fn advance(&mut self, parts: &Parts, stepper: &mut Stepper, span: f64, wander: &State) {
-        let layout = &parts.flow.layout;
-        self.state = stepper.advance(&parts.flow, &self.state, span);
-        let transition = Covariance::from_columns(&stepper.jet[1..=SLOTS]);
-        self.covariance = transition * self.covariance * transition.transpose();
-        for slot in (0..layout.axes()).chain([DETUNING]) {
-            let relative = layout.amplitudes().contains(&slot) && layout.partner(slot).is_some();
-            let size = if relative { self.state[slot].abs().max(SMALLEST_WANDER) } else { 1.0 };
-            self.covariance[(slot, slot)] += wander[slot] * size * size * span.abs();
-        }
+    pub(super) fn deviations(&self) -> impl Iterator<Item = &[f64]> {
+        self.deviations.chunks_exact(self.gaussian.dimension()).take(DRAWS)
+    }
+
+    pub(super) fn deviations_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
+        self.deviations.chunks_exact_mut(self.gaussian.dimension()).take(DRAWS)
+    }
+
+    /// The standard deviation of its least certain amplitude.
+    pub(super) fn width(&self, layout: &Layout) -> f64 {
+        layout.amplitudes().map(|axis| self.variance[axis]).fold(0.0, f64::max).sqrt()
+    }
+
+    /// The deviations move too if `stepper` carries the sensitivity to the rates. `step` is working memory.
+    pub(super) fn advance(&mut self, parts: &Parts, stack: &Stack, stepper: &mut Stepper, step: &mut Transition, span: f64) {
+        let (state, dimension) = (stepper.advance(&parts.flow, &self.state, span), self.gaussian.dimension());
+        stack.pack(&state, self.gaussian.mean_mut());
+        stack.describe(&state, &stepper.jet[1..], span, self.gaussian.mean_mut(), step);
+        self.gaussian.spread(step);
         let by_rate = &stepper.jet[1 + SLOTS..];
-        if !by_rate.is_empty() {
-            for (deviation, rates) in
-                self.deviations.iter_mut().zip(parts.deviations.chunks_exact(by_rate.len()))
-            {
-                *deviation = by_rate
-                    .iter()
-                    .zip(rates)
-                    .fold(transition * *deviation, |sum, (slope, rate)| sum + slope * *rate);
+        for (deviation, rates) in self.deviations_mut().zip(parts.deviations.chunks_exact(by_rate.len().max(1))) {
+            step.apply(deviation, dimension, &mut [0.0; SLOTS]);
+            let moved: State = by_rate.iter().zip(rates).map(|(slope, rate)| slope * *rate).sum();
+            deviation.iter_mut().zip(&stack.slots).for_each(|(own, &slot)| *own += moved[slot]);
+        }
+        self.refresh(stack);
+    }
+
+    /// Widens the flow's part by `factor`, but no slot beyond the standard deviations `widest`.
+    pub(super) fn widen(&mut self, stack: &Stack, factor: f64, widest: &State) {
+        for (place, &slot) in stack.slots.iter().enumerate() {
+            let room = widest[slot].powi(2) / self.variance[slot].max(f64::MIN_POSITIVE);
+            self.gaussian.stretch(place, factor.min(room).max(1.0).sqrt());
+        }
+        self.refresh(stack);
+    }
+
+    /// Moves the flow's part to `state`, with angles within a turn and a pair's amplitude positive.
+    pub(super) fn move_to(&mut self, layout: &Layout, stack: &Stack, mut state: State) {
+        for pair in layout.pairs() {
+            if state[pair.0] < 0.0 {
+                flip(&mut state, pair);
+                self.gaussian.stretch(pair.0, -1.0);
+                self.deviations_mut().for_each(|deviation| deviation[pair.0] *= -1.0);
             }
         }
+        layout.angles().for_each(|angle| state[angle] = wrap(state[angle]));
+        stack.pack(&state, self.gaussian.mean_mut());
+        self.refresh(stack);
     }
 
-    /// Widens the guess by `factor`, but no slot beyond the standard deviations `widest`.
-    pub(super) fn widen(&mut self, factor: f64, widest: &State) {
-        let scale = |slot: usize| {
-            factor
-                .min(widest[slot].powi(2) / self.covariance[(slot, slot)].max(f64::MIN_POSITIVE))
-                .max(1.0)
-                .sqrt()
-        };
-        let scales = State::from_fn(|slot, _| scale(slot));
-        self.covariance.component_mul_assign(&(scales * scales.transpose()));
-    }
-
-    /// Keeps angles within a turn, and a pair's amplitude positive.
-    pub(super) fn tidy(&mut self, layout: &Layout) {
-        for angle in layout.angles() {
-            if let Some(amplitude) = layout.partner(angle).filter(|&amplitude| self.state[amplitude] < 0.0) {
-                flip(&mut self.state, (amplitude, angle));
-                self.covariance.row_mut(amplitude).neg_mut();
-                self.covariance.column_mut(amplitude).neg_mut();
-                self.deviations.iter_mut().for_each(|deviation| deviation[amplitude] *= -1.0);
-            }
-            self.state[angle] = wrap(self.state[angle]);
-        }
-    }
-
-    /// Whether the two lie within `sds` of each other along every axis, by the narrower one's measure.
+    /// Whether the two lie within `sds` of each other along every slot, by the narrower one's measure.
     pub(super) fn is_near(&self, other: &Self, layout: &Layout, sds: f64) -> bool {
         let gap = layout.difference(&other.state, &self.state);
-        (0..SLOTS).all(|slot| {
-            gap[slot].powi(2)
-                <= sds * sds * self.covariance[(slot, slot)].min(other.covariance[(slot, slot)]) + SAME * SAME
-        })
+        self.gaussian.dimension() == other.gaussian.dimension()
+            && (0..SLOTS).all(|slot| gap[slot].powi(2) <= sds * sds * self.variance[slot].min(other.variance[slot]) + SAME * SAME)
     }
 
-    /// Becomes the Gaussian with the mean and covariance of the two together.
-    pub(super) fn absorb(&mut self, other: &Self, layout: &Layout) {
+    /// Becomes the Gaussian with the mean and covariance of the two together, and leaves the other no weight.
+    pub(super) fn absorb(&mut self, other: &mut Self, layout: &Layout, stack: &Stack) {
         let odds = (other.evidence - self.evidence).min(30.0).exp();
-        let (share, gap) = (odds / (1.0 + odds), layout.difference(&other.state, &self.state));
-        self.state += gap * share;
-        self.covariance = self.covariance * (1.0 - share)
-            + (other.covariance + gap * gap.transpose() * (1.0 - share)) * share;
+        stack.pack(&(self.state + layout.difference(&other.state, &self.state)), other.gaussian.mean_mut());
+        self.gaussian.absorb(&other.gaussian, odds / (1.0 + odds));
         self.evidence += odds.ln_1p();
-        self.weight += other.weight;
+        self.weight += std::mem::take(&mut other.weight);
+        self.refresh(stack);
     }
 }

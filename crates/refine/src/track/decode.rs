@@ -2,15 +2,15 @@
 
 use std::f64::consts::TAU;
 
-use super::atlas::Atlas;
+use super::observe::Observer;
 use super::belief::Belief;
 use super::filter::FRINGE;
-use super::lens::Lens;
-use crate::layout::{MAX_AXES, State};
+use super::jacobian::Jacobian;
+use crate::dynamics::{MAX_AXES, State};
 use crate::model::{DRAWS, Parts, Sensor};
 
 /// An estimate whose standard deviation is a third of the spread (this is its variance) says little.
-const VAGUE: f64 = 0.11;
+pub(super) const VAGUE: f64 = 0.11;
 /// A second guess matters if it has this share of the weight…
 const RIVAL: f64 = 0.03;
 /// …and its estimate differs by this share of the spread, and by more than the first one's uncertainty.
@@ -37,16 +37,26 @@ pub(crate) struct Outcome {
     pub functions: Vec<f64>,
     /// Each channel's variance from the model, leaving out what the measurements' noise causes.
     pub systematic: Vec<f64>,
-    /// Whether the guesses disagree, or are too wide to say much.
-    pub undecided: bool,
+    /// Whether the guesses disagree.
+    pub is_ambiguous: bool,
+    /// About the variance that their width causes in the worst channel.
+    pub vagueness: f64,
+}
+
+impl Outcome {
+    pub fn is_undecided(&self) -> bool {
+        self.is_ambiguous || self.vagueness > VAGUE
+    }
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Decoder {
     pub target: usize,
     pub outcome: Outcome,
-    lens: Lens,
+    jacobian: Jacobian,
     links: [Link; MAX_AXES],
+ /// Each channel's variance beyond the predicted one, on the best of the sources' routes.
+ beyond: Vec<f64>,
     /// The first guess's channels, about which the moments are summed.
     centre: Vec<f64>,
     /// One guess's mean channels, and a vector to add to the covariance.
@@ -73,19 +83,24 @@ impl Decoder {
             );
         let (size, width) = sensor.decoder.shape();
         let zeros = vec![0.0; width];
+        let beyond = |channel: usize| {
+            sources.iter().map(|&set| sensor.excess.get(set).map_or(0.0, |each| each[channel])).fold(f64::INFINITY, f64::min)
+        };
         let outcome = Outcome {
             values: zeros.clone(),
             covariance: vec![0.0; width * width],
             functions: vec![0.0; size],
             systematic: zeros.clone(),
-            undecided: true,
+            is_ambiguous: false,
+ vagueness: f64::INFINITY,
         };
         Self {
             target,
             outcome,
-            lens: Lens::new(sensor),
+            jacobian: Jacobian::new(sensor),
             links,
-            centre: zeros.clone(),
+ beyond: (0..width).map(beyond).collect(),
+ centre: zeros.clone(),
             own: zeros.clone(),
             offset: zeros,
         }
@@ -120,16 +135,17 @@ impl Decoder {
         let sensor = &parts.sensors[self.target];
         values.fill(0.0);
         for variant in 0..self.variants() {
-            self.lens.look(sensor, &self.variant(sensor, state, variant), false);
+            self.jacobian.look(sensor, &self.variant(sensor, state, variant), false);
             values
                 .iter_mut()
-                .zip(&self.lens.values)
+                .zip(&self.jacobian.values)
                 .for_each(|(sum, value)| *sum += value / self.variants() as f64);
         }
     }
 
     /// `beliefs` come heaviest first.
-    pub fn decode(&mut self, parts: &Parts, atlas: &Atlas, beliefs: &[Belief], with_covariance: bool) {
+    pub fn decode(&mut self, parts: &Parts, observer: &Observer, beliefs: &[Belief], with_covariance: bool) {
+ let grid = &*observer.grid;
         let (sensor, variants) = (&parts.sensors[self.target], self.variants());
         let beliefs = &beliefs[..beliefs.partition_point(|belief| belief.weight >= NEGLIGIBLE)];
         let total: f64 = beliefs.iter().map(|belief| belief.weight).sum();
@@ -139,16 +155,19 @@ impl Decoder {
         }
         let (mut rivals, mut vagueness, mut first_width) = (0.0, 0.0, 0.0);
         for (number, belief) in beliefs.iter().enumerate() {
-            let weight = belief.weight / total;
+            // An oscillation that is larger than the source's runs ever were is likelier the system's doing than the
+            // instrument's, so it carries over to the target. Its variance allows for the other possibility.
+            let (weight, gain) = (belief.weight / total, observer.unusual_gain(parts, belief, 2.0));
             let mut own = std::mem::take(&mut self.own);
             if variants > 1 {
                 self.values_at(parts, &belief.state, &mut own);
             }
             for variant in 0..variants {
                 let state = self.variant(sensor, &belief.state, variant);
-                self.lens.look(sensor, &state, with_covariance);
+                self.jacobian.look(sensor, &state, with_covariance);
+ self.jacobian.amplify(sensor, 1.0 + gain);
                 if variants == 1 {
-                    own.copy_from_slice(&self.lens.values);
+                    own.copy_from_slice(&self.jacobian.values);
                 }
                 if number == 0 {
                     self.centre.copy_from_slice(&own);
@@ -157,30 +176,29 @@ impl Decoder {
                 self.outcome
                     .functions
                     .iter_mut()
-                    .zip(self.lens.functions())
+                    .zip(self.jacobian.functions())
                     .for_each(|(sum, function)| *sum += share * function);
-                let mut scatter = 0.0f64;
+                
                 for (channel, mean) in own.iter().enumerate() {
-                    let apart = (self.lens.values[channel] - mean).powi(2);
-                    self.outcome.values[channel] += share * self.lens.values[channel];
+                    let apart = (self.jacobian.values[channel] - mean).powi(2);
+                    self.outcome.values[channel] += share * self.jacobian.values[channel];
                     self.outcome.systematic[channel] += share * apart;
-                    self.offset[channel] = self.lens.values[channel] - self.centre[channel];
-                    scatter = scatter.max(apart);
+                    self.offset[channel] = self.jacobian.values[channel] - self.centre[channel];
+                    
                 }
-                // What the joint data left open is the model's stated error, and no fault of this row.
-                vagueness += if self.links.contains(&Link::Unseen) { share * scatter } else { 0.0 };
+                
                 if with_covariance {
                     self.add_outer(share);
-                    self.add_uncertainty(sensor, belief, &state, share);
+                    self.add_uncertainty(sensor, belief, &state, share, gain);
                 }
             }
             let layout = &parts.flow.layout;
-            let variances = atlas.reach(
+            let variances = grid.reach(
                 layout,
                 &belief.state,
-                atlas.reach(layout, &belief.state, belief.covariance.diagonal()),
+                grid.reach(layout, &belief.state, belief.variance),
             );
-            let own_width = atlas.steepness.dot(&variances);
+            let own_width = grid.steepness.dot(&variances);
             first_width = if number == 0 { own_width } else { first_width };
             let gap =
                 own.iter().zip(&self.centre).map(|(own, centre)| (own - centre).powi(2)).fold(0.0, f64::max);
@@ -195,7 +213,17 @@ impl Decoder {
                 .for_each(|(offset, (mean, centre))| *offset = mean - centre);
             self.add_outer(-1.0);
         }
-        self.outcome.undecided = !(total > 0.0 && rivals < RIVAL && vagueness < VAGUE);
+        (self.outcome.is_ambiguous, self.outcome.vagueness) = (rivals >= RIVAL, if total > 0.0 { vagueness } else { f64::INFINITY });
+    }
+
+    /// Keeps the estimate within the range of the target's recordings. Its functions are scaled down as far.
+    pub fn confine(&mut self, parts: &Parts) {
+        let mut kept = 1.0f64;
+        for (value, &(low, high)) in self.outcome.values.iter_mut().zip(&parts.sensors[self.target].range) {
+            kept = kept.min((high - low) / (2.0 * *value - low - high).abs());
+            *value = value.clamp(low, high);
+        }
+        self.outcome.functions.iter_mut().skip(1).for_each(|function| *function *= kept);
     }
 
     fn add_outer(&mut self, factor: f64) {
@@ -205,24 +233,25 @@ impl Decoder {
     }
 
     /// Adds the state's covariance, the posterior's draws, and the misfit, at the state last looked at.
-    fn add_uncertainty(&mut self, sensor: &Sensor, belief: &Belief, state: &State, share: f64) {
+    fn add_uncertainty(&mut self, sensor: &Sensor, belief: &Belief, state: &State, share: f64, gain: f64) {
+        let axes = sensor.basis.axes();
         let width = self.offset.len();
         let misfit = sensor.coverage.roughness[sensor.coverage.cell(state)];
         let beyond = (EXTRAPOLATION * (sensor.coverage.excess(state) - FRINGE).max(0.0)).powi(2);
-        for (channel, slope) in self.lens.slopes.iter().enumerate() {
-            let (pull, unexplained) =
-                (belief.covariance * slope, misfit * sensor.noise[channel].structured + beyond);
+        for (channel, slope) in self.jacobian.slopes.iter().enumerate() {
+            let swing = self.jacobian.values[channel] - sensor.decoder[(0, channel)];
+            let unexplained = misfit * sensor.noise[channel].structured + beyond + self.beyond[channel] + (gain * swing).powi(2) / 2.0;
             let row = &mut self.outcome.covariance[channel * width..][..width];
-            row.iter_mut()
-                .zip(&self.lens.slopes)
-                .for_each(|(entry, other)| *entry += share * other.dot(&pull));
+            for (entry, other) in row.iter_mut().zip(&self.jacobian.slopes) {
+                *entry += share * belief.gaussian.covariance_along(&slope.as_slice()[..axes], &other.as_slice()[..axes]);
+            }
             row[channel] += share * unexplained;
             self.outcome.systematic[channel] += share * unexplained;
         }
-        for (draw, deviation) in belief.deviations.iter().enumerate() {
+        for (draw, deviation) in belief.deviations().enumerate() {
             for channel in 0..width {
                 self.offset[channel] =
-                    self.lens.slopes[channel].dot(deviation) + self.lens.deviation(sensor, draw, channel);
+                    self.jacobian.slopes[channel].iter().zip(&deviation[..axes]).map(|(slope, by)| slope * by).sum::<f64>() + self.jacobian.deviation(sensor, draw, channel);
                 self.outcome.systematic[channel] += share * self.offset[channel].powi(2) / DRAWS as f64;
             }
             self.add_outer(share / DRAWS as f64);

@@ -1,26 +1,59 @@
 //! Estimates one set from others, row by row.
 
-mod atlas;
 mod belief;
 mod decode;
 mod filter;
-mod lens;
+mod grid;
+mod jacobian;
 mod observe;
+mod smooth;
+mod stuck;
 
 use std::ops::Range;
 
 pub(crate) use belief::Belief;
-use decode::{Decoder, Outcome};
+use decode::{Decoder, Outcome, VAGUE};
 use filter::{FRINGE, Filter};
 use observe::Observer;
+use stuck::Watch;
 
 use crate::Model;
-use crate::layout::State;
+use crate::dynamics::State;
 
 /// A source that is expected to do this much worse than the best would only spoil its estimate.
 const WORSE: f64 = 1.4;
 /// No row is trusted on a route that is expected to err by this share of the fluctuation.
 const POOR: f64 = 0.3;
+/// A row may miss by 0.1% of the spread, or by half of the error that its route states, at no cost to its trust.
+const TOLERATED: (f64, f64) = (1e-3, 0.5);
+/// A trusted row's standard deviation is at most this many times the stated error, or else this share of the spread.
+const USEFUL: (f64, f64) = (4.0, 0.1);
+/// A source whose size is off by this share, beyond what its runs showed, is no longer the same instrument.
+const CHANGED_GAIN: f64 = 0.15;
+
+/// Why a row is not trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Doubt {
+    /// No row has had a value yet.
+    Empty,
+    /// Every channel is saturated, or has stood still since it should have moved.
+    Silent,
+    /// The row, or those shortly before it, fit no state of the model.
+    Misfit,
+    /// The source's oscillation is larger or smaller than in any of its runs.
+    Gain,
+    /// The system runs faster or slower, or is more or less damped, than another day would explain.
+    Speed,
+    /// Several states fit, and the target tells them apart.
+    Ambiguous,
+    /// The state is known too roughly for the estimate to be of use.
+    Vague,
+    /// The source's or the target's runs never had such a state.
+    Outside,
+    /// The route's stated error is too large for any estimate to be of use.
+    Route,
+}
 
 /// A causal estimator of one set from one or more. It doesn't allocate once it is made.
 #[derive(Clone, Debug)]
@@ -31,9 +64,14 @@ pub struct Tracker {
     /// Where the filter's sources stand in a row, each with whether it serves only when the others are empty.
     columns: Vec<(Range<usize>, bool)>,
     row: Vec<f64>,
+ watches: Vec<Watch>,
+ is_silent: bool,
+ with_covariance: bool,
     time: Option<f64>,
     state: State,
     is_useful: bool,
+ /// The largest variance of a trusted row, on its own and with its history.
+ useful: [f64; 2],
 }
 
 /// One estimate of the target.
@@ -48,12 +86,24 @@ pub struct Reading<'a> {
     pub functions: &'a [f64],
     /// The likeliest value of each of the model's axes.
     pub state: &'a [f64],
-    /// Whether the rows agree with the model, lie within its recordings, and fit one state only.
+    /// Whether the covariance can be believed, and is small enough for the estimate to be of use.
     pub trusted: bool,
+    /// Why not, if it isn't trusted.
+    pub doubt: Option<Doubt>,
+}
+
+impl Model {
+    /// The estimator of one set from one or more.
+    ///
+    /// # Panics
+    /// If `from` is empty.
+    pub fn tracker(&self, from: &[usize], to: usize) -> Tracker {
+        Tracker::new(self.clone(), from, to)
+    }
 }
 
 impl Tracker {
-    pub(crate) fn new(model: Model, from: &[usize], to: usize) -> Self {
+    fn new(model: Model, from: &[usize], to: usize) -> Self {
         let parts = &*model.0;
         let mut sources = Vec::new();
         for &set in from {
@@ -86,30 +136,36 @@ impl Tracker {
                 .collect();
         }
         let (sets, columns): (Vec<usize>, Vec<Range<usize>>) = sources.into_iter().unzip();
-        // While a model is being rehearsed, it has no accuracy yet.
+        // While a model is being checked, it has no accuracy yet.
         let is_poor = |set: &usize| {
             model.accuracy(*set, to).with_history.pooled > POOR && !model.accuracy(*set, to).hidden
         };
         let is_useful = parts.accuracy.is_empty() || !sets.iter().all(is_poor);
         let decoder = Decoder::new(parts, &sets, to);
-        let filter = Filter::new(parts, Observer::new(parts, sets, to));
+        let stated = sets.iter().filter(|_| !parts.accuracy.is_empty()).map(|&set| model.accuracy(set, to).with_history.pooled);
+        let tolerated = (TOLERATED.1 * stated.reduce(f64::min).unwrap_or(0.0).min(POOR)).max(TOLERATED.0);
+        let useful = [false, true].map(|history| {
+            let each = sets.iter().filter(|_| !parts.accuracy.is_empty()).map(|&set| model.accuracy(set, to));
+            let stated = each.map(|own| if history { own.with_history.worst } else { own.pointwise.worst }).reduce(f64::min);
+            stated.map_or(VAGUE, |stated| (USEFUL.0 * stated).max(USEFUL.1).powi(2).min(VAGUE))
+        });
+        let watches = sets.iter().flat_map(|&set| Watch::of(&parts.sensors[set])).collect();
+        let filter = Filter::new(parts, Observer::new(parts, sets, to, tolerated * tolerated), false);
         let row = vec![0.0; columns.iter().map(Range::len).sum()];
         Self {
             filter,
             decoder,
             columns: columns.into_iter().zip(reserves).collect(),
-            row,
-            time: None,
+            row, watches, is_silent: false, with_covariance: false, time: None,
             state: State::zeros(),
-            is_useful,
-            model,
+            is_useful, useful, model,
         }
     }
 
     /// Whether to work out each reading's covariance, which takes several times as long. Forgets the history.
     #[must_use]
     pub fn with_covariance(mut self, wanted: bool) -> Self {
-        self.filter.carry_deviations(&self.model.0, wanted);
+        (self.filter, self.with_covariance) = (Filter::new(&self.model.0, self.filter.observer, wanted), wanted);
         self.reset();
         self
     }
@@ -117,7 +173,8 @@ impl Tracker {
     /// Forgets the history, as at the start of a run.
     pub fn reset(&mut self) {
         self.filter.reset();
-        self.time = None;
+ self.watches.iter_mut().for_each(Watch::reset);
+ (self.time, self.is_silent) = (None, false);
     }
 
     /// Takes the sources' channels side by side, with NaN for an empty cell. A row with no time stands on its own,
@@ -131,19 +188,19 @@ impl Tracker {
             .map(|(now, before)| now - before)
             .filter(|span| (0.0..f64::INFINITY).contains(span));
         if span.is_none() {
-            self.filter.reset();
-        }
+ self.reset();
+}
         self.time = time;
         self.take(span, row);
-        self.read()
+ self.read(self.doubt())
     }
 
     /// Continues to a later time without a measurement.
     pub fn ahead(&mut self, time: f64) -> Reading<'_> {
         if let Some(before) = self.time.replace(time) {
             self.filter.advance(&self.model.0, time - before);
-        }
-        self.read()
+ }
+ self.read(self.doubt())
     }
 
     fn take(&mut self, span: Option<f64>, row: &[f64]) {
@@ -159,42 +216,55 @@ impl Tracker {
         self.row.iter_mut().zip(cells).for_each(|(own, (cell, reserve))| {
             *own = if reserve && is_served { f64::NAN } else { cell.clamp(-1e6, 1e6) }
         });
+        let mut has_dead = false;
+        for (cell, watch) in self.row.iter_mut().zip(&mut self.watches) {
+            if watch.is_dead(*cell) {
+                (*cell, has_dead) = (f64::NAN, true);
+            }
+        }
+        self.is_silent = self.row.iter().all(|cell| cell.is_nan()) && (has_dead || self.is_silent);
+        // Only a filter that was sure of its track can tell that a channel should have moved.
+        let was_sure = self.filter.is_settled();
         span.into_iter().for_each(|span| self.filter.advance(&self.model.0, span));
-        self.filter.observe(
-            &self.model.0,
-            &self.row,
-            span.map_or(f64::INFINITY, |span| span.abs().max(1e-30)),
-        );
+        self.filter.observe(&self.model.0, &self.row, span.map_or(f64::INFINITY, |span| span.abs().max(1e-30)));
+        for best in self.filter.beliefs.first().filter(|_| was_sure).into_iter() {
+            let cells = self.row.iter().zip(&best.outliers);
+            self.watches.iter_mut().zip(cells).for_each(|(watch, (&cell, &is_outlier))| watch.note(cell, is_outlier));
+        }
     }
 
-    fn read(&mut self) -> Reading<'_> {
-        let (parts, filter) = (&*self.model.0, &self.filter);
-        self.decoder.decode(parts, &filter.observer.atlas, &filter.beliefs, filter.observer.with_deviations);
-        let is_covered = |best: &Belief| {
-            let width = parts
-                .flow
-                .layout
-                .amplitudes()
-                .map(|axis| best.covariance[(axis, axis)])
-                .fold(0.0, f64::max)
-                .sqrt();
-            filter.observer.excess(parts, &best.state).max(self.decoder.excess(parts, &best.state))
-                <= FRINGE + (2.0 * width).min(FRINGE)
+    /// What the rows so far say against the filter's guess.
+    fn doubt(&self) -> Option<Doubt> {
+        let (filter, best) = (&self.filter, self.filter.beliefs.first());
+        let gain = best.map_or(0.0, |best| filter.observer.unusual_gain(&self.model.0, best, 4.0));
+        first_doubt([
+            (self.is_silent, Doubt::Silent),
+            (best.is_none(), Doubt::Empty),
+            (gain.abs() > CHANGED_GAIN, Doubt::Gain),
+            (!filter.is_consistent() || self.watches.iter().any(Watch::has_just_stuck), Doubt::Misfit),
+            (filter.is_off_pace(), Doubt::Speed),
+        ])
+    }
+
+    fn read(&mut self, doubt: Option<Doubt>) -> Reading<'_> {
+        let (parts, Filter { observer, beliefs, .. }) = (&*self.model.0, &self.filter);
+        self.decoder.decode(parts, observer, beliefs, self.with_covariance);
+        let is_outside = |best: &Belief| {
+            let excess = observer.excess(parts, &best.state).max(self.decoder.excess(parts, &best.state));
+            excess > FRINGE + (2.0 * best.width(&parts.flow.layout)).min(FRINGE)
         };
-        let outcome = &self.decoder.outcome;
-        let trusted = self.is_useful
-            && filter.is_consistent()
-            && !outcome.undecided
-            && filter.beliefs.first().is_some_and(is_covered);
-        self.state = filter.beliefs.first().map_or(State::repeat(f64::NAN), |best| best.state);
-        let state = &self.state.as_slice()[..parts.flow.layout.axes()];
-        Reading {
-            values: &outcome.values,
-            covariance: &outcome.covariance,
-            functions: &outcome.functions,
-            state,
-            trusted,
+        let doubt = doubt.or(first_doubt([
+            (self.decoder.outcome.is_ambiguous, Doubt::Ambiguous),
+            (beliefs.first().is_some_and(is_outside), Doubt::Outside),
+            (self.decoder.outcome.vagueness > self.useful[usize::from(self.time.is_some())], Doubt::Vague),
+            (!self.is_useful, Doubt::Route),
+        ]));
+        if doubt.is_some() {
+            self.decoder.confine(parts);
         }
+        self.state = beliefs.first().map_or(State::repeat(f64::NAN), |best| best.state);
+        let (Outcome { values, covariance, functions, .. }, axes) = (&self.decoder.outcome, parts.flow.layout.axes());
+        Reading { values, covariance, functions, state: &self.state.as_slice()[..axes], trusted: doubt.is_none(), doubt }
     }
 
     pub(crate) fn outcome(&self) -> &Outcome {
@@ -212,4 +282,8 @@ impl Tracker {
         self.take(span, row);
         &self.filter.beliefs
     }
+}
+
+fn first_doubt<const N: usize>(doubts: [(bool, Doubt); N]) -> Option<Doubt> {
+    doubts.into_iter().find_map(|(holds, doubt)| holds.then_some(doubt))
 }

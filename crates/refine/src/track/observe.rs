@@ -2,32 +2,37 @@
 
 use std::sync::Arc;
 
-use super::atlas::Atlas;
+use koopfuse_statespace::Gaussian;
+
 use super::belief::Belief;
-use super::lens::Lens;
-use crate::layout::{Covariance, DETUNING, State};
+use super::grid::Grid;
+use super::jacobian::Jacobian;
+use crate::dynamics::{DAMPING, SPEED, State};
 use crate::model::Parts;
+use crate::observation::{Stack, inflation};
 
 const MOST_ITERATIONS: usize = 12;
 /// The longest step of one iteration, in radians or in amplitudes of size one.
 const LONGEST_STEP: f64 = 0.5;
-/// A miss of 0.1% of the spread (this is its variance) never counts against a measurement.
-const TOLERATED: f64 = 1e-6;
-/// A cell more than four standard deviations off loses weight.
-const OUTLIER: f64 = 16.0;
 /// Keeps the update well scaled on exact data.
 const FINEST: f64 = 1e-12;
 
 /// The sources of one route.
 #[derive(Clone, Debug)]
 pub(super) struct Observer {
-    pub atlas: Arc<Atlas>,
+    pub grid: Arc<Grid>,
+    pub stack: Stack,
     pub sets: Vec<usize>,
-    /// Whether the guesses carry their deviations.
-    pub with_deviations: bool,
-    lenses: Vec<Lens>,
-    /// Each channel's gain in the last update.
-    gains: Vec<State>,
+    /// A miss of this variance never counts against a row.
+    tolerated: f64,
+ /// The time over which the error of a linearisation stays much the same.
+ bend_lasts: f64,
+ jacobians: Vec<Jacobian>,
+    /// The guess after the last update; and for each channel its derivatives, its gain, and whether it was an outlier.
+    posterior: Gaussian,
+    rows: Vec<f64>,
+    gains: Vec<f64>,
+    outliers: Vec<bool>,
 }
 
 /// Where the channels are taken as linear, and over what variances of the state.
@@ -36,36 +41,43 @@ struct Linearisation {
     spread: State,
 }
 
+#[derive(Default)]
 struct Update {
     state: State,
-    covariance: Covariance,
+    variance: State,
     /// The negative logarithm of the row's likelihood.
     penalty: f64,
-    surprise: f64,
-    strain: f64,
+    misfit: f64,
+    innovation: f64,
     /// The least variance among the channels.
     finest: f64,
 }
 
 impl Observer {
-    pub fn new(parts: &Parts, sets: Vec<usize>, target: usize) -> Self {
-        let atlas = Arc::new(Atlas::new(parts, &sets, target));
-        let lenses = sets.iter().map(|&set| Lens::new(&parts.sensors[set])).collect();
+    pub fn new(parts: &Parts, sets: Vec<usize>, target: usize, tolerated: f64) -> Self {
+        let sensors = || sets.iter().map(|&set| &parts.sensors[set]);
+        let stack = Stack::new(&parts.flow.layout, sensors().map(|sensor| (sensor.noise.len(), sensor.disturbances.as_ref())));
+        let rows = vec![0.0; stack.channels.len() * stack.dimension()];
         Self {
-            gains: vec![State::zeros(); atlas.curvature.len()],
-            atlas,
-            sets,
-            with_deviations: false,
-            lenses,
-        }
+            grid: Arc::new(Grid::new(parts, &sets, target)),
+            jacobians: sensors().map(Jacobian::new).collect(),
+            posterior: Gaussian::new(stack.dimension()),
+            outliers: vec![false; stack.channels.len()],
+            gains: rows.clone(),
+            rows,
+            stack,
+            sets, tolerated, bend_lasts: parts.flow.time_scale() / 16.0 }
     }
 
     /// `row` has the sources' channels side by side, and came `interval` after the last.
     pub fn correct(&mut self, parts: &Parts, belief: &mut Belief, row: &[f64], interval: f64) {
         // A wide guess is still linearised within the cell that it started from.
-        let spread = belief.covariance.diagonal().inf(&self.atlas.cell.component_mul(&self.atlas.cell));
-        let start = Linearisation { at: belief.state, spread };
+        let start = Linearisation { at: belief.state, spread: self.within_cell(&belief.variance) };
         self.iterate(parts, belief, row, interval, start);
+    }
+
+    fn within_cell(&self, variance: &State) -> State {
+        variance.inf(&self.grid.cell.component_mul(&self.grid.cell))
     }
 
     /// Corrects a guess that knows nothing but where to start, by a row that can fix the state: Gauss–Newton finds
@@ -77,8 +89,7 @@ impl Observer {
             let step = update.state - about.at;
             about.at += step * (LONGEST_STEP / step.amax()).min(1.0);
             if self.bend(parts, &about.at, step.component_mul(&step)) < update.finest {
-                about.spread =
-                    update.covariance.diagonal().inf(&self.atlas.cell.component_mul(&self.atlas.cell));
+                about.spread = self.within_cell(&update.variance);
                 self.iterate(parts, belief, row, f64::INFINITY, about);
                 return true;
             }
@@ -86,109 +97,97 @@ impl Observer {
         false
     }
 
-    fn iterate(
-        &mut self,
-        parts: &Parts,
-        belief: &mut Belief,
-        row: &[f64],
-        interval: f64,
-        mut about: Linearisation,
-    ) {
+    fn iterate(&mut self, parts: &Parts, belief: &mut Belief, row: &[f64], interval: f64, mut about: Linearisation) {
         for iteration in 1.. {
             let update = self.update(parts, belief, row, interval, &about);
             let step = update.state - about.at;
             about.at += step * (LONGEST_STEP / step.amax()).min(1.0);
             let bend = |variances: State| self.bend(parts, &about.at, variances);
-            let (before, after) = (bend(about.spread), bend(update.covariance.diagonal()));
+            let (before, after) = (bend(about.spread), bend(update.variance));
             let settled = bend(step.component_mul(&step)) < 0.03 * update.finest
                 && (before < 0.3 * update.finest || after > 0.5 * before);
-            about.spread = update.covariance.diagonal();
+            about.spread = update.variance;
             if settled || iteration == MOST_ITERATIONS {
-                (belief.state, belief.covariance) = (about.at, update.covariance);
-                (belief.surprise, belief.strain) = (update.surprise, update.strain);
+                (belief.misfit, belief.innovation) = (update.misfit, update.innovation);
                 belief.evidence -= update.penalty;
                 break;
             }
         }
-        belief.state[DETUNING] = belief.state[DETUNING].clamp(-0.2, 0.2);
-        if self.with_deviations {
-            self.correct_deviations(parts, belief, row);
-        }
-        belief.tidy(&parts.flow.layout);
+        std::mem::swap(&mut belief.gaussian, &mut self.posterior);
+        belief.outliers.copy_from_slice(&self.outliers);
+        self.correct_deviations(parts, belief, row);
+        // Time runs forwards, and what decays goes on decaying.
+        about.at[SPEED] = about.at[SPEED].clamp(-0.7, 2.0);
+        about.at[DAMPING] = about.at[DAMPING].clamp(-0.9 - about.at[SPEED], 4.0);
+        belief.move_to(&parts.flow.layout, &self.stack, about.at);
     }
 
     /// The variance that a linearisation leaves out over these variances of the state, in the worst channel.
     fn bend(&self, parts: &Parts, at: &State, variances: State) -> f64 {
-        let reached = self.atlas.reach(&parts.flow.layout, at, variances);
-        self.atlas.curvature.iter().map(|curvature| reached.dot(&(curvature * reached))).fold(0.0, f64::max)
+        let reached = self.grid.reach(&parts.flow.layout, at, variances);
+        self.grid.curvature.iter().map(|curvature| reached.dot(&(curvature * reached))).fold(0.0, f64::max)
     }
 
     /// The Kalman update of `prior`, one channel after another.
-    fn update(
-        &mut self,
-        parts: &Parts,
-        prior: &Belief,
-        row: &[f64],
-        interval: f64,
-        about: &Linearisation,
-    ) -> Update {
-        let (state, covariance) = (prior.state, prior.covariance);
-        let mut new =
-            Update { state, covariance, penalty: 0.0, surprise: 0.0, strain: 0.0, finest: f64::INFINITY };
-        let (reached, mut first) = (self.atlas.reach(&parts.flow.layout, &about.at, about.spread), 0);
-        for (lens, &set) in self.lenses.iter_mut().zip(&self.sets) {
-            let (sensor, cells) = (&parts.sensors[set], &row[first..first + lens.values.len()]);
+    fn update(&mut self, parts: &Parts, prior: &Belief, row: &[f64], interval: f64, about: &Linearisation) -> Update {
+        let (stack, posterior, size) = (&self.stack, &mut self.posterior, prior.gaussian.dimension());
+        posterior.copy_from(&prior.gaussian);
+        self.outliers.fill(false);
+        let mut new = Update { finest: f64::INFINITY, ..Update::default() };
+        let (reached, mut first) = (self.grid.reach(&parts.flow.layout, &about.at, about.spread), 0);
+        for (jacobian, &set) in self.jacobians.iter_mut().zip(&self.sets) {
+            let (sensor, cells) = (&parts.sensors[set], &row[first..first + jacobian.values.len()]);
             if cells.iter().any(|cell| cell.is_finite()) {
-                lens.look(sensor, &about.at, true);
+                jacobian.look(sensor, &about.at, true);
             }
             let roughness = sensor.coverage.roughness[sensor.coverage.cell(&about.at)];
-            for (channel, (cell, noise)) in
-                cells.iter().zip(&sensor.noise).enumerate().filter(|(_, (cell, _))| cell.is_finite())
-            {
-                let slope = &lens.slopes[channel];
+            for (own, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.is_finite()) {
+                let (channel, slope, noise) = (first + own, &jacobian.slopes[own], sensor.reading_noise(own, roughness));
                 // What the linearisation leaves out counts as noise, and so does misfit that earlier rows share.
-                let bend = reached.dot(&(self.atlas.curvature[first + channel] * reached));
-                let alone = noise.white + roughness * noise.structured + bend + FINEST;
-                let shared =
-                    roughness * noise.structured * (noise.memory * sensor.step / interval - 1.0).max(0.0);
-                let miss = |state: &State| cell - lens.values[channel] - slope.dot(&(state - about.at));
-                let expected = slope.dot(&(prior.covariance * slope)) + alone + TOLERATED;
-                let excess = (miss(&prior.state).powi(2) / (OUTLIER * expected)).max(1.0);
-                let (innovation, pull) = (miss(&new.state), new.covariance * slope);
-                let known = slope.dot(&pull).max(0.0);
-                let variance = (alone + shared) * excess + known * (excess - 1.0);
-                let gain = pull / (known + variance);
-                let keep = Covariance::identity() - gain * slope.transpose();
-                new.covariance =
-                    keep * new.covariance * keep.transpose() + gain * gain.transpose() * variance;
-                new.state += gain * innovation;
-                self.gains[first + channel] = gain;
+                let bend = reached.dot(&(self.grid.curvature[channel] * reached));
+                let alone = noise.total() + bend + FINEST;
+                let shared = noise.structured * (noise.memory * sensor.step / interval - 1.0).max(0.0)
+                    + bend * (self.bend_lasts / interval - 1.0).max(0.0);
+                let (swing, slopes) = (jacobian.values[own] - sensor.decoder[(0, own)], &mut self.rows[channel * size..][..size]);
+                stack.jacobian(channel, swing, slope, stack.gain(channel, prior.gaussian.mean()), slopes);
+                let coloured = stack.channels[channel].coloured;
+                let miss = |mean: &[f64]| {
+                    let moved: f64 = stack.slots.iter().zip(mean).zip(&*slopes).map(|((&slot, at), slope)| slope * (at - about.at[slot])).sum();
+                    cell - jacobian.values[own] - moved - stack.baseline(channel, swing, mean) - coloured.map_or(0.0, |place| mean[place])
+                };
+                let (square, innovation) = (miss(prior.gaussian.mean()).powi(2), miss(posterior.mean()));
+                let (mut variance, lasting) = (alone + shared, coloured.map_or(0.0, |place| posterior.mean()[place]));
+                if inflation(square, alone) > 1.0 {
+                    let excess = inflation(square, prior.gaussian.covariance_along(slopes, slopes) + alone);
+                    variance = variance * excess + posterior.covariance_along(slopes, slopes).max(0.0) * (excess - 1.0);
+                    self.outliers[channel] = excess > 1.0;
+                }
+                let known = posterior.update(slopes, innovation, variance) - variance;
+                self.gains[channel * size..][..size].copy_from_slice(posterior.gain());
                 // The evidence has heavy tails, so that one wild row can't settle a question.
                 let lenient = known + 1.5 * alone + shared + 100.0 * FINEST;
                 new.penalty += 0.5 * lenient.ln() + 4.5 * (innovation * innovation / (8.0 * lenient)).ln_1p();
-                new.surprise += innovation * innovation / (known + alone + TOLERATED);
-                new.strain += innovation * innovation / (known + alone);
+                // Coloured noise can follow anything for a while, so it is no excuse beyond its usual size.
+                let usual = sensor.disturbances.as_ref().map_or(0.0, |each| each.channels[own].coloured);
+                new.misfit += (innovation + lasting).powi(2) / (known + alone + usual + self.tolerated);
+                new.innovation += innovation * innovation / (known + alone);
                 new.finest = new.finest.min(alone);
             }
             first += cells.len();
         }
-        new
+        Update { state: stack.unpack(|place| posterior.mean()[place]), variance: stack.unpack(|place| posterior.variance(place)), ..new }
     }
 
     /// A draw that moves the sources' channels moves the estimate, through the same gains.
     fn correct_deviations(&self, parts: &Parts, belief: &mut Belief, row: &[f64]) {
-        let channels = self
-            .lenses
-            .iter()
-            .zip(&self.sets)
-            .flat_map(|(lens, &set)| (0..lens.values.len()).map(move |channel| (lens, set, channel)));
-        for (((lens, set, channel), gain), _) in
-            channels.zip(&self.gains).zip(row).filter(|(_, cell)| cell.is_finite())
-        {
-            for (draw, deviation) in belief.deviations.iter_mut().enumerate() {
-                *deviation -= gain
-                    * (lens.slopes[channel].dot(deviation)
-                        + lens.deviation(&parts.sensors[set], draw, channel));
+        let (sets, size) = (self.jacobians.iter().zip(&self.sets), belief.gaussian.dimension());
+        let channels = sets.flat_map(|(jacobian, &set)| (0..jacobian.values.len()).map(move |own| (jacobian, set, own)));
+        let steps = self.rows.chunks_exact(size).zip(self.gains.chunks_exact(size));
+        for (((jacobian, set, own), (slopes, gain)), _) in channels.zip(steps).zip(row).filter(|(_, cell)| cell.is_finite()) {
+            for (draw, deviation) in belief.deviations_mut().enumerate() {
+                let moved: f64 = slopes.iter().zip(&*deviation).map(|(slope, by)| slope * by).sum();
+                let moved = moved + jacobian.deviation(&parts.sensors[set], draw, own);
+                deviation.iter_mut().zip(gain).for_each(|(by, gain)| *by -= gain * moved);
             }
         }
     }
@@ -196,5 +195,17 @@ impl Observer {
     /// How far a state lies beyond what the best-travelled source recorded.
     pub fn excess(&self, parts: &Parts, state: &State) -> f64 {
         self.sets.iter().map(|&set| parts.sensors[set].coverage.excess(state)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// As much of the sources' largest gain as lies beyond `sds` times the standard deviation that their runs show.
+    pub fn unusual_gain(&self, parts: &Parts, belief: &Belief, sds: f64) -> f64 {
+        let mut first = 0;
+        let each = self.sets.iter().map(|&set| {
+            let (sensor, gain) = (&parts.sensors[set], self.stack.gain(first, belief.gaussian.mean()));
+            first += sensor.noise.len();
+            let usual = sds * sds * sensor.disturbances.as_ref().map_or(0.0, |own| own.gain.start);
+            (gain * gain - usual).max(0.0).sqrt().copysign(gain)
+        });
+        each.max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0)
     }
 }

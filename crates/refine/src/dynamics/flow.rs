@@ -1,0 +1,215 @@
+//! The dynamics of the coordinates, in normal form: `ρᵢ' = (1 + ε + δ) ρᵢ Pᵢ(ρ)` and `θⱼ' = (1 + ε) Qⱼ(ρ)`, for
+//! a run's speed `ε` and damping `δ`.
+//!
+//! The constant terms of the polynomials `P` and `Q` are the Koopman eigenvalues, and the eigenfunctions are `ρ` and
+//! `e^{iθ}` up to a warp and a shear that the other terms fix. Keeping the warp and the shear here, and out of the
+//! map to the channels, leaves that map smooth even where the isochrons wind up.
+
+
+
+use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+
+use super::layout::{DAMPING, SPEED, Layout, MAX_AMPLITUDES, MAX_AXES, SLOTS, State};
+
+/// The step, in units of the fastest local time constant, at which Runge–Kutta errs by about 1e-7.
+const STEP: f64 = 0.06;
+/// Bounds the work on one stretch, whatever a trial step does to the rates.
+const MAX_STEPS: f64 = 4000.0;
+const MAX_TERMS: usize = 16;
+/// A cycle attracts quickly if a distance from it falls by this many factors of e in a period.
+const QUICK: f64 = 1.0;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Flow {
+    pub layout: Layout,
+    /// The highest power of each amplitude.
+    pub degree: usize,
+    /// For each axis: the constant, then the powers of each amplitude in turn.
+    pub rates: Vec<f64>,
+    /// The polynomials are held constant outside these amplitudes.
+    pub reach: Vec<(f64, f64)>,
+}
+
+/// The polynomials and their gradients at one state.
+struct Local {
+    terms: [f64; MAX_TERMS],
+    rate: [f64; MAX_AXES],
+    slope: [[f64; MAX_AMPLITUDES]; MAX_AXES],
+}
+
+impl Flow {
+    /// Linear dynamics, with one eigenvalue part for each axis.
+    pub fn linear(layout: Layout, eigenvalues: &[f64]) -> Self {
+        let amplitudes = layout.amplitudes().len();
+        // A ring-down's frequency may change severalfold. Several real rates stay linear, so that their slides do.
+        let degree = match (amplitudes, layout.angles().len()) {
+            (1, 0) => 2,
+            (_, 0) => 0,
+            (1, _) if layout.partner(0).is_some() => 6,
+            (1, _) => 4,
+            _ => 3,
+        };
+        let mut flow = Self { layout, degree, rates: Vec::new(), reach: vec![(-1.2, 1.2); amplitudes] };
+        for &eigenvalue in eigenvalues {
+            flow.rates.push(eigenvalue);
+            flow.rates.extend(std::iter::repeat_n(0.0, flow.terms() - 1));
+        }
+        flow
+    }
+
+    pub fn is_sound(&self) -> bool {
+        self.layout.fits_a_state()
+            && self.reach.len() == self.layout.amplitudes().len()
+            && self.degree < MAX_TERMS
+            && self.terms() <= MAX_TERMS
+            && self.rates.len() == self.layout.axes() * self.terms()
+            && self.rates.iter().all(|rate| rate.is_finite())
+            && self.reach.iter().all(|(low, high)| low <= high)
+    }
+
+    pub fn terms(&self) -> usize {
+        1 + self.reach.len() * self.degree
+    }
+
+    /// Where `rates` holds the coefficient of `amplitude` to the `power` in the rate of `axis`.
+    pub fn index(&self, axis: usize, amplitude: usize, power: usize) -> usize {
+        axis * self.terms() + if power == 0 { 0 } else { amplitude * self.degree + power }
+    }
+
+    /// The decay rate of an amplitude, or the frequency of an angle, once the transient is over.
+    pub fn eigenvalue(&self, axis: usize) -> f64 {
+        self.rates[axis * self.terms()]
+    }
+
+    /// `P` or `Q` of one axis.
+    pub fn rate(&self, axis: usize, state: &State) -> f64 {
+        self.local(state).rate[axis]
+    }
+
+    /// How fast the amplitudes change.
+    pub fn speed(&self, state: &State) -> f64 {
+        let local = self.local(state);
+        (0..self.reach.len()).map(|axis| (state[axis] * local.rate[axis]).abs()).sum()
+    }
+
+    /// The slowest angle's period, or else the fastest time constant.
+    pub fn time_scale(&self) -> f64 {
+        let size = |axis| self.eigenvalue(axis).abs().max(f64::MIN_POSITIVE);
+        match self.layout.angles().map(size).reduce(f64::min) {
+            Some(frequency) => std::f64::consts::TAU / frequency,
+            None => 1.0 / self.layout.amplitudes().map(size).fold(f64::MIN_POSITIVE, f64::max),
+        }
+    }
+
+    /// Whether this is an approach to a cycle that takes only a turn or so.
+    pub fn attracts_quickly(&self) -> bool {
+        self.layout.is_approach() && -self.eigenvalue(0) * self.time_scale() > QUICK
+    }
+
+    /// Rewrites the polynomials for the new amplitude `ρ / unit`.
+    pub fn rescale(&mut self, amplitude: usize, unit: f64) {
+        self.reach[amplitude] = (self.reach[amplitude].0 / unit, self.reach[amplitude].1 / unit);
+        for axis in 0..self.layout.axes() {
+            for power in 1..=self.degree {
+                let index = self.index(axis, amplitude, power);
+                self.rates[index] *= unit.powi(power as i32);
+            }
+        }
+    }
+
+    /// Lets the polynomials in one amplitude hold over `reach`. Where they were held constant at amplitudes that are
+    /// now `visited`, they are fitted again to stay so, since their own continuation may be wild.
+    pub fn extend(&mut self, amplitude: usize, visited: (f64, f64), reach: (f64, f64)) {
+        const NODES: usize = 41;
+        let (low, high) = self.reach[amplitude];
+        if self.degree > 0 && (visited.0 < low || visited.1 > high) {
+            let node = |node: usize| visited.0 + (visited.1 - visited.0) * (node as f64 / (NODES - 1) as f64);
+            let powers = DMatrix::from_fn(NODES, self.degree, |row, power| node(row).powi(power as i32 + 1));
+            let axes = self.layout.axes();
+            let change = |row: usize, axis: usize| {
+                self.rate(axis, &State::ith(amplitude, node(row))) - self.eigenvalue(axis)
+            };
+            let ridge = DMatrix::identity(self.degree, self.degree) * 1e-4;
+            if let Some(factor) = (powers.tr_mul(&powers) + ridge).cholesky() {
+                let rates = factor.solve(&powers.tr_mul(&DMatrix::from_fn(NODES, axes, change)));
+                for (axis, rates) in rates.column_iter().enumerate() {
+                    let first = self.index(axis, amplitude, 1);
+                    self.rates[first..first + self.degree].copy_from_slice(rates.as_slice());
+                }
+            }
+        }
+        self.reach[amplitude] = reach;
+    }
+
+    fn local(&self, state: &State) -> Local {
+        let mut local = Local { terms: [1.0; MAX_TERMS], rate: [0.0; MAX_AXES], slope: Default::default() };
+        let mut slopes = [0.0; MAX_TERMS];
+        for (amplitude, &(low, high)) in self.reach.iter().enumerate() {
+            let held = state[amplitude].max(low).min(high);
+            let mut below = 1.0;
+            for power in 1..=self.degree {
+                let term = amplitude * self.degree + power;
+                slopes[term] = if held == state[amplitude] { power as f64 * below } else { 0.0 };
+                below *= held;
+                local.terms[term] = below;
+            }
+        }
+        for (axis, rates) in self.rates.chunks_exact(self.terms()).enumerate() {
+            local.rate[axis] = rates[0];
+            for amplitude in 0..self.reach.len() {
+                for term in amplitude * self.degree + 1..=(amplitude + 1) * self.degree {
+                    local.rate[axis] += rates[term] * local.terms[term];
+                    local.slope[axis][amplitude] += rates[term] * slopes[term];
+                }
+            }
+        }
+        local
+    }
+
+    /// The time derivative of a jet.
+    pub(super) fn velocity(&self, jet: &[State], out: &mut [State]) {
+        let (state, amplitudes, terms) = (&jet[0], self.reach.len(), self.terms());
+        let axes = self.rates.len() / terms;
+        let local = self.local(state);
+        let (speed, decay) = (1.0 + state[SPEED], 1.0 + state[SPEED] + state[DAMPING]);
+        let factor = |axis: usize| if axis < amplitudes { decay * state[axis] } else { speed };
+        out[0] = State::from_fn(|axis, _| if axis < axes { factor(axis) * local.rate[axis] } else { 0.0 });
+        if jet.len() == 1 {
+            return;
+        }
+        let mut jacobian = [State::zeros(); SLOTS];
+        for axis in 0..axes {
+            (0..amplitudes).for_each(|other| jacobian[other][axis] = factor(axis) * local.slope[axis][other]);
+            jacobian[SPEED][axis] = local.rate[axis] * if axis < amplitudes { state[axis] } else { 1.0 };
+            if axis < amplitudes {
+                jacobian[axis][axis] += decay * local.rate[axis];
+                jacobian[DAMPING][axis] = jacobian[SPEED][axis];
+            }
+        }
+        for (out, column) in out[1..].iter_mut().zip(&jet[1..]) {
+            *out = jacobian[SPEED] * column[SPEED] + jacobian[DAMPING] * column[DAMPING];
+            (0..amplitudes).for_each(|other| *out += jacobian[other] * column[other]);
+        }
+        for (axis, columns) in out[1 + SLOTS..].chunks_exact_mut(terms).enumerate() {
+            columns
+                .iter_mut()
+                .zip(local.terms)
+                .for_each(|(column, term)| column[axis] += factor(axis) * term);
+        }
+    }
+
+    /// A step that keeps the integration accurate from `state`, on a stretch of length `span`.
+    pub(super) fn step_size(&self, state: &State, span: f64) -> f64 {
+        let local = self.local(state);
+        let mut fastest = f64::MIN_POSITIVE;
+        for axis in 0..self.reach.len() {
+            let size = state[axis].abs();
+            let bend: f64 = local.slope[axis].iter().zip(state).map(|(slope, at)| (slope * at).abs()).sum();
+            let rate = (local.rate[axis].abs() + bend).max(self.eigenvalue(axis).abs());
+            fastest = fastest.max(rate * size.sqrt().sqrt().clamp(0.15, 1.0));
+        }
+        (STEP / fastest).max(span.abs() / MAX_STEPS)
+    }
+}

@@ -1,0 +1,12 @@
+//! The state, and how it moves.
+
+mod flow;
+mod layout;
+mod stepper;
+
+pub(crate) use flow::Flow;
+pub use layout::Coordinate;
+pub(crate) use layout::{
+    Covariance, DAMPING, Layout, MAX_AMPLITUDES, MAX_ANGLES, MAX_AXES, PACES, SLOTS, SPEED, State, flip, wrap,
+};
+pub(crate) use stepper::{Sensitivity, Stepper};

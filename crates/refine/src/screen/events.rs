@@ -1,0 +1,162 @@
+//! Finds the instants at which an oscillation is struck, switched or disturbed.
+//!
+//! A linear predictor, learnt from the set's own runs, looks back in time. At an event it misses by far more than in the
+//! periods on either side, which a sharp feature of every period doesn't.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+use std::sync::Arc;
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::Run;
+use crate::init::{solve_ridged, strongest_peak};
+use crate::run::{quantile, typical_step};
+
+pub(super) const ALWAYS: (f64, f64) = (f64::MIN, f64::MAX);
+/// Rows are averaged in blocks, of which a period has about this many, and each is predicted from so many after it.
+const BLOCKS_A_PERIOD: f64 = 16.0;
+const ORDER: usize = 6;
+/// An event's squared miss is this many times any other nearby, and at least this share of the variance.
+const STANDS_OUT: f64 = 12.0;
+const SMALLEST: f64 = 0.02;
+/// A stretch is quiet if it has less than this share of the variance of the motion beside it.
+const QUIET: f64 = 0.01;
+
+pub(super) struct Detector {
+    step: f64,
+    /// The rows in a block, and in a period.
+    block: usize,
+    period: usize,
+    /// Each channel's weights.
+    predictors: Vec<DVector<f64>>,
+    /// The largest squared miss in a typical period.
+    usual: f64,
+}
+
+impl Detector {
+    /// `None` unless the runs oscillate.
+    pub fn new(runs: &[Arc<Run>], period: Option<f64>) -> Option<Self> {
+        let peak = strongest_peak(runs, period).filter(|peak| peak.sharp)?;
+        let step = typical_step(runs.iter().map(|run| &**run));
+        let rows = TAU / (peak.fundamental.unwrap_or(peak.frequency) * step);
+        let (block, period) = (((rows / BLOCKS_A_PERIOD) as usize).max(1), (rows as usize).max(ORDER));
+        let mut detector = Self { step, block, period, predictors: Vec::new(), usual: 0.0 };
+        for channel in 0..runs[0].width() {
+            let windows: Vec<DVector<f64>> = runs.iter().flat_map(|run| detector.windows(run, channel)).flatten().collect();
+            let mut weights = DVector::zeros(ORDER + 1);
+            // The second round leaves out the largest misses of the first, among which are the events.
+            for share in [1.0, 0.95] {
+                let most = quantile(windows.iter().map(|window| miss(window, &weights).abs()), share);
+                let mut sums = DMatrix::zeros(ORDER + 2, ORDER + 2);
+                windows.iter().filter(|window| miss(window, &weights).abs() <= most).for_each(|window| sums.ger(1.0, window, window, 1.0));
+                let (gram, right) = (sums.view((1, 1), (ORDER + 1, ORDER + 1)), sums.view((1, 0), (ORDER + 1, 1)));
+                weights = solve_ridged(gram.into_owned(), right.into_owned(), |_| 1e-4)?.column(0).into_owned();
+            }
+            detector.predictors.push(weights);
+        }
+        let misses: Vec<Vec<f64>> = runs.iter().map(|run| detector.misses(run)).collect();
+        let peaks = misses.iter().flat_map(|run| run.chunks(period / block)).map(|squares| quantile(squares.iter().copied(), 1.0));
+        detector.usual = quantile(peaks, 0.7);
+        Some(detector)
+    }
+
+    /// Each block's mean, those of the blocks after it, and a one; none where a row is missing.
+    fn windows(&self, run: &Run, channel: usize) -> impl Iterator<Item = Option<DVector<f64>>> {
+        let mean = |block: usize| (0..self.block).map(|row| run.row(block * self.block + row)[channel]).sum::<f64>() / self.block as f64;
+        let means: Vec<f64> = (0..run.rows() / self.block).map(mean).collect();
+        let rows = (ORDER + 1) * self.block - 1;
+        (0..means.len().saturating_sub(ORDER)).map(move |first| {
+            let span = run.time()[first * self.block + rows] - run.time()[first * self.block];
+            let window = means[first..=first + ORDER].iter().copied().chain([1.0]);
+            ((span / self.step - rows as f64).abs() < 0.5).then(|| DVector::from_iterator(ORDER + 2, window))
+        })
+    }
+
+    /// Each block's mean squared miss.
+    fn misses(&self, run: &Run) -> Vec<f64> {
+        let mut squares = vec![0.0; (run.rows() / self.block).saturating_sub(ORDER)];
+        for (channel, weights) in self.predictors.iter().enumerate() {
+            for (sum, window) in squares.iter_mut().zip(self.windows(run, channel)) {
+                *sum += window.map_or(0.0, |window| miss(&window, weights).powi(2)) / run.width() as f64;
+            }
+        }
+        squares
+    }
+
+    /// The spans of time between a run's events in which it moves.
+    pub fn spans(&self, run: &Run) -> Vec<(f64, f64)> {
+        let (misses, reach) = (self.misses(run), 2 * self.period / self.block);
+        let largest = |from: usize, to: usize| misses[from.min(misses.len())..to.min(misses.len())].iter().copied().fold(self.usual, f64::max);
+        let (mut spans, mut end, mut block) = (Vec::new(), run.rows(), misses.len());
+        while block > 0 {
+            block -= 1;
+            // The predictor has the event in its sights for its whole order, and an artefact lasts a little longer.
+            let calm = block.saturating_sub(2 * ORDER);
+            let beside = largest(block + 2, block + 2 + reach).max(largest(calm.saturating_sub(reach), calm));
+            let after = ((block + 2) * self.block).min(end);
+            if misses[block] < SMALLEST.max(STANDS_OUT * beside) {
+                continue;
+            }
+            // A run may well start with a quick transient, so what comes before an early event must be at rest.
+            let before = (calm * self.block).max((block * self.block).min(2));
+            if before < 2 * self.period && !is_rest(run, 0..before.max(2), after..(after + self.period).min(end)) {
+                continue;
+            }
+            spans.push(after..end);
+            (end, block) = (calm * self.block, calm);
+        }
+        if spans.is_empty() {
+            return vec![ALWAYS];
+        }
+        spans.push(0..end);
+        spans.retain(|rows| rows.len() >= self.period);
+        let liveliest = spans.iter().map(|rows| moments(run, rows.clone()).1).fold(0.0, f64::max);
+        let moving = spans.into_iter().rev().filter(|rows| moments(run, rows.clone()).1 > QUIET * liveliest);
+        moving.map(|rows| (run.time()[rows.start], run.time().get(rows.end).copied().unwrap_or(ALWAYS.1))).collect()
+    }
+}
+
+fn miss(window: &DVector<f64>, weights: &DVector<f64>) -> f64 {
+    window[0] - window.rows(1, ORDER + 1).dot(weights)
+}
+
+/// Each channel's mean over some rows, and the sum of their variances.
+fn moments(run: &Run, rows: Range<usize>) -> (DVector<f64>, f64) {
+    let values = DMatrix::from_fn(run.width(), rows.len(), |channel, row| run.row(rows.start + row)[channel]);
+    (values.column_mean(), values.column_variance().sum())
+}
+
+/// Whether the rows `still` are quiet, and near the middle of the motion in the rows `moving`.
+fn is_rest(run: &Run, still: Range<usize>, moving: Range<usize>) -> bool {
+    let ((level, noise), (middle, swing)) = (moments(run, still), moments(run, moving));
+    noise < QUIET * swing && (level - middle).norm_squared() < 0.2 * swing
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn spans(read: impl Fn(f64) -> f64) -> Vec<(f64, f64)> {
+        let time: Vec<f64> = (0..1500).map(|row| 0.1 * f64::from(row)).collect();
+        let values = time.iter().map(|&t| read(t) + 0.01 * (1e4 * t * t).sin()).collect();
+        let runs = [Arc::new(Run::new(time, values).unwrap())];
+        Detector::new(&runs, None).unwrap().spans(&runs[0])
+    }
+
+    #[test]
+    fn hits_cut_a_run_and_the_quiet_before_them_goes() {
+        let hit = |since: f64| if since > 0.0 { 3.0 * (-0.03 * since).exp() * since.sin() } else { 0.0 };
+        for first in [1.0, 4.0, 30.0] {
+            let found = spans(|t| hit(t - first) + hit(t - 90.0));
+            assert_eq!(found.len(), 2, "{found:?}");
+            assert!((first - 0.2..first + 1.0).contains(&found[0].0) && found[0].1 < 90.0, "{found:?}");
+            assert!((89.8..91.0).contains(&found[1].0), "{found:?}");
+        }
+    }
+
+    #[test]
+    fn an_impact_in_every_period_is_no_event() {
+        assert_eq!(spans(|t| t.sin() + 3.0 * (40.0 * (t.cos() - 1.0)).exp()), [ALWAYS]);
+    }
+}

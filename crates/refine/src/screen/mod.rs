@@ -1,0 +1,67 @@
+//! Finds the rows that follow no trajectory: a quiet lead-in or tail, the instant of a hit, and saturated peaks.
+
+mod clipping;
+mod events;
+
+use std::sync::Arc;
+
+use self::events::Detector;
+use crate::{Joint, Run, Settings, Warning};
+
+/// One set's runs, as stretches that each follow one trajectory.
+pub(crate) struct Screened {
+    pub pieces: Vec<Arc<Run>>,
+    /// The run that each piece comes from.
+    pub origins: Vec<usize>,
+    /// The values at which each channel saturates.
+    pub limits: Vec<(f64, f64)>,
+    detector: Option<Detector>,
+    /// How many runs were cut.
+    cut: usize,
+}
+
+impl Screened {
+    pub fn new(runs: &[Run], settings: &Settings) -> Self {
+        let whole: Vec<Arc<Run>> = runs.iter().cloned().map(Arc::new).collect();
+        let (detector, limits) = (Detector::new(&whole, settings.period), clipping::limits(runs));
+        let mut screened = Self { pieces: Vec::new(), origins: Vec::new(), limits, detector, cut: 0 };
+        for (number, run) in runs.iter().enumerate() {
+            let spans = screened.spans(run);
+            screened.cut += usize::from(spans != [events::ALWAYS]);
+            let mut pieces: Vec<Run> = spans.iter().filter_map(|span| screened.piece(run, *span)).collect();
+            if pieces.is_empty() {
+                pieces.push(run.clone());
+            }
+            screened.origins.extend(pieces.iter().map(|_| number));
+            screened.pieces.extend(pieces.into_iter().map(Arc::new));
+        }
+        screened
+    }
+
+    fn spans(&self, run: &Run) -> Vec<(f64, f64)> {
+        self.detector.as_ref().map_or(vec![events::ALWAYS], |detector| detector.spans(run))
+    }
+
+    /// The rows within a span of time in which no channel saturates.
+    fn piece(&self, run: &Run, (from, to): (f64, f64)) -> Option<Run> {
+        let is_free = |row: usize| run.row(row).iter().zip(&self.limits).all(|(value, limits)| limits.0 < *value && *value < limits.1);
+        run.select(|row| (from..to).contains(&run.time()[row]) && is_free(row))
+    }
+
+    pub fn warnings(&self, set: usize) -> impl Iterator<Item = Warning> {
+        let clipped = self.limits.iter().enumerate().filter(|(_, limits)| **limits != clipping::NONE);
+        let cut = (self.cut > 0).then_some(Warning::Interrupted { set, runs: self.cut, stretches: self.pieces.len() });
+        clipped.map(move |(channel, _)| Warning::Clipped { set, channel }).chain(cut)
+    }
+}
+
+/// A joint table as stretches in which every set follows one trajectory; or whole, if that leaves nothing.
+pub(crate) fn joint(joint: &Joint, sets: &[Screened]) -> Vec<Joint> {
+    let spans = joint.iter().fold(vec![events::ALWAYS], |spans, (set, run)| {
+        let own = sets[*set].spans(run);
+        spans.iter().flat_map(|a| own.iter().map(|b| (a.0.max(b.0), a.1.min(b.1)))).collect()
+    });
+    let stretch = |span: &(f64, f64)| joint.iter().map(|(set, run)| Some((*set, sets[*set].piece(run, *span)?))).collect();
+    let stretches: Vec<Joint> = spans.iter().filter_map(stretch).collect();
+    if stretches.is_empty() { vec![joint.clone()] } else { stretches }
+}

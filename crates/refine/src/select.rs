@@ -1,0 +1,136 @@
+//! The one rule that compares fits of a set: each forecasts blocks of rows that its decoder hasn't seen, and the
+//! simpler fit stands unless the other does clearly better.
+
+use std::cmp::Ordering;
+use std::ops::Deref;
+
+use crate::Coordinate::{Pair, Real};
+use crate::solve::{Folds, Problem};
+
+/// Structure below 0.3% of the spread (this is its variance) is not worth a richer model.
+pub(crate) const NEGLIGIBLE: f64 = 1e-5;
+/// A slow change of less than 7% of the spread may be an accident of a run or two, and no coordinate.
+pub(crate) const WEAK: f64 = 5e-3;
+/// A fit with more coordinates may leave this share of what the other misses, and any other fit this share.
+const CLEARLY: f64 = 0.45;
+const NOTICEABLY: f64 = 0.75;
+/// No cell counts for more than a forecast of the opposite extreme would.
+const WORST_SQUARE: f64 = 8.0;
+
+/// A fit of one set, with how well it predicts.
+#[derive(Clone, Debug)]
+pub(crate) struct Candidate {
+    pub fit: Problem,
+    /// The mean square of its held-out forecasts' misses, white noise included.
+    pub error: f64,
+    /// The same along its smoothed paths, for the few runs that an exact fit could have learnt by heart.
+    hindsight: Option<f64>,
+}
+
+impl Deref for Candidate {
+    type Target = Problem;
+
+    fn deref(&self) -> &Problem {
+        &self.fit
+    }
+}
+
+impl Candidate {
+    /// Forecasts reach as far as `horizon`, which is the same for all the candidates of a set.
+    pub fn new(fit: Problem, horizon: f64) -> Option<Self> {
+        let cells = (fit.rows(0) * fit.members[0].width()) as f64;
+        let mean_square = |misses: Vec<Vec<f64>>| misses.iter().flatten().map(|miss| (miss * miss).min(WORST_SQUARE)).sum::<f64>() / cells;
+        let error = mean_square(fit.forecast_residuals(0, Some(horizon))?);
+        let hindsight = match fit.members[0].disturbances.as_ref().filter(|_| fit.tracks.len() <= Folds::FEW_RUNS) {
+            Some(disturbances) => Some(mean_square(fit.forecast_residuals(0, None)?) + disturbances.gain.start),
+            None => None,
+        };
+        Some(Self { fit, error, hindsight })
+    }
+
+    /// Its error for a comparison with `other`. An exact fit's paths have seen the rows that they forecast.
+    fn error_beside(&self, other: &Self) -> f64 {
+        self.hindsight.filter(|_| !other.is_stochastic()).map_or(self.error, |hindsight| hindsight.min(self.error))
+    }
+
+    /// The share of the set's variance that it fails to predict, besides white noise.
+    pub fn excess(&self) -> f64 {
+        let white = self.misfit(0).white;
+        // A residual as large as the signal may be a failure, where the samples are too sparse to show its structure.
+        if white > 0.3 { self.error } else { (self.error - white).max(0.0) }
+    }
+
+    /// Whether it leaves less than `share` of the other's excess, by more than `least` and than chance.
+    pub fn improves_on(&self, other: &Self, share: f64, least: f64) -> bool {
+        let white = self.misfit(0).white.min(other.misfit(0).white);
+        let chance = 30.0 * white / (self.rows(0) * self.members[0].width()) as f64;
+        let (mine, theirs) = (self.error_beside(other), other.error_beside(self));
+ mine - white < share * (theirs - white) && theirs - mine > least.max(chance)
+    }
+
+    pub fn beats(&self, other: &Self) -> bool {
+        match self.complexity().cmp(&other.complexity()) {
+            Ordering::Greater => self.earns_its_place(other),
+            Ordering::Less => !other.earns_its_place(self),
+            Ordering::Equal if other.improves_on(self, NOTICEABLY, 0.0) => false,
+            // A power of an eigenfunction is one too, and a decay can copy half a beat. The truth needs the fewest terms.
+            Ordering::Equal => self.improves_on(other, NOTICEABLY, 0.0) || self.freedom() < other.freedom() - 1.0,
+        }
+    }
+
+    /// A ring-down is the special case of an approach to a cycle in which the cycle has no size.
+    fn complexity(&self) -> (usize, usize, bool) {
+        (self.flow.layout.axes(), self.flow.layout.0.len(), self.is_stochastic())
+    }
+
+    fn freedom(&self) -> f64 {
+        self.members[0].freedom.iter().sum()
+    }
+
+    fn earns_its_place(&self, simpler: &Self) -> bool {
+        let (mine, theirs) = (&self.flow.layout, &simpler.flow.layout);
+        if mine.0.len() == theirs.0.len() && mine.axes() == theirs.axes() {
+            return self.improves_on(simpler, NOTICEABLY, 0.1 * NEGLIGIBLE);
+        }
+        // Along one run a decay is a clock, and can copy any slow drift. It can also copy the end of a ring-down.
+        let is_clock = mine.0.contains(&Real)
+            && !theirs.angles().is_empty()
+            && (self.tracks.len() <= Folds::FEW_RUNS || (theirs.0 == [Pair] && mine.axes() == 2));
+        self.improves_on(simpler, CLEARLY, if is_clock { WEAK } else { NEGLIGIBLE })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Coordinate::Angle;
+    use crate::solve::Effort;
+    use crate::solve::testing::{started, tone};
+
+    fn candidate(run: &crate::Run, kinds: &[crate::Coordinate], stochastic: bool) -> Option<Candidate> {
+        Candidate::new(started(run, kinds, stochastic)?.settle(Effort::ROUGH)?, std::f64::consts::TAU)
+    }
+
+    #[test]
+    fn a_wandering_phase_is_process_noise_and_no_decay() {
+        for seed in 0..4 {
+            let run = tone(seed, 0.01, |_| 1.0);
+            let wandering = candidate(&run, &[Angle], true).unwrap();
+            assert!(wandering.beats(&candidate(&run, &[Angle], false).unwrap()));
+            assert!(candidate(&run, &[Real, Angle], false).is_none_or(|clock| wandering.beats(&clock)));
+        }
+    }
+
+    #[test]
+    fn an_exact_tone_needs_no_process_noise() {
+        let run = tone(0, 0.0, |_| 1.0);
+        let (exact, wandering) = (candidate(&run, &[Angle], false).unwrap(), candidate(&run, &[Angle], true).unwrap());
+        assert!(exact.beats(&wandering) && !wandering.beats(&exact));
+    }
+
+    #[test]
+    fn an_amplitude_that_predicts_is_kept() {
+        let run = tone(0, 0.0, |time| 1.0 - 0.7 * (-0.03 * time).exp());
+        assert!(candidate(&run, &[Real, Angle], false).unwrap().beats(&candidate(&run, &[Angle], true).unwrap()));
+    }
+}

@@ -1,0 +1,91 @@
+//! Turns a finished fit into a model, with draws from its posterior.
+
+use std::sync::Arc;
+
+use koopfuse_linalg::product;
+use nalgebra::DMatrix;
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, StandardNormal};
+
+use super::{measured, predicted};
+use crate::model::{DRAWS, Model, Parts, Sensor};
+use crate::{Joint, Warning};
+use crate::solve::{Problem, Unknowns};
+use crate::dynamics::MAX_AXES;
+use crate::spectrum::eigenvalues;
+
+/// `groups` says, for each set and axis, which sets it is registered with, and `limits` where its channels saturate.
+/// The model is checked on `joints`, and those that disagree with it are named.
+pub(crate) fn finish(problem: &Problem, groups: &[[usize; MAX_AXES]], limits: &[&[(f64, f64)]], joints: &[(usize, &Joint)]) -> Option<(Model, Vec<Warning>)> {
+    let _span = tracing::info_span!("uncertainty").entered();
+    let posterior = problem.posterior()?;
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let mut white = |rows: usize| {
+        let mut draws = DMatrix::<f64>::from_fn(rows, DRAWS, |_, _| StandardNormal.sample(&mut random));
+        draws.row_iter_mut().for_each(|mut row| row *= (DRAWS as f64).sqrt() / row.norm());
+        draws
+    };
+    let (unknowns, mut moves) = (Unknowns::of(problem), posterior.factor.draw(&mut white));
+    // The ridge prefers some slides to others, but for no reason that both sets share. So what the data leave open
+    // is added in full.
+    for pin in &problem.pins {
+        let mut gradient = DMatrix::zeros(moves.nrows(), 1);
+        unknowns.of_pin(pin).for_each(|(unknown, weight)| gradient[unknown] = weight);
+        let valley = posterior.factor.solve(&gradient);
+        moves +=
+            &valley * white(1) * (problem.open_slide(pin) / gradient.dot(&valley).max(f64::MIN_POSITIVE));
+    }
+    remove_gauge(problem, &mut moves);
+
+    let (mut sensors, answers, mut first) = (Vec::new(), product(&posterior.normal.coupling, &moves), 0);
+    for (set, solution) in posterior.solutions.iter().enumerate() {
+        let mut sensor = Sensor { groups: groups[set], limits: limits[set].to_vec(), ..Sensor::of(problem, set) };
+        sensor.hold_out(problem, set)?;
+        let mut channels = Vec::new();
+        for factor in &solution.factors {
+ let mut modes = white(factor.size()) - answers.rows(first, factor.size());
+ first += factor.size();
+            factor.solve_upper(&mut modes);
+            channels.push(modes);
+        }
+        if let Some((leaning, amounts)) = problem.leaning_decoder(set).map(|leaning| (leaning, white(1))) {
+            channels.iter_mut().zip(leaning.column_iter()).for_each(|(modes, leaning)| *modes += leaning * &amounts);
+        }
+        for (draw, modes) in (0..DRAWS).flat_map(|draw| channels.iter().map(move |modes| (draw, modes))) {
+            sensor.deviations.extend(modes.column(draw).iter().map(|&mode| mode as f32));
+        }
+        sensors.push(sensor);
+    }
+    let mut parts = Parts {
+        flow: problem.flow.clone(),
+        another_day: problem.another_day(),
+        sensors,
+        deviations: moves.rows_range(unknowns.rates).iter().copied().collect(),
+        coordinates: eigenvalues(&problem.flow, &problem.eigenvalue_sds(&posterior)),
+        accuracy: Vec::new(),
+    };
+    let (excess, warnings) = measured::excess(&Model(Arc::new(parts.clone())), joints);
+    let sets = parts.sensors.len();
+    excess.into_iter().enumerate().for_each(|(route, excess)| parts.sensors[route % sets].excess.push(excess));
+    parts.accuracy = predicted::accuracy(&Model(Arc::new(parts.clone())), problem);
+    Some((Model::checked(parts)?, warnings))
+}
+
+/// Takes out of each draw the turn of all angles and the stretch of all amplitudes, which change no estimate.
+fn remove_gauge(problem: &Problem, moves: &mut DMatrix<f64>) {
+    let (unknowns, flow) = (Unknowns::of(problem), &problem.flow);
+    for axis in 0..flow.layout.axes() {
+        let is_angle = flow.layout.angles().contains(&axis);
+        let mut direction = unknowns.along(problem, axis, |state| if is_angle { 1.0 } else { state[axis] });
+        let amounts = moves.tr_mul(&direction) / direction.norm_squared().max(f64::MIN_POSITIVE);
+        for (rate, power) in (0..flow.layout.axes())
+            .flat_map(|rate| (1..=flow.degree).map(move |power| (rate, power)))
+            .filter(|_| !is_angle)
+        {
+            let index = flow.index(rate, axis, power);
+            direction[unknowns.rates.start + index] = -(power as f64) * flow.rates[index];
+        }
+        moves.ger(-1.0, &direction, &amounts, 1.0);
+    }
+}
