@@ -98,3 +98,39 @@ fn a_damaged_model_is_an_input_that_cannot_be_read() {
         folder.fails(&format!("inspect {name}"), name);
     }
 }
+
+#[test]
+fn a_period_or_a_kind_of_dynamics_steers_the_search() {
+    let folder = Folder::new();
+    let row = |row: u32| {
+        let time = 0.05 * f64::from(row);
+        format!("{time},{}\n", (-0.02 * time).exp() * (2.0 * time).sin())
+    };
+    folder.write("hit.csv", "t,x\n".to_owned() + &(0..600).map(row).collect::<String>());
+    let kinds = |flags: &str| {
+        let found = folder.run(0, &format!("spectrum --sensor a=hit.csv --json {flags}")).json();
+        let coordinates = found["spectra"][0]["coordinates"].as_array().unwrap().iter();
+        coordinates.map(|own| own["kind"].as_str().unwrap().to_owned()).collect::<Vec<_>>()
+    };
+    assert_eq!(kinds("--period 3 --dynamics ringdown"), ["pair"]);
+    assert_eq!(kinds("--period 3000ms --time-unit s"), ["pair"]);
+    assert!(kinds("--dynamics steady").iter().all(|kind| kind == "angle"));
+    assert!(kinds("--period 0.9").is_empty());
+    folder.fails("spectrum --sensor a=hit.csv --period 3s", "unit of time");
+    folder.fails("spectrum --sensor a=hit.csv --period 3 --method paper", "auto and refined");
+    folder.fails("spectrum --sensor a=hit.csv --period 3 --dynamics relaxation", "no period");
+}
+
+#[test]
+fn the_paired_method_needs_a_few_periods_of_joint_rows() {
+    let folder = rig::recorded();
+    assert!(folder.run(3, &format!("{FIT} --method paired -o model.kfuse")).err.contains("or more"));
+    let cycle = rig::Orbit { radius: 1.0, ..rig::TODAY };
+    folder.write("joint.csv", cycle.table(&rig::BOTH, 160));
+    let summary = folder.run(0, &format!("{FIT} --method paired -o model.kfuse --json")).json();
+    assert!(summary["method"] == "paired" && summary["routes"][0]["measured"] == true);
+    let today = rig::Orbit { angle: 0.3, ..cycle };
+    folder.write("today.csv", today.table(&rig::PROBE, 200));
+    let estimate = folder.run(0, "predict model.kfuse --from probe --to camera today.csv --smooth").out;
+    assert!(today.error(&estimate) < 0.05);
+}

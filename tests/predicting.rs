@@ -103,3 +103,54 @@ fn joint_data_may_be_a_file_for_each_set_at_its_own_rate_and_late() {
     folder.fails(&format!("{fit} probe=a.csv,camera=b.csv --lag camera=-50"), "before b.csv starts");
     folder.fails(&format!("{fit} probe=a.csv,camra=b.csv"), "none of: probe, camera");
 }
+
+/// The last cell of each row below the header.
+fn reasons(estimate: &str) -> Vec<&str> {
+    estimate.lines().skip(1).map(|line| line.rsplit(',').next().unwrap()).collect()
+}
+
+#[test]
+fn each_untrusted_row_has_its_reason_and_the_warning_counts_them() {
+    let folder = rig::fitted();
+    folder.write("rows.csv", "v,w\n0.7,-0.14\n,\n,\n30,40\n");
+    let printed = folder.run(0, &format!("predict {ROUTE} rows.csv --why"));
+    assert_eq!(printed.out.lines().next(), Some("left,right,trusted,why"));
+    assert_eq!(reasons(&printed.out), ["", "empty", "empty", "misfit"]);
+    assert!(printed.err.contains("(2 empty, 1 misfit)") && printed.err.contains("columns"), "{}", printed.err);
+    folder.fails(&format!("predict {ROUTE} rows.csv --why -o out.npy"), "no words");
+}
+
+#[test]
+fn a_changed_gain_is_named() {
+    let folder = rig::fitted();
+    let cycle = Orbit { radius: 1.0, ..TODAY }.table(&PROBE, 600);
+    folder.write("loud.csv", rig::edit_rows(&cycle, "t,v,w", |row| vec![row[0], 1.3 * row[1], 1.3 * row[2]]));
+    let printed = folder.run(0, &format!("predict {ROUTE} loud.csv --why"));
+    assert!(printed.err.contains("gain seems to have changed"), "{}", printed.err);
+}
+
+#[test]
+fn a_garbled_line_of_a_stream_is_called_so() {
+    let folder = rig::fitted();
+    let mut lines: Vec<String> = folder.read("today.csv").lines().map(str::to_owned).collect();
+    lines[150] = "29.8,0.#1".into();
+    folder.write("stream.csv", lines.join("\n") + "\n");
+    let input = std::fs::File::open(folder.path("stream.csv")).unwrap();
+    let output = folder.command(&format!("predict {ROUTE} - --why")).stdin(input).output().unwrap();
+    assert_eq!(reasons(str::from_utf8(&output.stdout).unwrap())[148..151], ["", "garbled", ""]);
+}
+
+#[test]
+fn hindsight_lowers_the_error_of_a_noisy_recording_and_keeps_its_stamps() {
+    let folder = rig::fitted();
+    // Long enough for several blocks.
+    let noise = |time: f64, channel: f64| 0.04 * ((1e3 * time + channel).sin() * 1e4).sin();
+    let noisy = |row: Vec<f64>| vec![row[0], row[1] + noise(row[0], 1.0), row[2] + noise(row[0], 2.0)];
+    folder.write("noisy.csv", rig::edit_rows(&TODAY.table(&PROBE, 7000), "t,v,w", noisy));
+    let [causal, smoothed] =
+        ["", "--smooth"].map(|flag| folder.run(0, &format!("predict {ROUTE} noisy.csv {flag}")).out);
+    assert_eq!(column(&smoothed, "t"), column(&causal, "t"));
+    assert!(TODAY.error(&smoothed) < 0.8 * TODAY.error(&causal));
+    folder.fails(&format!("predict {ROUTE} - --smooth"), "standard input");
+    folder.run(0, &format!("score {ROUTE} held_out.csv --smooth"));
+}

@@ -4,7 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use clap::Args;
-use koopfuse::{Model, Route};
+use koopfuse::{Doubt, Doubts, Model, Route};
 use koopfuse_data::{Clock, Expected, ReadOptions, TableWriter};
 
 use crate::failure::Result;
@@ -48,14 +48,24 @@ pub(crate) fn open_route(
     Ok((route, reading.for_file(&names, Some(expected))?))
 }
 
-/// Writes the target's channels, their standard deviations if wanted, and `trusted`.
+/// The columns that an estimate may have besides.
+#[derive(Args, Clone, Copy)]
+pub(crate) struct Extras {
+    /// Add a <channel>_sd column for each channel: its standard deviation
+    #[arg(long)]
+    pub sd: bool,
+    /// Add a column `why`, with one word for the reason wherever `trusted` is 0
+    #[arg(long)]
+    pub why: bool,
+}
+
+/// Writes the target's channels, their standard deviations if wanted, `trusted`, and `why` if wanted.
 pub(crate) struct EstimateWriter<'a> {
     pub table: TableWriter<'a>,
     row: Vec<f64>,
     /// The cells of a row before `trusted`.
     width: usize,
-    rows: usize,
-    doubtful: usize,
+    doubts: Doubts,
 }
 
 impl<'a> EstimateWriter<'a> {
@@ -64,41 +74,35 @@ impl<'a> EstimateWriter<'a> {
         form: Form<'_>,
         clock: Option<&Clock>,
         route: &Route,
-        sd: bool,
+        Extras { sd, why }: Extras,
     ) -> Result<Self> {
-        let columns = Columns { channels: route.outputs(), sd, trusted: true, why: false };
+        let columns = Columns { channels: route.outputs(), sd, trusted: true, why };
         Ok(EstimateWriter {
             table: form.start(output, clock, &columns, true)?,
             row: Vec::new(),
             width: route.outputs().len() * (1 + usize::from(sd)),
-            rows: 0,
-            doubtful: 0,
+            doubts: Doubts::default(),
         })
     }
 
-    pub fn row(&mut self, time: Option<f64>, values: &[f64], sd: &[f64], trusted: bool) -> io::Result<()> {
+    pub fn row(&mut self, time: Option<f64>, values: &[f64], sd: &[f64], why: Option<Doubt>) -> io::Result<()> {
         self.row.clear();
         self.row.extend(values.iter().chain(sd));
-        self.row.push(u8::from(trusted).into());
-        self.rows += 1;
-        self.doubtful += usize::from(!trusted);
-        self.table.row(time, &self.row)
+        self.row.push(u8::from(why.is_none()).into());
+        self.doubts.count(why);
+        self.table.row_with_word(time, &self.row, why.map_or("", Doubt::word))
     }
 
-    /// An untrusted row without estimates.
-    pub fn empty_row(&mut self, time: Option<f64>) -> io::Result<()> {
-        self.row(time, &vec![f64::NAN; self.width], &[], false)
+    /// The row for a line that couldn't be read.
+    pub fn garbled_row(&mut self, time: Option<f64>) -> io::Result<()> {
+        self.row(time, &vec![f64::NAN; self.width], &[], Some(Doubt::Garbled))
     }
 
     /// Ends the table, and warns if much of it is doubtful.
     pub fn finish(self) -> io::Result<()> {
         self.table.finish()?;
-        // A sound model doubts up to one ordinary row in twenty.
-        if 20 * self.doubtful > self.rows {
-            crate::console::say(format_args!(
-                "warning: {} of {} rows have trusted = 0. Don't rely on those.",
-                self.doubtful, self.rows
-            ));
+        if let Some(warning) = self.doubts.warning() {
+            crate::console::say(format_args!("warning: {warning}"));
         }
         Ok(())
     }

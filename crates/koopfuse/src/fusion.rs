@@ -12,6 +12,7 @@ use crate::engine::task::Task;
 use crate::error::{Error, Result, input};
 use crate::explain::notes::failure;
 use crate::explain::refusal::unusable;
+use crate::hints::{Dynamics, Hints};
 use crate::model::Model;
 use crate::prepare::joint::{Joints, Located};
 use crate::prepare::names::{Header, Named};
@@ -30,7 +31,15 @@ pub struct Fusion {
     joints: Vec<Recording>,
     method: Method,
     delays: Vec<(String, usize)>,
+    period: Option<Period>,
+    dynamics: Option<Dynamics>,
     cancel: Arc<AtomicBool>,
+}
+
+#[derive(Clone, Copy)]
+enum Period {
+    AsStamped(f64),
+    Seconds(f64),
 }
 
 impl Fusion {
@@ -79,6 +88,22 @@ impl Fusion {
         self
     }
 
+    /// Looks for an oscillation within a quarter of this period, in the unit of the time stamps: the first set's, if the sets
+    /// state different ones. It is a way out where the search goes astray, and is never needed.
+    pub fn period(self, period: f64) -> Self {
+        Self { period: Some(Period::AsStamped(period)), ..self }
+    }
+
+    /// Like [`period`](Self::period), for runs that state their unit of time.
+    pub fn period_in_seconds(self, seconds: f64) -> Self {
+        Self { period: Some(Period::Seconds(seconds)), ..self }
+    }
+
+    /// Looks for this kind of motion only. It is never needed either.
+    pub fn dynamics(self, dynamics: Dynamics) -> Self {
+        Self { dynamics: Some(dynamics), ..self }
+    }
+
     /// Stops with [`Error::Cancelled`] soon after `flag` is raised.
     pub fn cancel_on(self, flag: Arc<AtomicBool>) -> Self {
         Self { cancel: flag, ..self }
@@ -99,6 +124,7 @@ impl Fusion {
         let surveys = self.survey()?;
         let located = self.locate(&surveys)?;
         let unit = surveys.iter().find_map(Statistics::unit);
+        let hints = self.hints(unit, unit)?;
         let prepare = |surveys: Vec<Statistics>, in_full: bool| {
             let sets = self.prepare(surveys, |_| unit, in_full)?;
             let mut joints = Joints::new(&located, &sets, unit, &self.cancel)?;
@@ -108,14 +134,14 @@ impl Fusion {
             Ok::<_, Error>((sets, joints))
         };
         let ((sets, joints), fuller) = (prepare(surveys, self.method == Method::Paired)?, OnceCell::new());
-        let task = self.task(&sets, &joints, unit);
+        let task = self.task(&sets, &joints, unit, hints);
         let in_full = || {
             if self.method == Method::Paired || sets.iter().all(Prepared::is_full) {
                 return Ok(task.clone());
             } else if fuller.get().is_none() {
                 let _ = fuller.set(prepare(sets.iter().map(|set| set.statistics.clone()).collect(), true)?);
             }
-            Ok(fuller.get().map_or(task.clone(), |(sets, joints)| self.task(sets, joints, unit)))
+            Ok(fuller.get().map_or(task.clone(), |(sets, joints)| self.task(sets, joints, unit, hints)))
         };
         let found = choice::fit(self.method, &task, &in_full);
         self.proceed()?;
@@ -128,16 +154,18 @@ impl Fusion {
     pub fn spectra(&self) -> Result<Vec<Spectrum>> {
         let _span = tracing::info_span!("spectra", sets = self.sets.len()).entered();
         let (sets, joints) = (self.prepare(self.survey()?, Statistics::unit, false)?, Joints::default());
+        let first = sets.iter().find_map(|set| set.statistics.unit());
         let spectrum = |set: &Prepared| {
             self.proceed()?;
-            let task = self.task(std::slice::from_ref(set), &joints, set.statistics.unit());
+            let unit = set.statistics.unit();
+            let task = self.task(std::slice::from_ref(set), &joints, unit, self.hints(first, unit.or(first))?);
             let fuller = OnceCell::new();
             let in_full = || {
                 if set.is_full() {
                     return Ok(task.clone());
                 }
                 let own = self.prepare_set(set.name, set.store, set.statistics.clone(), task.unit, true)?;
-                Ok(self.task(std::slice::from_ref(fuller.get_or_init(|| own)), &joints, task.unit))
+                Ok(Task { sets: std::slice::from_ref(fuller.get_or_init(|| own)), ..task.clone() })
             };
             let found = choice::spectrum(self.method, &task, &in_full);
             self.proceed()?;
@@ -149,6 +177,28 @@ impl Fusion {
 
     fn proceed(&self) -> Result<()> {
         if self.cancel.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// `first` is the first unit of time that a set states, and `unit` that of the task.
+    fn hints(&self, first: Option<f64>, unit: Option<f64>) -> Result<Hints> {
+        let period = match (self.period, first.zip(unit)) {
+            (None, _) => None,
+            (Some(Period::AsStamped(period)), units) => Some(period * units.map_or(1.0, |(first, unit)| first / unit)),
+            (Some(Period::Seconds(seconds)), Some((_, unit))) => Some(seconds / unit),
+            (Some(Period::Seconds(_)), None) => {
+                return input("the runs don't state their unit of time. Give it, or the period without a unit.");
+            }
+        };
+        let hints = Hints { period, dynamics: self.dynamics };
+        if let Some(period) = period.filter(|period| !(period.is_normal() && *period > 0.0)) {
+            input(format!("the period must be a positive time, not {period}."))
+        } else if period.is_some() && self.dynamics == Some(Dynamics::Relaxation) {
+            input("a relaxation has no period. Leave out the period, or name another kind of dynamics.")
+        } else if !hints.is_empty() && matches!(self.method, Method::Paper | Method::Paired) {
+            input("only the methods auto and refined can use a period or a kind of dynamics. Leave those out.")
+        } else {
+            Ok(hints)
+        }
     }
 
     fn survey(&self) -> Result<Vec<Statistics>> {
@@ -215,8 +265,8 @@ impl Fusion {
         set.map_err(|halt| halt.worded(|why| unusable(name, why).into()))
     }
 
-    fn task<'a>(&'a self, sets: &'a [Prepared], joints: &'a Joints, unit: Option<f64>) -> Task<'a> {
+    fn task<'a>(&'a self, sets: &'a [Prepared], joints: &'a Joints, unit: Option<f64>, hints: Hints) -> Task<'a> {
         let delays = sets.iter().map(|set| self.delays_of(set.name)).collect();
-        Task { sets, joints, unit, delays, cancel: &self.cancel }
+        Task { sets, joints, unit, delays, hints, cancel: &self.cancel }
     }
 }

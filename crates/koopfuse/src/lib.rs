@@ -2,7 +2,9 @@
 
 // Plain values, which every stage may use.
 mod comparison;
+mod doubt;
 mod error;
+mod hints;
 mod picture;
 mod score;
 mod spectrum;
@@ -23,12 +25,14 @@ mod prepare;
 
 pub use compare::study::Study;
 pub use comparison::{Comparison, JointLength, MethodErrors};
+pub use doubt::{Doubt, Doubts};
 pub use error::{Error, Reason, Refusal};
 pub use estimate::estimator::{Estimator, Row};
 pub use estimate::predict::Estimate;
 pub use estimate::route::Route;
 pub use estimate::smoother::Smoother;
 pub use fusion::Fusion;
+pub use hints::Dynamics;
 pub use koopfuse_data::{Block, Recording, RowSource};
 pub use model::Model;
 pub use picture::{SetPicture, Trace};

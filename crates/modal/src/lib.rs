@@ -18,4 +18,4 @@ pub use link::{Accuracy, Errors};
 pub use model::Model;
 pub use run::{Joint, Run};
 pub use spectrum::{Eigenvalue, Kind, Mode, Pole, Power};
-pub use track::{Reading, Tracker};
+pub use track::{Doubt, Reading, Tracker};

@@ -109,7 +109,7 @@ pub(crate) fn state(parts: &mut Parts, samples: &Samples) -> Outlook {
     own.limits = typical.iter().map(|typical| typical * useful.min(TRUSTED_SDS.powi(2))).collect();
 
     let trusted: Vec<usize> = (0..count)
-        .filter(|&probe| own.trusts(positions[probe], variances.column(probe).as_slice()))
+        .filter(|&probe| own.doubt(positions[probe], variances.column(probe).as_slice()).is_none())
         .collect();
     let expected = if 2 * trusted.len() >= count {
         variances.select_columns(&trusted).column_mean()

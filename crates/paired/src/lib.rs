@@ -20,3 +20,4 @@ pub use fit::{FEWEST_PERIODS, Fit, HeldOut, fit};
 pub use model::Model;
 pub use series::{Joint, Series};
 pub use tracker::{Reading, Tracker};
+pub use uncertainty::Doubt;

@@ -2,6 +2,7 @@
 
 use crate::model::{Model, Scratch};
 use crate::prior::Conditional;
+use crate::uncertainty::Doubt;
 
 /// The draws of the missing delays that show what they add to the variance. Eight give an sd that is good to a quarter.
 const DRAWS: usize = 8;
@@ -33,6 +34,8 @@ pub struct Reading<'a> {
     pub variances: &'a [f64],
     /// Whether the history is like those that were learnt from, and whole enough for the stated error to hold.
     pub trusted: bool,
+    /// Why not, if it isn't trusted.
+    pub doubt: Option<Doubt>,
 }
 
 /// One channel's latest values. When it is full, its older half is dropped.
@@ -134,7 +137,7 @@ impl Tracker {
         if self.delays.iter().all(|delay| delay.is_nan()) {
             self.values.fill(f64::NAN);
             self.variances.fill(f64::NAN);
-            return Reading { values: &self.values, variances: &self.variances, trusted: false };
+            return self.reading(Some(Doubt::Empty));
         }
         let missing = self.conditional.fill(&parts.prior, &mut self.delays);
         let at = parts.estimate(&self.delays, &mut self.scratch, &mut self.values);
@@ -149,10 +152,12 @@ impl Tracker {
                 *variance += (other - value).powi(2) / DRAWS as f64;
             }
         }
-        Reading {
-            values: &self.values,
-            variances: &self.variances,
-            trusted: parts.uncertainty.trusts(at, &self.variances),
-        }
+        // A history with holes may look novel only because of what stands in for them.
+        let doubt = parts.uncertainty.doubt(at, &self.variances);
+        self.reading(doubt.map(|doubt| if 2 * missing > self.delays.len() { Doubt::Vague } else { doubt }))
+    }
+
+    fn reading(&self, doubt: Option<Doubt>) -> Reading<'_> {
+        Reading { values: &self.values, variances: &self.variances, trusted: doubt.is_none(), doubt }
     }
 }

@@ -10,6 +10,18 @@ const LEAST_SIZE: f64 = 0.2;
 /// No row is trusted that is more novel than this, in the source's spread.
 const MOST_NOVELTY: f64 = 0.3;
 
+/// Why a row is not trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Doubt {
+    /// The whole history is empty.
+    Empty,
+    /// The history is unlike any in the joint rows.
+    Novel,
+    /// Too much of the history is missing, or the regression is poor.
+    Vague,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Uncertainty {
     /// Each target's variance on a row like the joint ones.
@@ -60,8 +72,9 @@ impl Uncertainty {
         }
     }
 
-    pub fn trusts(&self, at: Position, variances: &[f64]) -> bool {
-        self.novelty(at) <= MOST_NOVELTY
-            && variances.iter().zip(&self.limits).all(|(own, limit)| own <= limit)
+    pub fn doubt(&self, at: Position, variances: &[f64]) -> Option<Doubt> {
+        let is_narrow = variances.iter().zip(&self.limits).all(|(own, limit)| own <= limit);
+        let is_trusted = is_narrow && self.novelty(at) <= MOST_NOVELTY;
+        (!is_trusted).then_some(if self.excess(at) > 0.0 { Doubt::Novel } else { Doubt::Vague })
     }
 }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use koopfuse::{Error, Fusion, Method};
-use koopfuse_data::Moment;
+use koopfuse::{Dynamics, Error, Fusion, Method};
+use koopfuse_data::{Interval, Moment};
 
 use super::report::write_page;
 use crate::console::{self, with_progress};
@@ -54,6 +54,12 @@ pub(crate) struct Sets {
     /// How to find the coordinates
     #[arg(long, default_value = "auto")]
     method: MethodName,
+    /// A rough period, such as 0.3 or 20ms, if the one that is found is wrong
+    #[arg(long, value_name = "T", value_parser = reading::interval)]
+    period: Option<Interval>,
+    /// The kind of motion, if the one that is found is wrong
+    #[arg(long, value_name = "KIND")]
+    dynamics: Option<DynamicsName>,
     /// How many earlier samples go with each row [default: chosen from the data]
     #[arg(long, value_name = "NAME=COUNT",
         value_parser = reading::scoped(|text| text.parse::<usize>().map_err(|_| "expected a whole number".to_owned())))]
@@ -62,12 +68,28 @@ pub(crate) struct Sets {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum MethodName {
-    /// The best that there is
+    /// The dynamics, corrected by regression as far as the joint rows support
     Auto,
     /// The published procedure and nothing more; it needs data without noise
     Paper,
-    /// A fit over whole trajectories, with eigenvalues shared between the sets
+    /// The dynamics alone: a fit over whole trajectories, with eigenvalues shared between the sets
     Refined,
+    /// Regression on the joint rows alone; it needs a few periods of them, and gives no forecast
+    Paired,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum DynamicsName {
+    /// Oscillations that neither grow nor decay
+    Steady,
+    /// An approach to a limit cycle
+    Cycle,
+    /// Oscillations that die out
+    Ringdown,
+    /// Decay without oscillation
+    Relaxation,
+    /// Oscillations that random forcing keeps going
+    Driven,
 }
 
 impl Sets {
@@ -80,7 +102,23 @@ impl Sets {
                 MethodName::Auto => Method::Auto,
                 MethodName::Paper => Method::Paper,
                 MethodName::Refined => Method::Refined,
+                MethodName::Paired => Method::Paired,
             });
+        if let Some(Interval { value, seconds_per_unit, .. }) = self.period {
+            fusion = match seconds_per_unit {
+                Some(unit) => fusion.period_in_seconds(value * unit),
+                None => fusion.period(value),
+            };
+        }
+        if let Some(name) = self.dynamics {
+            fusion = fusion.dynamics(match name {
+                DynamicsName::Steady => Dynamics::Steady,
+                DynamicsName::Cycle => Dynamics::Cycle,
+                DynamicsName::Ringdown => Dynamics::RingDown,
+                DynamicsName::Relaxation => Dynamics::Relaxation,
+                DynamicsName::Driven => Dynamics::Driven,
+            });
+        }
         for name in names {
             if let Some(delays) = reading::pick(&self.delays, &[name], true) {
                 fusion = fusion.delays(name, delays);

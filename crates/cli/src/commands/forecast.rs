@@ -6,7 +6,7 @@ use koopfuse_data::{Interval, RowSource};
 use crate::failure::{Result, usage};
 use crate::output::{TableOutput, write_to};
 use crate::reading::{self, Reading, read_table};
-use crate::route::{EstimateWriter, RouteArgs};
+use crate::route::{EstimateWriter, Extras, RouteArgs};
 
 /// Continue past a recording's last row
 ///
@@ -23,9 +23,8 @@ pub(crate) struct Forecast {
     horizon: Interval,
     #[command(flatten)]
     output: TableOutput,
-    /// Add a <channel>_sd column for each channel: its standard deviation
-    #[arg(long)]
-    sd: bool,
+    #[command(flatten)]
+    extras: Extras,
     #[command(flatten)]
     reading: Reading,
 }
@@ -45,24 +44,23 @@ impl Forecast {
                 ));
             }
         };
-        let route = route.with_sd(self.sd);
+        let route = route.with_sd(self.extras.sd);
         let estimate = route.forecast(&table.load()?, horizon)?;
         let width = estimate.channels.len();
         write_to(self.output.output.as_deref(), |output| {
             let implied = koopfuse_data::Clock::named("t");
             let clock = estimate.time.as_ref().map(|_| table.clock().unwrap_or(&implied));
-            let mut writer = EstimateWriter::new(output, form, clock, &route, self.sd)?;
+            let mut writer = EstimateWriter::new(output, form, clock, &route, self.extras)?;
             for (row, values) in estimate.values.chunks(width).enumerate() {
                 let sd = estimate
                     .sd
                     .as_ref()
-                    .filter(|_| self.sd)
                     .map_or(&[][..], |sd| &sd[row * width..][..width]);
                 writer.row(
                     estimate.time.as_ref().map(|time| time[row]),
                     values,
                     sd,
-                    estimate.trusted[row],
+                    estimate.why[row],
                 )?;
             }
             Ok(writer.finish()?)

@@ -1,16 +1,17 @@
 //! `koopfuse predict`.
 
+use std::collections::VecDeque;
 use std::io::{self, Write};
 
 use clap::Args;
-use koopfuse::{Estimator, Route};
+use koopfuse::{Estimator, Route, Row, Smoother};
 use koopfuse_data::{Clock, RowReader, RowSource};
 
 use crate::console;
-use crate::failure::Result;
+use crate::failure::{Result, usage};
 use crate::output::{Form, TableOutput, is_dash, write_to};
 use crate::reading::{Reading, STANDARD_INPUT, read_table};
-use crate::route::{EstimateWriter, RouteArgs};
+use crate::route::{EstimateWriter, Extras, RouteArgs};
 
 /// Estimate one sensor set from another
 ///
@@ -20,25 +21,34 @@ use crate::route::{EstimateWriter, RouteArgs};
 #[command(after_help = "\
 Examples:
   koopfuse predict model.kfuse --from probe --to camera today.csv -o estimate.csv
+  koopfuse predict model.kfuse --from probe --to camera today.csv --smooth --sd --why
   acquire | koopfuse predict model.kfuse --from probe,gauge --to camera --sd - | control")]
 pub(crate) struct Predict {
     #[command(flatten)]
     route: RouteArgs,
     #[command(flatten)]
     output: TableOutput,
-    /// Add a <channel>_sd column for each channel: its standard deviation
-    #[arg(long)]
-    sd: bool,
+    #[command(flatten)]
+    extras: Extras,
     /// Treat every row on its own, without its history
     #[arg(long)]
     pointwise: bool,
+    /// Use each row's later rows too; not for standard input
+    #[arg(long, conflicts_with = "pointwise")]
+    smooth: bool,
     #[command(flatten)]
     reading: Reading,
 }
 
+enum Timing {
+    AtOnce(Box<Estimator>),
+    /// With the time stamps of the rows that await their answers.
+    InHindsight(Box<Smoother>, VecDeque<Option<f64>>),
+}
+
 /// Turns rows of a table into rows of the output.
 struct Answers<'a> {
-    estimator: Estimator,
+    timing: Timing,
     /// Where each of the route's inputs stands in a row.
     columns: Vec<usize>,
     inputs: Vec<f64>,
@@ -51,21 +61,53 @@ impl Answers<'_> {
         self.inputs.clear();
         self.inputs.extend(self.columns.iter().map(|&column| row[column]));
         let stamp = time.filter(|time| time.is_finite()).map(|time| time * self.time_factor);
-        let estimate = self.estimator.push(stamp, &self.inputs)?;
-        Ok(self.writer.row(time, estimate.values, estimate.sd, estimate.trusted)?)
+        match &mut self.timing {
+            Timing::AtOnce(estimator) => {
+                let row = estimator.push(stamp, &self.inputs)?;
+                Ok(self.writer.row(time, row.values, row.sd, row.why)?)
+            }
+            Timing::InHindsight(smoother, waiting) => {
+                let mut written = Ok(());
+                waiting.push_back(time);
+                smoother.push(stamp, &self.inputs, belated(&mut self.writer, waiting, &mut written))?;
+                Ok(written?)
+            }
+        }
     }
 
-    /// Answers a line that couldn't be read. It leaves the history as it was.
-    fn pass_over(&mut self, time: Option<f64>) -> Result {
-        Ok(self.writer.empty_row(time)?)
+    fn finish(mut self) -> Result {
+        if let Timing::InHindsight(smoother, waiting) = &mut self.timing {
+            let mut written = Ok(());
+            smoother.finish(belated(&mut self.writer, waiting, &mut written));
+            written?;
+        }
+        Ok(self.writer.finish()?)
+    }
+}
+
+/// Writes each answer with the oldest stamp that waits, up to the first failure.
+fn belated(
+    writer: &mut EstimateWriter,
+    waiting: &mut VecDeque<Option<f64>>,
+    written: &mut io::Result<()>,
+) -> impl FnMut(Row) {
+    move |row| {
+        if written.is_ok() {
+            *written = writer.row(waiting.pop_front().flatten(), row.values, row.sd, row.why);
+        }
     }
 }
 
 impl Predict {
     pub fn run(self) -> Result {
+        if self.smooth && is_dash(&self.route.file) {
+            return usage(
+                "--smooth needs later rows, and standard input is answered as it arrives. Save the rows to a file, or leave --smooth out.",
+            );
+        }
         let form = self.output.prepare(&[&self.route.model, &self.route.file])?;
         let (route, options) = self.route.open(&self.reading, false)?;
-        let route = route.pointwise(self.pointwise).with_sd(self.sd);
+        let route = route.pointwise(self.pointwise).with_sd(self.extras.sd);
         if is_dash(&self.route.file) {
             let mut reader = RowReader::new(STANDARD_INPUT, io::stdin(), &options)?.forgiving();
             console::show_notes(reader.take_notes());
@@ -76,14 +118,15 @@ impl Predict {
                 while let Some(row) = reader.next_row(|| flushed = answers.writer.table.flush())? {
                     std::mem::replace(&mut flushed, Ok(()))?;
                     if row.is_garbled {
-                        answers.pass_over(row.time)?;
+                        // The history stays as it was.
+                        answers.writer.garbled_row(row.time)?;
                         console::show_notes(reader.take_notes());
                     } else {
                         answers.answer(row.time, row.values)?;
                     }
                 }
                 console::show_notes(reader.take_notes());
-                Ok(answers.writer.finish()?)
+                answers.finish()
             });
         }
 
@@ -93,7 +136,7 @@ impl Predict {
             let mut answers =
                 self.answers(&route, table.label(), table.channels(), table.clock(), output, form)?;
             table.try_for_each_row(|time, row| answers.answer(time, row))?;
-            Ok(answers.writer.finish()?)
+            answers.finish()
         })
     }
 
@@ -107,11 +150,14 @@ impl Predict {
         form: Form<'_>,
     ) -> Result<Answers<'a>> {
         Ok(Answers {
-            estimator: route.estimator(),
+            timing: match self.smooth {
+                true => Timing::InHindsight(Box::new(route.smoother()), VecDeque::new()),
+                false => Timing::AtOnce(Box::new(route.estimator())),
+            },
             columns: route.columns(label, channels)?,
             inputs: Vec::new(),
             time_factor: route.time_factor(clock.and_then(Clock::seconds_per_unit)),
-            writer: EstimateWriter::new(output, form, clock, route, self.sd)?,
+            writer: EstimateWriter::new(output, form, clock, route, self.extras)?,
         })
     }
 }

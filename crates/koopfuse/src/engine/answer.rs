@@ -1,5 +1,6 @@
 //! An engine's estimate of one row, and the errors to expect of it.
 
+use crate::doubt::Doubt;
 use crate::table::is_complete;
 
 /// One row's estimate of the target's scores. What a method doesn't know is empty.
@@ -9,15 +10,21 @@ pub(crate) struct Answer<'a> {
     pub covariance: &'a [f64],
     pub functions: &'a [f64],
     pub state: &'a [f64],
-    pub trusted: bool,
+    /// `None` if the row is trusted.
+    pub doubt: Option<Doubt>,
 }
 
 impl Answer<'_> {
-    pub const NONE: Self = Self { scores: &[], covariance: &[], functions: &[], state: &[], trusted: false };
+    pub const NONE: Self = Self { scores: &[], covariance: &[], functions: &[], state: &[], doubt: Some(Doubt::Empty) };
 
     /// The same, but untrusted if its row is unlike the recorded ones.
     pub fn doubted_unless(self, is_usual: bool) -> Self {
-        Self { trusted: self.trusted && is_usual, ..self }
+        let doubt = self.doubt.into_iter().chain((!is_usual).then_some(Doubt::Misfit)).min();
+        Self { doubt, ..self }
+    }
+
+    pub fn is_trusted(&self) -> bool {
+        self.doubt.is_none()
     }
 
     pub fn is_known(&self) -> bool {

@@ -11,6 +11,7 @@ use super::paired::{ENOUGH_PERIODS, Pair};
 use super::task::Task;
 use super::{modal, paired, paper, refined};
 use crate::error::{Halt, Result};
+use crate::hints::Dynamics;
 use crate::summary::{Method, Part};
 use crate::table::mean;
 
@@ -82,11 +83,15 @@ fn dynamics<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a
         characters.iter().filter(|own| own.needs_modes()).count(),
         characters.contains(&Character::Nonlinear),
     );
-    if needy == characters.len() {
+    let nonlinear =
+        || refined::fit(task).map(|(model, found)| Solution::new(task, Engine::Refined(model), found));
+    if !task.hints.is_empty() {
+        let is_worth_trying = needy > 0 || task.hints.dynamics == Some(Dynamics::Driven);
+        return as_described(task, nonlinear(), is_worth_trying.then(linear));
+    } else if needy == characters.len() {
         return linear();
     }
-    let nonlinear =
-        refined::fit(task).map(|(model, found)| Solution::new(task, Engine::Refined(model), found));
+    let nonlinear = nonlinear();
     let is_worth_trying = match &nonlinear {
         Ok(_) => needy > 0,
         Err(Halt::Unsupported(Obstacle { cause, .. })) => {
@@ -105,6 +110,24 @@ fn dynamics<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a
         // A set of a few modes that the nonlinear fit refused is no place for a rough linear model.
         (Err(_), Ok(linear)) if needy > 0 || linear.log_error() < ROUGH.ln() => Ok(linear),
         (nonlinear, _) => nonlinear,
+    }
+}
+
+/// The nonlinear fit looked only for what the user described. The linear one serves if it found that too, and does better.
+fn as_described<'a>(
+    task: &Task,
+    nonlinear: Outcome<Solution<'a>>,
+    linear: Option<Outcome<Solution<'a>>>,
+) -> Outcome<Solution<'a>> {
+    match linear {
+        Some(Err(Halt::Error(error))) => Err(error.into()),
+        Some(Ok(linear))
+            if task.hints.admit(&linear.findings.coordinates, linear.engine.is_driven())
+                && !nonlinear.as_ref().is_ok_and(|other| other.log_error() <= linear.log_error()) =>
+        {
+            Ok(linear)
+        }
+        _ => nonlinear,
     }
 }
 
@@ -146,7 +169,8 @@ pub(crate) fn spectrum<'a>(
     }
     let full = in_full()?;
     let (modes, is_best) = modal::spectrum(&full)?;
-    if is_best {
+    let is_asked_for = task.hints.dynamics == Some(Dynamics::Driven);
+    if (is_best || is_asked_for) && task.hints.admit(&modes.coordinates, modes.linear.is_driven) {
         return Ok((full, modes));
     }
     let mut found = refined::spectrum(task)?;

@@ -48,7 +48,7 @@ impl Misses {
                     misses.extend(
                         answer.scores.iter().zip(target.rows.row(row)).map(|(found, truth)| found - truth),
                     );
-                    trusted.push(answer.trusted);
+                    trusted.push(answer.is_trusted());
                 }
             };
             filter.reset();

@@ -86,11 +86,14 @@ impl Filter {
     /// Estimates each row of a block from all of them, as far as the method can, and from no earlier ones.
     pub fn smooth(&mut self, times: &[f64], rows: &[f64], mut visit: impl FnMut(Answer)) {
         self.reset();
-        if let Filter::Modal(stream) = self {
-            return stream.smooth(times, rows, visit);
+        match self {
+            Filter::Paper(stream) => {
+                let rows = rows.chunks_exact((rows.len() / times.len().max(1)).max(1));
+                times.iter().zip(rows).for_each(|(&time, row)| visit(stream.push(Some(time), row)));
+            }
+            Filter::Refined(tracker) => tracker.smooth(times, rows, |reading| visit(reading.into())),
+            Filter::Modal(stream) => stream.smooth(times, rows, visit),
         }
-        let rows = rows.chunks_exact((rows.len() / times.len().max(1)).max(1));
-        times.iter().zip(rows).for_each(|(&time, row)| visit(self.push(Some(time), row)));
     }
 
     pub fn reset(&mut self) {

@@ -10,6 +10,7 @@ use super::answer::{Accuracy, Answer, Errors};
 use super::findings::{Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, SetFindings};
 use super::residual::ResidualRegression;
 use super::task::Task;
+use crate::doubt::Doubt;
 use crate::error::Halt;
 use crate::prepare::set::Prepared;
 use crate::spectrum::{Coordinate, Kind, Pole, Power, Rate};
@@ -190,8 +191,16 @@ impl Polar {
         for (value, (place, part)) in self.state.iter_mut().zip(&self.axes) {
             *value = part(Complex64::new(reading.state[2 * place], reading.state[2 * place + 1]));
         }
-        let modal::Reading { values, covariance, functions, trusted, .. } = reading;
-        Answer { scores: values, covariance, functions, state: &self.state, trusted }
+        let modal::Reading { values, covariance, functions, doubt, .. } = reading;
+        let doubt = doubt.map(|doubt| match doubt {
+            modal::Doubt::Empty => Doubt::Empty,
+            modal::Doubt::Silent => Doubt::Silent,
+            modal::Doubt::Vague => Doubt::Vague,
+            modal::Doubt::Route => Doubt::Route,
+            // The list may grow. Whatever else is wrong with a row, it doesn't fit the model.
+            _ => Doubt::Misfit,
+        });
+        Answer { scores: values, covariance, functions, state: &self.state, doubt }
     }
 }
 

@@ -10,6 +10,7 @@ use super::answer::{Accuracy, Answer, Errors};
 use super::findings::{Cause, Eigenvalues, Findings, Fitted, Note, Obstacle, Outcome, SetFindings};
 use super::residual::ResidualRegression;
 use super::task::Task;
+use crate::doubt::Doubt;
 use crate::error::Halt;
 use crate::prepare::joint::Group;
 use crate::prepare::set::Prepared;
@@ -304,7 +305,7 @@ impl Stream {
                 .zip(&self.own)
                 .for_each(|(mean, own)| *mean += (own - *mean) * weight / total);
         }
-        Answer { scores: &self.mean, covariance: &[], functions: &[], state: &[], trusted }
+        Answer { scores: &self.mean, doubt: (!trusted).then_some(Doubt::Outside), ..Answer::NONE }
     }
 
     pub fn reset(&mut self) {

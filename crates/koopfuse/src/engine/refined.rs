@@ -9,6 +9,8 @@ use super::answer::{Accuracy, Answer, Errors};
 use super::findings::{Cause, Eigenvalues, Findings, Fitted, Note, Obstacle, Outcome, SetFindings};
 use super::residual_fit::regress;
 use super::task::Task;
+use crate::doubt::Doubt;
+use crate::hints::{Dynamics, Hints};
 use crate::error::{Halt, Result};
 use crate::prepare::set::Prepared;
 use crate::spectrum::{Coordinate, Kind, Rate};
@@ -23,8 +25,21 @@ fn runs(set: &Prepared) -> Outcome<Vec<refine::Run>> {
     set.series().map(run).collect()
 }
 
+fn settings(Hints { period, dynamics }: Hints) -> refine::Settings {
+    let settings = period.into_iter().fold(refine::Settings::new(), refine::Settings::period);
+    dynamics.map_or(settings, |dynamics| {
+        settings.dynamics(match dynamics {
+            Dynamics::Steady => refine::Dynamics::Steady,
+            Dynamics::Cycle => refine::Dynamics::Cycle,
+            Dynamics::RingDown => refine::Dynamics::RingDown,
+            Dynamics::Relaxation => refine::Dynamics::Relaxation,
+            Dynamics::Driven => refine::Dynamics::Driven,
+        })
+    })
+}
+
 pub(super) fn spectrum(task: &Task) -> Outcome<Eigenvalues> {
-    Ok(eigenvalues(&refine::spectrum(&runs(&task.sets[0])?)))
+    Ok(eigenvalues(&settings(task.hints).spectrum(&runs(&task.sets[0])?)))
 }
 
 pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(refine::Model, Findings<'a>)> {
@@ -35,11 +50,10 @@ pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(refine::Model, Findings<'a>)>
         .iter()
         .map(|group| group.iter().map(|(set, rows)| Ok((*set, run(rows)?))).collect());
     let joints = joints.collect::<Outcome<Vec<refine::Joint>>>()?;
-    let fit = refine::fit(&sets, &joints, &|| task.cancel.load(Ordering::Relaxed)).map_err(obstacle)?;
+    let fit = settings(task.hints).fit(&sets, &joints, &|| task.cancel.load(Ordering::Relaxed)).map_err(obstacle)?;
 
     let mut notes: Vec<Note> = fit.warnings.iter().cloned().map(Note::Refined).collect();
-    let delayed: Vec<usize> = (0..sets.len()).filter(|&set| task.delays[set].is_some()).collect();
-    notes.extend((!delayed.is_empty()).then_some(Note::IdleDelays(delayed)));
+    notes.extend(task.idle_delays().map(Note::IdleDelays));
     let findings = Findings {
         method: Method::Refined,
         coordinates: fit.model.coordinates().iter().map(coordinate).collect(),
@@ -110,8 +124,20 @@ fn obstacle(error: refine::Error) -> Halt<Obstacle> {
 
 impl<'a> From<refine::Reading<'a>> for Answer<'a> {
     fn from(
-        refine::Reading { values, covariance, functions, state, trusted, .. }: refine::Reading<'a>,
+        refine::Reading { values, covariance, functions, state, doubt, .. }: refine::Reading<'a>,
     ) -> Self {
-        Answer { scores: values, covariance, functions, state, trusted }
+        let doubt = doubt.map(|doubt| match doubt {
+            refine::Doubt::Empty => Doubt::Empty,
+            refine::Doubt::Silent => Doubt::Silent,
+            refine::Doubt::Gain => Doubt::Gain,
+            refine::Doubt::Speed => Doubt::Speed,
+            refine::Doubt::Ambiguous => Doubt::Ambiguous,
+            refine::Doubt::Vague => Doubt::Vague,
+            refine::Doubt::Outside => Doubt::Outside,
+            refine::Doubt::Route => Doubt::Route,
+            // The list may grow. Whatever else is wrong with a row, it doesn't fit the model.
+            _ => Doubt::Misfit,
+        });
+        Answer { scores: values, covariance, functions, state, doubt }
     }
 }

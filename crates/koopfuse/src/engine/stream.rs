@@ -7,6 +7,7 @@ use koopfuse_paired as paired;
 use super::answer::Answer;
 use super::dynamics::{Engine, Filter};
 use super::link::{Blend, Link, Regression};
+use crate::doubt::Doubt;
 use crate::table::is_complete;
 
 #[derive(Clone)]
@@ -38,7 +39,7 @@ struct Regressed<'a> {
     regression: &'a Regression,
     values: &'a [f64],
     variances: &'a [f64],
-    trusted: bool,
+    doubt: Option<paired::Doubt>,
 }
 
 /// Averages the sources' estimates by their inverse variances.
@@ -49,9 +50,9 @@ struct Mixer {
     scores: Vec<f64>,
     precisions: Vec<f64>,
     covariance: Vec<f64>,
-    /// How many estimates the row has had, and whether any of them was trusted.
+    /// How many estimates the row has had, and the first one's doubt unless any of them was trusted.
     count: f64,
-    trusted: bool,
+    doubt: Option<Doubt>,
 }
 
 impl Stream {
@@ -88,7 +89,7 @@ impl Stream {
         let (scores, precisions, covariance) =
             (zeros(widths[to]), zeros(widths[to]), zeros(widths[to].pow(2)));
         let mixer =
-            Mixer { unexplained, has_covariance, scores, precisions, covariance, count: 0.0, trusted: false };
+            Mixer { unexplained, has_covariance, scores, precisions, covariance, count: 0.0, doubt: None };
         Self { filter, sources, mixer }
     }
 
@@ -105,8 +106,8 @@ impl Stream {
             else {
                 continue;
             };
-            let paired::Reading { values, variances, trusted, .. } = tracker.push(time, &scores[*column..]);
-            self.mixer.add(&dynamics, Regressed { regression, values, variances, trusted });
+            let paired::Reading { values, variances, doubt, .. } = tracker.push(time, &scores[*column..]);
+            self.mixer.add(&dynamics, Regressed { regression, values, variances, doubt });
         }
         self.mixer.finish(dynamics)
     }
@@ -144,7 +145,7 @@ impl Stream {
             let (mut numbers, mut flags) = (Vec::new(), Vec::new());
             tracker.smooth(times, &own, |reading| {
                 numbers.extend(reading.values.iter().chain(reading.variances));
-                flags.push(reading.trusted);
+                flags.push(reading.doubt);
             });
             found.push((&*regression, numbers, flags));
         }
@@ -157,7 +158,7 @@ impl Stream {
                 for (regression, numbers, flags) in &found {
                     let (values, variances) = numbers[2 * row * outputs..][..2 * outputs].split_at(outputs);
                     self.mixer
-                        .add(&dynamics, Regressed { regression, values, variances, trusted: flags[row] });
+                        .add(&dynamics, Regressed { regression, values, variances, doubt: flags[row] });
                 }
                 visit(row, self.mixer.finish(dynamics));
             }
@@ -171,17 +172,24 @@ impl Stream {
 
 impl Mixer {
     fn begin(&mut self) {
-        (self.count, self.trusted) = (0.0, false);
+        self.count = 0.0;
         self.scores.fill(0.0);
         self.precisions.fill(0.0);
     }
 
-    fn add(&mut self, dynamics: &Answer, Regressed { regression, values, variances, trusted }: Regressed) {
+    fn add(&mut self, dynamics: &Answer, Regressed { regression, values, variances, doubt }: Regressed) {
         if !is_complete(values) {
             return;
         }
+        // A regression can't see that a source has failed, since it may still read as it does at rest.
+        let fault = dynamics.doubt.filter(|doubt| matches!(doubt, Doubt::Silent | Doubt::Gain));
+        let doubt = fault.or(doubt.map(|doubt| match doubt {
+            paired::Doubt::Empty => Doubt::Empty,
+            paired::Doubt::Vague => Doubt::Vague,
+            _ => Doubt::Outside,
+        }));
         // Dynamics that have lost their way leave the row to a regression that hasn't.
-        let has_dynamics = dynamics.is_known() && (dynamics.trusted || !trusted);
+        let has_dynamics = dynamics.is_known() && (dynamics.is_trusted() || doubt.is_some());
         let (mut total, mut share) = (0.0, 0.0);
         for (score, (&value, &variance)) in values.iter().zip(variances).enumerate() {
             let (weight, value, variance) = match regression.blends.get(score).filter(|_| has_dynamics) {
@@ -198,9 +206,11 @@ impl Mixer {
             self.precisions[score] += precision;
             (total, share) = (total + variance, share + weight / values.len() as f64);
         }
-        let is_backed =
-            if has_dynamics && !regression.blends.is_empty() { dynamics.trusted } else { trusted };
-        self.trusted |= is_backed && total <= regression.limit || trusted && share >= 0.5;
+        let backing = if has_dynamics && !regression.blends.is_empty() { dynamics.doubt } else { doubt };
+        // The regression's variance grows with the row's distance from the joint rows.
+        let too_wide = (total > regression.limit).then(|| doubt.unwrap_or(Doubt::Vague));
+        let own = backing.or(too_wide).filter(|_| doubt.is_some() || share < 0.5);
+        self.doubt = if self.count == 0.0 { own } else { own.and(self.doubt) };
         self.count += 1.0;
     }
 
@@ -229,6 +239,6 @@ impl Mixer {
         }
         let covariance = if self.has_covariance { &self.covariance[..] } else { &[] };
         let functions = if dynamics.is_known() { dynamics.functions } else { &[] };
-        Answer { scores: &self.scores, covariance, functions, trusted: self.trusted, ..dynamics }
+        Answer { scores: &self.scores, covariance, functions, doubt: self.doubt, ..dynamics }
     }
 }

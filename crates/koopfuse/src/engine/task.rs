@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
+use crate::hints::Hints;
 use crate::prepare::joint::Joints;
 use crate::prepare::set::Prepared;
 
@@ -13,6 +14,7 @@ pub(crate) struct Task<'a> {
     pub unit: Option<f64>,
     /// Those that the user asked for.
     pub delays: Vec<Option<usize>>,
+    pub hints: Hints,
     pub cancel: &'a AtomicBool,
 }
 

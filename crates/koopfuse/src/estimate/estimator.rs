@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::route::Route;
 use crate::contents::Sensor;
+use crate::doubt::Doubt;
 use crate::engine::answer::Answer;
 use crate::engine::stream::Stream;
 use crate::error::{Result, input};
@@ -32,6 +33,14 @@ pub struct Row<'a> {
     pub sd: &'a [f64],
     /// Whether the measurement was like those in training, and fitted one state only.
     pub trusted: bool,
+    /// Why not, if it isn't trusted.
+    pub why: Option<Doubt>,
+}
+
+impl<'a> Row<'a> {
+    fn new(values: &'a [f64], sd: &'a [f64], why: Option<Doubt>) -> Self {
+        Self { values, sd, trusted: why.is_none(), why }
+    }
 }
 
 #[derive(Clone)]
@@ -63,7 +72,7 @@ impl Output {
             self.values.fill(f64::NAN);
             self.sd.fill(f64::NAN);
         }
-        Row { values: &self.values, sd: &self.sd, trusted: answer.trusted && is_known }
+        Row::new(&self.values, &self.sd, if is_known { answer.doubt } else { Some(Doubt::Empty) })
     }
 }
 
@@ -154,7 +163,7 @@ impl Estimator {
     pub(crate) fn locate(&mut self, time: Option<f64>, row: &[f64]) -> Result<(&[f64], Row<'_>)> {
         let (time, is_usual) = self.take(time, row)?;
         let answer = self.stream.push(time, &self.scores);
-        Ok((&self.scores, Row { values: answer.state, sd: &[], trusted: answer.trusted && is_usual }))
+        Ok((&self.scores, Row::new(answer.state, &[], answer.doubted_unless(is_usual).doubt)))
     }
 
     /// Scores a row. Returns its time since the history began, and whether it is like the recorded rows.

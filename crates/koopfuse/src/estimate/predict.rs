@@ -4,6 +4,7 @@ use koopfuse_data::Recording;
 
 use super::estimator::Row;
 use super::route::Route;
+use crate::doubt::{Doubt, Doubts};
 use crate::engine::dynamics::Engine;
 use crate::error::{Result, input};
 use crate::table::{Table, is_complete, steps, typical_step};
@@ -25,17 +26,25 @@ pub struct Estimate {
     pub sd: Option<Vec<f64>>,
     /// For each row, whether the measurement was like those in training, and fitted one state only.
     pub trusted: Vec<bool>,
+    /// For each row that isn't trusted, why not.
+    pub why: Vec<Option<Doubt>>,
 }
 
 impl Estimate {
+    /// How many rows are doubted, why, and what to do about it. `None` if they are as few as on an ordinary day.
+    pub fn warning(&self) -> Option<String> {
+        self.why.iter().copied().collect::<Doubts>().warning()
+    }
+
     fn new(channels: Vec<String>, time: Option<Vec<f64>>, has_sd: bool) -> Self {
-        Self { channels, time, values: Vec::new(), sd: has_sd.then(Vec::new), trusted: Vec::new() }
+        Self { channels, time, values: Vec::new(), sd: has_sd.then(Vec::new), trusted: Vec::new(), why: Vec::new() }
     }
 
     fn push(&mut self, row: Row<'_>) {
         self.values.extend_from_slice(row.values);
         self.sd.iter_mut().for_each(|sd| sd.extend_from_slice(row.sd));
         self.trusted.push(row.trusted);
+        self.why.push(row.why);
     }
 }
 
@@ -111,7 +120,10 @@ impl Route {
             estimate.values = engine.states(self.to, &scores).concat();
         }
         let states = estimate.values.chunks_exact(estimate.channels.len().max(1));
-        estimate.trusted.iter_mut().zip(states).for_each(|(trusted, state)| *trusted &= is_complete(state));
+        for (row, _) in states.enumerate().filter(|(_, state)| !is_complete(state)) {
+            estimate.trusted[row] = false;
+            estimate.why[row].get_or_insert(Doubt::Vague);
+        }
         Ok(estimate)
     }
 

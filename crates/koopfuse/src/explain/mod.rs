@@ -1,6 +1,7 @@
 //! All the words: summaries, warnings, refusals, verdicts, and the labels of pictures.
 
 mod comparison;
+mod doubt;
 mod dynamics;
 mod modal;
 pub(crate) mod notes;

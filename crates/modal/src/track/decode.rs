@@ -11,6 +11,22 @@ const UNSETTLED: f64 = 3.0;
 /// A correction with more than this many times its mean square in the joint rows is an extrapolation, and fades out.
 const FAMILIAR: f64 = 25.0;
 
+/// Why a row is not trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Doubt {
+    /// No row has had a value yet.
+    Empty,
+    /// The source fell silent faster than its modes can.
+    Silent,
+    /// The row, or those shortly before it, follow none of the modes.
+    Misfit,
+    /// The route is too poor for any row to be of use.
+    Route,
+    /// The modes' amplitudes are known too roughly.
+    Vague,
+}
+
 /// One estimate of the target.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -26,6 +42,8 @@ pub struct Reading<'a> {
     pub state: &'a [f64],
     /// Whether the rows agree with the model, and fix the target about as well as the route's stated error says.
     pub trusted: bool,
+    /// Why not, if it isn't trusted.
+    pub doubt: Option<Doubt>,
 }
 
 /// What a reading is made from.
@@ -38,7 +56,7 @@ pub(crate) struct Belief<'a> {
     pub strength: f64,
     pub is_smoothed: bool,
     pub is_known: bool,
-    pub is_consistent: bool,
+    pub doubt: Option<Doubt>,
     pub has_history: bool,
 }
 
@@ -123,12 +141,18 @@ impl Decoder {
             POOR.min(UNSETTLED * stated.pooled).powi(2) * target.variance * belief.strength.max(1.0);
         // On a route that is poor as a whole, a quiet stretch is no better known than a loud one.
         let is_useful = target.misfit.trace() <= POOR * POOR * target.variance;
+        let doubt = (!belief.is_known)
+            .then_some(Doubt::Empty)
+            .or(belief.doubt)
+            .or((!is_useful).then_some(Doubt::Route))
+            .or(if variance <= allowed { None } else { Some(Doubt::Vague) });
         Reading {
             values: &self.values,
             covariance: if self.with_covariance { &self.covariance } else { &[] },
             functions: &self.functions,
             state: &self.state,
-            trusted: belief.is_known && belief.is_consistent && is_useful && variance <= allowed,
+            trusted: doubt.is_none(),
+            doubt,
         }
     }
 }

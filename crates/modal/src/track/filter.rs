@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
+use super::decode::Doubt;
 use super::monitor::Monitor;
 use super::system::System;
 use crate::algebra::{Matrix, accumulate, assign, column, turn, turn_covariance, view};
@@ -145,6 +146,12 @@ impl Filter {
         }
         self.observe(system, row, is_same && is_continued);
         is_continued
+    }
+
+    /// What the rows so far say against the model.
+    pub fn doubt(&self, system: &System) -> Option<Doubt> {
+        let misfits = self.surprised || !self.monitor.is_consistent(system);
+        self.monitor.is_silent.then_some(Doubt::Silent).or(misfits.then_some(Doubt::Misfit))
     }
 
     fn advance(&mut self, system: &System, span: f64) {

@@ -9,7 +9,7 @@ mod system;
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use decode::Reading;
+pub use decode::{Doubt, Reading};
 use decode::{Belief, Decoder};
 pub(crate) use filter::Filter;
 pub(crate) use smooth::{Knowledge, smooth};
@@ -99,7 +99,7 @@ impl Tracker {
             strength: filter.monitor.strength,
             is_smoothed: false,
             is_known: filter.is_started,
-            is_consistent: !filter.surprised && filter.monitor.is_consistent(system),
+            doubt: filter.doubt(system),
             has_history: time.is_some(),
         };
         self.decoder.read(system, belief)
@@ -137,7 +137,7 @@ impl Tracker {
                 strength: known.strength,
                 is_smoothed: true,
                 is_known: known.is_known,
-                is_consistent: known.is_consistent,
+                doubt: known.doubt,
                 has_history: true,
             };
             each(row, self.decoder.read(system, belief));

@@ -35,7 +35,7 @@ pub(crate) struct Monitor {
     rows: f64,
     /// The strength before the last surprise, for as long as that matters, and whether the signal is now far below it.
     before_surprise: f64,
-    is_silent: bool,
+    pub is_silent: bool,
     /// The highest recent strength of the channels themselves.
     peak: f64,
 }
@@ -102,6 +102,6 @@ impl Monitor {
     pub fn is_consistent(&self, system: &System) -> bool {
         let allowed =
             ALIEN * system.innovation * self.strength.max(1.0) + HARMLESS * self.strength * system.power;
-        self.missed <= allowed && !self.is_silent
+        self.missed <= allowed
     }
 }

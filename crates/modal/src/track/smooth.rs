@@ -5,6 +5,7 @@ use std::rc::Rc;
 use koopfuse_linalg::{add_product, add_transposed_product, gram, product};
 use num_complex::Complex64;
 
+use super::decode::Doubt;
 use super::filter::{Filter, Gain};
 use super::system::System;
 use crate::algebra::{Matrix, accumulate, assign, column, congruent, turn, turn_covariance, view};
@@ -24,7 +25,7 @@ pub(crate) struct Knowledge {
     pub covariance: Rc<Matrix>,
     pub scale: f64,
     pub strength: f64,
-    pub is_consistent: bool,
+    pub doubt: Option<Doubt>,
     /// Whether this row or another of its run had a cell.
     pub is_known: bool,
     white: Vec<f64>,
@@ -58,7 +59,7 @@ pub(crate) fn smooth(
                 covariance: unknown.clone(),
                 scale: filter.monitor.scale,
                 strength: filter.monitor.strength,
-                is_consistent: !filter.surprised && filter.monitor.is_consistent(system),
+                doubt: filter.doubt(system),
                 is_known: filter.is_started,
                 white: filter.white.clone(),
                 factors: is_continued.then(|| filter.factors.clone()),
