@@ -74,14 +74,46 @@ pub(crate) fn end_progress() {
     }
 }
 
-/// Puts the name of each new span on the spinner.
-struct Stages;
+/// Puts the latest span that is still open on the spinner.
+#[derive(Default)]
+struct Stages(Mutex<Vec<(span::Id, &'static str)>>);
+
+impl Stages {
+    fn change(&self, change: impl FnOnce(&mut Vec<(span::Id, &'static str)>)) {
+        let mut open = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        change(&mut open);
+        if let Some(spinner) = spinner().as_ref() {
+            spinner.set_message(open.last().map_or("", |(_, name)| in_words(name)));
+        }
+    }
+}
 
 impl<S: Subscriber> Layer<S> for Stages {
-    fn on_new_span(&self, attributes: &span::Attributes<'_>, _: &span::Id, _: Context<'_, S>) {
-        if let Some(spinner) = spinner().as_ref() {
-            spinner.set_message(attributes.metadata().name().replace('_', " "));
-        }
+    fn on_new_span(&self, attributes: &span::Attributes<'_>, id: &span::Id, _: Context<'_, S>) {
+        self.change(|open| open.push((id.clone(), attributes.metadata().name())));
+    }
+
+    fn on_close(&self, id: span::Id, _: Context<'_, S>) {
+        self.change(|open| open.retain(|(own, _)| *own != id));
+    }
+}
+
+/// A stage as a user would put it. One that isn't listed goes by its span's name.
+fn in_words(span: &'static str) -> &'static str {
+    match span {
+        "fit" | "spectra" | "compare" | "score" | "read" => "",
+        "survey" | "digest" => "reading the runs",
+        "compress" => "finding principal components",
+        "character" | "discover" => "looking for each set's dynamics",
+        "modes" => "looking for modes",
+        "every row" => "refining the modes on every row",
+        "register" | "tie" | "match" => "tying the sets together",
+        "joint fit" => "fitting the sets together",
+        "uncertainty" => "working out the error",
+        "regress" => "regressing every channel",
+        "correct" => "checking against the joint rows",
+        "regression" => "regressing on the joint rows",
+        other => other,
     }
 }
 
@@ -91,7 +123,7 @@ pub(crate) fn start_logging(verbose: u8) {
     let filter = match (verbose, std::env::var("RUST_LOG").ok().filter(|filter| !filter.is_empty())) {
         (0, None) => {
             if is_terminal {
-                let _ = tracing_subscriber::registry().with(LevelFilter::INFO).with(Stages).try_init();
+                let _ = tracing_subscriber::registry().with(LevelFilter::INFO).with(Stages::default()).try_init();
             }
             return;
         }

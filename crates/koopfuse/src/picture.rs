@@ -22,7 +22,7 @@ pub struct SetPicture {
     pub traces: Vec<Trace>,
 }
 
-/// Up to 600 rows of one channel in one run.
+/// Up to 600 rows of one channel in one run, or 2000 if the fit left some of the run out.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Trace {
@@ -34,8 +34,11 @@ pub struct Trace {
     pub time: Vec<f64>,
     /// What was measured.
     pub data: Vec<f64>,
-    /// What the model makes of it. Empty in a refusal and in a paired model.
+    /// What the model makes of it. Empty in a refusal and in a paired model, and NaN in rows that were left out.
     pub fit: Vec<f64>,
+    /// The spans of `time` that the fit left out, as it does a quiet lead-in, a hit or an artefact.
+    #[serde(default)]
+    pub left_out: Vec<[f64; 2]>,
 }
 
 impl SetPicture {

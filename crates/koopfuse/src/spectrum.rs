@@ -85,7 +85,7 @@ pub struct Spectrum {
     /// The unit of time in seconds, if the runs stated one. A frequency over this is in hertz.
     #[serde(default)]
     pub seconds_per_time_unit: Option<f64>,
-    /// The power spectrum, to draw. It is empty unless a linear model was tried, and is not serialised.
+    /// The power spectrum, to draw. It is empty for the published method and in files of format 1, and is not serialised.
     #[serde(skip)]
     pub power: Power,
     /// The linear model's poles at each order, to draw. They are not serialised.

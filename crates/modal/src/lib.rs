@@ -13,7 +13,7 @@ mod track;
 
 pub use error::{Cause, Error, Warning};
 pub use fuse::{Fit, fit, fit_spectra};
-pub use identify::{Character, MOST_CHANNELS, MOST_MODES, Spectrum, Summary, character, spectrum};
+pub use identify::{Character, MOST_CHANNELS, MOST_MODES, Spectrum, Summary, character, power, spectrum};
 pub use link::{Accuracy, Errors};
 pub use model::Model;
 pub use run::{Joint, Run};

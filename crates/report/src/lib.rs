@@ -2,6 +2,7 @@
 
 mod held_out;
 mod lengths;
+mod modes;
 mod page;
 mod sets;
 mod spectra;
@@ -24,6 +25,7 @@ pub fn model_page(model: &Model, score: Option<&Score>) -> String {
         sets::recordings(&mut page, pictures, sets::PAIRED);
     } else {
         spectra::section(&mut page, &spectra, &summary.coordinates, &unit);
+        modes::section(&mut page, &spectra);
         states::coordinates(&mut page, &summary.axes, pictures);
         sets::fit(&mut page, &summary.sets, pictures, &unit);
         states::coverage(&mut page, &summary.axes, pictures);
@@ -38,7 +40,9 @@ pub fn model_page(model: &Model, score: Option<&Score>) -> String {
 pub fn refusal_page(refusal: &Refusal) -> String {
     let mut page = Page::new();
     verdict::refused(&mut page, refusal);
-    spectra::section(&mut page, &refusal.spectra.iter().collect::<Vec<_>>(), &[], "");
+    let spectra: Vec<_> = refusal.spectra.iter().collect();
+    spectra::section(&mut page, &spectra, &[], "");
+    modes::section(&mut page, &spectra);
     sets::recordings(&mut page, &refusal.sets, sets::REFUSED);
     page.finish()
 }
@@ -50,6 +54,7 @@ pub fn spectrum_page(spectra: &[Spectrum]) -> String {
     let tone =
         if spectra.iter().any(|own| own.coordinates.is_empty()) { Tone::Doubtful } else { Tone::Sound };
     page.verdict(tone, "What the runs show", &found);
+    modes::section(&mut page, &spectra.iter().collect::<Vec<_>>());
     // Each set's rates are in its own unit of time.
     for alike in spectra.chunk_by(|a, b| a.seconds_per_time_unit == b.seconds_per_time_unit) {
         spectra::section(

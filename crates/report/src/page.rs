@@ -149,14 +149,14 @@ mod tests {
 
     use super::*;
 
-    /// A model's page has five tables, three lists, under twenty paragraphs and at most eight figures.
+    /// A model's page has six tables, three lists, under twenty paragraphs and at most eight figures.
     #[test]
     fn the_fullest_page_is_under_five_megabytes() {
         let text = "\"".repeat(100_000);
         let wave: Vec<f64> = (0..2000).map(|step| f64::from(step * step).sin()).collect();
         let panel = Panel::new(Axis::linear(""), Axis::linear("")).layer(Layer::line(&wave, &wave[1..]));
         let mut page = Page::new();
-        (0..5).for_each(|_| page.table(1, &[text.as_str(); 20], &vec![vec![text[..999].into(); 20]; 99]));
+        (0..6).for_each(|_| page.table(1, &[text.as_str(); 20], &vec![vec![text[..999].into(); 20]; 99]));
         (0..3).for_each(|_| page.list(&text, &vec![text.clone(); 99]));
         (0..20).for_each(|_| page.paragraph(&text));
         (0..8).for_each(|_| page.figure(&text, TALL, vec![panel.clone(); 99]));

@@ -27,7 +27,7 @@ pub(crate) fn fit(page: &mut Page, sets: &[SetSummary], pictures: &[SetPicture],
     let mut panels = Vec::new();
     for (set, trace) in traces(pictures) {
         let residual: Vec<f64> = trace.data.iter().zip(&trace.fit).map(|(data, fit)| data - fit).collect();
-        let both = signal(&trace.channel, unit)
+        let both = shaded(signal(&trace.channel, unit), trace)
             .title(title(set, trace))
             .layer(Layer::line(&trace.time, &trace.fit).colour(Colour::ORANGE).size(2.0).label("fit"))
             .layer(Layer::dots(&trace.time, &trace.data).size(0.9).label("data"));
@@ -36,10 +36,20 @@ pub(crate) fn fit(page: &mut Page, sets: &[SetSummary], pictures: &[SetPicture],
     }
     page.figure(
         "The fit should run through the data. What is left over should look like even noise: a wave or a trend in \
-         it is misfit, something that the coordinates don't describe, and matters if it is large beside the signal.",
+         it is misfit, something that the coordinates don't describe, and matters if it is large beside the signal. \
+         Rows on a grey ground were left out of the fit.",
         LOW,
         panels,
     );
+}
+
+/// Puts a grey ground under the stretches that were left out.
+fn shaded(panel: Panel, trace: &Trace) -> Panel {
+    let [low, high] = [f64::min, f64::max].map(|pick| [trace.data.iter().copied().fold(f64::NAN, pick); 2]);
+    trace.left_out.iter().enumerate().fold(panel, |panel, (place, span)| {
+        let band = Layer::band(span, &low, &high).colour(Colour::GREY);
+        panel.layer(if place == 0 { band.label("left out") } else { band })
+    })
 }
 
 pub(crate) fn recordings(page: &mut Page, pictures: &[SetPicture], how_to_read: &str) {

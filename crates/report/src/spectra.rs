@@ -16,7 +16,7 @@ pub(crate) fn section(page: &mut Page, spectra: &[&Spectrum], shared: &[Coordina
     if spectra.is_empty() {
         return;
     }
-    page.heading("Do the sets see the same dynamics?");
+    page.heading(if spectra.len() > 1 { "Do the sets see the same dynamics?" } else { "What are the eigenvalues?" });
     let marks = if shared.is_empty() {
         "Large marks are those that a set would take as its coordinates; for a fusion they must coincide."
     } else {

@@ -64,8 +64,8 @@ pub(crate) type AtRows<'a, T> = Box<dyn Fn(usize, &[usize]) -> T + 'a>;
 
 /// What a method makes of one set's runs.
 pub(crate) struct Fitted<'a> {
-    /// When the fit of each piece begins; empty if it takes them whole.
-    pub starts: Vec<f64>,
+    /// The spans of time that were fitted in each piece; empty if it takes them whole.
+    pub spans: Vec<Vec<(f64, f64)>>,
     /// A state for each row.
     pub states: AtRows<'a, Vec<Vec<f64>>>,
     /// The scores, with a column for each row.

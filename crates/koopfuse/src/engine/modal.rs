@@ -5,13 +5,17 @@ use std::sync::atomic::Ordering;
 use koopfuse_modal::{self as modal, Character};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
+use rayon::prelude::*;
 
 use super::answer::{Accuracy, Answer, Errors};
 use super::findings::{Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, SetFindings};
 use super::residual::ResidualRegression;
 use super::task::Task;
 use crate::doubt::Doubt;
-use crate::error::Halt;
+use crate::error::{Halt, Result};
+use crate::prepare::passes::modes::merge;
+use crate::prepare::passes::stage::{Stage, Yield};
+use crate::prepare::remote::misplaced;
 use crate::prepare::set::Prepared;
 use crate::spectrum::{Coordinate, Kind, Pole, Power, Rate};
 use crate::summary::Method;
@@ -32,9 +36,38 @@ pub(super) fn characters(task: &Task) -> Outcome<Vec<Character>> {
     Ok(characters)
 }
 
+pub(super) fn power(set: &Prepared) -> Power {
+    let modal::Power { resolution, density, .. } = modal::power(&runs(set).unwrap_or_default());
+    Power { resolution, density }
+}
+
+/// Moves driven modes to where all of a set's rows put them, if it has more than were held.
+fn with_every_row(task: &Task, set: &Prepared, mut spectrum: modal::Spectrum) -> Result<modal::Spectrum> {
+    if !set.is_cut || spectrum.is_free || spectrum.modes.is_empty() {
+        return Ok(spectrum);
+    }
+    let (runs, mut sum) = (&set.statistics.runs, None);
+    let _span = tracing::info_span!("every row", set = set.name, rows = set.statistics.rows()).entered();
+    let stage = Stage::Modes {
+        layout: set.layout(),
+        spectrum: Box::new(spectrum.clone()),
+        time_factors: runs.iter().map(|run| set.statistics.time_factor(run, task.unit)).collect(),
+    };
+    set.store.pass((0..runs.len()).collect(), stage, task.cancel, |_, content| {
+        let Yield::Modes(part) = content else { return misplaced() };
+        merge(&mut sum, part);
+        Ok(())
+    })?;
+    if let Some(sum) = sum {
+        spectrum.update(&sum);
+    }
+    Ok(spectrum)
+}
+
 /// The modes of a task's only set, and whether they are the best account of it.
 pub(super) fn spectrum(task: &Task) -> Outcome<(Eigenvalues, bool)> {
     let found = modal::spectrum(&runs(&task.sets[0])?, &|| task.cancel.load(Ordering::Relaxed));
+    let found = with_every_row(task, &task.sets[0], found)?;
     let is_best = found.character.needs_modes() || found.character == Character::Linear;
     Ok((eigenvalues(&task.sets[0], &found), is_best && !found.modes.is_empty()))
 }
@@ -47,7 +80,15 @@ pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(modal::Model, Findings<'a>)> 
         .iter()
         .map(|group| group.iter().map(|(set, rows)| Ok((*set, run(rows)?))).collect());
     let joints = joints.collect::<Outcome<Vec<modal::Joint>>>()?;
-    let fit = modal::fit(&sets, &joints, &|| task.cancel.load(Ordering::Relaxed)).map_err(|error| {
+    let cancelled = || task.cancel.load(Ordering::Relaxed);
+    let fit = if task.sets.iter().any(|set| set.is_cut) {
+        let spectra: Vec<_> = sets.par_iter().map(|runs| modal::spectrum(runs, &cancelled)).collect();
+        let spectra = task.sets.iter().zip(spectra).map(|(set, found)| with_every_row(task, set, found));
+        modal::fit_spectra(spectra.collect::<Result<_>>()?, &joints, &cancelled)
+    } else {
+        modal::fit(&sets, &joints, &cancelled)
+    };
+    let fit = fit.map_err(|error| {
         let spectra = task.sets.iter().zip(&error.spectra).map(|(set, found)| eigenvalues(set, found));
         Halt::Unsupported(Obstacle {
             spectra: spectra.enumerate().collect(),
@@ -101,7 +142,7 @@ fn findings<'a>(task: &Task<'a>, fit: &modal::Fit, index: usize) -> SetFindings<
         residual: ResidualRegression::uncorrected(&set.codec, &noise),
         accuracy: (0..task.sets.len()).map(accuracy).collect(),
         fitted: Some(Fitted {
-            starts: Vec::new(),
+            spans: Vec::new(),
             states: Box::new(move |piece, rows| states(&set.pieces[piece].scores, rows)),
             scores: Box::new(move |piece, rows| {
                 DMatrix::from_vec(

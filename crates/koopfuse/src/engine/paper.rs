@@ -235,7 +235,7 @@ impl Engine {
             .of_set(set)
             .flat_map(|series| self.states(set, &series.rows).into_iter().skip(sensor.delays()));
         let fitted = Fitted {
-            starts: Vec::new(),
+            spans: Vec::new(),
             states: Box::new(states),
             scores: Box::new(scores),
             joint_states: joint_states.collect(),

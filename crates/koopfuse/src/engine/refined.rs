@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use koopfuse_refine as refine;
 
 use super::answer::{Accuracy, Answer, Errors};
-use super::findings::{Cause, Eigenvalues, Findings, Fitted, Note, Obstacle, Outcome, SetFindings};
+use super::findings::{Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, SetFindings};
 use super::residual_fit::regress;
 use super::task::Task;
 use crate::doubt::Doubt;
@@ -77,14 +77,15 @@ fn findings<'a>(task: &Task<'a>, fit: &refine::Fit, index: usize) -> Result<SetF
         rows.iter().map(|&row| set.pieces[piece].scores.time[row]).collect::<Vec<_>>()
     };
     let (residual, same) = (regress(set, &paths, model, index, task.cancel)?, paths.clone());
+    let linear = Linear { power: super::modal::power(set), ..Linear::default() };
     Ok(SetFindings {
-        eigenvalues: eigenvalues(&fit.spectra[index]),
+        eigenvalues: Eigenvalues { linear, ..eigenvalues(&fit.spectra[index]) },
         noise: residual.relative_noise(&set.codec),
         misfit: relative(model.misfit(index)),
         functions: model.functions(index),
         accuracy: (0..task.sets.len()).map(accuracy).collect(),
         fitted: Some(Fitted {
-            starts: paths.iter().map(refine::Path::start).collect(),
+            spans: paths.iter().map(|path| vec![(path.start(), f64::INFINITY)]).collect(),
             states: Box::new(move |piece, rows| paths[piece].states(&times(piece, rows))),
             scores: Box::new(move |piece, rows| same[piece].fitted(&times(piece, rows))),
             joint_states: fit.joint_states[index].clone(),

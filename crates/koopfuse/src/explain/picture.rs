@@ -30,9 +30,9 @@ pub(crate) fn of_set(task: &Task, index: usize, fitted: Option<&Fitted>) -> SetP
     let (mut points, mut states) = (Vec::new(), Vec::new());
     let total: usize = set.series().map(Series::len).sum();
     for (piece, series) in set.series().enumerate() {
-        let first = first_row(series).max(first_fitted(series, piece, fitted));
-        let rows = sample(series.len() - first, POINTS * series.len() / total);
-        let rows: Vec<usize> = rows.into_iter().map(|row| first + row).collect();
+        let kept: Vec<usize> =
+            (first_row(series)..series.len()).filter(|&row| is_fitted(fitted, piece, series.time[row])).collect();
+        let rows: Vec<usize> = sample(kept.len(), POINTS * series.len() / total).into_iter().map(|k| kept[k]).collect();
         points.extend(rows.iter().map(|&row| point(series, row)));
         states.extend(fitted.into_iter().flat_map(|fitted| (fitted.states)(piece, &rows)));
     }
@@ -57,26 +57,55 @@ pub(crate) fn of_set(task: &Task, index: usize, fitted: Option<&Fitted>) -> SetP
             .map(|&k| point(joint_rows[k].0, joint_rows[k].1))
             .collect(),
         joint_states: by_axis(joint_states, JOINT_POINTS),
-        traces: (0..TRACES.min(width.max(set.pieces.len())))
-            .map(|number| trace(set, number, lag, fitted))
+        traces: (traced(set, fitted).into_iter().enumerate())
+            .map(|(number, piece)| trace(set, piece, number % width, lag, fitted))
             .collect(),
     }
 }
 
-fn first_fitted(series: &Series, piece: usize, fitted: Option<&Fitted>) -> usize {
-    let start = fitted.and_then(|fitted| fitted.starts.get(piece));
-    start.map_or(0, |&start| series.time.partition_point(|&time| time < start))
+fn is_fitted(fitted: Option<&Fitted>, piece: usize, time: f64) -> bool {
+    let spans = fitted.and_then(|fitted| fitted.spans.get(piece));
+    spans.is_none_or(|spans| spans.iter().any(|&(from, to)| (from..=to).contains(&time)))
 }
 
-fn trace(set: &Prepared, number: usize, lag: usize, fitted: Option<&Fitted>) -> Trace {
-    let last = set.pieces.len() - 1;
-    let (piece, score) = (last - (number * last).div_ceil(TRACES - 1), number % set.codec.width());
-    let series = &set.pieces[piece].scores;
-    let rows = (first_fitted(series, piece, fitted)..series.len())
-        .step_by(series.len().div_ceil(TRACE_ROWS).min(lag / 4).max(1));
-    let rows: Vec<usize> = rows.take(TRACE_ROWS).collect();
-    let fit = fitted.map(|fitted| {
-        (fitted.scores)(piece, &rows).row(score).iter().map(|&x| shown(set, score, x)).collect()
+/// The stretches of a piece that the fit left out, each up to the next row that it kept.
+fn left_out(set: &Prepared, piece: usize, fitted: Option<&Fitted>) -> Vec<[f64; 2]> {
+    let (time, mut spans) = (&set.pieces[piece].scores.time, Vec::<[f64; 2]>::new());
+    for row in (0..time.len()).filter(|&row| !is_fitted(fitted, piece, time[row])) {
+        let until = time[(row + 1).min(time.len() - 1)];
+        match spans.last_mut().filter(|last| last[1] == time[row]) {
+            Some(last) => last[1] = until,
+            None => spans.push([time[row], until]),
+        }
+    }
+    spans
+}
+
+/// The pieces to draw: some at even intervals, but first the one that lost most, if any lost rows.
+fn traced(set: &Prepared, fitted: Option<&Fitted>) -> Vec<usize> {
+    let (last, count) = (set.pieces.len() - 1, TRACES.min(set.codec.width().max(set.pieces.len())));
+    let mut pieces: Vec<usize> = (0..count).map(|number| last - (number * last).div_ceil(TRACES - 1)).collect();
+    let lost = |piece: usize| left_out(set, piece, fitted).iter().map(|[from, to]| to - from).sum::<f64>();
+    let losses = (0..=last).map(|piece| (piece, lost(piece))).filter(|&(_, lost)| lost > 0.0);
+    if let Some((most, _)) = losses.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|own| !pieces.contains(&own.0)) {
+        pieces[0] = most;
+    }
+    pieces
+}
+
+fn trace(set: &Prepared, piece: usize, score: usize, lag: usize, fitted: Option<&Fitted>) -> Trace {
+    let (series, left_out) = (&set.pieces[piece].scores, left_out(set, piece, fitted));
+    // A run that was cut is shown whole, even at the cost of detail.
+    let rows: Vec<usize> = if left_out.is_empty() {
+        (0..series.len()).step_by(series.len().div_ceil(TRACE_ROWS).min(lag / 4).max(1)).take(TRACE_ROWS).collect()
+    } else {
+        (0..series.len()).step_by(series.len().div_ceil(POINTS)).collect()
+    };
+    let fit = fitted.map(|own| {
+        let cell = |(&row, &x): (&usize, &f64)| {
+            if is_fitted(fitted, piece, series.time[row]) { shown(set, score, x) } else { f64::NAN }
+        };
+        rows.iter().zip(&(own.scores)(piece, &rows).row(score)).map(cell).collect()
     });
     Trace {
         run: run_name(&set.statistics.runs[set.pieces[piece].run].label).to_owned(),
@@ -84,6 +113,7 @@ fn trace(set: &Prepared, number: usize, lag: usize, fitted: Option<&Fitted>) -> 
         time: rows.iter().map(|&row| series.time[row]).collect(),
         data: rows.iter().map(|&row| shown(set, score, series.rows.row(row)[score])).collect(),
         fit: fit.unwrap_or_default(),
+        left_out,
     }
 }
 

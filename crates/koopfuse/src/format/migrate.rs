@@ -5,13 +5,10 @@ use super::{v1, v2};
 use crate::spectrum::{Coordinate, Mode};
 use crate::text::run_name;
 
-pub(super) fn from_v1(mut old: v1::Model) -> v2::Model {
-    for trace in old.pictures.iter_mut().flat_map(|picture| &mut picture.traces) {
-        trace.run = run_name(&trace.run).to_owned();
-    }
+pub(super) fn from_v1(old: v1::Model) -> v2::Model {
     v2::Model {
         summary: summary(old.summary),
-        pictures: old.pictures,
+        pictures: old.pictures.into_iter().map(picture).collect(),
         sets: old.sets.into_iter().map(sensor).collect(),
         joints: old.joints,
         links: Vec::new(),
@@ -19,6 +16,26 @@ pub(super) fn from_v1(mut old: v1::Model) -> v2::Model {
             v1::Engine::Paper(engine) => v2::Engine::Paper(engine),
             v1::Engine::Refined(model) => v2::Engine::Refined(model),
         },
+    }
+}
+
+fn picture(old: v1::SetPicture) -> v2::SetPicture {
+    let trace = |v1::Trace { run, channel, time, data, fit }| v2::Trace {
+        run: run_name(&run).to_owned(),
+        channel,
+        time,
+        data,
+        fit,
+        left_out: Vec::new(),
+    };
+    v2::SetPicture {
+        set: old.set,
+        labels: old.labels,
+        points: old.points,
+        states: old.states,
+        joint_points: old.joint_points,
+        joint_states: old.joint_states,
+        traces: old.traces.into_iter().map(trace).collect(),
     }
 }
 

@@ -99,7 +99,7 @@ field_by_field! {
     Coordinate = Coordinate { kind, eigenvalue, sd }
     Rate = Rate { re, im }
     SetPicture = SetPicture { set, labels, points, states, joint_points, joint_states, traces }
-    Trace = Trace { run, channel, time, data, fit }
+    Trace = Trace { run, channel, time, data, fit, left_out }
 }
 
 variant_by_variant! {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 pub use super::v1::{
     Accuracy, Axis, Codec, Coordinate, Correction, Errors, Joint, Kind, Paper, Projection, Rate,
-    ResidualRegression, SetPicture, SpectralLine, Table, Trace,
+    ResidualRegression, SpectralLine, Table,
 };
 
 #[derive(Serialize, Deserialize)]
@@ -16,6 +16,29 @@ pub struct Model {
     pub joints: Vec<Joint>,
     pub engine: Engine,
     pub links: Vec<Link>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SetPicture {
+    pub set: String,
+    pub labels: [String; 2],
+    pub points: Vec<[f64; 2]>,
+    pub states: Vec<Vec<f64>>,
+    pub joint_points: Vec<[f64; 2]>,
+    pub joint_states: Vec<Vec<f64>>,
+    pub traces: Vec<Trace>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Trace {
+    /// The run's name, without its folder.
+    pub run: String,
+    pub channel: String,
+    pub time: Vec<f64>,
+    pub data: Vec<f64>,
+    pub fit: Vec<f64>,
+    /// Each span's first and last time.
+    pub left_out: Vec<[f64; 2]>,
 }
 
 /// What the joint rows add to the route between two sets, which are given by number.

@@ -40,7 +40,7 @@ pub(crate) struct Prepared<'a> {
     /// The most rows that one row of a piece stands for.
     pub stride: usize,
     /// Whether runs were left out or cut, to bound the rows.
-    is_cut: bool,
+    pub is_cut: bool,
     pub spikes: usize,
     pub has_gaps: bool,
     /// The runs that had too few complete rows to be of use.

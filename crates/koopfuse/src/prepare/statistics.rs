@@ -131,7 +131,7 @@ impl Statistics {
     }
 
     /// What turns a run's time into the model's `unit`. A run that states none has its set's.
-    fn time_factor(&self, run: &RunFacts, unit: Option<f64>) -> f64 {
+    pub fn time_factor(&self, run: &RunFacts, unit: Option<f64>) -> f64 {
         run.seconds_per_time_unit
             .or_else(|| unit.and_then(|_| self.unit()))
             .zip(unit)

@@ -82,6 +82,19 @@ fn alike(runs: &[Run]) -> Vec<&Run> {
     runs.iter().filter(|run| run.width() == runs[0].width() && run.width() <= MOST_CHANNELS).collect()
 }
 
+/// The power spectrum alone, which takes little time. It is empty if no run is long enough.
+pub fn power(runs: &[Run]) -> Power {
+    Grid::new(&alike(runs)).map(|grid| power_of(&grid)).unwrap_or_default()
+}
+
+fn power_of(grid: &Grid) -> Power {
+    let sample = grid.sample(4 * ITERATED_ROWS);
+    let length = (sample.longest() / 2).min((grid.rows() / 8).max(1024)).min(4096) & !1;
+    let density = power::welch(&sample.pieces, length).0;
+    let density = density.into_iter().map(|bin| 2.0 * grid.step * bin).collect();
+    Power { resolution: 1.0 / (length as f64 * grid.step), density }
+}
+
 /// Finds the modes of one set, from all its rows. Runs with other channels than the first are left out, and a set with
 /// more than [`MOST_CHANNELS`] has no modes. Once `cancelled` says so, it returns early with a poorer answer.
 pub fn spectrum(runs: &[Run], cancelled: &(dyn Fn() -> bool + Sync)) -> Spectrum {
@@ -96,10 +109,7 @@ pub fn spectrum(runs: &[Run], cancelled: &(dyn Fn() -> bool + Sync)) -> Spectrum
         found: None,
     };
     let Some(grid) = Grid::new(&alike(runs)) else { return spectrum };
-    let length = (grid.longest() / 2).min((grid.rows() / 8).max(1024)).min(4096) & !1;
-    let density = power::welch(&grid.sample(4 * ITERATED_ROWS).pieces, length).0;
-    let density = density.into_iter().map(|bin| 2.0 * grid.step * bin).collect();
-    spectrum.power = Power { resolution: 1.0 / (length as f64 * grid.step), density };
+    spectrum.power = power_of(&grid);
 
     let grid = grid.without_empty_band(ITERATED_ROWS);
     spectrum.character = screen::judge(&grid).unwrap_or(Character::Broad);

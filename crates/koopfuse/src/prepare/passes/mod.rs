@@ -1,6 +1,7 @@
 //! Passes over the raw data. Each reads one run at a time, in bounded memory, and gives a small summary.
 
 pub(crate) mod digest;
+pub(crate) mod modes;
 pub(crate) mod reader;
 pub(crate) mod residuals;
 pub(crate) mod sketch;

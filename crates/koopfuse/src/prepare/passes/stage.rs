@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::digest::{self, Digest, Thinning};
+use super::modes;
 use super::reader::{Layout, Reader, batch_rows};
 use super::residuals::{self, Comparison, Residuals, Traced};
 use super::sketch::{self, Sketch};
@@ -20,6 +21,7 @@ pub(crate) enum Stage {
     Sketch { layout: Layout, share: f64, test: Option<DMatrix<f64>> },
     Digest { layout: Layout, thinnings: Vec<Thinning> },
     Residuals { layout: Layout, comparison: Comparison, stretches: Vec<Vec<Traced>> },
+    Modes { layout: Layout, spectrum: Box<koopfuse_modal::Spectrum>, time_factors: Vec<f64> },
 }
 
 /// What one run gives in each [`Stage`].
@@ -29,6 +31,7 @@ pub(crate) enum Yield {
     Sketch(Sketch),
     Digest(Digest),
     Residuals(Residuals),
+    Modes(Option<koopfuse_modal::Summary>),
 }
 
 impl Stage {
@@ -38,6 +41,7 @@ impl Stage {
             Stage::Sketch { .. } => "sketch",
             Stage::Digest { .. } => "digest",
             Stage::Residuals { .. } => "residuals",
+            Stage::Modes { .. } => "modes",
         }
     }
 
@@ -47,6 +51,8 @@ impl Stage {
         32 * channels
             + match self {
                 Stage::Survey | Stage::Digest { .. } => 0,
+                // The smoother holds a few numbers for each state, and a score seldom has more than four states.
+                Stage::Modes { layout, .. } => 16 * layout.codec.width() * modes::BLOCK_ROWS,
                 Stage::Sketch { test, .. } => {
                     2 * batch + channels * test.as_ref().map_or(channels, DMatrix::ncols)
                 }
@@ -67,6 +73,10 @@ impl Stage {
             }
             Stage::Digest { layout, thinnings } => match thinnings.get(place) {
                 Some(thinning) => Yield::Digest(digest::digest(&reader(layout)?, thinning)?),
+                None => return unknown(),
+            },
+            Stage::Modes { layout, spectrum, time_factors } => match time_factors.get(place) {
+                Some(&factor) => Yield::Modes(modes::summarise(&reader(layout)?, spectrum, factor)?),
                 None => return unknown(),
             },
             Stage::Residuals { layout, comparison, stretches } => match stretches.get(place) {
