@@ -1,7 +1,7 @@
-"""Read a large CSV file with pandas' default engine."""
+"""Read a large CSV file with Polars."""
 
-import pandas as pd
+import polars as pl
 from trial import FOLDER, report, timed
 
-seconds, table = timed(lambda: pd.read_csv(FOLDER / "table.csv"))
-report(seconds, table.drop(columns="t").mean())
+seconds, table = timed(lambda: pl.read_csv(FOLDER / "table.csv"))
+report(seconds, table.drop("t").mean().row(0))

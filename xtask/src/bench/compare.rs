@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 
 use super::peers::Peer;
 use super::trial::{Bench, Outcome, digits, memory_cell, time_cell};
-use super::{Results, inputs, paper};
+use super::{Results, inputs, paper, regression, structure};
 use crate::table::error_cell;
 
 const NARROW: &str = "0.2";
@@ -15,6 +15,9 @@ const MATMUL_SIDE: usize = 3000;
 const PCA_ERROR: f64 = 1e-6;
 /// The published method's own error, which is all that two versions of it can agree to.
 const PUBLISHED_ERROR: f64 = 0.02;
+
+/// Errors within this factor count as equal.
+const EQUAL_ERROR: f64 = 1.1;
 
 /// The trials of one job, whose answers must all be within `tolerance` of the first one's.
 struct Contest<'a> {
@@ -131,7 +134,7 @@ pub fn gram(bench: &Bench, results: &mut Results) -> Result<()> {
 pub fn fit(bench: &Bench, results: &mut Results) -> Result<()> {
     let (mut contest, [default, paper], peer) = fusion(bench, results, "fit")?;
     contest.ratio("speed, published method", &paper, &peer, Outcome::median, 10.0);
-    contest.ratio("speed, default method", &default, &peer, Outcome::median, 2.0);
+    contest.ratio("speed, default method", &default, &peer, Outcome::median, 6.0);
     Ok(())
 }
 
@@ -187,6 +190,32 @@ pub fn csv(bench: &Bench, results: &mut Results) -> Result<()> {
     // Otherwise the first program would wait for the disk, and the second would not.
     std::io::copy(&mut std::fs::File::open(bench.store.path("table.csv"))?, &mut std::io::sink())?;
     Contest::new(bench, results, "csv", 1e-10)
-        .race(&["csv"], &[Peer::new("pandas", &["read_csv.py"])], 3.0)
+        .race(&["csv"], &[Peer::new("Polars", &["read_csv.py"])], 1.0)
         .map(drop)
+}
+
+/// Both programs' frequencies are compared with the true ones.
+pub fn modes(bench: &Bench, results: &mut Results) -> Result<()> {
+    structure::prepare_modes(&bench.store)?;
+    let mut contest = Contest::new(bench, results, "modes", 2e-3);
+    contest.reference = Some(structure::frequencies());
+    contest.race(&["modes", "1"], &[Peer::new("pyOMA2", &["modes.py"])], 20.0).map(drop)
+}
+
+pub fn smooth(bench: &Bench, results: &mut Results) -> Result<()> {
+    structure::prepare_smoothing(&bench.store)?;
+    let peers = [Peer::new("statsmodels", &["smooth.py"])];
+    Contest::new(bench, results, "smooth", 1e-4).race(&["smooth"], &peers, 10.0).map(drop)
+}
+
+/// The peer is timed at the cheapest setting whose error on a test run equals ours.
+pub fn paired(bench: &Bench, results: &mut Results) -> Result<()> {
+    regression::prepare(&bench.store)?;
+    let (mut contest, truth) = (Contest::new(bench, results, "paired", 0.05), regression::truth(&bench.store)?);
+    contest.reference = Some(truth.clone());
+    let ours = contest.ours("koopfuse", &["paired"])?;
+    let allowed = (EQUAL_ERROR * ours.difference(&truth)).to_string();
+    let peer = contest.fastest(&[Peer::new("scikit-learn", &["regress.py", &allowed])])?;
+    contest.ratio("speed", &ours, &peer, Outcome::median, 5.0);
+    Ok(())
 }

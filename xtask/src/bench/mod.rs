@@ -7,8 +7,10 @@ mod grown;
 mod inputs;
 mod paper;
 mod peers;
+mod regression;
 mod scale;
 mod store;
+mod structure;
 mod trial;
 mod worker;
 
@@ -59,7 +61,15 @@ enum Job {
     Row,
     /// Reading a large CSV file
     Csv,
-    /// Fit time against the samples in a run
+    /// Fourteen driven modes, with their standard deviations
+Modes,
+/// The filter and smoother on a million rows
+Smooth,
+/// Paired regression, tuned, on 100,000 joint rows
+Paired,
+/// The time to find driven modes, against the rows
+Driven,
+/// Fit time against the samples in a run
     Samples,
     /// Fit time against the number of runs
     Runs,
@@ -110,7 +120,11 @@ pub fn run(options: &Options) -> Result<()> {
             Job::Pca => compare::pca(&bench, &mut results),
             Job::Row => compare::row(&bench, &mut results),
             Job::Csv => compare::csv(&bench, &mut results),
-            Job::Samples => scale::growth(&bench, &mut results, grown::Along::Samples),
+            Job::Modes => compare::modes(&bench, &mut results),
+Job::Smooth => compare::smooth(&bench, &mut results),
+Job::Paired => compare::paired(&bench, &mut results),
+Job::Driven => scale::driven(&bench, &mut results),
+Job::Samples => scale::growth(&bench, &mut results, grown::Along::Samples),
             Job::Runs => scale::growth(&bench, &mut results, grown::Along::Runs),
             Job::Channels => scale::growth(&bench, &mut results, grown::Along::Channels),
             Job::Field => scale::field(&bench, &mut results),

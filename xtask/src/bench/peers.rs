@@ -28,7 +28,7 @@ impl<'a> Peer<'a> {
             .arg(bench.seconds.to_string());
         command.args(&self.words[1..]);
         for threads in
-            ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"]
+            ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "POLARS_MAX_THREADS"]
         {
             command.env(threads, bench.threads.to_string());
         }

@@ -8,7 +8,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
-use super::Results;
+use super::{Results, structure};
 use super::grown::Along;
 use super::paper::{self, prepare_field};
 use super::trial::{Bench, Outcome, memory_cell, peak_bytes, time_cell};
@@ -28,7 +28,7 @@ fn record(results: &mut Results, job: &str, size: &str, outcome: &Outcome) -> Re
     Ok(())
 }
 
-/// The exponent is the steeper of the two tenfold steps.
+
 pub fn growth(bench: &Bench, results: &mut Results, along: Along) -> Result<()> {
     let name = along.to_possible_value().context("every way to grow has a name")?;
     let (job, mut seconds) = (name.get_name(), Vec::new());
@@ -37,10 +37,28 @@ pub fn growth(bench: &Bench, results: &mut Results, along: Along) -> Result<()> 
         record(results, job, &format!("{factor}×"), &outcome)?;
         seconds.push(outcome.median());
     }
-    let exponent = seconds.windows(2).map(|pair| (pair[1] / pair[0]).log10()).fold(f64::MIN, f64::max);
-    let what = format!("{job}: exponent of the fit time");
-    results.target(&what, format!("{exponent:.2}"), &MOST_EXPONENT.to_string(), exponent <= MOST_EXPONENT);
-    Ok(())
+    exponent(results, job, &seconds);
+Ok(()) }
+
+/// Nothing of a driven recording can be thinned away, so every row is filtered.
+pub fn driven(bench: &Bench, results: &mut Results) -> Result<()> {
+structure::prepare_modes(&bench.store)?;
+let mut seconds = Vec::new();
+for factor in FACTORS {
+  let mut outcome = bench.ours(&["modes", &factor.to_string()])?;
+  outcome.answer = vec![Some(outcome.difference(&structure::frequencies()))];
+  record(results, "driven", &format!("{} rows", factor * structure::ROWS), &outcome)?;
+  seconds.push(outcome.median());
+}
+exponent(results, "driven", &seconds);
+Ok(())
+}
+
+/// Records the steeper of the two tenfold steps.
+fn exponent(results: &mut Results, job: &str, seconds: &[f64]) {
+let exponent = seconds.windows(2).map(|pair| (pair[1] / pair[0]).log10()).fold(f64::MIN, f64::max);
+let what = format!("{job}: exponent of the fit time");
+results.target(&what, format!("{exponent:.2}"), &MOST_EXPONENT.to_string(), exponent <= MOST_EXPONENT);
 }
 
 pub fn field(bench: &Bench, results: &mut Results) -> Result<()> {

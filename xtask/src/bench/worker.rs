@@ -18,6 +18,7 @@ use super::inputs::COMPONENTS;
 use super::paper::{self, Problem, load_field};
 use super::store::Store;
 use super::trial::{Outcome, timed};
+use super::{regression, structure};
 use crate::experiment::values;
 
 /// Leading eigenvalues that programs must agree on.
@@ -45,8 +46,7 @@ enum Task {
     Row { method: Choice },
     Interpolate,
     Pca { allowed: f64 },
-    Csv,
-    Grow { method: Choice, along: Along, factor: usize },
+    Csv, Modes { factor: usize }, Smooth, Paired, Grow { method: Choice, along: Along, factor: usize },
     Field,
 }
 
@@ -105,7 +105,10 @@ impl Work {
                 Outcome::new(seconds, (0..table.channels().len()).map(mean), "")
             }
             Task::Grow { method, along, factor } => scored(grown::problem(along, factor)?, method, budget)?,
-            Task::Field => scored(load_field(store)?, Choice::Default, 0.0)?,
+            Task::Modes { factor } => structure::modes(store, factor, budget)?,
+Task::Smooth => structure::smooth(store, budget)?,
+Task::Paired => regression::regress(store, budget)?,
+Task::Field => scored(load_field(store)?, Choice::Default, 0.0)?,
         };
         println!("{}", serde_json::to_string(&outcome)?);
         Ok(())
