@@ -172,8 +172,30 @@ fn excel_times_may_be_negative_fine_or_past_a_day() {
 }
 
 #[test]
+fn a_stated_step_keeps_its_unit() {
+    for name in ["kilohertz.h5", "worded.h5", "lzf.h5", "packed.tif"] {
+        let table = noted(name).0;
+        let step = table.time().unwrap()[1] * table.seconds_per_time_unit().unwrap();
+        assert!((step - 0.25).abs() < 1e-12, "{name}: {step}");
+    }
+}
+
+#[test]
+fn many_data_sets_in_lzf_come_in_the_order_of_writing() {
+    let last: Vec<f64> = (0..12).map(|number| VALUES[8] + f64::from(number)).collect();
+    assert_eq!(noted("lzf.h5").0.row(199), last);
+}
+
+#[test]
+fn stacks_that_list_one_page_are_runs_and_not_frames() {
+    let runs =
+        Reader::default().runs(&[fixture("packed.tif"), fixture("packed.tif")], &ReadOptions::default());
+    assert_eq!(runs.unwrap().iter().map(Run::rows).collect::<Vec<_>>(), [5, 5]);
+}
+
+#[test]
 fn pixels_go_along_the_rows_except_from_matlab_which_is_said() {
-    for name in ["fortran_stack.npz", "stack.tif", "camera.h5"] {
+    for name in ["fortran_stack.npz", "stack.tif", "packed.tif", "camera.h5"] {
         assert_eq!(noted(name).0.values(), pixels(), "{name}");
     }
     assert_eq!(

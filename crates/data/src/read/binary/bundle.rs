@@ -80,10 +80,16 @@ pub(crate) fn tables(leaves: &[Leaf], options: &ReadOptions) -> Result<Vec<Table
             };
             others.extend(chosen.extract_if(.., is_other).map(|(place, _)| place.to_string()));
         }
-        if let Some(&(_, stack)) = chosen.iter().find(|(_, tensor)| clock.is_none() && patterns.is_none() && tensor.shape.len() > 2) {
+        if let Some(&(_, stack)) =
+            chosen.iter().find(|(_, tensor)| clock.is_none() && patterns.is_none() && tensor.shape.len() > 2)
+        {
             // A vector that rises steadily along a side of the frames is their coordinate, and tells nothing of time.
-            let is_side = |tensor: &Tensor| tensor.count() != stack.shape[0] && stack.shape.contains(&tensor.count()) && tensor.is_clock();
-            others.extend(chosen.extract_if(.., |(_, tensor)| is_side(tensor)).map(|(place, _)| place.to_string()));
+            let is_side = |tensor: &Tensor| {
+                tensor.count() != stack.shape[0] && stack.shape.contains(&tensor.count()) && tensor.is_clock()
+            };
+            others.extend(
+                chosen.extract_if(.., |(_, tensor)| is_side(tensor)).map(|(place, _)| place.to_string()),
+            );
         }
         let Some((first, _)) = chosen.first() else { continue };
         let is_loose =
@@ -210,11 +216,13 @@ fn find_clock<'a>(members: &[Found<'a>], chosen: &[Found<'a>], options: &ReadOpt
 /// A scalar that states the step or the rate.
 fn stated_step(place: &Place, tensor: &Tensor) -> Option<(Interval, String)> {
     let read = || Some(tensor.table(Samples::Rows).ok()?.sample().ok()?[0][0]);
+    let unit = tensor.column.unit.as_deref().unwrap_or_default();
     let (value, seconds_per_unit) = match place.name().to_lowercase().replace('_', "").as_str() {
-        "dt" | "deltat" | "timestep" => (read()?, None),
-        "fs" | "samplerate" | "samplingrate" => (1.0 / read()?, None),
+        "dt" | "deltat" | "timestep" if unit.is_empty() => (read()?, None),
+        "fs" | "samplerate" | "samplingrate" if unit.is_empty() => (1.0 / read()?, None),
         _ => {
-            return clock::stated_step(place.name(), read()?, "").map(|step| (step, place.name().to_owned()));
+            return clock::stated_step(place.name(), read()?, unit)
+                .map(|step| (step, place.name().to_owned()));
         }
     };
     (value.is_finite() && value > 0.0)

@@ -6,10 +6,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hdf5_reader::group::Group;
-use hdf5_reader::{Attribute, Dataset, Datatype, FileStorage, Hdf5File, OpenOptions};
+use hdf5_reader::{Attribute, Dataset, Datatype, FileStorage, FilterRegistry, Hdf5File, OpenOptions};
 
 use super::bundle::{self, Leaf};
 use super::hdf5_cells::{self, damaged, scalar};
+use super::lzf;
 use super::selector::Place;
 use super::variable::{self, Attributes, Variable};
 use crate::clock::letters;
@@ -20,12 +21,17 @@ use crate::read::options::ReadOptions;
 use crate::read::scalar::Class;
 use crate::read::table::{Grid, Table};
 
+/// A group with more members may keep them in the order of their names' hashes. Their addresses then tell in which order they
+/// were written.
+const MOST_LISTED: usize = 8;
+
 pub(crate) fn read(file: File, options: &ReadOptions, store: &mut Store) -> Result<Vec<Table>> {
     let mut rows = Vec::new();
     let decoded = guarded("HDF5", || {
         let storage = Arc::new(FileStorage::from_file(file).map_err(damaged)?);
         // With no resolver given, no link leads out of the file.
         let limited = OpenOptions::default()
+            .with_filter_registry(filters())
             .with_max_chunk_bytes(limits::CHUNK_BYTES)
             .with_max_read_bytes(2 * limits::CHUNK_BYTES);
         let root = Hdf5File::from_storage_with_options(storage, limited)
@@ -64,6 +70,18 @@ pub(crate) fn read(file: File, options: &ReadOptions, store: &mut Store) -> Resu
         bundle::regroup(&mut leaves[range], &place, count);
     }
     bundle::tables(&leaves, options)
+}
+
+/// The library's filters, and LZF.
+fn filters() -> FilterRegistry {
+    const LZF: u16 = 32000;
+    let (mut filters, fault) =
+        (FilterRegistry::new(), || hdf5_reader::error::Error::InvalidData("an LZF chunk".into()));
+    filters.register(
+        LZF,
+        Box::new(move |_, packed, _| lzf::unpack(packed, limits::CHUNK_BYTES).ok_or_else(fault)),
+    );
+    filters
 }
 
 enum Object {
@@ -156,7 +174,10 @@ impl Walk<'_> {
             return Ok(());
         }
         self.open.push(group.address());
-        let (groups, datasets) = group.members().map_err(damaged)?;
+        let (groups, mut datasets) = group.members().map_err(damaged)?;
+        if datasets.len() > MOST_LISTED && !datasets.is_sorted_by_key(Dataset::name) {
+            datasets.sort_by_key(Dataset::address);
+        }
         let grid = own.grid().or(grid);
         for dataset in datasets.into_iter().map(Arc::new) {
             // Each field of a list of structs is a list of references.

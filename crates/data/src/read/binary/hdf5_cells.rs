@@ -26,6 +26,10 @@ pub(crate) fn damaged(error: impl std::fmt::Display) -> ReadError {
         let remedy = "Write it again with gzip, as h5repack -f GZIP=1 IN OUT does";
         return ReadError::unsupported(format!("its compression isn't read ({detail})"), remedy);
     }
+    if detail.starts_with("resource limit") {
+        return ReadError::limit("bytes in a chunk or a block of records", limits::CHUNK_BYTES as u64)
+            .remedy("Write it again without chunks (h5repack -l CONTI IN OUT), or without the long fields");
+    }
     ReadError::damaged("HDF5", detail)
 }
 

@@ -1,17 +1,17 @@
 //! A camera's frames: the pages of a TIFF file, or a folder of TIFF or PNG pictures. Each pixel is a channel.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Seek};
+use std::io::{BufRead, BufReader, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use tiff::decoder::{Decoder, DecodingResult};
-use tiff::tags::Tag;
+use tiff::tags::{ByteOrder, Tag};
 
 use crate::clock::{self, Interval};
 use crate::limits;
 use crate::read::array::{Sink, Store};
 use crate::read::error::{ReadError, Result, counted, guarded};
-use crate::read::scalar::{Class, Scalar};
+use crate::read::scalar::{Class, Scalar, read_numbers};
 use crate::read::table::{Column, Heading, Kind, Table};
 
 /// The height, the width and the colours.
@@ -83,11 +83,9 @@ fn page_size(tiff: &mut Tiff) -> Result<Size> {
     Ok([height as usize, width as usize, colour.num_samples().into()])
 }
 
-fn page(tiff: &mut Tiff, out: &mut Vec<f64>) -> Result<Size> {
-    let size = page_size(tiff)?;
-    let (count, mut cells) = (channels(size, 1)?, DecodingResult::U8(Vec::new()));
-    let layout = tiff.read_image_to_buffer(&mut cells).map_err(explain)?;
-    let (class, bytes) = match cells {
+/// The class of a page's numbers, and the bytes in each.
+fn kind(cells: &DecodingResult) -> (Class, usize) {
+    match cells {
         DecodingResult::U8(_) => (Class::Unsigned, 1),
         DecodingResult::U16(_) => (Class::Unsigned, 2),
         DecodingResult::U32(_) => (Class::Unsigned, 4),
@@ -99,7 +97,14 @@ fn page(tiff: &mut Tiff, out: &mut Vec<f64>) -> Result<Size> {
         DecodingResult::F16(_) => (Class::Float, 2),
         DecodingResult::F32(_) => (Class::Float, 4),
         DecodingResult::F64(_) => (Class::Float, 8),
-    };
+    }
+}
+
+fn page(tiff: &mut Tiff, out: &mut Vec<f64>) -> Result<Size> {
+    let size = page_size(tiff)?;
+    let (count, mut cells) = (channels(size, 1)?, DecodingResult::U8(Vec::new()));
+    let layout = tiff.read_image_to_buffer(&mut cells).map_err(explain)?;
+    let (class, bytes) = kind(&cells);
     let mut values = Vec::new();
     Scalar { class, bytes, big_endian: cfg!(target_endian = "big") }
         .decode(cells.as_buffer(0).as_bytes(), &mut values);
@@ -117,8 +122,32 @@ fn page(tiff: &mut Tiff, out: &mut Vec<f64>) -> Result<Size> {
 
 /// Whether a picture has one page.
 pub(crate) fn is_single(path: &Path) -> bool {
-    guarded("picture", || Ok(open(File::open(path)?)?.map_or(true, |tiff| !tiff.more_images())))
-        .unwrap_or(false)
+    let is_single = |mut tiff: Tiff| !tiff.more_images() && !is_packed(&mut tiff);
+    guarded("picture", || Ok(open(File::open(path)?)?.map_or(true, is_single))).unwrap_or(false)
+}
+
+/// Whether the one page that a file lists is followed by others, which is how ImageJ writes a stack of over 4 GB.
+fn is_packed(tiff: &mut Tiff) -> bool {
+    let (_, declared, _) = described(&tiff.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default());
+    let is_raw =
+        tiff.find_tag_unsigned::<u16>(Tag::Compression).is_ok_and(|kind| kind.is_none_or(|kind| kind == 1));
+    declared > 1
+        && is_raw
+        && !tiff.more_images()
+        && matches!(tiff.colortype(), Ok(tiff::ColorType::Gray(8 | 16 | 32)))
+}
+
+/// Reads `count` pages that lie one after another.
+fn packed_pages(tiff: &mut Tiff, count: usize, frames: &mut Frames<'_>) -> Result<()> {
+    let (size, mut first) = (page_size(tiff)?, DecodingResult::U8(Vec::new()));
+    let pixels = channels(size, count)?;
+    tiff.read_image_to_buffer(&mut first).map_err(explain)?;
+    let ((class, bytes), big_endian) = (kind(&first), tiff.byte_order() == ByteOrder::BigEndian);
+    let strips = tiff.get_tag_u64_vec(Tag::StripOffsets).map_err(explain)?;
+    tiff.inner().seek(SeekFrom::Start(*strips.first().ok_or_else(|| damaged("no pixels"))?))?;
+    frames.size = Some(size);
+    let scalar = Scalar { class, bytes, big_endian };
+    read_numbers(tiff.inner(), scalar, pixels as u64 * count as u64, |values| frames.sink.push(values))
 }
 
 /// What ImageJ or OME say of a stack: the pages in a frame, the pages in all, and the step.
@@ -188,6 +217,11 @@ pub(crate) fn read_stack(file: File, store: &mut Store) -> Result<Table> {
         };
         let text = tiff.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
         let (pages, declared, step) = described(&text);
+        let heading = Heading { step: step.map(Into::into), ..Heading::default() };
+        if is_packed(&mut tiff) && declared % pages == 0 {
+            packed_pages(&mut tiff, declared, &mut frames)?;
+            return frames.table(pages, heading);
+        }
         // The pages are counted first, so that a stack past the limit is refused at once.
         let (size, mut count) = (page_size(&mut tiff)?, 1);
         while channels(size, count).map(|_| tiff.more_images())? {
@@ -207,7 +241,7 @@ pub(crate) fn read_stack(file: File, store: &mut Store) -> Result<Table> {
             let size = page(&mut tiff, &mut frames.cells)?;
             frames.add(size, count)?;
         }
-        frames.table(pages, Heading { step: step.map(Into::into), ..Heading::default() })
+        frames.table(pages, heading)
     })
 }
 

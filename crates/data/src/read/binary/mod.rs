@@ -8,6 +8,8 @@ pub(crate) mod hdf5;
 mod hdf5_cells;
 #[cfg(feature = "images")]
 pub(crate) mod images;
+#[cfg(feature = "hdf5")]
+mod lzf;
 pub(crate) mod mat;
 #[cfg(feature = "netcdf")]
 pub(crate) mod netcdf;

@@ -46,7 +46,15 @@ fn attributes(all: &[NcAttribute]) -> Attributes {
 
 pub(crate) fn read(path: &Path, options: &ReadOptions, store: &mut Store) -> Result<Vec<Table>> {
     let leaves = guarded("NetCDF", || {
-        let file = NcFile::open(path).map_err(damaged)?;
+        let file = NcFile::open(path).map_err(|error| match error {
+            netcdf_reader::Error::Io(cause) if cause.kind() == std::io::ErrorKind::OutOfMemory => {
+                ReadError::unsupported(
+                    "a classic NetCDF file is mapped whole, and this one is past the process's limit on memory",
+                    "Make it NetCDF-4, which is read in blocks: nccopy -k nc4 IN OUT",
+                )
+            }
+            other => damaged(other),
+        })?;
         let grid = attributes(file.global_attributes().map_err(damaged)?).grid();
         let variables = file.variables().map_err(damaged)?.iter();
         let variables = variables.map(|own| Variable { grid, ..describe(&file, own) });

@@ -119,7 +119,9 @@ impl Tensor {
             None if self.is_vector() => Ok(self.along()),
             None if fits(last) => Ok(Samples::Columns),
             // A camera that states its rate writes frame after frame.
-            None if self.grid.is_some() && self.order == Order::C && self.shape.len() > 2 => Ok(Samples::Rows),
+            None if self.grid.is_some() && self.order == Order::C && self.shape.len() > 2 => {
+                Ok(Samples::Rows)
+            }
             None if first >= last => Ok(Samples::Rows),
             None if first > 64 && self.shape.len() == 2 => {
                 notes.push(format!(

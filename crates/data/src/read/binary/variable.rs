@@ -34,10 +34,21 @@ impl Attributes {
         self.numbers.get(key)?.first().copied()
     }
 
-    /// The times that attributes such as `dt` or `sample_rate` state, if they agree.
+    /// The times that attributes such as `dt` or `sample_rate` state, if they agree. The unit may be in the text, as in
+    /// `50 Hz`, or in an attribute such as `dt_units`.
     pub fn grid(&self) -> Option<Grid> {
-        let mut steps =
-            self.numbers.iter().filter_map(|(key, values)| clock::stated_step(key, *values.first()?, ""));
+        let unit_of = |key: &str| {
+            ["_units", "_unit", "Units", "Unit"].iter().find_map(|end| self.text(&format!("{key}{end}")))
+        };
+        let numbers = self.numbers.iter().filter_map(|(key, values)| Some((key, *values.first()?, "")));
+        let texts = self.texts.keys().filter_map(|key| {
+            let text = self.text(key)?;
+            let (value, length) = fast_float2::parse_partial(text).ok()?;
+            Some((key, value, text.get(length..)?))
+        });
+        let mut steps = numbers.chain(texts).filter_map(|(key, value, unit)| {
+            clock::stated_step(key, value, unit_of(key).filter(|_| unit.is_empty()).unwrap_or(unit))
+        });
         steps.next().filter(|&step| steps.all(|other| clock::steps_agree(step, other))).map(Grid::from)
     }
 
