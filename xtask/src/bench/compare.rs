@@ -16,6 +16,8 @@ const PCA_ERROR: f64 = 1e-6;
 /// The published method's own error, which is all that two versions of it can agree to.
 const PUBLISHED_ERROR: f64 = 0.02;
 
+/// How many times as long as the paper's fit any other may take.
+const MOST_SLOWDOWN: f64 = 5.0;
 /// Errors within this factor count as equal.
 const EQUAL_ERROR: f64 = 1.1;
 
@@ -40,7 +42,8 @@ impl<'a> Contest<'a> {
     /// The fastest peer; `None` if peers are left out.
     fn fastest(&mut self, peers: &[Peer]) -> Result<Option<Outcome>> {
         let mut outcomes = Vec::new();
-        for peer in if self.bench.alone { &[] } else { peers } {
+        let Bench { alone, every_peer, .. } = *self.bench;
+        for peer in peers.iter().filter(|peer| !alone && (every_peer || !peer.is_slower)) {
             outcomes.push(self.record(peer.name, peer.run(self.bench)?)?);
         }
         Ok(outcomes.into_iter().min_by(|a, b| a.median().total_cmp(&b.median())))
@@ -89,8 +92,11 @@ impl<'a> Contest<'a> {
         inputs::duffing(&self.bench.store)?;
         let peers = [
             Peer::new("deeptime", &["edmd.py", "deeptime", width, answer]),
-            Peer { packages: "datafold", ..Peer::new("datafold", &["edmd.py", "datafold", width, answer]) },
-            Peer::new("PyDMD", &["edmd.py", "pydmd", width, answer]),
+            Peer {
+                packages: "datafold",
+                ..Peer::slower("datafold", &["edmd.py", "datafold", width, answer])
+            },
+            Peer::slower("PyDMD", &["edmd.py", "pydmd", width, answer]),
         ];
         // PyDMD decomposes the whole lifted matrix, which is by far the slowest way at any width, so once is enough.
         let peers = if width == NARROW { &peers[..] } else { &peers[..2] };
@@ -138,6 +144,24 @@ pub fn fit(bench: &Bench, results: &mut Results) -> Result<()> {
     Ok(())
 }
 
+pub fn gallery(bench: &Bench, results: &mut Results) -> Result<()> {
+    paper::prepare(&bench.store)?;
+    let (usual, slowest) = (bench.ours(&["fit", "default"])?, bench.ours(&["gallery"])?);
+    for (note, outcome) in [("the paper's experiment", &usual), (&slowest.note, &slowest)] {
+        results.trials.row([
+            "gallery",
+            DEFAULT,
+            note,
+            &time_cell(outcome.median()),
+            &memory_cell(outcome.bytes()),
+        ]);
+    }
+    let ratio = slowest.median() / usual.median();
+    let (figure, target) = (format!("{}×", digits(ratio)), format!("{MOST_SLOWDOWN}× at most"));
+    results.target("gallery: slowest fit over the paper's", figure, &target, ratio <= MOST_SLOWDOWN);
+    Ok(())
+}
+
 pub fn row(bench: &Bench, results: &mut Results) -> Result<()> {
     let (mut contest, [default, paper], peer) = fusion(bench, results, "row")?;
     contest.ratio("speed, published method", &paper, &peer, Outcome::median, 50.0);
@@ -178,9 +202,9 @@ pub fn pca(bench: &Bench, results: &mut Results) -> Result<()> {
     inputs::wide_matrix(&bench.store)?;
     let allowed = PCA_ERROR.to_string();
     let peers = [
-        Peer::new("scikit-learn, randomized", &["pca.py", "randomized", &allowed]),
+        Peer::slower("scikit-learn, randomized", &["pca.py", "randomized", &allowed]),
         Peer::new("scikit-learn, arpack", &["pca.py", "arpack", &allowed]),
-        Peer::new("scikit-learn, covariance", &["pca.py", "covariance_eigh", &allowed]),
+        Peer::slower("scikit-learn, covariance", &["pca.py", "covariance_eigh", &allowed]),
     ];
     Contest::new(bench, results, "pca", PCA_ERROR).race(&["pca", &allowed], &peers, 1.5).map(drop)
 }
@@ -199,7 +223,7 @@ pub fn modes(bench: &Bench, results: &mut Results) -> Result<()> {
     structure::prepare_modes(&bench.store)?;
     let mut contest = Contest::new(bench, results, "modes", 2e-3);
     contest.reference = Some(structure::frequencies());
-    contest.race(&["modes", "1"], &[Peer::new("pyOMA2", &["modes.py"])], 20.0).map(drop)
+    contest.race(&["modes"], &[Peer::new("pyOMA2", &["modes.py"])], 20.0).map(drop)
 }
 
 pub fn smooth(bench: &Bench, results: &mut Results) -> Result<()> {
@@ -211,7 +235,8 @@ pub fn smooth(bench: &Bench, results: &mut Results) -> Result<()> {
 /// The peer is timed at the cheapest setting whose error on a test run equals ours.
 pub fn paired(bench: &Bench, results: &mut Results) -> Result<()> {
     regression::prepare(&bench.store)?;
-    let (mut contest, truth) = (Contest::new(bench, results, "paired", 0.05), regression::truth(&bench.store)?);
+    let (mut contest, truth) =
+        (Contest::new(bench, results, "paired", 0.05), regression::truth(&bench.store)?);
     contest.reference = Some(truth.clone());
     let ours = contest.ours("koopfuse", &["paired"])?;
     let allowed = (EQUAL_ERROR * ours.difference(&truth)).to_string();

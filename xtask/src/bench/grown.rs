@@ -19,7 +19,7 @@ const FREQUENCY: f64 = 0.0474;
 /// The way in which the experiment grows.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Along {
-    /// The same runs, sampled more often
+    /// The rows of each run
     Samples,
     Runs,
     /// The target's channels
@@ -36,6 +36,7 @@ fn run(channels: std::ops::Range<usize>, offset: f64, phase: f64, rows: usize, s
     })
 }
 
+/// More samples are the same runs, sampled more often.
 pub fn problem(along: Along, factor: usize) -> Result<Problem> {
     let times = |way| if along == way { factor } else { 1 };
     let (probe, target) = (0..2, 2..2 + 3 * times(Along::Channels));

@@ -3,6 +3,7 @@
 //! Every trial is a process of its own, so that its peak memory is its own and both sides get the same threads.
 
 mod compare;
+mod driven;
 mod grown;
 mod inputs;
 mod paper;
@@ -35,12 +36,15 @@ pub struct Options {
     /// Each trial repeats until it has run for this many seconds, and its median counts
     #[arg(long, default_value_t = 4.0)]
     seconds: f64,
-    /// Where to keep the inputs (6 GB for all jobs), the peers and the results [default: target/bench]
+    /// Where to keep the inputs (10 GB for all jobs), the peers and the results [default: target/bench]
     #[arg(long)]
     folder: Option<PathBuf>,
     /// Leave out the peers, and so the ratios
     #[arg(long)]
     alone: bool,
+    /// Also run the peers that are slower than another on the same job
+    #[arg(long, conflicts_with = "alone")]
+    every_peer: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -53,6 +57,8 @@ enum Job {
     Gram,
     /// The paper's fit, by the published method and by the default one
     Fit,
+    /// The gallery's slowest fit or refusal, against the default fit of the paper's experiment
+    Gallery,
     /// Triangulation and interpolation
     Interpolate,
     /// Leading principal components
@@ -62,22 +68,24 @@ enum Job {
     /// Reading a large CSV file
     Csv,
     /// Fourteen driven modes, with their standard deviations
-Modes,
-/// The filter and smoother on a million rows
-Smooth,
-/// Paired regression, tuned, on 100,000 joint rows
-Paired,
-/// The time to find driven modes, against the rows
-Driven,
-/// Fit time against the samples in a run
+    Modes,
+    /// The filter and smoother on a million rows
+    Smooth,
+    /// Paired regression, tuned, on 100,000 joint rows
+    Paired,
+    /// Fit time against the samples in a run
     Samples,
     /// Fit time against the number of runs
     Runs,
     /// Fit time against the number of channels
     Channels,
-    /// Memory to fit a 4 GB field
+    /// Fit time against rows, runs and channels of a driven structure
+    Driven,
+    /// Memory to fit a 4 GB field from NumPy files
     Field,
-    /// Memory to predict ten million rows from a pipe
+    /// The same from one HDF5 file
+    FieldHdf5,
+    /// Memory to predict two million rows from a pipe
     Stream,
 }
 
@@ -104,6 +112,7 @@ pub fn run(options: &Options) -> Result<()> {
         threads: options.threads.map_or_else(std::thread::available_parallelism, Ok)?.get(),
         seconds: options.seconds,
         alone: options.alone,
+        every_peer: options.every_peer,
     };
     let mut results = Results {
         trials: Table::new(3, ["Job", "Program", "Notes", "Time", "Memory", "Difference"]),
@@ -116,18 +125,20 @@ pub fn run(options: &Options) -> Result<()> {
             Job::EdmdWide => compare::wide_edmd(&bench, &mut results),
             Job::Gram => compare::gram(&bench, &mut results),
             Job::Fit => compare::fit(&bench, &mut results),
+            Job::Gallery => compare::gallery(&bench, &mut results),
             Job::Interpolate => compare::interpolate(&bench, &mut results),
             Job::Pca => compare::pca(&bench, &mut results),
             Job::Row => compare::row(&bench, &mut results),
             Job::Csv => compare::csv(&bench, &mut results),
             Job::Modes => compare::modes(&bench, &mut results),
-Job::Smooth => compare::smooth(&bench, &mut results),
-Job::Paired => compare::paired(&bench, &mut results),
-Job::Driven => scale::driven(&bench, &mut results),
-Job::Samples => scale::growth(&bench, &mut results, grown::Along::Samples),
+            Job::Smooth => compare::smooth(&bench, &mut results),
+            Job::Paired => compare::paired(&bench, &mut results),
+            Job::Driven => scale::driven(&bench, &mut results),
+            Job::Samples => scale::growth(&bench, &mut results, grown::Along::Samples),
             Job::Runs => scale::growth(&bench, &mut results, grown::Along::Runs),
             Job::Channels => scale::growth(&bench, &mut results, grown::Along::Channels),
             Job::Field => scale::field(&bench, &mut results),
+            Job::FieldHdf5 => scale::field_in_hdf5(&bench, &mut results),
             Job::Stream => scale::stream(&bench, &mut results),
         };
         failures.extend(done.err().map(|error| format!("{error:#}")));

@@ -81,12 +81,12 @@ pub fn prepare_field(store: &Store) -> Result<()> {
 }
 
 /// The probe and the large field, which is read as `koopfuse fit` reads it.
-pub fn load_field(store: &Store) -> Result<Problem> {
+pub fn load_field(store: &Store, files: &str) -> Result<Problem> {
     let simulator = Simulator::new(Parameters::default())?;
     let (grid, probe) = (simulator.grid(FIELD_PLACES), names("p", 2));
     let mut options = ReadOptions::default();
     options.dt = Some(FIELD_STEP.to_string().parse().map_err(anyhow::Error::msg)?);
-    let field = Reader::default().runs(&[store.path("field*.npy")], &options)?;
+    let field = Reader::default().runs(&[store.path(files)], &options)?;
     let joint = &simulator.runs(&joint_plan())?[0];
     let joint =
         recording(&[&probe, field[0].channels()].concat(), &beside(joint.at(&PROBE), &joint.at(&grid)), 0.0)?;

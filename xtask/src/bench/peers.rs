@@ -13,11 +13,17 @@ pub struct Peer<'a> {
     pub name: &'a str,
     pub packages: &'a str,
     pub words: Vec<&'a str>,
+    /// Whether another peer does the same job faster.
+    pub is_slower: bool,
 }
 
 impl<'a> Peer<'a> {
     pub fn new(name: &'a str, words: &[&'a str]) -> Self {
-        Self { name, packages: "current", words: words.into() }
+        Self { name, packages: "current", words: words.into(), is_slower: false }
+    }
+
+    pub fn slower(name: &'a str, words: &[&'a str]) -> Self {
+        Self { is_slower: true, ..Self::new(name, words) }
     }
 
     pub fn run(&self, bench: &Bench) -> Result<Outcome> {
@@ -27,9 +33,13 @@ impl<'a> Peer<'a> {
             .arg(bench.store.folder())
             .arg(bench.seconds.to_string());
         command.args(&self.words[1..]);
-        for threads in
-            ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "POLARS_MAX_THREADS"]
-        {
+        for threads in [
+            "OMP_NUM_THREADS",
+            "OPENBLAS_NUM_THREADS",
+            "MKL_NUM_THREADS",
+            "VECLIB_MAXIMUM_THREADS",
+            "POLARS_MAX_THREADS",
+        ] {
             command.env(threads, bench.threads.to_string());
         }
         // These would hold OpenBLAS to the kernels of an older processor. The outcome names the ones that it ran.

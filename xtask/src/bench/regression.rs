@@ -20,14 +20,22 @@ const NOISE: f64 = 0.01;
 /// The joint rows and then the test rows of the source, the target and the noise-free target, at about unit spread.
 pub fn prepare(store: &Store) -> Result<()> {
     const SUBSTEPS: usize = 20;
-    let field = |s: Vector3<f64>| Vector3::new(10.0 * (s.y - s.x), s.x * (28.0 - s.z) - s.y, s.x * s.y - 8.0 / 3.0 * s.z);
+    let field = |s: Vector3<f64>| {
+        Vector3::new(10.0 * (s.y - s.x), s.x * (28.0 - s.z) - s.y, s.x * s.y - 8.0 / 3.0 * s.z)
+    };
     let midpoint = |s, _| s + field(s + field(s) * (0.5 * STEP / SUBSTEPS as f64)) * (STEP / SUBSTEPS as f64);
     store.keep("lorenz", || {
-        let states = std::iter::successors(Some(Vector3::new(1.0, 2.0, 20.0)), |&s| Some((0..SUBSTEPS).fold(s, midpoint)));
+        let states = std::iter::successors(Some(Vector3::new(1.0, 2.0, 20.0)), |&s| {
+            Some((0..SUBSTEPS).fold(s, midpoint))
+        });
         let mut random = generator(1, "lorenz");
         let mut noisy = |value: f64| value + NOISE * random.sample::<f64, _>(StandardNormal);
         let rows = states.skip(1000).take(JOINT_ROWS + TEST_ROWS).map(|s| (s.x / 8.0, (s.z - 23.5) / 8.6));
-        Ok(vec![DMatrix::from_row_iterator(JOINT_ROWS + TEST_ROWS, 3, rows.flat_map(|(x, z)| [noisy(x), noisy(z), z]))])
+        Ok(vec![DMatrix::from_row_iterator(
+            JOINT_ROWS + TEST_ROWS,
+            3,
+            rows.flat_map(|(x, z)| [noisy(x), noisy(z), z]),
+        )])
     })
 }
 
@@ -40,12 +48,14 @@ pub fn regress(store: &Store, budget: f64) -> Result<Outcome> {
     let rows = store.matrix("lorenz")?;
     let series = |channel: usize| {
         let time = (0..JOINT_ROWS).map(|row| STEP * row as f64).collect();
-        Series::new(time, rows.column(channel).iter().take(JOINT_ROWS).copied().collect()).context("the rows are no series")
+        Series::new(time, rows.column(channel).iter().take(JOINT_ROWS).copied().collect())
+            .context("the rows are no series")
     };
     let joints = [Joint { source: series(0)?, target: series(1)? }];
     let (seconds, found) = timed(budget, || Ok(fit(&joints, &[], Reach::Past, &|| false)?))?;
     let mut tracker = found.model.tracker();
-    let estimates: Vec<f64> =
-        (JOINT_ROWS..rows.nrows()).map(|row| tracker.push(Some(STEP * row as f64), &[rows[(row, 0)]]).values[0]).collect();
+    let estimates: Vec<f64> = (JOINT_ROWS..rows.nrows())
+        .map(|row| tracker.push(Some(STEP * row as f64), &[rows[(row, 0)]]).values[0])
+        .collect();
     Ok(Outcome::new(seconds, estimates.into_iter().skip(HISTORY), "with its calibration"))
 }

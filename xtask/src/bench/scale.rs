@@ -8,9 +8,10 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
-use super::{Results, structure};
+use super::Results;
 use super::grown::Along;
 use super::paper::{self, prepare_field};
+use super::peers::Peer;
 use super::trial::{Bench, Outcome, memory_cell, peak_bytes, time_cell};
 use crate::table::error_cell;
 
@@ -18,7 +19,9 @@ const FACTORS: [usize; 3] = [1, 10, 100];
 const MOST_EXPONENT: f64 = 1.1;
 /// A fit that is wrong by more than this has not done the job, however fast it was.
 const MOST_ERROR: f64 = 0.05;
-const STREAMED_ROWS: usize = 10_000_000;
+const STREAMED_ROWS: usize = 2_000_000;
+/// By this row a stream has all the memory that it needs.
+const SETTLED_ROWS: usize = 100_000;
 
 fn record(results: &mut Results, job: &str, size: &str, outcome: &Outcome) -> Result<()> {
     let (time, memory, error) =
@@ -28,44 +31,52 @@ fn record(results: &mut Results, job: &str, size: &str, outcome: &Outcome) -> Re
     Ok(())
 }
 
-
 pub fn growth(bench: &Bench, results: &mut Results, along: Along) -> Result<()> {
-    let name = along.to_possible_value().context("every way to grow has a name")?;
-    let (job, mut seconds) = (name.get_name(), Vec::new());
+    grow(bench, results, "grow", along, "")
+}
+
+/// Every row of a driven recording is news, so thinning it would cost accuracy.
+pub fn driven(bench: &Bench, results: &mut Results) -> Result<()> {
+    Along::value_variants().iter().try_for_each(|&along| grow(bench, results, "drive", along, "driven "))
+}
+
+/// Times a task at each size, and records the steeper of the two tenfold steps.
+fn grow(bench: &Bench, results: &mut Results, task: &str, along: Along, prefix: &str) -> Result<()> {
+    let way = along.to_possible_value().context("every way to grow has a name")?;
+    let (job, mut seconds) = (format!("{prefix}{}", way.get_name()), Vec::new());
     for factor in FACTORS {
-        let outcome = bench.ours(&["grow", "default", job, &factor.to_string()])?;
-        record(results, job, &format!("{factor}×"), &outcome)?;
+        let outcome = bench.ours(&[task, way.get_name(), &factor.to_string()])?;
+        record(results, &job, &format!("{factor}×"), &outcome)?;
         seconds.push(outcome.median());
     }
-    exponent(results, job, &seconds);
-Ok(()) }
-
-/// Nothing of a driven recording can be thinned away, so every row is filtered.
-pub fn driven(bench: &Bench, results: &mut Results) -> Result<()> {
-structure::prepare_modes(&bench.store)?;
-let mut seconds = Vec::new();
-for factor in FACTORS {
-  let mut outcome = bench.ours(&["modes", &factor.to_string()])?;
-  outcome.answer = vec![Some(outcome.difference(&structure::frequencies()))];
-  record(results, "driven", &format!("{} rows", factor * structure::ROWS), &outcome)?;
-  seconds.push(outcome.median());
-}
-exponent(results, "driven", &seconds);
-Ok(())
-}
-
-/// Records the steeper of the two tenfold steps.
-fn exponent(results: &mut Results, job: &str, seconds: &[f64]) {
-let exponent = seconds.windows(2).map(|pair| (pair[1] / pair[0]).log10()).fold(f64::MIN, f64::max);
-let what = format!("{job}: exponent of the fit time");
-results.target(&what, format!("{exponent:.2}"), &MOST_EXPONENT.to_string(), exponent <= MOST_EXPONENT);
+    let exponent = seconds.windows(2).map(|pair| (pair[1] / pair[0]).log10()).fold(f64::MIN, f64::max);
+    let what = format!("{job}: exponent of the fit time");
+    results.target(&what, format!("{exponent:.2}"), &MOST_EXPONENT.to_string(), exponent <= MOST_EXPONENT);
+    Ok(())
 }
 
 pub fn field(bench: &Bench, results: &mut Results) -> Result<()> {
     prepare_field(&bench.store)?;
-    let outcome = bench.ours(&["field"])?;
-    record(results, "field", "4 GB, 50,000 channels", &outcome)?;
-    results.target("field: peak memory", memory_cell(outcome.bytes()), "1000 MB", outcome.bytes() < 1e9);
+    fit_field(bench, results, "field", "field*.npy")
+}
+
+/// h5py writes the file, so the job is left out with the peers.
+pub fn field_in_hdf5(bench: &Bench, results: &mut Results) -> Result<()> {
+    if !bench.store.path("field.h5").exists() {
+        if bench.alone {
+            return Ok(());
+        }
+        prepare_field(&bench.store)?;
+        Peer::new("h5py", &["write_field.py"]).run(bench)?;
+    }
+    fit_field(bench, results, "field-hdf5", "field.h5")
+}
+
+fn fit_field(bench: &Bench, results: &mut Results, job: &str, files: &str) -> Result<()> {
+    let outcome = bench.ours(&["field", files])?;
+    record(results, job, "4 GB, 50,000 channels", &outcome)?;
+    let (what, bytes) = (format!("{job}: peak memory"), outcome.bytes());
+    results.target(&what, memory_cell(bytes), "1000 MB", bytes < 1e9);
     Ok(())
 }
 
@@ -101,7 +112,7 @@ pub fn stream(bench: &Bench, results: &mut Results) -> Result<()> {
         input.flush().map(|()| input)
     });
     let (mut answers, mut peaks) = (BufReader::new(output).split(b'\n').skip(1), Vec::new());
-    for rows in [STREAMED_ROWS / 100, STREAMED_ROWS - STREAMED_ROWS / 100] {
+    for rows in [SETTLED_ROWS, STREAMED_ROWS - SETTLED_ROWS] {
         ensure!(
             answers.by_ref().take(rows).map_while(Result::ok).count() == rows,
             "stream: some rows got no answer"
@@ -111,7 +122,7 @@ pub fn stream(bench: &Bench, results: &mut Results) -> Result<()> {
     let time = time_cell(start.elapsed().as_secs_f64());
     drop(writer.join().ok().context("the writer panicked")??);
     ensure!(child.wait()?.success(), "stream: predict failed");
-    results.trials.row(["stream", "koopfuse", "10,000,000 rows", &time, &memory_cell(peaks[1])]);
+    results.trials.row(["stream", "koopfuse", "2,000,000 rows", &time, &memory_cell(peaks[1])]);
     let growth = peaks[1] - peaks[0];
     results.target("stream: growth after 100,000 rows", memory_cell(growth), "0 MB", growth < 5e5);
     Ok(())

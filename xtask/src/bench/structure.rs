@@ -18,7 +18,7 @@ const CHANNELS: usize = 16;
 const STEP: f64 = 0.02;
 const DAMPING: f64 = 0.01;
 const NOISE: f64 = 0.03;
-pub const ROWS: usize = 30_000;
+const ROWS: usize = 30_000;
 const SMOOTHED_ROWS: usize = 1_000_000;
 /// One smoothed state in this many is compared, from the middle of each such stretch.
 const COMPARED: usize = 10_000;
@@ -30,7 +30,8 @@ pub fn frequencies() -> Vec<f64> {
 
 /// The transition, the observation, and the covariances of the forcing and the noise. Each state has unit variance.
 fn system() -> [DMatrix<f64>; 4] {
-    let (mut transition, mut forcing) = (DMatrix::zeros(2 * MODES, 2 * MODES), DMatrix::zeros(2 * MODES, 2 * MODES));
+    let (mut transition, mut forcing) =
+        (DMatrix::zeros(2 * MODES, 2 * MODES), DMatrix::zeros(2 * MODES, 2 * MODES));
     for (mode, hertz) in frequencies().into_iter().enumerate() {
         let (turn, corner) = (TAU * hertz * STEP, (2 * mode, 2 * mode));
         let keep = (-DAMPING * turn).exp();
@@ -70,14 +71,18 @@ pub fn prepare_smoothing(store: &Store) -> Result<()> {
     store.keep("ambient-long", || Ok(vec![simulate(SMOOTHED_ROWS)]))
 }
 
-/// The answer is the frequencies. The recording is the stored one, or a multiple of its length.
-pub fn modes(store: &Store, factor: usize, budget: f64) -> Result<Outcome> {
-    let samples = if factor == 1 { store.matrix("ambient")? } else { simulate(factor * ROWS) };
+/// The answer is the frequencies.
+pub fn modes(store: &Store, budget: f64) -> Result<Outcome> {
+    let samples = store.matrix("ambient")?;
     let time = (0..samples.ncols()).map(|row| STEP * row as f64).collect();
     let runs = [Run::new(time, samples.data.into()).context("the recording is no run")?];
     let (seconds, found) = timed(budget, || Ok(spectrum(&runs, &|| false)))?;
     ensure!(found.modes.len() == MODES, "{} modes were found", found.modes.len());
-    Ok(Outcome::new(seconds, found.modes.iter().map(|mode| mode.eigenvalue.frequency().0), "order from the data"))
+    Ok(Outcome::new(
+        seconds,
+        found.modes.iter().map(|mode| mode.eigenvalue.frequency().0),
+        "order from the data",
+    ))
 }
 
 pub fn smooth(store: &Store, budget: f64) -> Result<Outcome> {

@@ -19,6 +19,7 @@ pub struct Bench {
     pub threads: usize,
     pub seconds: f64,
     pub alone: bool,
+    pub every_peer: bool,
 }
 
 #[derive(Serialize, Deserialize)]

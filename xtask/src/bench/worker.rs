@@ -17,9 +17,10 @@ use super::grown::{self, Along};
 use super::inputs::COMPONENTS;
 use super::paper::{self, Problem, load_field};
 use super::store::Store;
-use super::trial::{Outcome, timed};
-use super::{regression, structure};
-use crate::experiment::values;
+use super::trial::{Outcome, time_cell, timed};
+use super::{driven, regression, structure};
+use crate::experiment::{unless_refused, values};
+use crate::gallery;
 
 /// Leading eigenvalues that programs must agree on.
 const COMPARED: usize = 20;
@@ -28,6 +29,7 @@ const PREDICTED: usize = 262;
 const STRIDE: usize = 5;
 /// Passes over the test run when timing single rows.
 const PASSES: usize = 100;
+const GALLERY_NOISE: f64 = 0.01;
 
 #[derive(clap::Args)]
 pub struct Work {
@@ -46,8 +48,14 @@ enum Task {
     Row { method: Choice },
     Interpolate,
     Pca { allowed: f64 },
-    Csv, Modes { factor: usize }, Smooth, Paired, Grow { method: Choice, along: Along, factor: usize },
-    Field,
+    Csv,
+    Modes,
+    Smooth,
+    Paired,
+    Gallery,
+    Grow { along: Along, factor: usize },
+    Drive { along: Along, factor: usize },
+    Field { files: String },
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -104,11 +112,20 @@ impl Work {
                 };
                 Outcome::new(seconds, (0..table.channels().len()).map(mean), "")
             }
-            Task::Grow { method, along, factor } => scored(grown::problem(along, factor)?, method, budget)?,
-            Task::Modes { factor } => structure::modes(store, factor, budget)?,
-Task::Smooth => structure::smooth(store, budget)?,
-Task::Paired => regression::regress(store, budget)?,
-Task::Field => scored(load_field(store)?, Choice::Default, 0.0)?,
+            Task::Grow { along, factor } => scored(grown::problem(along, factor)?, budget)?,
+            Task::Drive { along, factor } => scored(driven::problem(along, factor)?, budget)?,
+            Task::Gallery => slowest_of_gallery()?,
+            Task::Modes => structure::modes(store, budget)?,
+            Task::Smooth => structure::smooth(store, budget)?,
+            Task::Paired => regression::regress(store, budget)?,
+            Task::Field { ref files } => {
+                let start = Instant::now();
+                let problem = load_field(store, files)?;
+                let reading = start.elapsed().as_secs_f64();
+                let mut outcome = scored(problem, 0.0)?;
+                outcome.seconds[0] += reading;
+                outcome
+            }
         };
         println!("{}", serde_json::to_string(&outcome)?);
         Ok(())
@@ -173,9 +190,22 @@ fn fit(mut problem: Problem, method: Choice, budget: f64) -> Result<(Vec<f64>, M
     Ok((seconds, model, problem))
 }
 
-/// A fit, whose answer is its relative error on the test run, over all channels.
-fn scored(problem: Problem, method: Choice, budget: f64) -> Result<Outcome> {
-    let (seconds, model, Problem { given, truth, .. }) = fit(problem, method, budget)?;
+/// Fits one draw of everything in the gallery, once. The time is the slowest one's, and the note names the slowest few.
+fn slowest_of_gallery() -> Result<Outcome> {
+    let mut times = Vec::new();
+    for (name, experiment) in gallery::draws(1, GALLERY_NOISE) {
+        let (seconds, fitted) = timed(0.0, || unless_refused(experiment.fit(Method::Auto)))?;
+        times.push((seconds[0], if fitted.is_some() { name } else { format!("{name} (refused)") }));
+    }
+    times.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let named: Vec<_> =
+        times.iter().take(3).map(|(seconds, name)| format!("{name} {}", time_cell(*seconds))).collect();
+    Ok(Outcome::new(vec![times[0].0], [], format!("of {}: {}", times.len(), named.join(", "))))
+}
+
+/// A default fit, whose answer is its relative error on the test run, over all channels.
+fn scored(problem: Problem, budget: f64) -> Result<Outcome> {
+    let (seconds, model, Problem { given, truth, .. }) = fit(problem, Choice::Default, budget)?;
     let missed = values(&model.route("probe", "target")?.predict(&given)?) - &truth;
     let fluctuation = (truth.row_variance().sum() * truth.nrows() as f64).sqrt();
     Ok(Outcome::new(seconds, [missed.norm() / fluctuation], ""))

@@ -151,3 +151,8 @@ fn row(system: &System, noise: f64, trials: &[Trial], draws: usize) -> [String; 
         share(|trial| trial.trusted),
     ]
 }
+
+/// One draw of each system, by name.
+pub fn draws(seed: u64, noise: f64) -> impl Iterator<Item = (String, crate::experiment::Experiment)> {
+    SYSTEMS.iter().map(move |system| (system.name.into(), system.draw(seed, noise)))
+}
