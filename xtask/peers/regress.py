@@ -1,7 +1,7 @@
 """Ridge regression on Nyström features of delays. Argument: the relative error to reach on the test rows.
 
-The search is on blocked folds of as many rows as koopfuse tries its own regressions on. The fewest components that reach
-the error are found first, and only the search and the fit with those are timed.
+The search is on blocked folds of as many rows as koopfuse tries its own regressions on. The fewest
+components that reach the error are found first, and only the search and the fit with those are timed.
 """
 
 from functools import partial

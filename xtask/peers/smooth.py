@@ -1,6 +1,7 @@
-"""Smoothed states by statsmodels, which is asked for their means alone and notices the steady state by itself.
+"""Smoothed states by statsmodels, which is asked for their means alone and notices the steady state.
 
-It keeps several covariances for every row, so it is given blocks that overlap: all rows at once would take tens of GB.
+It keeps several covariances for every row, so it is given blocks that overlap: all rows at once would take
+tens of GB.
 """
 
 import numpy as np

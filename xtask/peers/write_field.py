@@ -1,4 +1,4 @@
-"""Copies the large field's runs into one HDF5 file, a group for each, in chunks of one row as a camera writes them."""
+"""Copies the large field into one HDF5 file, with a group for each run and a chunk for each row."""
 
 import h5py
 import numpy as np
