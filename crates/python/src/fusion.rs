@@ -4,13 +4,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use koopfuse::remote::{Contribution, Pass, Runs};
-use koopfuse::{Error, Method};
+use koopfuse::{Dynamics, Error, Method, Spectrum, Study};
+use koopfuse_data::Interval;
+use koopfuse_report::{comparison_page, spectrum_page};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use crate::bridge::{Iterated, input_error, interruptible, json};
 use crate::model::Model;
 use crate::run::Run;
+
+/// A result as text, as JSON and as a page.
+type Described = (String, String, String);
 
 /// Sets and joint tables, gathered one by one.
 #[pyclass(module = "koopfuse._native")]
@@ -39,21 +44,50 @@ impl Runs for Remote {
     }
 }
 
+fn dynamics_called(word: &str) -> PyResult<Dynamics> {
+    match word {
+        "steady" => Ok(Dynamics::Steady),
+        "cycle" => Ok(Dynamics::Cycle),
+        "ringdown" => Ok(Dynamics::RingDown),
+        "relaxation" => Ok(Dynamics::Relaxation),
+        "driven" => Ok(Dynamics::Driven),
+        other => Err(input_error(format!(
+            "there is no kind of dynamics {other:?}. Choose steady, cycle, ringdown, relaxation or driven."
+        ))),
+    }
+}
+
 #[pymethods]
 impl Fusion {
     #[new]
-    fn new(method: &str) -> PyResult<Self> {
+    fn new(method: &str, period: Option<&str>, dynamics: Option<&str>) -> PyResult<Self> {
         let method = match method {
             "auto" => Method::Auto,
             "paper" => Method::Paper,
             "refined" => Method::Refined,
+            "paired" => Method::Paired,
             other => {
                 return Err(input_error(format!(
                     "there is no method {other:?}. Choose auto, paper, refined or paired."
                 )));
             }
         };
-        Ok(Self(koopfuse::Fusion::new().method(method)))
+        let mut fusion = koopfuse::Fusion::new().method(method);
+        if let Some(text) = period {
+            let fault = |_| {
+                input_error(format!(
+                    "the period must be a positive time, such as 0.3 or \"20ms\", not {text}."
+                ))
+            };
+            let Interval { value, seconds_per_unit, .. } = text.parse().map_err(fault)?;
+            fusion = match seconds_per_unit {
+                Some(unit) => fusion.period_in_seconds(value * unit),
+                None => fusion.period(value),
+            };
+        }
+        Ok(Self(
+            dynamics.map(dynamics_called).transpose()?.into_iter().fold(fusion, koopfuse::Fusion::dynamics),
+        ))
     }
 
     fn sensor(&mut self, name: String, runs: Vec<Py<Run>>) {
@@ -76,13 +110,17 @@ impl Fusion {
     }
 
     fn fit(&self, py: Python<'_>) -> PyResult<Model> {
-        self.cancellable(py, koopfuse::Fusion::fit).map(Model)
+        let fusion = self.0.clone();
+        cancellable(py, move |flag| fusion.cancel_on(flag).fit()).map(Model)
     }
 
-    /// Each set's spectrum, as text and as JSON.
-    fn spectra(&self, py: Python<'_>) -> PyResult<Vec<(String, String)>> {
-        let spectra = self.cancellable(py, koopfuse::Fusion::spectra)?;
-        Ok(spectra.iter().map(|spectrum| (spectrum.to_string(), json(spectrum))).collect())
+    fn spectra(&self, py: Python<'_>) -> PyResult<Vec<Described>> {
+        let fusion = self.0.clone();
+        cancellable(py, move |flag| {
+            let describe =
+                |own: &Spectrum| (own.to_string(), json(own), spectrum_page(std::slice::from_ref(own)));
+            Ok(fusion.cancel_on(flag).spectra()?.iter().map(describe).collect())
+        })
     }
 }
 
@@ -90,14 +128,38 @@ impl Fusion {
     fn change(&mut self, change: impl FnOnce(koopfuse::Fusion) -> koopfuse::Fusion) {
         self.0 = change(std::mem::take(&mut self.0));
     }
+}
 
-    fn cancellable<T: Send + 'static>(
-        &self,
-        py: Python<'_>,
-        work: fn(&koopfuse::Fusion) -> Result<T, Error>,
-    ) -> PyResult<T> {
-        let flag = Arc::new(AtomicBool::new(false));
-        let fusion = self.0.clone().cancel_on(flag.clone());
-        interruptible(py, move || work(&fusion)).inspect_err(|_| flag.store(true, Ordering::Relaxed))
-    }
+/// Each method's error against the length of the joint data.
+#[pyfunction]
+pub(crate) fn compare(
+    py: Python<'_>,
+    source: (String, Vec<String>),
+    target: (String, Vec<String>),
+    tables: Vec<Py<Run>>,
+    period: Option<f64>,
+    lengths: Option<Vec<f64>>,
+    draws: usize,
+) -> PyResult<Described> {
+    let tables: Vec<Run> = tables.iter().map(|table| table.get().clone()).collect();
+    cancellable(py, move |flag| {
+        let mut study = Study::new(source, target).draws(draws).cancel_on(flag);
+        study = period.into_iter().fold(study, Study::period);
+        study = lengths.into_iter().fold(study, Study::lengths);
+        for table in tables {
+            study = study.recording(table.load()?);
+        }
+        let found = study.compare()?;
+        Ok((found.to_string(), json(&found), comparison_page(&found)))
+    })
+}
+
+/// Does `work`, whose flag is raised on Ctrl-C.
+fn cancellable<T: Send + 'static>(
+    py: Python<'_>,
+    work: impl FnOnce(Arc<AtomicBool>) -> Result<T, Error> + Send + 'static,
+) -> PyResult<T> {
+    let flag = Arc::new(AtomicBool::new(false));
+    let shared = flag.clone();
+    interruptible(py, move || work(shared)).inspect_err(|_| flag.store(true, Ordering::Relaxed))
 }

@@ -39,5 +39,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(files::read, module)?)?;
     module.add_function(wrap_pyfunction!(files::seconds_per_unit, module)?)?;
     module.add_function(wrap_pyfunction!(files::unit_in_name, module)?)?;
+    module.add_function(wrap_pyfunction!(fusion::compare, module)?)?;
     module.add_function(wrap_pyfunction!(run::merge, module)?)
 }

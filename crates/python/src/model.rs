@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use koopfuse::{Error, Estimate, Recording};
+use koopfuse::{Doubt, Error, Estimate, Recording};
 use pyo3::prelude::*;
 
 use crate::bridge::{Buffer, buffer, floats, interruptible, json, raise};
@@ -21,8 +21,22 @@ pub(crate) struct Estimator(koopfuse::Estimator);
 #[pyclass(frozen, module = "koopfuse._native")]
 pub(crate) struct Score(koopfuse::Score);
 
-/// Channels, time, values, standard deviations, and a byte a row for `trusted`.
-type Table<'py> = (Vec<String>, Option<Buffer<'py>>, Buffer<'py>, Option<Buffer<'py>>, Vec<u8>);
+/// Channels, time, values, standard deviations, a byte a row for `trusted`, and the reasons.
+type Table<'py> = (Vec<String>, Option<Buffer<'py>>, Buffer<'py>, Option<Buffer<'py>>, Vec<u8>, Reasons);
+/// The word and the remedy of each reason for doubt that occurs, and a byte a row that says which. The first is for no doubt.
+type Reasons = (Vec<(&'static str, &'static str)>, Vec<u8>);
+
+fn reasons(why: &[Option<Doubt>]) -> Reasons {
+    let mut seen = vec![None];
+    let mut place = |why: &Option<Doubt>| {
+        seen.iter().position(|own| own == why).unwrap_or_else(|| {
+            seen.push(*why);
+            seen.len() - 1
+        })
+    };
+    let places = why.iter().map(|why| place(why) as u8).collect();
+    (seen.into_iter().map(|why| why.map_or(("", ""), |why| (why.word(), why.remedy()))).collect(), places)
+}
 
 fn table<'py>(
     py: Python<'py>,
@@ -30,7 +44,7 @@ fn table<'py>(
     estimate: impl FnOnce(&Recording) -> Result<Estimate, Error> + Send + 'static,
 ) -> PyResult<Table<'py>> {
     let run = run.clone();
-    let Estimate { channels, time, values, sd, trusted, .. } =
+    let Estimate { channels, time, values, sd, trusted, why, .. } =
         interruptible(py, move || estimate(&run.load()?))?;
     let optional = |values: Option<Vec<f64>>| values.map(|values| buffer(py, &values)).transpose();
     Ok((
@@ -39,6 +53,7 @@ fn table<'py>(
         buffer(py, &values)?,
         optional(sd)?,
         trusted.into_iter().map(u8::from).collect(),
+        reasons(&why),
     ))
 }
 
@@ -79,10 +94,21 @@ impl Model {
         py.detach(|| here(|| koopfuse_report::model_page(&self.0, score.map(|score| &score.0))))
     }
 
-    fn route(&self, sources: Vec<String>, target: &str, pointwise: bool, sd: bool) -> PyResult<Route> {
+    fn route(
+        &self,
+        sources: Vec<String>,
+        target: &str,
+        pointwise: bool,
+        sd: bool,
+        smooth: bool,
+    ) -> PyResult<Route> {
         let sources: Vec<&str> = sources.iter().map(String::as_str).collect();
         Ok(Route(
-            here(|| self.0.route_from(&sources, target)).map_err(raise)?.pointwise(pointwise).with_sd(sd),
+            here(|| self.0.route_from(&sources, target))
+                .map_err(raise)?
+                .pointwise(pointwise)
+                .with_sd(sd)
+                .smooth(smooth),
         ))
     }
 
@@ -135,9 +161,9 @@ impl Estimator {
         py: Python<'py>,
         time: Option<f64>,
         row: &[u8],
-    ) -> PyResult<(Buffer<'py>, Buffer<'py>, bool)> {
+    ) -> PyResult<(Buffer<'py>, Buffer<'py>, bool, &'static str)> {
         let row = here(|| self.0.push(time, &floats(row).collect::<Vec<_>>())).map_err(raise)?;
-        Ok((buffer(py, row.values)?, buffer(py, row.sd)?, row.trusted))
+        Ok((buffer(py, row.values)?, buffer(py, row.sd)?, row.trusted, row.why.map_or("", Doubt::word)))
     }
 
     fn reset(&mut self) {

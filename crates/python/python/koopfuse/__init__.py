@@ -7,13 +7,14 @@
 """
 
 from ._errors import InputError, KoopfuseError, KoopfuseWarning, ModelFileError, RefusedError
-from ._fit import fit, spectrum
+from ._fit import compare, fit, spectrum
 from ._model import Estimator, Model, Row, load
 from ._native import __version__
 from ._recording import Files, Recording
-from ._results import Estimate, LazyEstimate, Report, Score, Spectrum
+from ._results import Comparison, Estimate, LazyEstimate, Mode, Report, Score, Spectrum
 
 __all__ = [
+    "Comparison",
     "Estimate",
     "Estimator",
     "Files",
@@ -21,6 +22,7 @@ __all__ = [
     "KoopfuseError",
     "KoopfuseWarning",
     "LazyEstimate",
+    "Mode",
     "Model",
     "ModelFileError",
     "Recording",
@@ -30,6 +32,7 @@ __all__ = [
     "Score",
     "Spectrum",
     "__version__",
+    "compare",
     "fit",
     "load",
     "spectrum",

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -110,39 +110,54 @@ class RemoteRuns:
         logger.info("%s of %d runs: sent %d bytes, received %d", stage, len(runs), len(message), received)
 
 
-Settings = tuple[list[str], str, bool, bool]
+class Settings(NamedTuple):
+    """The arguments of `_native.Model.route`."""
+
+    sources: list[str]
+    target: str
+    pointwise: bool = False
+    sd: bool = False
+    smooth: bool = False
 
 
 def _predict(
-    model: _native.Model, settings: Settings, names: Any, time: Any, values: Any, skipped: int
-) -> Any:
-    """The values, deviations and trust of a partition, side by side."""
+    model: _native.Model, settings: Settings, why: bool, names: Any, time: Any, values: Any, kept: slice
+) -> tuple[Any, Any]:
+    """The values, deviations and trust of a partition side by side, and the reasons for doubt."""
     channels, unit = names
     run = Recording(values, time, channels=channels, unit=unit, label="the table").open()
-    table = Table.unpack(model.route(*settings).predict(run))
+    table = Table.unpack(model.route(*settings).predict(run), why)
     parts = [table.values, table.sd, table.trusted[:, None]]
-    return np.hstack([part for part in parts if part is not None])[skipped:]
+    return np.hstack([part for part in parts if part is not None])[kept], table.why[kept] if why else None
 
 
-def predict_partitions(model: _native.Model, settings: Settings, recording: Recording, history: int) -> Table:
+def predict_partitions(
+    model: _native.Model, settings: Settings, why: bool, recording: Recording, history: int
+) -> Table:
+    """Each partition is read with `history` rows before it, and to smooth, with as many after it."""
     import dask
     import dask.array as da
 
     if history < 0:
         raise InputError(f"history is a number of rows, so it can't be {history}.")
-    outputs, has_sd = model.route(*settings).outputs, settings[3]
+    outputs = model.route(*settings).outputs
     width = len(outputs)
     shared, names = (
         dask.delayed(each, traverse=False) for each in (model, (recording.channels, recording.unit))
     )
     # A missing channel is reported now, and not when the result is computed.
-    _predict(model, settings, (recording.channels, None), None, np.empty((0, len(recording.channels))), 0)
-    parts = []
+    no_rows = np.empty((0, len(recording.channels)))
+    _predict(model, settings, why, (recording.channels, None), None, no_rows, slice(0))
+    parts, reasons = [], []
     for rows in recording.partitions():
-        read = slice(max(rows.start - history, 0), rows.stop)
-        inputs = recording.stamps(read), recording.values[read], rows.start - read.start
-        part = dask.delayed(_predict)(shared, settings, names, *inputs)
-        parts.append(da.from_delayed(part, (rows.stop - rows.start, width * (1 + has_sd) + 1), float))
+        read = slice(max(rows.start - history, 0), rows.stop + history * settings.smooth)
+        kept, count = slice(rows.start - read.start, rows.stop - read.start), rows.stop - rows.start
+        inputs = recording.stamps(read), recording.values[read], kept
+        numbers, words = dask.delayed(_predict, nout=2)(shared, settings, why, names, *inputs)
+        parts.append(da.from_delayed(numbers, (count, width * (1 + settings.sd) + 1), float))
+        reasons.append(da.from_delayed(words, (count,), object))
     cells = da.concatenate(parts)
-    sd = cells[:, width:-1] if has_sd else None
-    return Table(outputs, None, cells[:, :width], sd, cells[:, -1] > 0)
+    sd = cells[:, width:-1] if settings.sd else None
+    return Table(
+        outputs, None, cells[:, :width], sd, cells[:, -1] > 0, da.concatenate(reasons) if why else None
+    )

@@ -14,9 +14,12 @@ from ._errors import InputError, warn
 from ._joint import Joint
 from ._model import Model
 from ._recording import Files, Recording, grouped, is_lazy
-from ._results import Spectrum
+from ._results import Comparison, Spectrum
 
 Method = Literal["auto", "paper", "refined", "paired"]
+Dynamics = Literal["steady", "cycle", "ringdown", "relaxation", "driven"]
+#: One set's channels, with or without its name.
+Channels = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 #: The key that stands for the joint tables, in `dt`, `time` and `window`.
 JOINT = "joint"
 #: The reader's notes that become warnings.
@@ -32,6 +35,8 @@ def fit(
     window: _times.Window | Mapping[str, _times.Window] | None = None,
     lag: Mapping[str, _times.Time] | None = None,
     method: Method = "auto",
+    period: _times.Time | None = None,
+    dynamics: Dynamics | None = None,
     delays: Mapping[str, int] | None = None,
     client: Any = None,
 ) -> Model:
@@ -56,6 +61,8 @@ def fit(
     method
         "refined" is the dynamics alone, "paired" is regression on the joint rows alone, and "auto" combines
         them. "paper" is the published procedure, which needs data without noise.
+    period, dynamics
+        What you know of the system: a rough period, and the kind of its motion. Neither is ever needed.
     delays
         For the published procedure, how many earlier rows go with each row of a set.
     client
@@ -68,13 +75,15 @@ def fit(
     RefusedError
         If the data support no sound model.
     """
-    fusion, sets = _gather(sensors, dt, time, window, method, delays, client)
+    fusion = _fusion(method, period, dynamics, delays)
+    sets = _gather(fusion, sensors, dt, time, window, client)
     if unknown := set(lag or {}) - set(sensors):
         raise InputError(f"there is no set called {unknown.pop()!r}. The sets are {list(sensors)}.")
     step = dt.get(JOINT) if isinstance(dt, Mapping) else None
     span = window.get(JOINT) if isinstance(window, Mapping) else None
     lags = {name: _times.text(late) for name, late in (lag or {}).items()}
-    _add_joint(fusion, joint, Joint(sets, _own(time, JOINT), step, span, lags, []))
+    for table in _tables(joint, Joint(sets, _own(time, JOINT), step, span, lags, []), "joint table"):
+        fusion.joint(table)
     model = Model(fusion.fit())
     for warning in model.summary["warnings"]:
         warn(warning)
@@ -88,11 +97,76 @@ def spectrum(
     time: str | None = None,
     window: _times.Window | None = None,
     method: Method = "auto",
+    period: _times.Time | None = None,
+    dynamics: Dynamics | None = None,
     client: Any = None,
 ) -> Spectrum:
     """One sensor set's eigenvalues, before any joint data exist. The arguments are as for `fit`."""
-    fusion, _ = _gather({"the set": runs}, dt, time, window, method, None, client)
+    fusion = _fusion(method, period, dynamics, None)
+    _gather(fusion, {"the set": runs}, dt, time, window, client)
     return Spectrum(*fusion.spectra()[0])
+
+
+def compare(
+    recordings: Any,
+    source: Channels,
+    target: Channels,
+    *,
+    lengths: Sequence[float] | None = None,
+    period: _times.Time | None = None,
+    draws: int = 3,
+    dt: _times.Time | None = None,
+    time: str | None = None,
+    window: _times.Window | None = None,
+) -> Comparison:
+    """Shows how much joint data a fit needs, from recordings in which both sets ran throughout.
+
+    The rows are dealt into each set's own runs, the joint data and a test, and none serves twice. Every
+    method is then fitted at each length of joint data, which takes as long as some twenty fits.
+
+    Parameters
+    ----------
+    recordings
+        A table of both sets' channels with a time, or a list of such, of any kind that `fit` takes as joint.
+    source, target
+        Each set's channels, as a list, or under the set's name as in ``{"accel": ["ax", "ay"]}``.
+    lengths
+        The lengths of joint data to try, in periods. By default they go from a quarter to twenty.
+    period
+        The time in which `lengths` are counted. By default it comes from the autocorrelation.
+    draws
+        How many ways to deal the rows.
+    dt, time, window
+        As for `fit`.
+    """
+    if draws < 1:
+        raise InputError(f"draws is a count, so it can't be {draws}.")
+    sets = [_named(source, "source"), _named(target, "target")]
+    tables = _tables(recordings, Joint(sets, time, dt, window, {}, []), "recording")
+    if not tables:
+        raise InputError("give one recording at least.")
+    own = None if period is None else _times.in_unit(period, tables[0].unit, "period")
+    periods = None if lengths is None else list(lengths)
+    return Comparison(*_native.compare(sets[0], sets[1], tables, own, periods, draws))
+
+
+def _named(channels: Channels, unnamed: str) -> tuple[str, list[str]]:
+    named = channels if isinstance(channels, Mapping) else {unnamed: channels}
+    if len(named) != 1:
+        raise InputError(f"the {unnamed} must be one set, not {list(named)}.")
+    ((name, own),) = named.items()
+    return name, [own] if isinstance(own, str) else [str(channel) for channel in own]
+
+
+def _fusion(
+    method: str, period: _times.Time | None, dynamics: str | None, delays: Mapping[str, int] | None
+) -> _native.Fusion:
+    fusion = _native.Fusion(method, None if period is None else _times.text(period), dynamics)
+    for name, count in (delays or {}).items():
+        if count < 0:
+            raise InputError(f"the delays of {name} can't be negative.")
+        fusion.delays(name, count)
+    return fusion
 
 
 def _own(setting: Any, name: str) -> Any:
@@ -115,33 +189,28 @@ def _note(notes: Sequence[str]) -> None:
         warn(note)
 
 
-def _add_joint(fusion: _native.Fusion, data: Any, joint: Joint) -> None:
-    for number, table in enumerate(_listed(data), 1):
-        for each in joint.tables(table, f"joint table {number}"):
-            fusion.joint(each)
+def _tables(data: Any, joint: Joint, label: str) -> list[_native.Run]:
+    numbered = enumerate(_listed(data), 1)
+    tables = [each for number, table in numbered for each in joint.tables(table, f"{label} {number}")]
     _note(joint.notes)
+    return tables
 
 
 def _gather(
+    fusion: _native.Fusion,
     sensors: Mapping[str, Any],
     dt: Any,
     time: Any,
     window: Any,
-    method: str,
-    delays: Mapping[str, int] | None,
     client: Any,
-) -> tuple[_native.Fusion, list[tuple[str, list[str]]]]:
-    """A fusion of the sets, and each one's channels."""
+) -> list[tuple[str, list[str]]]:
+    """Adds the sets to `fusion`, and gives each one's channels."""
     if not isinstance(sensors, Mapping) or not all(isinstance(name, str) for name in sensors):
         raise InputError('give the sets by name, as in {"probe": probe_runs, "camera": camera_runs}.')
     for setting in (dt, time, window):
         if isinstance(setting, Mapping) and (unknown := set(setting) - {*sensors, JOINT}):
             raise InputError(f"there is no set called {unknown.pop()!r}. The sets are {list(sensors)}.")
-    fusion, sets = _native.Fusion(method), []
-    for name, count in (delays or {}).items():
-        if count < 0:
-            raise InputError(f"the delays of {name} can't be negative.")
-        fusion.delays(name, count)
+    sets = []
     for name, data in sensors.items():
         settings = _own(time, name), _own(dt, name)
         runs = [
@@ -169,7 +238,7 @@ def _gather(
             channels = opened[0].channels
         _note(notes)
         sets.append((name, channels))
-    return fusion, sets
+    return sets
 
 
 def _opened(runs: Sequence[Files | Recording]) -> tuple[list[_native.Run], list[str]]:

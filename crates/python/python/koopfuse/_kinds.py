@@ -148,7 +148,10 @@ class _Frame(Given):
         import dask
 
         def cut(rows: slice) -> list[Any]:
-            return [None if part is None else part[rows] for part in (table.values, table.sd, table.trusted)]
+            return [
+                None if part is None else part[rows]
+                for part in (table.values, table.sd, table.trusted, table.why)
+            ]
 
         beside = partial(_beside, table.channels, column)
         parts = zip(self.lazy.to_delayed(), self.recording.partitions(), strict=True)
@@ -169,11 +172,9 @@ def _fixed(frame: Any) -> Any:
     return _from_delayed(frame.to_delayed(), frame._meta, frame)
 
 
-def _beside(channels: list[str], column: Any, given: Any, values: Any, sd: Any, trusted: Any) -> Any:
+def _beside(channels: list[str], column: Any, given: Any, *parts: Any) -> Any:
     """The answer to one partition."""
-    return _frame(
-        Table(channels, None, values, sd, trusted), given.index, None if column is None else given[column]
-    )
+    return _frame(Table(channels, None, *parts), given.index, None if column is None else given[column])
 
 
 def _frame(table: Table, index: Any, time: Any) -> Any:
@@ -185,6 +186,8 @@ def _frame(table: Table, index: Any, time: Any) -> Any:
         table.values if table.sd is None else np.hstack([table.values, table.sd]), index, names
     )
     frame["trusted_" if "trusted" in names else "trusted"] = table.trusted
+    if table.why is not None:
+        frame["why_" if "why" in names else "why"] = pd.array(table.why, "string")
     if time is not None:
         frame.insert(0, time.name, time.array, allow_duplicates=True)
     return frame
@@ -236,6 +239,8 @@ class _Labelled(Given):
         import xarray as xr
 
         coords: dict[Any, Any] = {"trusted": (self.dim, table.trusted)}
+        if table.why is not None:
+            coords["why"] = (self.dim, table.why)
         if (time := self.time_labels(table, is_future)) is not None:
             coords[self.clock.name if self.clock else self.dim] = (self.dim, time, self.attrs)
         variables = _labels.variables(table.channels)
@@ -375,12 +380,3 @@ def with_only(found: Given, sets: Sets, columns: Sequence[str]) -> Given:
     )
     only.channels, only.is_named = [full for full, _ in spellings], True
     return replace(found, recording=only)
-
-
-def horizon_in(horizon: Any, unit: float | None) -> float:
-    """A number, or a duration in a table's unit."""
-    if not _times.is_length(horizon):
-        return float(horizon)
-    if unit is None:
-        raise InputError("the time column states no unit, so the horizon must be a plain number.")
-    return _times.seconds(horizon) / unit

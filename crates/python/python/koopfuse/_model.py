@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _kinds, _labels, _native, _times
-from ._cluster import predict_partitions
+from ._cluster import Settings, predict_partitions
 from ._errors import InputError, warn
 from ._recording import Files, is_lazy
 from ._results import Floats, Report, Score, Table, eigenvalues
@@ -77,7 +77,9 @@ class Model:
         target: str,
         *,
         sd: bool = False,
+        why: bool = False,
         pointwise: bool = False,
+        smooth: bool = False,
         time: Any = None,
         dt: _times.Time | None = None,
         columns: Sequence[str] | None = None,
@@ -85,21 +87,20 @@ class Model:
     ) -> Any:
         """Estimates `target` for each row, with whether it is `trusted`, and its standard deviation if `sd`.
 
-        With time stamps each row's history is used, unless `pointwise`; later rows never are. A Dask
-        collection is estimated lazily, each partition on its own after the `history` rows before it.
-        `columns` names the channels to go by, where the source has lost some.
+        With time stamps each row's history is used, unless `pointwise`, and with `smooth` its later rows
+        too. `why` adds one word for the reason wherever a row is not trusted. `columns` names the channels
+        to go by, where the source has lost some. A Dask collection is estimated lazily, each partition on
+        its own with the `history` rows before it, and with `smooth` as many after it.
         """
-        route = self._native.route(_sources(source), target, pointwise, sd)
+        route = self._route(settings := Settings(_sources(source), target, pointwise, sd, smooth))
         run, given = self._open(data, _sources(source), time, dt, columns)
         if given is not None and is_lazy(given.recording.values):
-            settings = _sources(source), target, pointwise, sd
             return given.answer(
-                predict_partitions(self._native, settings, given.recording, 0 if pointwise else history)
+                predict_partitions(self._native, settings, why, given.recording, 0 if pointwise else history)
             )
-        table = Table.unpack(route.predict(run))
-        if (doubtful := int(np.sum(~table.trusted))) > USUAL_DOUBT * len(table.trusted):
-            warn(f"{doubtful} of {len(table.trusted)} rows are not trusted. Don't rely on those.")
-        return _answer(given, table)
+        parts = route.predict(run)
+        _warn_of_doubt(*parts[-1])
+        return _answer(given, Table.unpack(parts, why))
 
     def forecast(
         self,
@@ -113,9 +114,9 @@ class Model:
         dt: _times.Time | None = None,
     ) -> Any:
         """Continues past the last row at the data's step, for a `horizon` in their unit or a timedelta."""
-        route = self._native.route(_sources(source), target, False, sd)
+        route = self._route(Settings(_sources(source), target, sd=sd))
         run, given = self._open(data, _sources(source), time, dt)
-        horizon = _kinds.horizon_in(horizon, run.unit)
+        horizon = _times.in_unit(horizon, run.unit, "horizon")
         return _answer(given, Table.unpack(route.forecast(run, horizon)), is_future=True)
 
     def score(
@@ -125,22 +126,28 @@ class Model:
         target: str,
         *,
         pointwise: bool = False,
+        smooth: bool = False,
         time: Any = None,
         dt: _times.Time | None = None,
     ) -> Score:
         """Errors on a table of both sets that the fit never saw, beside those of the usual methods."""
-        route = self._native.route(_sources(source), target, pointwise, True)
+        route = self._route(Settings(_sources(source), target, pointwise, True, smooth))
         return Score(route.score(self._open(data, [*_sources(source), target], time, dt)[0]))
 
     def coordinates(self, data: Any, source: str, *, time: Any = None, dt: _times.Time | None = None) -> Any:
         """The state at each row: each phase, amplitude and decay."""
-        self._native.route([source], source, False, False)
+        self._route(Settings([source], source))
         run, given = self._open(data, [source], time, dt)
         return _answer(given, Table.unpack(self._native.coordinates(source, run)))
 
     def estimator(self, source: str | Sequence[str], target: str, *, sd: bool = False) -> Estimator:
         """An estimator that answers one row at a time."""
-        return Estimator(self._native.route(_sources(source), target, False, sd))
+        return Estimator(self._route(Settings(_sources(source), target, sd=sd)))
+
+    def _route(self, settings: Settings) -> _native.Route:
+        if settings.pointwise and settings.smooth:
+            raise InputError("pointwise uses no other row, and smooth uses all. Ask for one of them.")
+        return self._native.route(*settings)
 
     def _open(
         self,
@@ -160,6 +167,17 @@ class Model:
         return given.recording.open(), given
 
 
+def _warn_of_doubt(reasons: list[tuple[str, str]], places: bytes) -> None:
+    counts = sorted(
+        ((places.count(place), *reasons[place]) for place in range(1, len(reasons))), reverse=True
+    )
+    if (doubtful := sum(rows for rows, *_ in counts)) > USUAL_DOUBT * len(places):
+        each = ", ".join(f"{rows} {word}" for rows, word, _ in counts)
+        warn(
+            f"{doubtful} of {len(places)} rows are not trusted ({each}). Don't rely on those. {counts[0][2]}"
+        )
+
+
 def _only_table(files: Files, sets: list[tuple[str, list[str]]]) -> _native.Run:
     tables, notes = files.open("table", sets)
     if len(tables) != 1:
@@ -177,13 +195,18 @@ def _answer(given: _kinds.Given | None, table: Table, *, is_future: bool = False
     )
 
 
-class Row(NamedTuple):
-    """One row of estimates."""
-
+class _RowParts(NamedTuple):
     values: Floats
     #: None unless it was asked for.
     sd: Floats | None
     trusted: bool
+
+
+class Row(_RowParts):
+    """One row of estimates. It unpacks into `values`, `sd` and `trusted`."""
+
+    #: One word for the reason, if the row is not trusted.
+    why: str = ""
 
 
 class Estimator:
@@ -216,8 +239,10 @@ class Estimator:
             stamp = _times.seconds(time - self._origin) * self._second
         else:
             stamp = None if time is None else time * self._time_factor
-        values, sd, trusted = self._native.push(stamp, cells.tobytes())
-        return Row(np.frombuffer(values), np.frombuffer(sd) if sd else None, trusted)
+        values, sd, trusted, why = self._native.push(stamp, cells.tobytes())
+        answer = Row(np.frombuffer(values), np.frombuffer(sd) if sd else None, trusted)
+        answer.why = why
+        return answer
 
     def reset(self) -> None:
         """Forgets the history, as between two runs."""

@@ -13,6 +13,7 @@ __all__ = [
     "__version__",
     "agree",
     "command_line",
+    "compare",
     "contents",
     "edmd",
     "eigenfunctions",
@@ -30,7 +31,10 @@ __version__: str
 _Path: TypeAlias = str | PathLike[str]
 _Overrides: TypeAlias = tuple[str | None, str | None, Sequence[str] | None, str | None, str | None]
 _Contents: TypeAlias = tuple[str, list[str], list[tuple[int, str]], list[int]]
-_Table: TypeAlias = tuple[list[str], bytearray | None, bytearray, bytearray | None, bytes]
+_Reasons: TypeAlias = tuple[list[tuple[str, str]], bytes]
+_Table: TypeAlias = tuple[list[str], bytearray | None, bytearray, bytearray | None, bytes, _Reasons]
+#: As text, as JSON and as a page.
+_Described: TypeAlias = tuple[str, str, str]
 
 @final
 class Run:
@@ -50,7 +54,7 @@ class Run:
 
 @final
 class Fusion:
-    def __new__(cls, method: str) -> Fusion: ...
+    def __new__(cls, method: str, period: str | None, dynamics: str | None) -> Fusion: ...
     def sensor(self, name: str, runs: Sequence[Run]) -> None: ...
     def remote(
         self, name: str, count: int, summarise: Callable[[str, bytes, list[int]], Iterable[bytes]]
@@ -58,7 +62,7 @@ class Fusion:
     def joint(self, table: Run) -> None: ...
     def delays(self, name: str, count: int) -> None: ...
     def fit(self) -> Model: ...
-    def spectra(self) -> list[tuple[str, str]]: ...
+    def spectra(self) -> list[_Described]: ...
 
 @final
 class Model:
@@ -71,7 +75,9 @@ class Model:
     def summary(self) -> tuple[str, str]: ...
     def pictures(self) -> str: ...
     def report(self, score: Score | None) -> str: ...
-    def route(self, sources: Sequence[str], target: str, pointwise: bool, sd: bool) -> Route: ...
+    def route(
+        self, sources: Sequence[str], target: str, pointwise: bool, sd: bool, smooth: bool
+    ) -> Route: ...
     def coordinates(self, set: str, run: Run) -> _Table: ...
 
 @final
@@ -88,7 +94,7 @@ class Route:
 
 @final
 class Estimator:
-    def push(self, time: float | None, row: bytes) -> tuple[bytearray, bytearray, bool]: ...
+    def push(self, time: float | None, row: bytes) -> tuple[bytearray, bytearray, bool, str]: ...
     def reset(self) -> None: ...
 
 @final
@@ -99,6 +105,14 @@ class Score:
 
 def agree(tables: Sequence[_Contents]) -> tuple[list[str], list[str]]: ...
 def command_line(args: Sequence[str]) -> int: ...
+def compare(
+    source: tuple[str, Sequence[str]],
+    target: tuple[str, Sequence[str]],
+    tables: Sequence[Run],
+    period: float | None,
+    lengths: Sequence[float] | None,
+    draws: int,
+) -> _Described: ...
 def contents(
     paths: Sequence[_Path], overrides: _Overrides
 ) -> tuple[tuple[list[_Contents], int], list[str]]: ...

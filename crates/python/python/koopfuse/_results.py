@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import html
 import json
 import os
@@ -32,6 +33,8 @@ class Estimate(np.ndarray[Any, np.dtype[np.float64]]):
     sd: Floats | None
     #: For each row, whether the measurement was like those in training, and fitted one state only.
     trusted: NDArray[np.bool_]
+    #: One word for each row that is not trusted, and "" for the others, if it was asked for.
+    why: NDArray[np.object_] | None
 
     def __getitem__(self, key: Any) -> Any:
         return np.asarray(self)[key]
@@ -52,12 +55,16 @@ def _estimate(values: Floats, attributes: dict[str, Any]) -> Estimate:
     return estimate
 
 
-class LazyEstimate(NamedTuple):
-    """The estimates for a Dask array, as Dask arrays."""
-
+class _LazyParts(NamedTuple):
     values: Any
     sd: Any
     trusted: Any
+
+
+class LazyEstimate(_LazyParts):
+    """The estimates for a Dask array, as Dask arrays. It unpacks into `values`, `sd` and `trusted`."""
+
+    why: Any = None
 
 
 @dataclass
@@ -69,10 +76,12 @@ class Table:
     values: Any
     sd: Any
     trusted: Any
+    why: Any = None
 
     @classmethod
-    def unpack(cls, parts: _native._Table) -> Table:
-        channels, time, values, sd, trusted = parts
+    def unpack(cls, parts: _native._Table, why: bool = False) -> Table:
+        channels, time, values, sd, trusted, (reasons, places) = parts
+        words = np.array([word for word, _ in reasons], object)
         shape = len(trusted), len(channels)
         return cls(
             channels,
@@ -80,16 +89,18 @@ class Table:
             np.frombuffer(values).reshape(shape),
             None if sd is None else np.frombuffer(sd).reshape(shape),
             np.frombuffer(trusted, np.uint8).astype(bool),
+            words[np.frombuffer(places, np.uint8)] if why else None,
         )
 
     def as_array(self, shape: tuple[int, ...]) -> Estimate | LazyEstimate:
         rows = len(self.trusted)
         values, sd = (None if part is None else part.reshape(rows, *shape) for part in (self.values, self.sd))
         if not isinstance(values, np.ndarray):
-            return LazyEstimate(values, sd, self.trusted)
-        return _estimate(
-            values, {"channels": self.channels, "time": self.time, "sd": sd, "trusted": self.trusted}
-        )
+            lazy = LazyEstimate(values, sd, self.trusted)
+            lazy.why = self.why
+            return lazy
+        known = {"channels": self.channels, "time": self.time, "trusted": self.trusted, "why": self.why}
+        return _estimate(values, known | {"sd": sd})
 
 
 @dataclass(frozen=True)
@@ -120,10 +131,32 @@ def eigenvalues(entries: list[dict[str, Any]]) -> NDArray[np.complex128]:
     )
 
 
+class Mode(NamedTuple):
+    """A coordinate in the terms of modal analysis."""
+
+    #: The damped frequency, in cycles for each unit of time.
+    frequency: float
+    frequency_sd: float
+    #: The damping ratio, which is negative for growth.
+    damping: float
+    damping_sd: float
+    #: Its share of the scaled channels' variance, if a linear model has this mode.
+    share: float | None
+    #: Each channel's complex amplitude over the largest. It is empty unless a linear model has this mode.
+    shape: dict[str, complex]
+
+
+def _mode(fields: dict[str, Any], channels: list[str]) -> Mode:
+    # JSON has null for a number that isn't finite.
+    numbers = np.array([fields[key] for key in Mode._fields[:4]], float).tolist()
+    shape = {name: cmath.rect(*polar) for name, polar in zip(channels, fields["shape"], strict=False)}
+    return Mode._make([*numbers, fields["share"], shape])
+
+
 class Spectrum:
     """What one sensor set's own runs say about the dynamics."""
 
-    def __init__(self, text: str, facts: str) -> None:
+    def __init__(self, text: str, facts: str, page: str = "") -> None:
         self._text = text
         #: Everything, as `koopfuse spectrum --json` gives it.
         self.fields: dict[str, Any] = json.loads(facts)
@@ -131,6 +164,35 @@ class Spectrum:
         self.dynamics: str = self.fields["dynamics"]
         #: Those of the coordinates, in continuous time. A conjugate pair is listed once.
         self.eigenvalues = eigenvalues(self.fields["coordinates"])
+        #: The frequency, damping and shape that go with each of `eigenvalues`.
+        self.modes = [_mode(mode, self.fields["shape_channels"]) for mode in self.fields["modes"]]
+        #: The unit of time in seconds, if the runs stated one. A frequency over this is in hertz.
+        self.seconds_per_time_unit: float | None = self.fields["seconds_per_time_unit"]
+        #: The page that `koopfuse spectrum --report` writes.
+        self.report = Report(page)
+
+    def __repr__(self) -> str:
+        return self._text.rstrip()
+
+
+class Comparison:
+    """Each method's error against the length of the joint data."""
+
+    def __init__(self, text: str, facts: str, page: str) -> None:
+        self._text = text
+        #: Everything, as `koopfuse compare --json` gives it.
+        self.fields: dict[str, Any] = json.loads(facts)
+        #: The lengths of joint data that were tried, in periods and in rows.
+        self.periods: Floats = np.array([length["periods"] for length in self.fields["lengths"]])
+        self.rows: list[int] = [length["rows"] for length in self.fields["lengths"]]
+        #: For each method, the median error at each length, or NaN where it mostly gave no estimate.
+        self.errors: dict[str, Floats] = {
+            method["name"]: np.array(method["errors"], float) for method in self.fields["methods"]
+        }
+        #: How much joint data it takes, in a sentence or two.
+        self.verdict: str = self.fields["verdict"]
+        #: The page that `koopfuse compare --report` writes.
+        self.report = Report(page)
 
     def __repr__(self) -> str:
         return self._text.rstrip()

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _native
 from ._errors import InputError
 
 #: A number in the clock's own unit, a text with a unit such as "40ms", or a timedelta.
@@ -38,6 +39,15 @@ def seconds(length: Any) -> float:
 def text(time: Time) -> str:
     """As the command line would take it."""
     return f"{seconds(time)!r}s" if is_length(time) else str(time)
+
+
+def in_unit(time: Time, unit: float | None, what: str) -> float:
+    """A length of time as a number in a clock's unit."""
+    if not (isinstance(time, str) or is_length(time)):
+        return float(time)  # type: ignore[arg-type]
+    if (number := _native.in_unit(text(time), unit)) is None:
+        raise InputError(f"the {what} must be a plain number, unless the time column states its unit.")
+    return number
 
 
 def window_text(window: Window | None) -> str | None:
