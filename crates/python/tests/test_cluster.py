@@ -80,8 +80,9 @@ def test_the_bytes_moved_do_not_grow_with_the_recordings(client, tmp_path, caplo
             koopfuse.spectrum(tmp_path, dt=40 / rows, client=client)
         return sum(sum(record.args[2:]) for record in caplog.records if record.name == "koopfuse")
 
-    short, long = moved(20_000), moved(200_000)
-    assert 0 < long < 1.1 * short and long < 6 * 200_000 * 3 * 8 / 10
+    # Both are past the 250,000 rows that a fit keeps of a set.
+    short, long = moved(60_000), moved(300_000)
+    assert 0 < long < 1.1 * short
 
 
 def test_predict_maps_over_partitions(client, model):

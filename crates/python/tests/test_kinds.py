@@ -103,11 +103,11 @@ def test_any_labels_survive_as_channel_names():
         ({"sensors": {"probe": np.zeros((9, 2), complex)}}, "real numbers"),
         ({"sensors": {"probe": "no/such/folder"}}, "no/such/folder"),
         ({"joint": {"prob": [[1, 2]]}}, "must be among"),
-        ({"joint": {"probe": joint()[PROBE], "gauge": joint()[GAUGE][1:]}}, "same rows"),
+        ({"joint": {"probe": joint()[PROBE], "gauge": joint()[GAUGE].values[1:]}}, "same rows"),
         ({"dt": -1}, "positive"),
         ({"dt": {"prob": 1}}, "no set called"),
         ({"time": "clock"}, "no column 'clock'"),
-        ({"method": "best"}, "auto, paper or refined"),
+        ({"method": "best"}, "auto, paper, refined or paired"),
     ],
 )
 def test_bad_arguments_say_what_is_wrong(change, words):

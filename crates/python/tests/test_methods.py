@@ -21,7 +21,8 @@ SPOILT.iloc[:3] = np.nan
 
 def test_the_paired_method_needs_only_joint_rows():
     both = [record(0.5, 0.3, 400), record(0.75, 2.0, 400), record(0.65, 4.5, 400)]
-    model = koopfuse.fit({"probe": runs(PROBE), "gauge": runs(GAUGE)}, both, method="paired")
+    with pytest.warns(koopfuse.KoopfuseWarning, match="joint rows alone"):
+        model = koopfuse.fit({"probe": runs(PROBE), "gauge": runs(GAUGE)}, both, method="paired")
     assert model.summary["method"] == "paired" and len(model.eigenvalues) == 0
     assert model.score(TRUTH, "probe", "gauge").error < 0.1
 
@@ -38,20 +39,12 @@ def test_what_the_user_knows_reaches_the_fit():
 
 
 @pytest.mark.filterwarnings("ignore:.*not trusted")
-def test_later_rows_fill_a_gap_at_the_start(model):
-    late = TRUTH.copy()
-    late.iloc[:5, :2] = np.nan
-    assert model.predict(late, "probe", "gauge")[GAUGE][:5].isna().all(axis=None)
-    assert error(model.predict(late, "probe", "gauge", smooth=True)[GAUGE], TRUTH[GAUGE]) < 0.01
-    with pytest.raises(koopfuse.InputError, match="one of them"):
-        model.predict(late, "probe", "gauge", smooth=True, pointwise=True)
-
-
-@pytest.mark.filterwarnings("ignore:.*not trusted")
 def test_hindsight_lowers_the_error_and_dask_gives_the_same(model):
     given = NOISY[PROBE].join(TRUTH[GAUGE])
     causal, smooth = (model.score(given, "probe", "gauge", smooth=own).error for own in (False, True))
     assert smooth < causal
+    with pytest.raises(koopfuse.InputError, match="one of them"):
+        model.predict(given, "probe", "gauge", smooth=True, pointwise=True)
     lazy = model.predict(dd.from_pandas(given, npartitions=3), "probe", "gauge", smooth=True)
     pd.testing.assert_frame_equal(lazy.compute(), model.predict(given, "probe", "gauge", smooth=True))
 

@@ -109,7 +109,7 @@ def test_an_exception_in_reading_comes_back_as_it_was():
 def test_scores_plots_and_the_report_show_the_data(model, tmp_path):
     score = model.score(TRUTH, "probe", "gauge")
     assert score.error == max(score.errors["koopfuse"].values()) < 1e-3 and not score.baseline_wins
-    assert pd.DataFrame(score.errors).shape == (3, 6)
+    assert list(pd.DataFrame(score.errors).index) == GAUGE and "linear" in score.errors
     figures = [plots.spectra(model), plots.coordinates(model), plots.fit(model), plots.score(score)]
     for figure in figures:
         figure.savefig(tmp_path / "figure.png", dpi=40)

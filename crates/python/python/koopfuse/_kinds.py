@@ -163,7 +163,8 @@ class _Frame(Given):
 def _from_delayed(parts: list[Any], meta: Any, like: Any) -> Any:
     import dask.dataframe as dd
 
-    return dd.from_delayed(parts, meta, like.divisions if like.known_divisions else None, verify_meta=False)
+    # With verify_meta=False, some releases of Dask make a graph whose tasks depend on themselves.
+    return dd.from_delayed(parts, meta, like.divisions if like.known_divisions else None)
 
 
 def _fixed(frame: Any) -> Any:

@@ -71,6 +71,8 @@ class Recording:
         self.origin: Any = None
         if time is not None and dt is None:
             time, self.origin = _times.counted(time)
+        if isinstance(dt, str) and (step := _native.in_unit(dt, 1.0)) is not None:
+            dt, unit = step, 1.0 if _native.in_unit(dt, None) is None else unit
         if self.origin is not None or _times.is_length(dt):
             dt, unit = None if dt is None else _times.seconds(dt), 1.0
         self.time: Any = None if time is None or dt is not None else _numbers(time, f"the time of {label}")
