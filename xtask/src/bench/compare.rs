@@ -223,7 +223,13 @@ pub fn modes(bench: &Bench, results: &mut Results) -> Result<()> {
     structure::prepare_modes(&bench.store)?;
     let mut contest = Contest::new(bench, results, "modes", 2e-3);
     contest.reference = Some(structure::frequencies());
-    contest.race(&["modes"], &[Peer::new("pyOMA2", &["modes.py"])], 20.0).map(drop)
+    // koopfuse looks for up to 30 modes in 16 lags of these channels, and so does the peer.
+    let (ours, _) = contest.race(&["modes"], &[Peer::new("pyOMA2", &["modes.py", "16", "60"])], 20.0)?;
+    if let Some(told) = contest.fastest(&[Peer::new("pyOMA2, told the order", &["modes.py", "10", "28"])])? {
+        let ratio = format!("{}×", digits(told.median() / ours.median()));
+        results.targets.row(["modes: speed, if the peer is told the order", &ratio]);
+    }
+    Ok(())
 }
 
 pub fn smooth(bench: &Bench, results: &mut Results) -> Result<()> {

@@ -44,6 +44,7 @@ impl<'a> Peer<'a> {
         }
         // These would hold OpenBLAS to the kernels of an older processor. The outcome names the ones that it ran.
         command.env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE");
+        command.env("TQDM_DISABLE", "1");
         Outcome::of(command, self.name)
     }
 
