@@ -123,7 +123,7 @@ pub enum Warning {
     },
     /// A set's runs show nothing of a coordinate that another set has.
     #[error("set {set} shows nothing of coordinate {coordinate}")]
- Unseen {
+    Unseen {
         /// The set.
         set: usize,
         /// The coordinate.
@@ -132,20 +132,20 @@ pub enum Warning {
     /// A fast real coordinate can't be told from a power of a slower one. Joint data from a second, different run
     /// would settle it.
     #[error("coordinate {coordinate} is entangled with a slower one")]
- Entangled {
+    Entangled {
         /// The fast coordinate.
         coordinate: usize,
     },
     /// The frequency differs from run to run.
     #[error("the frequency differs from run to run by {relative:.1e} of itself")]
- Detuned {
+    Detuned {
         /// Its relative standard deviation.
         relative: f64,
     },
     /// Some of a set's runs start so far from a cycle that the others don't bear them out. Those rows are left out,
     /// and states like them are not trusted.
     #[error("{runs} runs of set {set} start too far from the cycle")]
- Fringe {
+    Fringe {
         /// The set.
         set: usize,
         /// How many runs lost rows.

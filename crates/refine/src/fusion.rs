@@ -1,11 +1,10 @@
 //! The order of a fit: each set's own, a common list of coordinates, registration, and then one fit of everything.
 
-
 use rayon::prelude::*;
 
+use crate::discover::{Discovery, discover};
 use crate::register::{self, Related, Taste};
 use crate::screen::{self, Screened};
-use crate::discover::{Discovery, discover};
 use crate::solve::{Effort, Problem};
 use crate::uncertainty::finish;
 use crate::{Cause, Error, Joint, Model, Path, Run, Settings, Spectrum, Warning};
@@ -56,14 +55,20 @@ impl Settings {
     }
 
     /// Like [`fit`], with these settings.
-    pub fn fit(&self, sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Fit, Error> {
+    pub fn fit(
+        &self,
+        sets: &[Vec<Run>],
+        joints: &[Joint],
+        cancelled: &(dyn Fn() -> bool + Sync),
+    ) -> Result<Fit, Error> {
         check(sets, joints)?;
         let sets: Vec<Screened> = sets.par_iter().map(|runs| Screened::new(runs, self)).collect();
         let found: Vec<Discovery> = {
             let _span = tracing::info_span!("discover", sets = sets.len()).entered();
             sets.par_iter().map(|set| discover(&set.pieces, self, cancelled)).collect()
         };
-        let stretches = |(number, joint)| screen::joint(joint, &sets).into_iter().map(move |stretch| (number, stretch));
+        let stretches =
+            |(number, joint)| screen::joint(joint, &sets).into_iter().map(move |stretch| (number, stretch));
         let joints = chosen_joints(joints).into_iter().flat_map(stretches).collect();
         let spectra: Vec<Spectrum> = found.iter().map(Discovery::spectrum).collect();
         let fusion = Fusion { sets: &sets, joints, spectra: &spectra, cancelled };
@@ -87,22 +92,31 @@ impl Fusion<'_> {
 
     /// A coordinate is better left out if it is poorly recorded or registered, or if not every set shows it.
     fn best(&self, found: &[Discovery]) -> Result<Fit, Cause> {
-        let error = |outcome: &Result<Fit, Cause>| outcome.as_ref().map_or(f64::INFINITY, |fit| register::typical_error(&fit.model));
+        let error = |outcome: &Result<Fit, Cause>| {
+            outcome.as_ref().map_or(f64::INFINITY, |fit| register::typical_error(&fit.model))
+        };
         let richer = self.attempt(&found.iter().collect::<Vec<_>>(), Taste::Richest);
         let is_lopsided = match &richer {
             Ok(fit) => fit.warnings.iter().any(|warning| matches!(warning, Warning::Unseen { .. })),
             Err(cause) => matches!(cause, Cause::Unlike { .. }),
         };
         // What noise drives in one set may be that set's own, whatever its rate, so it has more to prove.
-        let is_driven = found.iter().any(|found| found.plainer.is_some() && found.fit.as_ref().is_some_and(|fit| fit.is_stochastic()));
+        let is_driven = found.iter().any(|found| {
+            found.plainer.is_some() && found.fit.as_ref().is_some_and(|fit| fit.is_stochastic())
+        });
         let margin = if is_driven { 2.0 } else { 1.0 };
-        let floor = found.iter().filter_map(|found| Some(found.plainer.as_ref()?.fit.as_ref()?.excess().sqrt())).reduce(f64::max);
+        let floor = found
+            .iter()
+            .filter_map(|found| Some(found.plainer.as_ref()?.fit.as_ref()?.excess().sqrt()))
+            .reduce(f64::max);
         let floor = floor.filter(|&floor| floor < DISPENSABLE * margin * margin);
         if !(is_lopsided || floor.is_some_and(|floor| margin * margin * error(&richer) > floor)) {
             return richer;
         }
-        let plainer: Vec<&Discovery> = found.iter().map(|found| found.plainer.as_deref().unwrap_or(found)).collect();
-        let plainer = self.attempt(&plainer, if is_lopsided || is_driven { Taste::Plainest } else { Taste::Richest });
+        let plainer: Vec<&Discovery> =
+            found.iter().map(|found| found.plainer.as_deref().unwrap_or(found)).collect();
+        let plainer =
+            self.attempt(&plainer, if is_lopsided || is_driven { Taste::Plainest } else { Taste::Richest });
         tracing::debug!(richer = error(&richer), plainer = error(&plainer), cause = ?richer.as_ref().err());
         if error(&plainer) < margin * error(&richer) { plainer } else { richer }
     }
@@ -112,26 +126,37 @@ impl Fusion<'_> {
         self.go_on()?;
         let mut related = register::relate(found, taste)?;
         let outcome = match self.fuse(&related, None) {
-            Err(Cause::Unlocated { .. } | Cause::Beyond { .. }) if related.sharpen() => self.fuse(&related, None),
+            Err(Cause::Unlocated { .. } | Cause::Beyond { .. }) if related.sharpen() => {
+                self.fuse(&related, None)
+            }
             first => first,
         };
-        let is_disputed = matches!(outcome, Err(Cause::Contradiction { .. } | Cause::Unlocated { .. } | Cause::Vague { .. }));
+        let is_disputed = matches!(
+            outcome,
+            Err(Cause::Contradiction { .. } | Cause::Unlocated { .. } | Cause::Vague { .. })
+        );
         if !(is_disputed && (2..=MOST_SUSPECTS).contains(&self.joints.len())) {
             return outcome;
         }
         let suspects = (0..self.joints.len()).filter(|&suspect| self.joints[suspect].1[0].1.rows() > 1);
         let fits = suspects.filter_map(|suspect| self.fuse(&related, Some(suspect)).ok());
-        fits.min_by(|a, b| register::typical_error(&a.model).total_cmp(&register::typical_error(&b.model))).map_or(outcome, Ok)
+        fits.min_by(|a, b| register::typical_error(&a.model).total_cmp(&register::typical_error(&b.model)))
+            .map_or(outcome, Ok)
     }
 
     fn fuse(&self, related: &Related, left_out: Option<usize>) -> Result<Fit, Cause> {
         self.go_on()?;
         let kept = self.joints.iter().enumerate().filter(|(place, _)| Some(*place) != left_out);
-        let joints = register::within_runs(related, self.sets, &kept.map(|(_, (_, joint))| joint).collect::<Vec<_>>())?;
+        let joints = register::within_runs(
+            related,
+            self.sets,
+            &kept.map(|(_, (_, joint))| joint).collect::<Vec<_>>(),
+        )?;
         let registration = register::register(related, &joints)?;
         let merged = {
             let _span = tracing::info_span!("joint fit", joints = joints.len()).entered();
-            let merged = register::merge(related, &registration).and_then(|merged| merged.settle(Effort::FAIR));
+            let merged =
+                register::merge(related, &registration).and_then(|merged| merged.settle(Effort::FAIR));
             let mut merged = merged.ok_or(Cause::Contradiction { set: related.reference, misfit: 1.0 })?;
             // A step whose equations can't be solved is only a step not taken.
             let mut improve = |step: &dyn Fn(&Problem) -> Option<Problem>| {
@@ -139,7 +164,9 @@ impl Fusion<'_> {
             };
             improve(&|merged| merged.clone().settle(Effort::FULL))?;
             for _ in 0..REALIGNMENTS {
-                if !improve(&|merged| register::realigned(merged, &registration, related.reference)?.settle(Effort::TOUCH))? {
+                if !improve(&|merged| {
+                    register::realigned(merged, &registration, related.reference)?.settle(Effort::TOUCH)
+                })? {
                     break;
                 }
             }
@@ -150,31 +177,44 @@ impl Fusion<'_> {
         self.go_on()?;
         let limits: Vec<_> = self.sets.iter().map(|set| &set.limits[..]).collect();
         let checks: Vec<_> = self.joints.iter().map(|(number, joint)| (*number, joint)).collect();
-        let (model, disagreements) = finish(&merged, &registration.groups, &limits, &checks).ok_or(Cause::Numerical)?;
+        let (model, disagreements) =
+            finish(&merged, &registration.groups, &limits, &checks).ok_or(Cause::Numerical)?;
         if left_out.is_none() {
             register::is_useful(&model, &merged, &registration.warnings)?;
         }
         let mut warnings = registration.warnings;
         warnings.extend(self.sets.iter().enumerate().flat_map(|(set, screened)| screened.warnings(set)));
         warnings.extend(register::fringe_warnings(related, self.sets).chain(register::warnings(&merged)));
-        warnings.extend(left_out.map(|place| Warning::LeftOut { joint: self.joints[place].0 }).into_iter().chain(disagreements));
+        warnings.extend(
+            left_out
+                .map(|place| Warning::LeftOut { joint: self.joints[place].0 })
+                .into_iter()
+                .chain(disagreements),
+        );
         Ok(self.describe(model, &merged, warnings))
     }
 
     fn describe(&self, model: Model, merged: &Problem, warnings: Vec<Warning>) -> Fit {
         let paths = |(set, screened): (usize, &Screened)| {
-            let tracks: Vec<_> = screened.origins.iter().zip(merged.runs(set)).map(|(run, (track, _))| (run, track)).collect();
-            let runs = tracks.chunk_by(|a, b| a.0 == b.0).map(|run| run.iter().map(|piece| piece.1).collect::<Vec<_>>());
+            let tracks: Vec<_> =
+                screened.origins.iter().zip(merged.runs(set)).map(|(run, (track, _))| (run, track)).collect();
+            let runs = tracks
+                .chunk_by(|a, b| a.0 == b.0)
+                .map(|run| run.iter().map(|piece| piece.1).collect::<Vec<_>>());
             runs.map(|tracks| Path::new(merged, &tracks, set)).collect()
         };
         let joint_states = |set: usize| {
             let states = merged.views(set).filter(|(track, _)| track.is_joint()).flat_map(|(track, view)| {
-                let times: Vec<f64> = view.run.time().iter().copied().step_by(view.run.rows().div_ceil(MOST_JOINTS)).collect();
+                let times: Vec<f64> =
+                    view.run.time().iter().copied().step_by(view.run.rows().div_ceil(MOST_JOINTS)).collect();
                 Path::new(merged, &[track], set).states(&times)
             });
             states.collect()
         };
-        let (paths, joint_states) = (self.sets.iter().enumerate().map(paths).collect(), (0..model.sets()).map(joint_states).collect());
+        let (paths, joint_states) = (
+            self.sets.iter().enumerate().map(paths).collect(),
+            (0..model.sets()).map(joint_states).collect(),
+        );
         Fit { model, spectra: self.spectra.to_vec(), warnings, paths, joint_states }
     }
 }
@@ -212,7 +252,7 @@ fn check(sets: &[Vec<Run>], joints: &[Joint]) -> Result<(), Cause> {
 /// The joints of two sets or more, thinned evenly among those that have the same sets, each with its number.
 fn chosen_joints(joints: &[Joint]) -> Vec<(usize, &Joint)> {
     let mut kinds = std::collections::BTreeMap::<_, Vec<(usize, &Joint)>>::new();
- for (number, joint) in joints.iter().enumerate().filter(|(_, joint)| joint.len() > 1) {
+    for (number, joint) in joints.iter().enumerate().filter(|(_, joint)| joint.len() > 1) {
         let sets: Vec<usize> = joint.iter().map(|view| view.0).collect();
         kinds.entry((sets, joint[0].1.rows() > 1)).or_default().push((number, joint));
     }
@@ -224,5 +264,3 @@ fn chosen_joints(joints: &[Joint]) -> Vec<(usize, &Joint)> {
         })
         .collect()
 }
-
-

@@ -4,10 +4,10 @@ use koopfuse_linalg::transposed_product;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use crate::observation::Basis;
-use crate::solve::{Problem, Segment, Track};
 use crate::dynamics::Flow;
 use crate::dynamics::{State, wrap};
+use crate::observation::Basis;
+use crate::solve::{Problem, Segment, Track};
 
 /// Where the system was throughout one run. Times are on that run's clock, and increase.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,7 +30,7 @@ impl Path {
         Self {
             flow: problem.flow.clone(),
             start: tracks[0].extent().0,
- segments,
+            segments,
             basis: member.basis.clone(),
             decoder: member.decoder.clone(),
         }

@@ -59,7 +59,10 @@ impl Run {
     /// The rows that `keep` picks, if there are any.
     pub(crate) fn select(&self, keep: impl Fn(usize) -> bool) -> Option<Self> {
         let rows = (0..self.rows()).filter(|&row| keep(row));
-        Self::new(rows.clone().map(|row| self.time[row]).collect(), rows.flat_map(|row| self.row(row)).copied().collect())
+        Self::new(
+            rows.clone().map(|row| self.time[row]).collect(),
+            rows.flat_map(|row| self.row(row)).copied().collect(),
+        )
     }
 
     /// One channel at `time`, interpolated linearly.

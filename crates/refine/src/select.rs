@@ -39,18 +39,25 @@ impl Candidate {
     /// Forecasts reach as far as `horizon`, which is the same for all the candidates of a set.
     pub fn new(fit: Problem, horizon: f64) -> Option<Self> {
         let cells = (fit.rows(0) * fit.members[0].width()) as f64;
-        let mean_square = |misses: Vec<Vec<f64>>| misses.iter().flatten().map(|miss| (miss * miss).min(WORST_SQUARE)).sum::<f64>() / cells;
-        let error = mean_square(fit.forecast_residuals(0, Some(horizon))?);
-        let hindsight = match fit.members[0].disturbances.as_ref().filter(|_| fit.tracks.len() <= Folds::FEW_RUNS) {
-            Some(disturbances) => Some(mean_square(fit.forecast_residuals(0, None)?) + disturbances.gain.start),
-            None => None,
+        let mean_square = |misses: Vec<Vec<f64>>| {
+            misses.iter().flatten().map(|miss| (miss * miss).min(WORST_SQUARE)).sum::<f64>() / cells
         };
+        let error = mean_square(fit.forecast_residuals(0, Some(horizon))?);
+        let hindsight =
+            match fit.members[0].disturbances.as_ref().filter(|_| fit.tracks.len() <= Folds::FEW_RUNS) {
+                Some(disturbances) => {
+                    Some(mean_square(fit.forecast_residuals(0, None)?) + disturbances.gain.start)
+                }
+                None => None,
+            };
         Some(Self { fit, error, hindsight })
     }
 
     /// Its error for a comparison with `other`. An exact fit's paths have seen the rows that they forecast.
     fn error_beside(&self, other: &Self) -> f64 {
-        self.hindsight.filter(|_| !other.is_stochastic()).map_or(self.error, |hindsight| hindsight.min(self.error))
+        self.hindsight
+            .filter(|_| !other.is_stochastic())
+            .map_or(self.error, |hindsight| hindsight.min(self.error))
     }
 
     /// The share of the set's variance that it fails to predict, besides white noise.
@@ -65,7 +72,7 @@ impl Candidate {
         let white = self.misfit(0).white.min(other.misfit(0).white);
         let chance = 30.0 * white / (self.rows(0) * self.members[0].width()) as f64;
         let (mine, theirs) = (self.error_beside(other), other.error_beside(self));
- mine - white < share * (theirs - white) && theirs - mine > least.max(chance)
+        mine - white < share * (theirs - white) && theirs - mine > least.max(chance)
     }
 
     pub fn beats(&self, other: &Self) -> bool {
@@ -74,7 +81,9 @@ impl Candidate {
             Ordering::Less => !other.earns_its_place(self),
             Ordering::Equal if other.improves_on(self, NOTICEABLY, 0.0) => false,
             // A power of an eigenfunction is one too, and a decay can copy half a beat. The truth needs the fewest terms.
-            Ordering::Equal => self.improves_on(other, NOTICEABLY, 0.0) || self.freedom() < other.freedom() - 1.0,
+            Ordering::Equal => {
+                self.improves_on(other, NOTICEABLY, 0.0) || self.freedom() < other.freedom() - 1.0
+            }
         }
     }
 
@@ -124,13 +133,16 @@ mod tests {
     #[test]
     fn an_exact_tone_needs_no_process_noise() {
         let run = tone(0, 0.0, |_| 1.0);
-        let (exact, wandering) = (candidate(&run, &[Angle], false).unwrap(), candidate(&run, &[Angle], true).unwrap());
+        let (exact, wandering) =
+            (candidate(&run, &[Angle], false).unwrap(), candidate(&run, &[Angle], true).unwrap());
         assert!(exact.beats(&wandering) && !wandering.beats(&exact));
     }
 
     #[test]
     fn an_amplitude_that_predicts_is_kept() {
         let run = tone(0, 0.0, |time| 1.0 - 0.7 * (-0.03 * time).exp());
-        assert!(candidate(&run, &[Real, Angle], false).unwrap().beats(&candidate(&run, &[Angle], true).unwrap()));
+        assert!(
+            candidate(&run, &[Real, Angle], false).unwrap().beats(&candidate(&run, &[Angle], true).unwrap())
+        );
     }
 }

@@ -7,9 +7,9 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
-use crate::solve::{Problem, View};
 use crate::dynamics::State;
 use crate::run::{Run, quantile};
+use crate::solve::{Problem, View};
 
 /// Fewer runs can't test each other.
 const FEWEST_RUNS: usize = 6;
@@ -31,7 +31,9 @@ pub(crate) const START_UP: f64 = 0.75;
 /// The runs without their start-up, if there are enough and each goes on for some periods.
 pub(super) fn started(runs: &[Arc<Run>], period: f64) -> Option<Vec<Arc<Run>>> {
     let rest = |run: &Arc<Run>| {
-        (run.span() > 3.0 * period).then(|| Arc::new(run.since(run.time().partition_point(|&time| time < run.time()[0] + START_UP * period))))
+        (run.span() > 3.0 * period).then(|| {
+            Arc::new(run.since(run.time().partition_point(|&time| time < run.time()[0] + START_UP * period)))
+        })
     };
     runs.iter().map(rest).collect::<Option<Vec<_>>>().filter(|runs| runs.len() >= FEWEST_RUNS)
 }

@@ -19,7 +19,6 @@ use crate::solve::{Effort, Folds};
 use crate::spectrum::eigenvalues;
 use crate::{Cause, Settings, Spectrum};
 
-
 /// A fit that has the fringe misjudges how wide it is, so it may take this many cuts.
 const TRIMS: usize = 3;
 
@@ -42,7 +41,14 @@ impl Discovery {
     fn of(runs: &[Arc<Run>], fit: Option<Candidate>, horizon: Option<f64>) -> Self {
         let sds = fit.as_ref().and_then(|fit| Some(fit.eigenvalue_sds(&fit.posterior()?)));
         let fit = fit.filter(|_| sds.is_some());
-        Self { runs: runs.to_vec(), fit, lines: Vec::new(), sds: sds.unwrap_or_default(), plainer: None, horizon }
+        Self {
+            runs: runs.to_vec(),
+            fit,
+            lines: Vec::new(),
+            sds: sds.unwrap_or_default(),
+            plainer: None,
+            horizon,
+        }
     }
 
     /// The fit, if it explains the runs.
@@ -72,16 +78,26 @@ impl Discovery {
     }
 }
 
-pub(crate) fn discover(runs: &[Arc<Run>], settings: &Settings, cancelled: &(dyn Fn() -> bool + Sync)) -> Discovery {
+pub(crate) fn discover(
+    runs: &[Arc<Run>],
+    settings: &Settings,
+    cancelled: &(dyn Fn() -> bool + Sync),
+) -> Discovery {
     discover_with(runs, settings, cancelled, TRIMS)
 }
 
-fn discover_with(runs: &[Arc<Run>], settings: &Settings, cancelled: &(dyn Fn() -> bool + Sync), trims: usize) -> Discovery {
+fn discover_with(
+    runs: &[Arc<Run>],
+    settings: &Settings,
+    cancelled: &(dyn Fn() -> bool + Sync),
+    trims: usize,
+) -> Discovery {
     let Some(peak) = strongest_peak(runs, settings.period) else { return Discovery::of(runs, None, None) };
     let delays = Delays::new(runs, peak);
     let modes = |rank: usize| -> Vec<Complex64> {
         let delays = delays.as_ref().filter(|delays| rank <= delays.rank());
-        delays.map_or_else(Vec::new, |delays| delays.eigenvalues(rank).into_iter().map(|line| line.0).collect())
+        delays
+            .map_or_else(Vec::new, |delays| delays.eigenvalues(rank).into_iter().map(|line| line.0).collect())
     };
     let step = typical_step(runs.iter().map(|run| &**run));
     let horizon = (TAU / peak.fundamental.unwrap_or(peak.frequency)).max(4.0 * step);
@@ -90,7 +106,10 @@ fn discover_with(runs: &[Arc<Run>], settings: &Settings, cancelled: &(dyn Fn() -
     if let Some(rest) = fringe::started(runs, horizon).filter(|_| peak.sharp && trims == TRIMS) {
         let mut steady = Search::new(&rest, settings, cancelled, horizon);
         if steady.is_steady(TAU / horizon) && !search.is_steady(TAU / horizon) {
-            return Discovery { lines: lines(), ..Discovery::of(&rest, steady.best().cloned(), Some(horizon)) };
+            return Discovery {
+                lines: lines(),
+                ..Discovery::of(&rest, steady.best().cloned(), Some(horizon))
+            };
         }
     }
     try_one_motion(&mut search, peak, &modes);
@@ -103,7 +122,8 @@ fn discover_with(runs: &[Arc<Run>], settings: &Settings, cancelled: &(dyn Fn() -
             return found;
         }
         search.improve(effort);
-        if search.unexplained() > 0.05 || search.best().is_none_or(|best| best.members[0].basis.size() < 170) {
+        if search.unexplained() > 0.05 || search.best().is_none_or(|best| best.members[0].basis.size() < 170)
+        {
             break;
         }
     }
@@ -117,8 +137,8 @@ fn discover_with(runs: &[Arc<Run>], settings: &Settings, cancelled: &(dyn Fn() -
         search.try_modes([modes(4)]);
     }
     // A forecast with process noise misses by about as much as the white noise, even where the model is right.
- let least = search.best().filter(|best| best.is_stochastic()).map_or(0.0, |best| best.misfit(0).white);
- if left > least.max(0.1 * NEGLIGIBLE) && exact_left > NEGLIGIBLE && search.axes() < 3 {
+    let least = search.best().filter(|best| best.is_stochastic()).map_or(0.0, |best| best.misfit(0).white);
+    if left > least.max(0.1 * NEGLIGIBLE) && exact_left > NEGLIGIBLE && search.axes() < 3 {
         search.try_two_motions(exact.as_ref());
         if left > 100.0 * NEGLIGIBLE && search.unexplained() > 0.5 * left {
             search.try_modes([modes(3), modes(4)]);
@@ -127,10 +147,10 @@ fn discover_with(runs: &[Arc<Run>], settings: &Settings, cancelled: &(dyn Fn() -
     if search.axes() > axes || search.best().is_some_and(|best| best.flow.layout.angles().len() > 1) {
         search.improve(Effort::FAIR);
         if is_few {
- search.prune_best();
-}
- search.loosen_best();
-}
+            search.prune_best();
+        }
+        search.loosen_best();
+    }
     let plainer = search.plainer().filter(|plainer| plainer.is_sound());
     Discovery {
         lines: lines(),

@@ -18,7 +18,8 @@ const MOST_UNEXPLAINED_BY_DECAYS: f64 = 0.01;
 impl Candidate {
     /// Whether it is plausible, and explains the set's runs.
     pub fn is_sound(&self) -> bool {
-        let most = if self.flow.layout.angles().is_empty() { MOST_UNEXPLAINED_BY_DECAYS } else { MOST_UNEXPLAINED };
+        let most =
+            if self.flow.layout.angles().is_empty() { MOST_UNEXPLAINED_BY_DECAYS } else { MOST_UNEXPLAINED };
         self.is_plausible() && self.unexplained() < most
     }
 
@@ -26,7 +27,11 @@ impl Candidate {
     pub fn unexplained(&self) -> f64 {
         let (white, width) = (self.misfit(0).white, self.members[0].width());
         let live = width - self.idle_channels(0).count();
-        if live == 0 || live == width { self.excess() } else { (self.error - white) * width as f64 / live as f64 }
+        if live == 0 || live == width {
+            self.excess()
+        } else {
+            (self.error - white) * width as f64 / live as f64
+        }
     }
 }
 
@@ -49,9 +54,13 @@ impl Problem {
         let is_apart = |other: usize| {
             let (first, second) = (flow.eigenvalue(layout.angles().start), flow.eigenvalue(other));
             let (low, high) = (first.min(second), first.max(second));
-            (high - low * (high / low).round()).abs() * longest > if self.is_stochastic() { TAU } else { TAU / 4.0 }
+            (high - low * (high / low).round()).abs() * longest
+                > if self.is_stochastic() { TAU } else { TAU / 4.0 }
         };
-        flow.is_sound() && layout.angles().skip(1).all(is_apart) && layout.amplitudes().all(decays) && layout.angles().all(turns)
+        flow.is_sound()
+            && layout.angles().skip(1).all(is_apart)
+            && layout.amplitudes().all(decays)
+            && layout.angles().all(turns)
     }
 
     fn least_amplitude(&self, axis: usize) -> f64 {

@@ -53,7 +53,12 @@ pub(crate) fn or_stochastic(exact: Candidate, horizon: f64) -> Candidate {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(runs: &'a [Arc<Run>], settings: &'a Settings, cancelled: &'a (dyn Fn() -> bool + Sync), horizon: f64) -> Self {
+    pub fn new(
+        runs: &'a [Arc<Run>],
+        settings: &'a Settings,
+        cancelled: &'a (dyn Fn() -> bool + Sync),
+        horizon: f64,
+    ) -> Self {
         Self { runs, settings, cancelled, horizon, candidates: Vec::new(), best: None }
     }
 
@@ -62,7 +67,10 @@ impl<'a> Search<'a> {
     }
 
     fn best_among(&self, is_among: impl Fn(&Candidate) -> bool) -> Option<&Candidate> {
-        self.candidates.iter().filter(|fit| is_among(fit)).reduce(|best, fit| if fit.beats(best) { fit } else { best })
+        self.candidates
+            .iter()
+            .filter(|fit| is_among(fit))
+            .reduce(|best, fit| if fit.beats(best) { fit } else { best })
     }
 
     /// The best fit with fewer axes than the best of all.
@@ -77,7 +85,13 @@ impl<'a> Search<'a> {
 
     /// What the best fit leaves of the rows that it has seen. That says whether another is worth trying.
     pub fn unexplained(&self) -> f64 {
-        self.best().map_or(1.0, |best| if best.is_stochastic() || best.misfit(0).total() > 0.3 { best.excess() } else { best.misfit(0).structured })
+        self.best().map_or(1.0, |best| {
+            if best.is_stochastic() || best.misfit(0).total() > 0.3 {
+                best.excess()
+            } else {
+                best.misfit(0).structured
+            }
+        })
     }
 
     pub fn axes(&self) -> usize {
@@ -89,7 +103,9 @@ impl<'a> Search<'a> {
     }
 
     pub fn improve(&mut self, effort: Effort) {
-        let Some(best) = self.best.filter(|_| self.unexplained() > NEGLIGIBLE && !(self.cancelled)()) else { return };
+        let Some(best) = self.best.filter(|_| self.unexplained() > NEGLIGIBLE && !(self.cancelled)()) else {
+            return;
+        };
         if let Some(better) = settled(self.candidates[best].fit.clone(), effort, self.horizon) {
             self.candidates[best] = better;
         }
@@ -97,8 +113,13 @@ impl<'a> Search<'a> {
 
     /// Settles the starts, and keeps the best. Of two that are as good, the earlier wins.
     fn consider(&mut self, starts: Vec<Option<Problem>>) {
-        let is_wanted = |start: &Problem| self.settings.allows(&start.flow.layout.0, start.is_stochastic()) && !(self.cancelled)();
-        let fits: Vec<_> = starts.into_par_iter().map(|start| settled(start.filter(is_wanted)?, Effort::ROUGH, self.horizon)).collect();
+        let is_wanted = |start: &Problem| {
+            self.settings.allows(&start.flow.layout.0, start.is_stochastic()) && !(self.cancelled)()
+        };
+        let fits: Vec<_> = starts
+            .into_par_iter()
+            .map(|start| settled(start.filter(is_wanted)?, Effort::ROUGH, self.horizon))
+            .collect();
         for fit in fits.into_iter().flatten() {
             let (wins, misfit) = (self.best().is_none_or(|best| fit.beats(best)), fit.misfit(0));
             tracing::debug!(coordinates = ?fit.flow.layout.0, stochastic = fit.is_stochastic(), eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), white = misfit.white.sqrt() as f32, structured = misfit.structured.sqrt() as f32, held_out = fit.error.sqrt() as f32, wins, "candidate");
@@ -111,8 +132,15 @@ impl<'a> Search<'a> {
 
     /// Along a run or two, terms that the data don't need leave two oscillations free to trade phase.
     pub fn prune_best(&mut self) {
-        let pruned = self.best().and_then(|best| best.pruned()).and_then(|pruned| settled(pruned, Effort::TOUCH, self.horizon));
-        if let Some((best, pruned)) = self.best.zip(pruned).filter(|(best, pruned)| !self.candidates[*best].improves_on(pruned, 0.5, 0.0)) {
+        let pruned = self
+            .best()
+            .and_then(|best| best.pruned())
+            .and_then(|pruned| settled(pruned, Effort::TOUCH, self.horizon));
+        if let Some((best, pruned)) = self
+            .best
+            .zip(pruned)
+            .filter(|(best, pruned)| !self.candidates[*best].improves_on(pruned, 0.5, 0.0))
+        {
             self.candidates[best] = pruned;
         }
     }
@@ -129,22 +157,30 @@ impl<'a> Search<'a> {
             self.loosen_best();
         }
         let leaves_room = self.best().is_none_or(|best| loosened(best).is_some() || best.is_stochastic());
-        let is_settled = !is_few && self.best().is_some_and(|best| best.is_stochastic() && best.excess() < 0.5 * error);
- if is_settled || !((is_few && axes > 1) || (leaves_room && (axes < 2 || error > 0.2 * WEAK))) {
+        let is_settled =
+            !is_few && self.best().is_some_and(|best| best.is_stochastic() && best.excess() < 0.5 * error);
+        if is_settled || !((is_few && axes > 1) || (leaves_room && (axes < 2 || error > 0.2 * WEAK))) {
             return;
         }
         // Demodulation follows a smooth oscillation best, and a fitted waveform a spiky one.
         let steady = self.best_among(|fit| fit.flow.layout.0 == [Angle] && fit.misfit(0).structured < 0.5);
-        let own = steady.map(|fit| fit.flow.eigenvalue(0)).filter(|own| (own / peak.frequency).ln().abs() > 0.4);
+        let own =
+            steady.map(|fit| fit.flow.eigenvalue(0)).filter(|own| (own / peak.frequency).ln().abs() > 0.4);
         self.consider(vec![steady.filter(|fit| fit.excess() < 20.0 * (error + WEAK)).and_then(loosened)]);
-        let is_followed = self.best().is_some_and(|best| best.flow.layout.0 == [Angle] && best.is_stochastic());
- for frequency in peak.fundamental.or(own).into_iter().chain([peak.frequency]) {
+        let is_followed =
+            self.best().is_some_and(|best| best.flow.layout.0 == [Angle] && best.is_stochastic());
+        for frequency in peak.fundamental.or(own).into_iter().chain([peak.frequency]) {
             let Some(found) = Demodulation::new(self.runs, &[frequency]) else { continue };
             let start = |kinds: &[Coordinate]| {
-                envelope(self.runs, &found, &Plan { stochastic: true, ..Plan::own(Layout(kinds.to_vec()), &[frequency]) })
+                envelope(
+                    self.runs,
+                    &found,
+                    &Plan { stochastic: true, ..Plan::own(Layout(kinds.to_vec()), &[frequency]) },
+                )
             };
             // An angle alone leaves all that the amplitude does.
-            let (swell, error) = (found.swell() / self.runs[0].width() as f64, self.best().map_or(1.0, Candidate::excess));
+            let (swell, error) =
+                (found.swell() / self.runs[0].width() as f64, self.best().map_or(1.0, Candidate::excess));
             let decays = quantile(found.growth(0), 0.9) < -0.2;
             self.consider(vec![
                 (!is_followed && swell < 10.0 * (error + WEAK)).then(|| start(&[Angle])).flatten(),
@@ -163,13 +199,16 @@ impl<'a> Search<'a> {
     /// Tries one line as two.
     pub fn try_beats(&mut self, frequency: f64) {
         let found = Demodulation::new(self.runs, &[frequency]);
-        self.try_modes([5, 16].map(|parts| found.as_ref().and_then(|found| found.beats(parts)).unwrap_or_default()));
+        self.try_modes(
+            [5, 16].map(|parts| found.as_ref().and_then(|found| found.beats(parts)).unwrap_or_default()),
+        );
     }
 
     /// Looks for a second motion in what `exact` leaves.
     pub fn try_two_motions(&mut self, exact: Option<&Candidate>) {
         // A real amplitude may have taken up part of a second oscillation, which a ring-down leaves whole.
-        let ring_down = self.ring_down().filter(|_| exact.is_some_and(|exact| exact.flow.layout.0.len() > 1)).cloned();
+        let ring_down =
+            self.ring_down().filter(|_| exact.is_some_and(|exact| exact.flow.layout.0.len() > 1)).cloned();
         for base in exact.into_iter().chain(&ring_down) {
             if self.axes() < 3 {
                 self.try_second_oscillation(base);
@@ -180,7 +219,10 @@ impl<'a> Search<'a> {
     /// Tries one steady oscillation, and says whether that leaves nothing worth a richer model.
     pub fn is_steady(&mut self, frequency: f64) -> bool {
         let found = Demodulation::new(self.runs, &[frequency]).filter(|found| found.swell() < 4.0 * WEAK);
-        self.consider(vec![found.and_then(|found| envelope(self.runs, &found, &Plan::own(Layout(vec![Angle]), &[frequency])))]);
+        self.consider(vec![
+            found
+                .and_then(|found| envelope(self.runs, &found, &Plan::own(Layout(vec![Angle]), &[frequency]))),
+        ]);
         if self.unexplained() < WEAK {
             self.improve(Effort::FAIR);
         }

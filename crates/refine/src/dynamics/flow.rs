@@ -5,13 +5,10 @@
 //! `e^{iθ}` up to a warp and a shear that the other terms fix. Keeping the warp and the shear here, and out of the
 //! map to the channels, leaves that map smooth even where the isochrons wind up.
 
-
-
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-
-use super::layout::{DAMPING, SPEED, Layout, MAX_AMPLITUDES, MAX_AXES, SLOTS, State};
+use super::layout::{DAMPING, Layout, MAX_AMPLITUDES, MAX_AXES, SLOTS, SPEED, State};
 
 /// The step, in units of the fastest local time constant, at which Runge–Kutta errs by about 1e-7.
 const STEP: f64 = 0.06;

@@ -55,16 +55,20 @@ impl Shape {
         if !(is_small && amplitudes <= 3 && angles <= 2 && amplitudes + angles <= 4) {
             return None;
         }
-        let degrees: [usize; 3] = std::array::from_fn(|axis| if axis < amplitudes { self.orders[axis] } else { 0 });
-        let turns: [i32; 2] = std::array::from_fn(|own| if own < angles { self.orders[amplitudes + own] as i32 } else { 0 });
+        let degrees: [usize; 3] =
+            std::array::from_fn(|axis| if axis < amplitudes { self.orders[axis] } else { 0 });
+        let turns: [i32; 2] =
+            std::array::from_fn(|own| if own < angles { self.orders[amplitudes + own] as i32 } else { 0 });
         let extent = |order: usize, top: usize| (order as f64 / (top as f64 + 0.5)).powi(2);
         let wave_extent = |k: &[i32; 2]| {
-            extent(k[0].unsigned_abs() as usize, turns[0] as usize) + extent(k[1].unsigned_abs() as usize, turns[1] as usize)
+            extent(k[0].unsigned_abs() as usize, turns[0] as usize)
+                + extent(k[1].unsigned_abs() as usize, turns[1] as usize)
         };
         let all = (0..=turns[0]).flat_map(|a| (-turns[1]..=turns[1]).map(move |b| [a, b]));
         let mut harmonics: Vec<[i32; 2]> = all.filter(|k| *k > [0, 0] && wave_extent(k) <= 1.0).collect();
         harmonics.sort_by(|a, b| wave_extent(a).total_cmp(&wave_extent(b)));
-        let all = (0..=degrees[0]).flat_map(|a| (0..=degrees[1]).flat_map(move |b| (0..=degrees[2]).map(move |c| [a, b, c])));
+        let all = (0..=degrees[0])
+            .flat_map(|a| (0..=degrees[1]).flat_map(move |b| (0..=degrees[2]).map(move |c| [a, b, c])));
         let product = |own: [usize; 3]| {
             let room = (0..3).fold(1.0, |room, axis| room - extent(own[axis], degrees[axis]));
             (room >= 0.0).then(|| (own, 1 + 2 * harmonics.partition_point(|k| wave_extent(k) <= room)))

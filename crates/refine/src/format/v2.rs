@@ -146,8 +146,8 @@ impl Model {
             sd: (own.sd.re, own.sd.im),
         };
         let accuracy = |own: &model::Accuracy| {
-            let [with_history, pointwise] =
-                [own.with_history, own.pointwise].map(|model::Errors { worst, pooled }| Errors { worst, pooled });
+            let [with_history, pointwise] = [own.with_history, own.pointwise]
+                .map(|model::Errors { worst, pooled }| Errors { worst, pooled });
             Accuracy { with_history, pointwise, hidden: own.hidden }
         };
         Self {
@@ -170,8 +170,8 @@ impl Model {
             sd: Complex64::new(sd.0, sd.1),
         };
         let accuracy = |own: Accuracy| {
-            let [with_history, pointwise] =
-                [own.with_history, own.pointwise].map(|Errors { worst, pooled }| model::Errors { worst, pooled });
+            let [with_history, pointwise] = [own.with_history, own.pointwise]
+                .map(|Errors { worst, pooled }| model::Errors { worst, pooled });
             model::Accuracy { with_history, pointwise, hidden: own.hidden }
         };
         Some(Parts {
@@ -187,16 +187,27 @@ impl Model {
 
 impl Sensor {
     fn of(own: model::Sensor) -> Self {
-        let (Shape { orders, winding, domain, .. }, model::Coverage { ranges, visited, roughness }) = (own.basis.shape, own.coverage);
+        let (Shape { orders, winding, domain, .. }, model::Coverage { ranges, visited, roughness }) =
+            (own.basis.shape, own.coverage);
         let noise = |observation::Noise { white, structured, memory }| Noise { white, structured, memory };
         let disturbances = |own: observation::Disturbances| Disturbances {
             gain: [own.gain.start, own.gain.diffusion],
-            channels: own.channels.iter().map(|own| [own.white, own.coloured, own.zero.start, own.zero.diffusion]).collect(),
+            channels: own
+                .channels
+                .iter()
+                .map(|own| [own.white, own.coloured, own.zero.start, own.zero.diffusion])
+                .collect(),
             memory: own.memory,
             step: own.step,
         };
         Self {
-            terms: Terms { products: own.basis.radials, harmonics: own.basis.harmonics, orders, winding, domain },
+            terms: Terms {
+                products: own.basis.radials,
+                harmonics: own.basis.harmonics,
+                orders,
+                winding,
+                domain,
+            },
             decoder: own.decoder.as_slice().to_vec(),
             deviations: own.deviations,
             noise: own.noise.into_iter().map(noise).collect(),
@@ -214,10 +225,15 @@ impl Sensor {
 
     fn working(self, layout: &Layout) -> Option<model::Sensor> {
         let Terms { products, harmonics, orders, winding, domain } = self.terms;
-        let basis = Basis::explicit(Shape { layout: layout.clone(), orders, winding, domain }, products, harmonics)?;
+        let basis =
+            Basis::explicit(Shape { layout: layout.clone(), orders, winding, domain }, products, harmonics)?;
         let (Coverage { ranges, visited, roughness }, wander) = (self.coverage, State::from(self.wander));
         let noise = |Noise { white, structured, memory }| observation::Noise { white, structured, memory };
-        let channel = |[white, coloured, start, diffusion]: [f64; 4]| observation::Channel { white, coloured, zero: Walk { start, diffusion } };
+        let channel = |[white, coloured, start, diffusion]: [f64; 4]| observation::Channel {
+            white,
+            coloured,
+            zero: Walk { start, diffusion },
+        };
         let disturbances = |own: Disturbances| observation::Disturbances {
             wander,
             gain: Walk { start: own.gain[0], diffusion: own.gain[1] },

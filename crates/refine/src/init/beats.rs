@@ -9,12 +9,17 @@ impl Demodulation {
     /// Two eigenvalues whose sum of exponentials follows the first oscillation, from windows a share `1 / parts` of a
     /// run apart.
     pub fn beats(&self, parts: usize) -> Option<Vec<Complex64>> {
-        let longest = self.runs.iter().max_by_key(|windows| windows.len()).filter(|windows| windows.len() > parts)?;
+        let longest =
+            self.runs.iter().max_by_key(|windows| windows.len()).filter(|windows| windows.len() > parts)?;
         let (lag, frequency) = (longest.len() / parts, self.frequencies[0]);
         let (mut gram, mut right) = (Matrix2::<Complex64>::zeros(), Vector2::zeros());
         for three in self.runs.iter().flat_map(|windows| windows.windows(2 * lag + 1)) {
-            let [first, second, third] = [0, lag, 2 * lag]
-                .map(|node| Complex64::from_polar(three[node].amplitude[0], three[node].phase[0] - frequency * three[node].time));
+            let [first, second, third] = [0, lag, 2 * lag].map(|node| {
+                Complex64::from_polar(
+                    three[node].amplitude[0],
+                    three[node].phase[0] - frequency * three[node].time,
+                )
+            });
             let before = Vector2::new(second, first);
             gram += before.conjugate() * before.transpose();
             right += before.conjugate() * third;
@@ -37,9 +42,14 @@ mod tests {
     #[test]
     fn half_a_beat_is_enough() {
         let time: Vec<f64> = (0..2000).map(|row| 0.15 * f64::from(row)).collect();
-        let run = Run::new(time.clone(), time.iter().map(|t| 2.0 * t.cos() + (1.01 * t + 1.0).cos()).collect()).unwrap();
+        let run =
+            Run::new(time.clone(), time.iter().map(|t| 2.0 * t.cos() + (1.01 * t + 1.0).cos()).collect())
+                .unwrap();
         let mut rates = Demodulation::new(&[Arc::new(run)], &[1.003]).unwrap().beats(5).unwrap();
         rates.sort_by(|a, b| a.im.total_cmp(&b.im));
-        assert!((rates[0] - Complex64::I).norm() + (rates[1] - 1.01 * Complex64::I).norm() < 1e-3, "{rates:?}");
+        assert!(
+            (rates[0] - Complex64::I).norm() + (rates[1] - 1.01 * Complex64::I).norm() < 1e-3,
+            "{rates:?}"
+        );
     }
 }

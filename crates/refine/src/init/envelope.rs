@@ -6,11 +6,11 @@ use koopfuse_linalg::{gram, symmetric_eigen};
 use nalgebra::{DMatrix, Matrix2, Vector2};
 
 use super::{Demodulation, Nodes};
-use crate::observation::{PLAIN, Winding};
-use crate::solve::Problem;
 use crate::dynamics::Flow;
 use crate::dynamics::{Layout, MAX_AXES, State};
+use crate::observation::{PLAIN, Winding};
 use crate::run::{Run, quantile};
+use crate::solve::Problem;
 
 /// A start must keep to the phase of all but the faintest oscillations, since no descent mends a lost turn.
 const FAINT: f64 = 0.05;
@@ -67,9 +67,9 @@ pub(crate) fn envelope(runs: &[Arc<Run>], found: &Demodulation, plan: &Plan) -> 
     let mut smooth = nodes.clone();
     for run in &mut smooth {
         if plan.stochastic {
- break;
-}
- let along = crate::solve::Track::states_of(&[run.path(&flow)], &flow, &run.time);
+            break;
+        }
+        let along = crate::solve::Track::states_of(&[run.path(&flow)], &flow, &run.time);
         for (state, along) in run.states.iter_mut().zip(along) {
             layout.amplitudes().for_each(|axis| state[axis] = along[axis]);
         }
@@ -97,8 +97,8 @@ pub(crate) fn envelope(runs: &[Arc<Run>], found: &Demodulation, plan: &Plan) -> 
     let paths = nodes.iter().map(|run| run.path(&flow)).collect();
     let mut problem = Problem::starting(flow, runs, paths, seen, plan.winding);
     if plan.stochastic {
- problem.loosen_along(&nodes);
-}
+        problem.loosen_along(&nodes);
+    }
     Some(problem)
 }
 

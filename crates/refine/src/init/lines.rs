@@ -51,11 +51,14 @@ pub(crate) fn strongest_peak(runs: &[Arc<Run>], period: Option<f64>) -> Option<P
     // The root of the frequency sets slow trends back, without favouring harmonics much.
     let height = |bin: usize| (power[bin] - floor) * (bin as f64).sqrt();
     if let Some(period) = period {
-        let bins = (1..power.len()).filter(|&bin| (bin as f64 * period / (size as f64 * step)).ln().abs() < 0.25);
-        let found = bins.max_by(|&a, &b| power[a].total_cmp(&power[b])).map(|bin| size as f64 * step / bin as f64);
+        let bins =
+            (1..power.len()).filter(|&bin| (bin as f64 * period / (size as f64 * step)).ln().abs() < 0.25);
+        let found =
+            bins.max_by(|&a, &b| power[a].total_cmp(&power[b])).map(|bin| size as f64 * step / bin as f64);
         return Some(Peak { frequency: TAU / found.unwrap_or(period), sharp: true, fundamental: None });
     }
-    let top = (1..power.len()).max_by(|&a, &b| height(a).total_cmp(&height(b))).filter(|&bin| height(bin) > 0.0)?;
+    let top =
+        (1..power.len()).max_by(|&a, &b| height(a).total_cmp(&height(b))).filter(|&bin| height(bin) > 0.0)?;
     let frequency = TAU * top as f64 / (size as f64 * step);
     let dips = power[top * 2 / 5..top].iter().any(|&lower| lower < 0.4 * power[top]);
     // A line is the highest point for a tenth of its frequency either way, and stands well above the lowest.

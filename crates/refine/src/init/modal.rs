@@ -6,11 +6,11 @@ use nalgebra::DMatrix;
 use num_complex::Complex64;
 
 use super::{dominant_direction, project, solve_ridged};
-use crate::observation::PLAIN;
-use crate::solve::{Problem, Segment};
 use crate::dynamics::Flow;
 use crate::dynamics::{Layout, MAX_AXES, State};
+use crate::observation::PLAIN;
 use crate::run::{Run, quantile};
+use crate::solve::{Problem, Segment};
 
 /// `eigenvalues` has one entry for each axis. Coordinates on an axis that isn't `seen` start at zero.
 pub(crate) fn modal(

@@ -5,12 +5,11 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::solve_ridged;
-use crate::observation::{Basis, Shape, Winding};
-use crate::solve::{Member, Problem, Segment, Track, View};
 use crate::dynamics::{Flow, Sensitivity, Stepper};
 use crate::dynamics::{MAX_AXES, SPEED, State};
+use crate::observation::{Basis, Shape, Winding};
 use crate::run::{Run, interpolate};
-
+use crate::solve::{Member, Problem, Segment, Track, View};
 
 /// With fewer periods in all, a flexible model fits anything.
 pub(crate) const FEW_PERIODS: f64 = 12.0;
@@ -115,20 +114,25 @@ impl Nodes {
             }
         }
         // What the phase gains on the flow over a period is the speed.
-        let reach = (1..times.len()).find(|&later| times[later] - times[0] > flow.time_scale() / 2.0).unwrap_or(1);
-        for (axis, node) in flow.layout.angles().take(1).flat_map(|axis| (0..times.len()).map(move |node| (axis, node))) {
+        let reach =
+            (1..times.len()).find(|&later| times[later] - times[0] > flow.time_scale() / 2.0).unwrap_or(1);
+        for (axis, node) in
+            flow.layout.angles().take(1).flat_map(|axis| (0..times.len()).map(move |node| (axis, node)))
+        {
             let (early, late) = (node.saturating_sub(reach), (node + reach).min(times.len() - 1));
-            let turned: f64 = (early..late).map(|node| {
-                (flow.rate(axis, &states[node]) + flow.rate(axis, &states[node + 1])) / 2.0 * (times[node + 1] - times[node])
-            }).sum();
+            let turned: f64 = (early..late)
+                .map(|node| {
+                    (flow.rate(axis, &states[node]) + flow.rate(axis, &states[node + 1])) / 2.0
+                        * (times[node + 1] - times[node])
+                })
+                .sum();
             if turned > 0.0 {
-                states[node][SPEED] = ((states[late][axis] - states[early][axis]) / turned - 1.0).clamp(-0.6, 1.5);
+                states[node][SPEED] =
+                    ((states[late][axis] - states[early][axis]) / turned - 1.0).clamp(-0.6, 1.5);
             }
         }
         states
     }
-
-    
 }
 
 impl Problem {

@@ -1,10 +1,8 @@
 //! Which amplitudes a set's runs visited, and how well the fit holds at each.
 
-
-
-use crate::solve::Problem;
-use crate::dynamics::{Sensitivity, Stepper};
 use crate::dynamics::State;
+use crate::dynamics::{Sensitivity, Stepper};
+use crate::solve::Problem;
 
 /// Cells along each amplitude, for none, one, two and three of them.
 const DIVISIONS: [usize; 4] = [1, 16, 10, 6];

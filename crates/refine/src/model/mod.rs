@@ -12,9 +12,9 @@ pub(crate) use coverage::Coverage;
 
 pub(crate) use sensor::Sensor;
 
-use crate::solve::Problem;
-use crate::dynamics::Flow;
 use crate::Eigenvalue;
+use crate::dynamics::Flow;
+use crate::solve::Problem;
 
 /// Draws from the posterior that stand for its uncertainty. A standard deviation from 32 is good to an eighth.
 pub(crate) const DRAWS: usize = 32;
@@ -31,7 +31,7 @@ pub struct Model(pub(crate) Arc<Parts>);
 pub(crate) struct Parts {
     pub flow: Flow,
     /// The variances of a new run's speed and damping.
- pub another_day: [f64; 2],
+    pub another_day: [f64; 2],
     pub sensors: Vec<Sensor>,
     /// How each draw moves the flow's rates, draw after draw.
     pub deviations: Vec<f64>,
@@ -155,8 +155,6 @@ impl Model {
     pub fn accuracy(&self, from: usize, to: usize) -> Accuracy {
         self.0.accuracy[from * self.sets()..][..self.sets()][to]
     }
-
-    
 }
 
 #[cfg(test)]
@@ -170,7 +168,12 @@ mod tests {
             let time: Vec<f64> = (0..rows).map(|row| 0.3 * f64::from(row)).collect();
             Run::new(time.clone(), time.iter().flat_map(|time| [time.cos(), time.sin()]).collect()).unwrap()
         };
-        let parts = Arc::unwrap_or_clone(fit(&[vec![run(99)], vec![run(99)]], &[vec![(0, run(1)), (1, run(1))]], &|| false).unwrap().model.0);
+        let parts = Arc::unwrap_or_clone(
+            fit(&[vec![run(99)], vec![run(99)]], &[vec![(0, run(1)), (1, run(1))]], &|| false)
+                .unwrap()
+                .model
+                .0,
+        );
         let damages: [fn(&mut Parts); 5] = [
             |parts| parts.flow.rates[0] = 1e300,
             |parts| parts.flow.degree = usize::MAX,

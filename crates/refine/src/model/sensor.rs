@@ -2,12 +2,11 @@
 
 use nalgebra::DMatrix;
 
-
 use super::{Coverage, DRAWS};
-use crate::observation::{Basis, Disturbances, Noise};
-use crate::solve::{Folds, Problem};
 use crate::dynamics::{Layout, MAX_AXES, State};
+use crate::observation::{Basis, Disturbances, Noise};
 use crate::run::typical_step;
+use crate::solve::{Folds, Problem};
 
 const FOLDS: usize = 4;
 /// Leaving out the outermost run makes the rest extrapolate, which a trusted estimate never does. So a held-out
@@ -25,12 +24,11 @@ const WIDEST: usize = 256;
 pub(crate) struct Sensor {
     pub basis: Basis,
     /// A row for each function and a column for each channel.
-    
     pub decoder: DMatrix<f64>,
     /// How each draw moves the decoder, draw after draw.
     pub deviations: Vec<f32>,
     /// What the decoder leaves of each channel, its zero and gain included.
- pub noise: Vec<Noise>,
+    pub noise: Vec<Noise>,
     /// The interval between the rows that `noise` was measured on.
     pub step: f64,
     pub coverage: Coverage,
@@ -58,11 +56,16 @@ impl Sensor {
                 .fold(f64::INFINITY, f64::min)
         };
         let noise = |(channel, noise): (usize, &Noise)| {
-            let baseline = member.disturbances.as_ref().map_or(0.0, |own| own.gain.start + own.channels[channel].zero.start);
+            let baseline = member
+                .disturbances
+                .as_ref()
+                .map_or(0.0, |own| own.gain.start + own.channels[channel].zero.start);
             Noise { structured: noise.structured + baseline, ..*noise }
         };
         let range = |channel: usize| {
-            let values = problem.views(set).flat_map(|(_, view)| (0..view.run.rows()).map(|row| view.recorded.row(row)[channel]));
+            let values = problem
+                .views(set)
+                .flat_map(|(_, view)| (0..view.run.rows()).map(|row| view.recorded.row(row)[channel]));
             values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
         };
         Self {
@@ -85,22 +88,35 @@ impl Sensor {
     /// The noise of a channel that the filter has no state for.
     pub fn reading_noise(&self, channel: usize, roughness: f64) -> Noise {
         let noise = self.noise[channel];
-        let Some(own) = &self.disturbances else { return Noise { structured: roughness * noise.structured, ..noise } };
+        let Some(own) = &self.disturbances else {
+            return Noise { structured: roughness * noise.structured, ..noise };
+        };
         let white = own.channels[channel].white;
-        Noise { white: white.min(noise.white), structured: (white - noise.white).max(0.0), memory: own.step / self.step }
+        Noise {
+            white: white.min(noise.white),
+            structured: (white - noise.white).max(0.0),
+            memory: own.step / self.step,
+        }
     }
 
     pub fn is_sound(&self, layout: &Layout) -> bool {
         let (size, width) = (self.basis.size(), self.noise.len());
         let variances = self.noise.iter().flat_map(|noise| [noise.white, noise.structured, noise.memory]);
         let disturbances = self.disturbances.iter().flat_map(|own| {
-            let channels = own.channels.iter().flat_map(|own| [own.white, own.coloured, own.zero.start, own.zero.diffusion]);
+            let channels = own
+                .channels
+                .iter()
+                .flat_map(|own| [own.white, own.coloured, own.zero.start, own.zero.diffusion]);
             channels.chain([own.gain.start, own.gain.diffusion, own.memory.recip(), own.step / self.step])
         });
-        let variances = variances.chain(disturbances).chain(self.wander.iter().chain(self.excess.iter().flatten()).copied());
+        let variances = variances
+            .chain(disturbances)
+            .chain(self.wander.iter().chain(self.excess.iter().flatten()).copied());
         self.basis.shape.layout == *layout
             && self.disturbances.as_ref().is_none_or(|own| own.channels.len() == width)
-            && [&self.range, &self.limits].iter().all(|each| each.len() == width && each.iter().all(|(low, high)| low <= high))
+            && [&self.range, &self.limits]
+                .iter()
+                .all(|each| each.len() == width && each.iter().all(|(low, high)| low <= high))
             && self.excess.iter().all(|each| each.len() == width)
             && (1..=WIDEST).contains(&width)
             && self.decoder.shape() == (size, width)
@@ -131,7 +147,7 @@ impl Sensor {
             }
         }
         let structured = self.noise.iter().map(|noise| noise.structured).sum::<f64>() / width as f64;
- let fitted = Noise { structured, ..problem.misfit(set) };
+        let fitted = Noise { structured, ..problem.misfit(set) };
         if fitted.structured > 0.0 {
             let local = |&(rows, [inside, held_out]): &(f64, [f64; 2])| {
                 // Twenty rows at the set's own level steady the cells that few runs visit.
@@ -148,7 +164,9 @@ impl Sensor {
             self.noise.iter_mut().for_each(|noise| noise.structured *= overall / fitted.structured);
         }
         if self.disturbances.is_some() && paths.len() <= Folds::FEW_RUNS {
-            self.noise.iter_mut().for_each(|noise| noise.structured += ((MOST_OPTIMISM - 1.0) * noise.structured).min(ANOTHER_RUN));
+            self.noise.iter_mut().for_each(|noise| {
+                noise.structured += ((MOST_OPTIMISM - 1.0) * noise.structured).min(ANOTHER_RUN)
+            });
         }
         Some(())
     }

@@ -116,19 +116,32 @@ impl Basis {
     }
 
     /// The basis with just these terms, in this order; `None` if they go beyond `shape`.
-    pub fn explicit(shape: Shape, radials: Vec<([usize; MAX_AMPLITUDES], usize)>, harmonics: Vec<[i32; MAX_ANGLES]>) -> Option<Self> {
+    pub fn explicit(
+        shape: Shape,
+        radials: Vec<([usize; MAX_AMPLITUDES], usize)>,
+        harmonics: Vec<[i32; MAX_ANGLES]>,
+    ) -> Option<Self> {
         let (amplitudes, axes) = (shape.layout.amplitudes().len(), shape.layout.axes());
-        let is_within = |axis: usize, end: usize, order: usize| order == 0 || (axis < end && order <= shape.orders[axis]);
+        let is_within =
+            |axis: usize, end: usize, order: usize| order == 0 || (axis < end && order <= shape.orders[axis]);
         let is_sound = shape.is_sound()
             && radials.first().is_some_and(|radial| radial.0 == [0; MAX_AMPLITUDES])
             && radials.iter().all(|(degrees, waves)| {
-                (1..=1 + 2 * harmonics.len()).contains(waves) && (0..MAX_AMPLITUDES).all(|axis| is_within(axis, amplitudes, degrees[axis]))
+                (1..=1 + 2 * harmonics.len()).contains(waves)
+                    && (0..MAX_AMPLITUDES).all(|axis| is_within(axis, amplitudes, degrees[axis]))
             })
-            && harmonics.iter().all(|turns| (0..MAX_ANGLES).all(|own| is_within(amplitudes + own, axes, turns[own].unsigned_abs() as usize)));
+            && harmonics.iter().all(|turns| {
+                (0..MAX_ANGLES)
+                    .all(|own| is_within(amplitudes + own, axes, turns[own].unsigned_abs() as usize))
+            });
         is_sound.then(|| Self::of_terms(shape, radials, harmonics))
     }
 
-    fn of_terms(shape: Shape, radials: Vec<([usize; MAX_AMPLITUDES], usize)>, harmonics: Vec<[i32; MAX_ANGLES]>) -> Self {
+    fn of_terms(
+        shape: Shape,
+        radials: Vec<([usize; MAX_AMPLITUDES], usize)>,
+        harmonics: Vec<[i32; MAX_ANGLES]>,
+    ) -> Self {
         let (amplitudes, axes) = (shape.layout.amplitudes().len(), shape.layout.axes());
         let size = radials.iter().map(|radial| radial.1).sum();
         let partners = std::array::from_fn(|axis| shape.layout.partner(axis));
@@ -296,7 +309,9 @@ mod tests {
             [&[Angle], &[Real, Angle], &[Pair, Pair], &[Angle, Angle], &[Real, Real, Real], &[Real, Pair]];
         for (kinds, winding) in kinds.iter().flat_map(|kinds| [(kinds, PLAIN), (kinds, [[2, 0], [1, -1]])]) {
             let basis = basis(kinds, winding);
-            for state in [State::new(0.3, 0.7, -0.2, 2.0, 0.0, 0.0), State::new(1.1, 0.2, 0.9, -1.0, 0.0, 0.0)] {
+            for state in
+                [State::new(0.3, 0.7, -0.2, 2.0, 0.0, 0.0), State::new(1.1, 0.2, 0.9, -1.0, 0.0, 0.0)]
+            {
                 let mut out = vec![0.0; basis.size() * (1 + basis.axes())];
                 basis.evaluate(&state, &mut basis.scratch(), &mut out);
                 for axis in 0..basis.axes() {

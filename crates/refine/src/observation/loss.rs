@@ -16,7 +16,8 @@ pub(crate) fn inflation(square: f64, variance: f64) -> f64 {
 pub(crate) fn drop_spikes(residuals: &mut [f64], noise: &[Noise]) {
     let width = noise.len();
     for cell in 0..residuals.len() {
-        let square = |cell: Option<usize>| cell.and_then(|cell| residuals.get(cell)).map_or(0.0, |miss| miss * miss);
+        let square =
+            |cell: Option<usize>| cell.and_then(|cell| residuals.get(cell)).map_or(0.0, |miss| miss * miss);
         let usual = (noise[cell % width].total() + NEVER_OUTLIER)
             .max(square(cell.checked_sub(width)))
             .max(square(Some(cell + width)));

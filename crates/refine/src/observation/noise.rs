@@ -51,7 +51,9 @@ mod tests {
 
     #[test]
     fn an_autoregression_plus_white_noise_is_split_into_the_two() {
-        let noise = Noise::from_autocovariance(1e6, 1000, |lag| 2.0 * (-(lag as f64) / 40.0).exp() + f64::from(lag == 0));
+        let noise = Noise::from_autocovariance(1e6, 1000, |lag| {
+            2.0 * (-(lag as f64) / 40.0).exp() + f64::from(lag == 0)
+        });
         assert!((noise.white - 1.0).abs() < 0.06 && (noise.structured - 2.0).abs() < 0.06);
         // Twice the time constant is the exact figure.
         assert!((60.0..110.0).contains(&noise.memory), "{noise:?}");

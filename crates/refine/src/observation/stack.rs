@@ -35,9 +35,13 @@ pub(crate) struct Stack {
 
 impl Stack {
     /// Each instrument comes with its number of channels.
-    pub fn new<'a>(layout: &Layout, instruments: impl Iterator<Item = (usize, Option<&'a Disturbances>)>) -> Self {
+    pub fn new<'a>(
+        layout: &Layout,
+        instruments: impl Iterator<Item = (usize, Option<&'a Disturbances>)>,
+    ) -> Self {
         let slots: Vec<usize> = layout.moving_slots().collect();
-        let (mut processes, mut channels, mut zeros, mut wander) = (Vec::new(), Vec::new(), Vec::new(), State::zeros());
+        let (mut processes, mut channels, mut zeros, mut wander) =
+            (Vec::new(), Vec::new(), Vec::new(), State::zeros());
         for (width, disturbances) in instruments {
             let mut push = |walk: Walk, rate: f64| {
                 processes.push(Process { walk, rate });
@@ -71,7 +75,10 @@ impl Stack {
         self.pack(state, gaussian.mean_mut());
         let instruments = self.processes.iter().map(|process| process.walk.start);
         let variances = self.slots.iter().map(|&slot| sds[slot] * sds[slot]).chain(instruments);
-        variances.take(dimension).enumerate().for_each(|(place, variance)| gaussian.add_variance(place, variance));
+        variances
+            .take(dimension)
+            .enumerate()
+            .for_each(|(place, variance)| gaussian.add_variance(place, variance));
     }
 
     pub fn pack(&self, state: &State, out: &mut [f64]) {
@@ -87,7 +94,14 @@ impl Stack {
 
     /// Describes a step of length `span` that ends in `state`, where `columns` are the flow's derivatives along each
     /// slot. The instruments' part of `mean` is moved.
-    pub fn describe(&self, state: &State, columns: &[State], span: f64, mean: &mut [f64], step: &mut Transition) {
+    pub fn describe(
+        &self,
+        state: &State,
+        columns: &[State],
+        span: f64,
+        mean: &mut [f64],
+        step: &mut Transition,
+    ) {
         let (coupled, span) = (self.slots.len(), span.abs());
         for (entries, &row) in step.block_mut().chunks_exact_mut(coupled).zip(&self.slots) {
             entries.iter_mut().zip(&self.slots).for_each(|(entry, &column)| *entry = columns[column][row]);
@@ -99,7 +113,8 @@ impl Stack {
             let kept = if *rate > 0.0 { (-rate * span).exp() } else { 1.0 };
             mean[place] *= kept;
             step.set_factor(place, kept);
-            step.noise_mut()[place] = if *rate > 0.0 { walk.start * (1.0 - kept * kept) } else { walk.diffusion * span };
+            step.noise_mut()[place] =
+                if *rate > 0.0 { walk.start * (1.0 - kept * kept) } else { walk.diffusion * span };
         }
     }
 

@@ -69,9 +69,9 @@ pub(crate) struct Gauge {
     /// For an amplitude, its sign relative to the reference's.
     pub signs: [f64; MAX_AXES],
     /// The offset and the slope of a driven amplitude, which has no clock.
- pub line: Option<(f64, f64)>,
- pub turn: State,
- pub lean: Lean,
+    pub line: Option<(f64, f64)>,
+    pub turn: State,
+    pub lean: Lean,
     /// What to add to the fast amplitudes once all are scaled.
     pub slides: Vec<(Slide, f64)>,
 }
@@ -84,8 +84,8 @@ impl Gauge {
             shifts: [None; MAX_AXES],
             signs: [1.0; MAX_AXES],
             line: None,
- turn: State::zeros(),
- lean: Lean::default(),
+            turn: State::zeros(),
+            lean: Lean::default(),
             slides: Vec::new(),
         }
     }
@@ -99,11 +99,11 @@ impl Gauge {
             });
         }
         if let Some((offset, slope)) = self.line {
- moved[0] = offset + slope * state[0];
-}
- self.slides.iter().for_each(|(slide, amount)| moved[slide.fast] += amount * slide.amount(&moved));
- moved[self.lean.angle] += self.lean.at(moved[0]).0;
- moved
+            moved[0] = offset + slope * state[0];
+        }
+        self.slides.iter().for_each(|(slide, amount)| moved[slide.fast] += amount * slide.amount(&moved));
+        moved[self.lean.angle] += self.lean.at(moved[0]).0;
+        moved
     }
 }
 

@@ -63,10 +63,15 @@ impl Problem {
         let (flow, member) = (&self.flow, &self.members[set]);
         let angle = flow.layout.angles().next().filter(|&angle| angle > 0 && member.basis.sees(0));
         let (Some(angle), Some(disturbances)) = (angle, &member.disturbances) else { return 0.0 };
-        let speeds: Vec<f64> = self.runs(set).flat_map(|(track, _)| track.outline(flow, 64).1).map(|state| flow.speed(&state)).collect();
+        let speeds: Vec<f64> = self
+            .runs(set)
+            .flat_map(|(track, _)| track.outline(flow, 64).1)
+            .map(|state| flow.speed(&state))
+            .collect();
         let crossing = speeds.iter().sum::<f64>() / speeds.iter().map(|speed| speed * speed).sum::<f64>();
         let turning = disturbances.wander[SPEED] * (flow.eigenvalue(angle) * crossing).powi(2) / 3.0;
-        ((disturbances.wander[angle] + turning) * crossing / self.runs(set).count() as f64).min(STEEPEST * STEEPEST / 2.0)
+        ((disturbances.wander[angle] + turning) * crossing / self.runs(set).count() as f64)
+            .min(STEEPEST * STEEPEST / 2.0)
     }
 
     /// How a set's decoder moves if its phase leans by one standard deviation beyond the joint rows' amplitudes.
@@ -74,11 +79,13 @@ impl Problem {
         const NUDGE: f64 = 1e-4;
         let (sd, member) = (Some(self.open_lean(set).sqrt()).filter(|&sd| sd > 0.0)?, &self.members[set]);
         let joint = self.views(set).filter(|(track, _)| track.is_joint());
-        let shown: Vec<f64> = joint.flat_map(|(track, _)| track.outline(&self.flow, 16).1).map(|state| state[0]).collect();
+        let shown: Vec<f64> =
+            joint.flat_map(|(track, _)| track.outline(&self.flow, 16).1).map(|state| state[0]).collect();
         let angle = self.flow.layout.angles().start;
         self.decoder_of(set, |state| {
             let distance = shown.iter().map(|amplitude| (state[0] - amplitude).abs()).fold(1.0, f64::min);
-            let ends = member.decoder.tr_mul(&member.basis.design(&[*state, state + State::ith(angle, NUDGE)]));
+            let ends =
+                member.decoder.tr_mul(&member.basis.design(&[*state, state + State::ith(angle, NUDGE)]));
             (ends.column(1) - ends.column(0)) * (sd * distance / NUDGE)
         })
     }

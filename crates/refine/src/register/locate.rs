@@ -2,12 +2,12 @@
 
 use nalgebra::DMatrix;
 
-use crate::solve::Problem;
-use crate::dynamics::{Sensitivity, Stepper};
 use crate::dynamics::{Covariance, Layout, PACES, SLOTS, State};
+use crate::dynamics::{Sensitivity, Stepper};
+use crate::init::Nodes;
 use crate::model::Coverage;
 use crate::run::typical_step;
-use crate::init::Nodes;
+use crate::solve::Problem;
 use crate::track::{Belief, Tracker};
 use crate::{Model, Run};
 
@@ -55,9 +55,8 @@ impl<'a> Locator<'a> {
         let rows = self.thinned(run).into_iter().rev();
         rows.map(|row| (time[row], run.row(row))).find_map(|(time, row)| {
             let beliefs = self.tracker.follow(later.replace(time).map(|later| time - later), row);
-            let is_beyond = |belief: &Belief| {
-                coverage.excess(&belief.state) > OUTSIDE + 2.0 * belief.variance[0].sqrt()
-            };
+            let is_beyond =
+                |belief: &Belief| coverage.excess(&belief.state) > OUTSIDE + 2.0 * belief.variance[0].sqrt();
             beliefs.iter().all(is_beyond).then_some(time)
         })
     }
@@ -86,11 +85,7 @@ impl<'a> Locator<'a> {
         let mut places: Vec<Place> = beliefs
             .iter()
             .take(PLACES)
-            .map(|belief| Place {
-                state: belief.state,
-                variance: belief.variance,
-                weight: belief.weight,
-            })
+            .map(|belief| Place { state: belief.state, variance: belief.variance, weight: belief.weight })
             .collect();
 
         let is_unsure = places.len() > 1 && rows.len() > 1 && !self.fit.is_stochastic();

@@ -2,13 +2,13 @@
 
 use nalgebra::DMatrix;
 
-use super::tie::Registration;
 use super::relate::Related;
-use crate::solve::{Days, Problem, Segment, Track, View};
+use super::tie::Registration;
 use crate::dynamics::Flow;
-use crate::observation::Basis;
-use crate::dynamics::{SPEED, MAX_AXES, State};
+use crate::dynamics::{MAX_AXES, SPEED, State};
 use crate::init::{Nodes, solve_ridged};
+use crate::observation::Basis;
+use crate::solve::{Days, Problem, Segment, Track, View};
 
 /// Without noise, the runs soon fit so well that no step can move one set against another. So the joint data count for
 /// this many rows, and get their way first.
@@ -46,7 +46,11 @@ pub(crate) fn merge(related: &Related, registration: &Registration) -> Option<Pr
                 let rate = |axis: usize| {
                     if layout.angles().contains(&axis) {
                         let lean = gauges[set].lean;
-                        fit.flow.rate(axis, own) + f64::from(axis == lean.angle) * lean.at(state[0]).1 * state[0] * reference.flow.rate(0, state)
+                        fit.flow.rate(axis, own)
+                            + f64::from(axis == lean.angle)
+                                * lean.at(state[0]).1
+                                * state[0]
+                                * reference.flow.rate(0, state)
                     } else {
                         reference.flow.rate(axis, state)
                     }
@@ -68,15 +72,23 @@ pub(crate) fn merge(related: &Related, registration: &Registration) -> Option<Pr
     let flow = common_flow(&reference.flow, &samples)?;
 
     let most = |part: &dyn Fn(&Problem) -> f64| related.fits.iter().map(part).fold(0.0, f64::max);
-    let runs_vary = std::array::from_fn(|pace| most(&|fit| fit.days.as_ref().map_or(0.0, |days| days.between_runs[pace])));
+    let runs_vary = std::array::from_fn(|pace| {
+        most(&|fit| fit.days.as_ref().map_or(0.0, |days| days.between_runs[pace]))
+    });
     let own_day = |fit: &Problem| fit.days.as_ref().map_or([0.0; 2], |days| days.of_set[0]);
-    let days = Days { of_set: related.fits.iter().map(own_day).collect(), ..Days::new(related.days.clone(), runs_vary) };
+    let days = Days {
+        of_set: related.fits.iter().map(own_day).collect(),
+        ..Days::new(related.days.clone(), runs_vary)
+    };
     let nonlinearity: [f64; MAX_AXES] = std::array::from_fn(|axis| most(&|fit| fit.nonlinearity[axis]));
     let mut members: Vec<_> = related.fits.iter().map(|fit| fit.members[0].clone()).collect();
     for ((member, fit), gauge) in members.iter_mut().zip(&related.fits).zip(gauges) {
         let states = || fit.tracks.iter().flat_map(|track| &track.segments).map(|segment| segment.state);
         let squares = |state: State| state.component_mul(&state);
-        let (own, moved): (State, State) = (states().map(squares).sum(), states().map(|state| squares(gauge.apply(&gauges[related.reference], &state))).sum());
+        let (own, moved): (State, State) = (
+            states().map(squares).sum(),
+            states().map(|state| squares(gauge.apply(&gauges[related.reference], &state))).sum(),
+        );
         for axis in layout.amplitudes().filter(|&axis| layout.partner(axis).is_none() && own[axis] > 0.0) {
             member.disturbances.iter_mut().for_each(|noise| noise.wander[axis] *= moved[axis] / own[axis]);
         }
@@ -85,7 +97,11 @@ pub(crate) fn merge(related: &Related, registration: &Registration) -> Option<Pr
     members.iter_mut().flat_map(|member| &mut member.noise).for_each(|noise| noise.white += 1e-4);
     members.iter_mut().for_each(|member| member.significance.clear());
     // A lean turns the modes as the amplitude changes, which takes a few orders more.
-    for (member, _) in members.iter_mut().zip(gauges).filter(|(member, gauge)| gauge.lean.slope != 0.0 && member.basis.sees(0)) {
+    for (member, _) in members
+        .iter_mut()
+        .zip(gauges)
+        .filter(|(member, gauge)| gauge.lean.slope != 0.0 && member.basis.sees(0))
+    {
         let mut shape = member.basis.shape.clone();
         shape.orders[0] = shape.orders[0].max(4);
         member.basis = Basis::new(shape);
@@ -112,13 +128,21 @@ pub(crate) fn merge(related: &Related, registration: &Registration) -> Option<Pr
     merged.pin();
     if merged.is_stochastic() {
         merged.cut(|track, times| nodes[track].follow(&flow, &paths[track], times));
-        let own = related.fits.iter().enumerate().flat_map(|(set, fit)| fit.tracks.iter().map(move |track| (set, fit, track)));
-        for (track, (set, fit, own)) in merged.tracks.iter_mut().zip(own).filter(|(_, (_, fit, _))| fit.is_stochastic()) {
+        let own = related
+            .fits
+            .iter()
+            .enumerate()
+            .flat_map(|(set, fit)| fit.tracks.iter().map(move |track| (set, fit, track)));
+        for (track, (set, fit, own)) in
+            merged.tracks.iter_mut().zip(own).filter(|(_, (_, fit, _))| fit.is_stochastic())
+        {
             let carry = |segment: &Segment| {
                 let mut state = gauges[set].apply(&gauges[related.reference], &segment.state);
                 for axis in layout.angles().take(1) {
                     let leaning = gauges[set].lean.at(state[0]).1 * state[0] * flow.rate(0, &state);
-                    state[SPEED] = ((1.0 + state[SPEED]) * fit.flow.rate(axis, &segment.state) + leaning) / flow.rate(axis, &state) - 1.0;
+                    state[SPEED] = ((1.0 + state[SPEED]) * fit.flow.rate(axis, &segment.state) + leaning)
+                        / flow.rate(axis, &state)
+                        - 1.0;
                 }
                 Segment { state, ..*segment }
             };

@@ -5,11 +5,11 @@
 //! haven't seen the joint rows place them, and each set is moved in one step to where the places agree.
 
 use super::gauge::Clock;
-use super::tie::Registration;
 use super::locate::Locator;
-use crate::solve::{Problem, Track};
-use crate::dynamics::{Flow, Sensitivity, Stepper};
+use super::tie::Registration;
 use crate::dynamics::{DAMPING, SPEED, State};
+use crate::dynamics::{Flow, Sensitivity, Stepper};
+use crate::solve::{Problem, Track};
 
 /// A decoder can bend through this many joint rows.
 const FEW_ROWS: usize = 20;
@@ -60,7 +60,7 @@ pub(crate) fn realigned(merged: &Problem, registration: &Registration, reference
         (0..layout.axes())
             .all(|axis| merged.members[set].basis.sees(axis) && registration.groups[set][axis] == reference)
     };
-    let is_rigid = merged.is_nearly_exact() ;
+    let is_rigid = merged.is_nearly_exact();
     if !(is_rigid
         && registration.joint_rows() <= FEW_ROWS
         && layout.amplitudes().len() == 1

@@ -5,13 +5,13 @@ use std::f64::consts::TAU;
 use rayon::prelude::*;
 
 use crate::Cause;
-use crate::observation::{PLAIN, Winding};
 use crate::discover::{Discovery, or_stochastic};
+use crate::dynamics::{MAX_AXES, SPEED};
+use crate::init::{Demodulation, Plan, envelope, modal};
+use crate::observation::{PLAIN, Winding};
+use crate::run::{quantile, typical_step};
 use crate::select::Candidate;
 use crate::solve::{Days, Effort, Problem};
-use crate::dynamics::{MAX_AXES, SPEED};
-use crate::run::{quantile, typical_step};
-use crate::init::{Demodulation, Plan, envelope, modal};
 use crate::tails::untangle;
 
 /// Eigenvalues may differ by this many standard deviations, besides what one day may differ from another.
@@ -21,13 +21,12 @@ const SECOND_SLACK: f64 = 0.015;
 /// A fit that misses structure of 0.3% (this is its variance) may have its eigenvalues wrong.
 const ROUGH: f64 = 1e-5;
 
-
 /// Each set's own fit, all with the same coordinates.
 pub(crate) struct Related {
     pub reference: usize,
     pub fits: Vec<Problem>,
     /// How far each set's speed and damping may be from the reference's.
- pub days: Vec<[f64; 2]>,
+    pub days: Vec<[f64; 2]>,
 }
 
 /// Whose coordinates to try first, where the sets have different ones.
@@ -40,9 +39,9 @@ pub(crate) enum Taste {
 
 struct Adopted {
     fit: Candidate,
- /// How far its day may be from the reference's, and as much of that as its eigenvalues clearly show.
- day: [f64; 2],
- clear: [f64; 2],
+    /// How far its day may be from the reference's, and as much of that as its eigenvalues clearly show.
+    day: [f64; 2],
+    clear: [f64; 2],
 }
 
 impl Related {
@@ -85,19 +84,31 @@ pub(crate) fn relate(found: &[&Discovery], taste: Taste) -> Result<Related, Caus
             Ok(all) => {
                 let days = all.iter().map(|adopted| adopted.day).collect();
                 let fits = untangle(all.par_iter().map(|adopted| polish(adopted.fit.fit.clone())).collect());
-                let fits = fits.into_iter().zip(&all).map(|(fit, adopted)| on_day(fit, adopted.clear)).collect();
+                let fits =
+                    fits.into_iter().zip(&all).map(|(fit, adopted)| on_day(fit, adopted.clear)).collect();
                 return Ok(Related { reference, fits, days });
             }
             Err(set) => failure = failure.or(Some((reference, set))),
         }
     }
     let (reference, set) = failure.unwrap_or((0, 0));
-    let (sets, flows) = ([reference.min(set), reference.max(set)], [reference, set].map(|set| Some(&found[set].sound()?.flow)));
+    let (sets, flows) = (
+        [reference.min(set), reference.max(set)],
+        [reference, set].map(|set| Some(&found[set].sound()?.flow)),
+    );
     let is_unlike = flows[0].zip(flows[1]).is_some_and(|(a, b)| {
-        let is_shared = |own: usize| b.layout.angles().any(|other| (a.eigenvalue(own) / b.eigenvalue(other)).ln().abs() < Days::WIDEST[0]);
+        let is_shared = |own: usize| {
+            b.layout
+                .angles()
+                .any(|other| (a.eigenvalue(own) / b.eigenvalue(other)).ln().abs() < Days::WIDEST[0])
+        };
         a.layout != b.layout && a.layout.angles().any(is_shared)
     });
-    Err(found[set].fault(set).unwrap_or(if is_unlike { Cause::Unlike { sets } } else { Cause::Mismatch { sets } }))
+    Err(found[set].fault(set).unwrap_or(if is_unlike {
+        Cause::Unlike { sets }
+    } else {
+        Cause::Mismatch { sets }
+    }))
 }
 
 /// The same paths, as those of a slower flow on a day that is faster and more damped by `day`.
@@ -139,8 +150,11 @@ fn adopt(reference: &Problem, sds: &[f64], own: &Discovery, taste: Taste) -> Opt
         };
         let horizon = own.horizon.unwrap_or(reference.flow.time_scale());
         let fit = fit.settle(Effort::FAIR).and_then(|fit| Candidate::new(fit, horizon));
-        let Some(fit) = fit.map(|fit| or_stochastic(fit, horizon)).filter(Candidate::is_sound) else { continue };
-        let is_worse = taste == Taste::Richest && own.sound().is_some_and(|own| own.improves_on(&fit, 0.25, 1e-3));
+        let Some(fit) = fit.map(|fit| or_stochastic(fit, horizon)).filter(Candidate::is_sound) else {
+            continue;
+        };
+        let is_worse =
+            taste == Taste::Richest && own.sound().is_some_and(|own| own.improves_on(&fit, 0.25, 1e-3));
         tracing::debug!(eigenvalues = ?fit.eigenvalues(), shape = ?fit.members[0].basis.shape, misfit = ?fit.misfit(0), is_worse, "adopted");
         let Some(own_sds) =
             fit.posterior().map(|posterior| fit.eigenvalue_sds(&posterior)).filter(|_| !is_worse)
@@ -194,7 +208,7 @@ fn starts(reference: &Problem, own: &Discovery) -> Vec<Problem> {
             .collect();
         let Some(found) = Demodulation::new(runs, &lines) else { continue };
         let stochastic = own.sound().map_or(reference.is_stochastic(), |fit| fit.is_stochastic());
- let has_real = layout.0.contains(&crate::Coordinate::Real);
+        let has_real = layout.0.contains(&crate::Coordinate::Real);
         let ways: &[(bool, bool)] =
             if has_real { &[(false, true), (true, true), (true, false)] } else { &[(true, true)] };
         for &(transient, warped) in ways {
@@ -205,7 +219,10 @@ fn starts(reference: &Problem, own: &Discovery) -> Vec<Problem> {
                     layout: layout.clone(),
                     winding,
                     eigenvalues: eigenvalues.clone(),
-                    transient, warped, stochastic },
+                    transient,
+                    warped,
+                    stochastic,
+                },
             ));
         }
     }
@@ -262,14 +279,20 @@ fn compare(reference: &Problem, sds: &[f64], fit: Candidate, own_sds: &[f64]) ->
     let layout = &fit.flow.layout;
     // The ratios of the frequencies and of the decay rates, less one: as they seem, and as far as they are clear.
     let mut ratios: [Option<(f64, f64)>; 2] = [None; 2];
-    let varies = [reference, &fit].iter().filter_map(|fit| Some(fit.days.as_ref()?.between_runs[0].sqrt())).fold(0.0, f64::max);
+    let varies = [reference, &fit]
+        .iter()
+        .filter_map(|fit| Some(fit.days.as_ref()?.between_runs[0].sqrt()))
+        .fold(0.0, f64::max);
     for axis in layout.angles().chain(layout.amplitudes()).filter(|&axis| fit.members[0].basis.sees(axis)) {
         let (theirs, mine) = (reference.flow.eigenvalue(axis), fit.flow.eigenvalue(axis));
         let (sd, is_angle) = (sds[axis].hypot(own_sds[axis]), layout.angles().contains(&axis));
         // Runs that stop short of rest, or that stray from the flow, tell the rates on the way better than at the end.
         let leeway = |problem: &Problem| {
             let node = if problem.is_stochastic() || problem.misfit(0).structured > ROUGH { 1 } else { 4 };
-            let rates = problem.tracks.iter().map(|track| problem.flow.rate(axis, &track.outline(&problem.flow, 5).1[node]));
+            let rates = problem
+                .tracks
+                .iter()
+                .map(|track| problem.flow.rate(axis, &track.outline(&problem.flow, 5).1[node]));
             (quantile(rates, 0.5) - problem.flow.eigenvalue(axis)).abs()
         };
         let (kind, leeway) = (usize::from(!is_angle), leeway(reference).max(leeway(&fit)));
@@ -278,11 +301,14 @@ fn compare(reference: &Problem, sds: &[f64], fit: Candidate, own_sds: &[f64]) ->
             _ => (theirs, Days::WIDEST[kind]),
         };
         tracing::debug!(axis, theirs, mine, sd, leeway, "compare");
-        if (expected - mine).abs() > SDS * sd + leeway + (slack + 2.0 * varies) * theirs.abs().max(mine.abs()) {
+        if (expected - mine).abs() > SDS * sd + leeway + (slack + 2.0 * varies) * theirs.abs().max(mine.abs())
+        {
             return None;
         }
         let ratio = (mine / theirs - 1.0).clamp(-0.5, 1.0);
-        let is_clear = (is_angle || !fit.is_driven()) && (mine - theirs).abs() > SDS * sd + if is_angle { 0.0 } else { leeway } && ratio.abs() > ROUGH.sqrt() * f64::from(!is_angle);
+        let is_clear = (is_angle || !fit.is_driven())
+            && (mine - theirs).abs() > SDS * sd + if is_angle { 0.0 } else { leeway }
+            && ratio.abs() > ROUGH.sqrt() * f64::from(!is_angle);
         ratios[kind].get_or_insert((ratio, if is_clear { ratio } else { 0.0 }));
     }
     let day = |part: fn((f64, f64)) -> f64| match ratios.map(|ratio| ratio.map(part)) {

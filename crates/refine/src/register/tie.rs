@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::gauge::{Gauge, LOOSEST_SCALE};
+use super::locate::{Location, Locator, Place};
 use super::relate::Related;
-use super::locate::{Place, Location, Locator};
 use super::{driven, lean, sliding};
-use crate::run::interpolate;
-use crate::solve::{Problem, View};
 use crate::dynamics::{Layout, MAX_AXES, State, wrap};
 use crate::init::Nodes;
+use crate::run::interpolate;
+use crate::solve::{Problem, View};
 use crate::tails::Slide;
 use crate::{Cause, Joint, Warning};
 
@@ -87,7 +87,9 @@ pub(crate) fn register(related: &Related, joints: &[Joint]) -> Result<Registrati
                 .collect();
             !links.is_empty() && registrar.tie(set, &links).map_err(|cause| failure = Some(cause)).is_ok()
         });
-        let set = next.ok_or(failure.unwrap_or(Cause::Unlinked { set: (0..fits.len()).find(|set| !done.contains(set)).unwrap_or(0) }))?;
+        let set = next.ok_or(failure.unwrap_or(Cause::Unlinked {
+            set: (0..fits.len()).find(|set| !done.contains(set)).unwrap_or(0),
+        }))?;
         for (coordinate, (amplitude, angle)) in layout.slots().enumerate() {
             let mut axes = amplitude.into_iter().chain(angle);
             if !axes.clone().any(|axis| fits[set].members[0].basis.sees(axis)) {
@@ -120,7 +122,8 @@ impl Registrar<'_> {
 
     /// Where the phases wander, the runs hardly tell how each set's phase leans with the amplitude.
     fn shear(&self) -> f64 {
-        let is_loose = !self.layout.amplitudes().is_empty() && self.related.fits.iter().any(Problem::is_stochastic);
+        let is_loose =
+            !self.layout.amplitudes().is_empty() && self.related.fits.iter().any(Problem::is_stochastic);
         if is_loose { 2.5 * SHEAR } else { SHEAR }
     }
 
@@ -184,7 +187,7 @@ impl Registrar<'_> {
         let mut clearest: Vec<&Link> = links.iter().collect();
         clearest.sort_by(|a, b| width(a).total_cmp(&width(b)));
         let mut candidates: Vec<(f64, State, usize)> = Vec::new();
- for (table, link) in clearest.iter().take(3).enumerate() {
+        for (table, link) in clearest.iter().take(3).enumerate() {
             for (_, known, new) in
                 self.pairs(link, &State::zeros()).filter(|pair| pair.1.weight * pair.2.weight > 1e-3)
             {
@@ -201,7 +204,10 @@ impl Registrar<'_> {
                         .iter()
                         .take(30)
                         .map(|link| self.pairs(link, &turn).map(|pair| pair.0).sum::<f64>().ln())
-                        .sum(), turn, table));
+                        .sum(),
+                    turn,
+                    table,
+                ));
             }
         }
         let &(top, best, table) =
@@ -222,7 +228,8 @@ impl Registrar<'_> {
                 .zip(self.layout.angles())
                 .any(|(turns, axis)| shape.orders[axis] > 0 && wrap(own(turns)).abs() > APART)
         };
-        if candidates.iter().any(|(score, turn, own)| *own == table && *score > top - RIVAL && differs(turn)) {
+        if candidates.iter().any(|(score, turn, own)| *own == table && *score > top - RIVAL && differs(turn))
+        {
             let (new, known) = (clearest[table].new, clearest[table].known);
             let width = |seen: &Location| seen.spread(self.layout).max();
             return Err(Cause::Unlocated { set: if width(known) > width(new) { known.set } else { set } });
@@ -280,12 +287,18 @@ impl Registrar<'_> {
         let (angle, reference) = (self.layout.angles().start, &self.gauges[self.related.reference]);
         let mut gaps = Vec::new();
         for Link { known, new } in links.iter().filter(|link| variance > 0.0 && self.shows(link, angle)) {
-            let (time, own) = (&known.nodes.time, new.nodes.states.iter().map(|state| state[angle]).collect::<Vec<_>>());
+            let (time, own) =
+                (&known.nodes.time, new.nodes.states.iter().map(|state| state[angle]).collect::<Vec<_>>());
             let periods = (time[time.len() - 1] - time[0]) / self.fit(set).flow.time_scale();
             for (&at, state) in time.iter().zip(&known.nodes.states) {
                 let theirs = self.gauges[known.set].apply(reference, state);
-                let phase = theirs[angle] - interpolate(&new.nodes.time, at, |node| own[node]) - gauge.turn[angle];
-                gaps.push(lean::Gap { amplitude: theirs[0], phase, weight: periods.max(0.01) / time.len() as f64 });
+                let phase =
+                    theirs[angle] - interpolate(&new.nodes.time, at, |node| own[node]) - gauge.turn[angle];
+                gaps.push(lean::Gap {
+                    amplitude: theirs[0],
+                    phase,
+                    weight: periods.max(0.01) / time.len() as f64,
+                });
             }
         }
         if let Some((turn, lean)) = lean::Lean::fitted(angle, &gaps, variance) {
@@ -364,7 +377,7 @@ impl Registrar<'_> {
             }
         }
         self.tie_lean(set, links, &mut gauge);
- if groups == [set; MAX_AXES] {
+        if groups == [set; MAX_AXES] {
             let width = |seen: &Location| seen.spread(self.layout).sum();
             return Err(Cause::Unlocated {
                 set: if width(links[0].known) > width(links[0].new) { links[0].known.set } else { set },

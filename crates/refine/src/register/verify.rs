@@ -1,9 +1,8 @@
 //! Checks on the finished fit, which catch what the sets' own fits could not show.
 
-
-use crate::solve::Problem;
 use crate::model::Coverage;
 use crate::run::quantile;
+use crate::solve::Problem;
 use crate::{Cause, Model, Warning};
 
 /// Joint rows contradict the runs if a third of them miss by three times the runs' residual, and by this much.
@@ -34,7 +33,7 @@ pub(crate) fn verify(merged: &Problem) -> Result<(), Cause> {
             .chain([&instants])
             .filter(|rows| !rows.is_empty())
             .flat_map(|rows| member.noise.iter().enumerate().map(move |noise| (rows, noise)))
-.filter(|(_, (channel, _))| merged.idle_channels(set).all(|idle| idle != *channel))
+            .filter(|(_, (channel, _))| merged.idle_channels(set).all(|idle| idle != *channel))
         {
             let misfit = quantile(rows.iter().map(|row| row[channel].abs()), 0.67);
             let sds = 3.0 + 2.0 / (rows.len() as f64).sqrt();
@@ -75,11 +74,13 @@ fn errors(model: &Model) -> impl Iterator<Item = f64> {
 }
 
 pub(crate) fn is_useful(model: &Model, merged: &Problem, warnings: &[Warning]) -> Result<(), Cause> {
-    if !merged.is_stochastic() && merged.flow.layout.amplitudes().any(|axis| merged.flow.eigenvalue(axis) >= 0.0) {
+    if !merged.is_stochastic()
+        && merged.flow.layout.amplitudes().any(|axis| merged.flow.eigenvalue(axis) >= 0.0)
+    {
         return Err(Cause::Unsettled);
     }
     let error = errors(model).fold(f64::INFINITY, f64::min);
- if error < USELESS {
+    if error < USELESS {
         return Ok(());
     }
     let unfixed = warnings.iter().find_map(|warning| match *warning {
@@ -88,9 +89,13 @@ pub(crate) fn is_useful(model: &Model, merged: &Problem, warnings: &[Warning]) -
         }
         _ => None,
     });
-    let misfit = |set: usize| (model.misfit(set).iter().map(|sd| sd * sd).sum::<f64>() / model.width(set) as f64).sqrt();
+    let misfit = |set: usize| {
+        (model.misfit(set).iter().map(|sd| sd * sd).sum::<f64>() / model.width(set) as f64).sqrt()
+    };
     let unexplained = (0..model.sets()).find(|&set| misfit(set) > 0.7 * USELESS);
-    Err(unfixed.or(unexplained.map(|set| Cause::NoCoordinates { set, unexplained: misfit(set) })).unwrap_or(Cause::Vague { error }))
+    Err(unfixed
+        .or(unexplained.map(|set| Cause::NoCoordinates { set, unexplained: misfit(set) }))
+        .unwrap_or(Cause::Vague { error }))
 }
 
 pub(crate) fn warnings(merged: &Problem) -> Vec<Warning> {
@@ -101,12 +106,17 @@ pub(crate) fn warnings(merged: &Problem) -> Vec<Warning> {
         let size = (merged.misfit(set).structured + gain).sqrt();
         warnings.extend((size > NOTABLE_MISFIT).then_some(Warning::Misfit { set, size }));
         let channels = member.disturbances.iter().flat_map(|own| &own.channels).enumerate();
-        let size = channels.filter(|(channel, _)| !idle.contains(channel)).map(|(_, own)| own.zero.start.sqrt()).fold(0.0, f64::max);
+        let size = channels
+            .filter(|(channel, _)| !idle.contains(channel))
+            .map(|(_, own)| own.zero.start.sqrt())
+            .fold(0.0, f64::max);
         warnings.extend((size > NOTABLE_MISFIT).then_some(Warning::ZeroMoves { set, size }));
         warnings.extend(idle.into_iter().map(|channel| Warning::Idle { set, channel }));
     }
     let open = merged.pins.iter().find(|pin| merged.open_slide(pin) > NOTABLE_SLIDE);
-    warnings.extend(open.map(|pin| Warning::Entangled { coordinate: merged.flow.layout.coordinate_of(pin.slide.fast) }));
+    warnings.extend(
+        open.map(|pin| Warning::Entangled { coordinate: merged.flow.layout.coordinate_of(pin.slide.fast) }),
+    );
     let Some(days) = &merged.days else { return warnings };
     let relative = days.between_runs[0].sqrt();
     warnings.extend((relative > 6.0 * NOTABLE_DAYS[0]).then_some(Warning::Detuned { relative }));
@@ -115,7 +125,11 @@ pub(crate) fn warnings(merged: &Problem) -> Vec<Warning> {
             let change = (day[pace] - days.of_set[0][pace]) / (1.0 + days.of_set[0][pace]);
             if change.abs() > NOTABLE_DAYS[pace].max(days.between_runs[pace].sqrt()) { change } else { 0.0 }
         });
-        warnings.extend((speed != 0.0 || damping != 0.0).then_some(Warning::DaysDiffer { sets: [0, set], speed, damping }));
+        warnings.extend((speed != 0.0 || damping != 0.0).then_some(Warning::DaysDiffer {
+            sets: [0, set],
+            speed,
+            damping,
+        }));
     }
     warnings
 }

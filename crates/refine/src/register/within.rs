@@ -3,16 +3,16 @@
 //! Around a cycle that attracts quickly, the runs are a few curves with wide gaps. A decoder is free in the gaps, and may
 //! fold there, so rows that lie in one would fit any registration.
 
-use crate::screen::Screened;
-use crate::discover::START_UP;
-use std::sync::Arc;
-use super::relate::Related;
 use super::locate::Locator;
-use crate::observation::PLAIN;
-use crate::solve::Problem;
+use super::relate::Related;
+use crate::discover::START_UP;
 use crate::dynamics::{State, wrap};
 use crate::model::Coverage;
+use crate::observation::PLAIN;
+use crate::screen::Screened;
+use crate::solve::Problem;
 use crate::{Cause, Joint, Run, Warning};
+use std::sync::Arc;
 
 /// A row has a neighbour among the runs if one is within this share of the spread.
 const NEAR: f64 = 0.2;
@@ -33,7 +33,12 @@ pub(crate) fn within_runs(
         let (period, has_start_up) = (flow.time_scale(), fringe_warnings(related, sets).next().is_some());
         let rest = |&joint: &&Joint| {
             let start = joint[0].1.time()[0] + START_UP * period;
-            let views = joint.iter().map(|(set, run)| Some((*set, run.select(|row| run.time()[row] > start).filter(|rest| rest.span() > period / 4.0)?)));
+            let views = joint.iter().map(|(set, run)| {
+                Some((
+                    *set,
+                    run.select(|row| run.time()[row] > start).filter(|rest| rest.span() > period / 4.0)?,
+                ))
+            });
             views.collect::<Option<Joint>>().filter(|_| has_start_up).unwrap_or_else(|| joint.clone())
         };
         return Ok(joints.iter().map(rest).collect());
@@ -51,7 +56,8 @@ pub(crate) fn within_runs(
             let (fit, row) = (&related.fits[*set], run.rows() - 1);
             let last = run.since(row);
             let place = locators[*set].locate(*set, &last, last.time()[0]).map(|seen| seen.places[0].state);
-            place.is_some_and(|place| is_stranger(fit, &sets[*set].pieces, &paths[*set], run.row(row), &place))
+            place
+                .is_some_and(|place| is_stranger(fit, &sets[*set].pieces, &paths[*set], run.row(row), &place))
         };
         match joint.iter().find(|view| is_strange(view)) {
             Some((set, _)) => stranger = Some(*set),
@@ -100,7 +106,11 @@ fn is_stranger(fit: &Problem, runs: &[Arc<Run>], paths: &[Vec<State>], row: &[f6
 /// One warning for each set whose runs lost their first rows.
 pub(crate) fn fringe_warnings(related: &Related, sets: &[Screened]) -> impl Iterator<Item = Warning> {
     related.fits.iter().zip(sets).enumerate().filter_map(|(set, (fit, whole))| {
-        let runs = fit.runs(0).zip(&whole.pieces).filter(|((_, view), whole)| view.run.rows() < whole.rows()).count();
+        let runs = fit
+            .runs(0)
+            .zip(&whole.pieces)
+            .filter(|((_, view), whole)| view.run.rows() < whole.rows())
+            .count();
         (runs > 0).then_some(Warning::Fringe { set, runs })
     })
 }

@@ -10,12 +10,18 @@ const MOST_SHARE: f64 = 0.3;
 /// For each channel, the lowest and the highest value that it can't go beyond.
 pub(super) fn limits(runs: &[Run]) -> Vec<(f64, f64)> {
     let of_channel = |channel: usize| {
-        let mut values: Vec<f64> = runs.iter().flat_map(|run| (0..run.rows()).map(move |row| run.row(row)[channel])).collect();
+        let mut values: Vec<f64> =
+            runs.iter().flat_map(|run| (0..run.rows()).map(move |row| run.row(row)[channel])).collect();
         let top = ceiling(&values);
         values.iter_mut().for_each(|value| *value = -*value);
         // A signal that comes to rest at its extreme, and stays, hasn't saturated.
-        let is_passing = |limit: &f64| runs.iter().filter(|run| run.row(run.rows() - 1)[channel] == *limit).count() * 2 <= runs.len();
-        (ceiling(&values).map(|limit| -limit).filter(is_passing).unwrap_or(NONE.0), top.filter(is_passing).unwrap_or(NONE.1))
+        let is_passing = |limit: &f64| {
+            runs.iter().filter(|run| run.row(run.rows() - 1)[channel] == *limit).count() * 2 <= runs.len()
+        };
+        (
+            ceiling(&values).map(|limit| -limit).filter(is_passing).unwrap_or(NONE.0),
+            top.filter(is_passing).unwrap_or(NONE.1),
+        )
     };
     (0..runs[0].width()).map(of_channel).collect()
 }
@@ -23,7 +29,8 @@ pub(super) fn limits(runs: &[Run]) -> Vec<(f64, f64)> {
 /// The highest value, if more readings have it than lie just below it. A smooth peak that is only rounded has more
 /// in its next three steps, or its next hundredth, than in its last.
 fn ceiling(values: &[f64]) -> Option<f64> {
-    let highest = |below: f64| values.iter().copied().filter(|&value| value < below).fold(f64::NEG_INFINITY, f64::max);
+    let highest =
+        |below: f64| values.iter().copied().filter(|&value| value < below).fold(f64::NEG_INFINITY, f64::max);
     let top = highest(f64::INFINITY);
     let count = values.iter().filter(|&&value| value == top).count();
     if count < FEWEST || count as f64 > MOST_SHARE * values.len() as f64 {
@@ -31,7 +38,8 @@ fn ceiling(values: &[f64]) -> Option<f64> {
     }
     let lowest = values.iter().copied().fold(top, f64::min);
     let edge = (top - 0.01 * (top - lowest)).min(highest(highest(highest(top))));
-    (edge > lowest && count > 2 * values.iter().filter(|value| (edge..top).contains(value)).count()).then_some(top)
+    (edge > lowest && count > 2 * values.iter().filter(|value| (edge..top).contains(value)).count())
+        .then_some(top)
 }
 
 #[cfg(test)]

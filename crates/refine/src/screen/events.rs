@@ -43,27 +43,39 @@ impl Detector {
         let (block, period) = (((rows / BLOCKS_A_PERIOD) as usize).max(1), (rows as usize).max(ORDER));
         let mut detector = Self { step, block, period, predictors: Vec::new(), usual: 0.0 };
         for channel in 0..runs[0].width() {
-            let windows: Vec<DVector<f64>> = runs.iter().flat_map(|run| detector.windows(run, channel)).flatten().collect();
+            let windows: Vec<DVector<f64>> =
+                runs.iter().flat_map(|run| detector.windows(run, channel)).flatten().collect();
             let mut weights = DVector::zeros(ORDER + 1);
             // The second round leaves out the largest misses of the first, among which are the events.
             for share in [1.0, 0.95] {
                 let most = quantile(windows.iter().map(|window| miss(window, &weights).abs()), share);
                 let mut sums = DMatrix::zeros(ORDER + 2, ORDER + 2);
-                windows.iter().filter(|window| miss(window, &weights).abs() <= most).for_each(|window| sums.ger(1.0, window, window, 1.0));
-                let (gram, right) = (sums.view((1, 1), (ORDER + 1, ORDER + 1)), sums.view((1, 0), (ORDER + 1, 1)));
-                weights = solve_ridged(gram.into_owned(), right.into_owned(), |_| 1e-4)?.column(0).into_owned();
+                windows
+                    .iter()
+                    .filter(|window| miss(window, &weights).abs() <= most)
+                    .for_each(|window| sums.ger(1.0, window, window, 1.0));
+                let (gram, right) =
+                    (sums.view((1, 1), (ORDER + 1, ORDER + 1)), sums.view((1, 0), (ORDER + 1, 1)));
+                weights =
+                    solve_ridged(gram.into_owned(), right.into_owned(), |_| 1e-4)?.column(0).into_owned();
             }
             detector.predictors.push(weights);
         }
         let misses: Vec<Vec<f64>> = runs.iter().map(|run| detector.misses(run)).collect();
-        let peaks = misses.iter().flat_map(|run| run.chunks(period / block)).map(|squares| quantile(squares.iter().copied(), 1.0));
+        let peaks = misses
+            .iter()
+            .flat_map(|run| run.chunks(period / block))
+            .map(|squares| quantile(squares.iter().copied(), 1.0));
         detector.usual = quantile(peaks, 0.7);
         Some(detector)
     }
 
     /// Each block's mean, those of the blocks after it, and a one; none where a row is missing.
     fn windows(&self, run: &Run, channel: usize) -> impl Iterator<Item = Option<DVector<f64>>> {
-        let mean = |block: usize| (0..self.block).map(|row| run.row(block * self.block + row)[channel]).sum::<f64>() / self.block as f64;
+        let mean = |block: usize| {
+            (0..self.block).map(|row| run.row(block * self.block + row)[channel]).sum::<f64>()
+                / self.block as f64
+        };
         let means: Vec<f64> = (0..run.rows() / self.block).map(mean).collect();
         let rows = (ORDER + 1) * self.block - 1;
         (0..means.len().saturating_sub(ORDER)).map(move |first| {
@@ -87,7 +99,9 @@ impl Detector {
     /// The spans of time between a run's events in which it moves.
     pub fn spans(&self, run: &Run) -> Vec<(f64, f64)> {
         let (misses, reach) = (self.misses(run), 2 * self.period / self.block);
-        let largest = |from: usize, to: usize| misses[from.min(misses.len())..to.min(misses.len())].iter().copied().fold(self.usual, f64::max);
+        let largest = |from: usize, to: usize| {
+            misses[from.min(misses.len())..to.min(misses.len())].iter().copied().fold(self.usual, f64::max)
+        };
         let (mut spans, mut end, mut block) = (Vec::new(), run.rows(), misses.len());
         while block > 0 {
             block -= 1;
@@ -100,7 +114,9 @@ impl Detector {
             }
             // A run may well start with a quick transient, so what comes before an early event must be at rest.
             let before = (calm * self.block).max((block * self.block).min(2));
-            if before < 2 * self.period && !is_rest(run, 0..before.max(2), after..(after + self.period).min(end)) {
+            if before < 2 * self.period
+                && !is_rest(run, 0..before.max(2), after..(after + self.period).min(end))
+            {
                 continue;
             }
             spans.push(after..end);
@@ -113,7 +129,9 @@ impl Detector {
         spans.retain(|rows| rows.len() >= self.period);
         let liveliest = spans.iter().map(|rows| moments(run, rows.clone()).1).fold(0.0, f64::max);
         let moving = spans.into_iter().rev().filter(|rows| moments(run, rows.clone()).1 > QUIET * liveliest);
-        moving.map(|rows| (run.time()[rows.start], run.time().get(rows.end).copied().unwrap_or(ALWAYS.1))).collect()
+        moving
+            .map(|rows| (run.time()[rows.start], run.time().get(rows.end).copied().unwrap_or(ALWAYS.1)))
+            .collect()
     }
 }
 

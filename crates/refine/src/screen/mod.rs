@@ -44,13 +44,22 @@ impl Screened {
 
     /// The rows within a span of time in which no channel saturates.
     fn piece(&self, run: &Run, (from, to): (f64, f64)) -> Option<Run> {
-        let is_free = |row: usize| run.row(row).iter().zip(&self.limits).all(|(value, limits)| limits.0 < *value && *value < limits.1);
+        let is_free = |row: usize| {
+            run.row(row)
+                .iter()
+                .zip(&self.limits)
+                .all(|(value, limits)| limits.0 < *value && *value < limits.1)
+        };
         run.select(|row| (from..to).contains(&run.time()[row]) && is_free(row))
     }
 
     pub fn warnings(&self, set: usize) -> impl Iterator<Item = Warning> {
         let clipped = self.limits.iter().enumerate().filter(|(_, limits)| **limits != clipping::NONE);
-        let cut = (self.cut > 0).then_some(Warning::Interrupted { set, runs: self.cut, stretches: self.pieces.len() });
+        let cut = (self.cut > 0).then_some(Warning::Interrupted {
+            set,
+            runs: self.cut,
+            stretches: self.pieces.len(),
+        });
         clipped.map(move |(channel, _)| Warning::Clipped { set, channel }).chain(cut)
     }
 }
@@ -61,7 +70,9 @@ pub(crate) fn joint(joint: &Joint, sets: &[Screened]) -> Vec<Joint> {
         let own = sets[*set].spans(run);
         spans.iter().flat_map(|a| own.iter().map(|b| (a.0.max(b.0), a.1.min(b.1)))).collect()
     });
-    let stretch = |span: &(f64, f64)| joint.iter().map(|(set, run)| Some((*set, sets[*set].piece(run, *span)?))).collect();
+    let stretch = |span: &(f64, f64)| {
+        joint.iter().map(|(set, run)| Some((*set, sets[*set].piece(run, *span)?))).collect()
+    };
     let stretches: Vec<Joint> = spans.iter().filter_map(stretch).collect();
     if stretches.is_empty() { vec![joint.clone()] } else { stretches }
 }

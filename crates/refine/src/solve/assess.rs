@@ -4,20 +4,15 @@ use koopfuse_linalg::transposed_product;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-
 use super::{BLOCK, Member, Problem, View};
 use crate::dynamics::State;
 use crate::observation::{Noise, drop_spikes, inflation};
 use crate::run::Run;
 
-
-
 /// A residual below 0.3% (this is its variance) is all but free of noise.
 const NEARLY_EXACT: f64 = 1e-5;
 /// A joint table's mean square may be this many times the runs' by chance.
 const BY_CHANCE: f64 = 2.0;
-
-
 
 /// A run's values less what `decoder` gives at `states`, row after row.
 pub(crate) fn residuals(member: &Member, decoder: &DMatrix<f64>, run: &Run, states: &[State]) -> Vec<f64> {
@@ -29,8 +24,6 @@ pub(crate) fn residuals(member: &Member, decoder: &DMatrix<f64>, run: &Run, stat
     }
     residuals
 }
-
-
 
 impl Problem {
     /// The residuals of every row of each of a set's views.
@@ -57,9 +50,7 @@ impl Problem {
             for (view, residuals) in views.zip(&mut residuals) {
                 let excess = |row: &[f64]| {
                     let cells = row.iter().zip(&usual);
-                    cells
-                        .map(|(miss, usual)| inflation(miss * miss, usual.white))
-                        .fold(1.0, f64::max)
+                    cells.map(|(miss, usual)| inflation(miss * miss, usual.white)).fold(1.0, f64::max)
                 };
                 view.weights = residuals.chunks_exact(width).map(|row| excess(row).recip()).collect();
                 drop_spikes(residuals, &usual);
@@ -78,7 +69,9 @@ impl Problem {
                 .collect();
             let rows = (own.iter().map(|run| run.len()).sum::<usize>() / width) as f64;
             let longest = own.iter().map(|run| run.len() / width).max().unwrap_or(0) / 4;
-            let states = self.runs(set).map(|(track, _)| track.segments.len()).sum::<usize>().min(rows as usize / 10) * self.flow.layout.axes();
+            let states =
+                self.runs(set).map(|(track, _)| track.segments.len()).sum::<usize>().min(rows as usize / 10)
+                    * self.flow.layout.axes();
             let bulk = |channel: usize| {
                 let cells = self.runs(set).zip(&own).flat_map(|((_, view), run)| {
                     view.weights.iter().zip(run.iter().skip(channel).step_by(width))
@@ -144,7 +137,12 @@ impl Problem {
 
     /// The channels that are nearly all white noise.
     pub fn idle_channels(&self, set: usize) -> impl Iterator<Item = usize> {
-        self.members[set].noise.iter().enumerate().filter(|(_, noise)| noise.white > 0.8).map(|(channel, _)| channel)
+        self.members[set]
+            .noise
+            .iter()
+            .enumerate()
+            .filter(|(_, noise)| noise.white > 0.8)
+            .map(|(channel, _)| channel)
     }
 
     pub fn is_nearly_exact(&self) -> bool {

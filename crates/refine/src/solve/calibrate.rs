@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::linearised::{Linearised, Model};
 use super::{Problem, View};
-use crate::observation::{Channel, Disturbances, Stack, Walk};
 use crate::dynamics::SPEED;
+use crate::observation::{Channel, Disturbances, Stack, Walk};
 use crate::run::{interpolate, typical_step};
 
 /// Runs are thinned to about this many rows a period. More would tune the variances to what no estimate depends on.
@@ -42,10 +42,13 @@ impl Problem {
     pub(super) fn calibrate(&mut self, set: usize) {
         let Some(mut disturbances) = self.members[set].disturbances.clone() else { return };
         let views: Vec<_> = self.views(set).collect();
-        let linearised: Vec<Linearised> =
-            views.par_iter().map(|(track, view)| Linearised::new(self, track, view, self.stride(view))).collect();
+        let linearised: Vec<Linearised> = views
+            .par_iter()
+            .map(|(track, view)| Linearised::new(self, track, view, self.stride(view)))
+            .collect();
         disturbances.step = typical_step([&*views[0].1.run]) * self.stride(views[0].1) as f64;
-        let share = (ROWS as f64 / linearised.iter().map(|view| view.nodes.len()).sum::<usize>() as f64).min(1.0);
+        let share =
+            (ROWS as f64 / linearised.iter().map(|view| view.nodes.len()).sum::<usize>() as f64).min(1.0);
         // Whole runs show slow drift best, so some are left out before any is cut short.
         let every = (share.recip() as usize).min(linearised.len());
         let sample: Vec<&Linearised> = linearised.iter().step_by(every).collect();
@@ -69,7 +72,8 @@ impl Problem {
         let mut baselines: Vec<Baseline> = linearised.par_iter().map(baseline).collect();
         let variances = centre(&mut baselines);
         self.correct(set, &linearised, &baselines);
-        let walks = disturbances.channels.iter_mut().map(|channel| &mut channel.zero).chain([&mut disturbances.gain]);
+        let walks =
+            disturbances.channels.iter_mut().map(|channel| &mut channel.zero).chain([&mut disturbances.gain]);
         walks.zip(variances).for_each(|(walk, variance)| walk.start = walk.start.max(variance));
         tracing::trace!(set, wander = ?disturbances.wander.as_slice(), gain = ?disturbances.gain, channel = ?disturbances.channels[0], "calibrated");
         self.members[set].disturbances = Some(disturbances);
@@ -81,7 +85,8 @@ impl Problem {
             scores.iter().for_each(|score| sum += evidence(score));
             // A variance that the rows say is nothing falls only in proportion to its factor, so it is hurried.
             let factor = sum.factor().powf(if sum.freedom < 1.0 { 2.0 } else { 1.0 });
-            *variance *= factor.clamp(0.05, if *variance > 0.0 { 20.0 } else { 1.0 }).max(1e-14 / variance.max(1e-14));
+            *variance *=
+                factor.clamp(0.05, if *variance > 0.0 { 20.0 } else { 1.0 }).max(1e-14 / variance.max(1e-14));
         };
         let update_walk = |walk: &mut Walk, place: usize| {
             update(&mut walk.start, &|score| score.prior[place]);
@@ -96,15 +101,27 @@ impl Problem {
         stack.channels[0].gain.into_iter().for_each(|place| update_walk(&mut disturbances.gain, place));
         for (index, (channel, places)) in disturbances.channels.iter_mut().zip(&stack.channels).enumerate() {
             update_walk(&mut channel.zero, places.zero);
-            places.coloured.into_iter().for_each(|place| update(&mut channel.coloured, &|score| score.process[place]));
+            places
+                .coloured
+                .into_iter()
+                .for_each(|place| update(&mut channel.coloured, &|score| score.process[place]));
             update(&mut channel.white, &|score| score.channels[index]);
             channel.white = channel.white.max(LEAST_WHITE * self.members[set].noise[index].total());
         }
         // The zero and the gain are slow by definition. Left free, they would follow every misfit from row to row.
         let (period, step, memory) = (self.flow.time_scale(), disturbances.step, disturbances.memory);
-        let fastest = |channel: &Channel| (channel.white * step + 2.0 * channel.coloured * memory) * (SLOW / period).powi(2);
-        disturbances.channels.iter_mut().for_each(|channel| channel.zero.diffusion = channel.zero.diffusion.min(fastest(channel)));
-        disturbances.gain.diffusion = disturbances.channels.iter().map(fastest).fold(disturbances.gain.diffusion, |least, most| least.min(4.0 * most));
+        let fastest = |channel: &Channel| {
+            (channel.white * step + 2.0 * channel.coloured * memory) * (SLOW / period).powi(2)
+        };
+        disturbances
+            .channels
+            .iter_mut()
+            .for_each(|channel| channel.zero.diffusion = channel.zero.diffusion.min(fastest(channel)));
+        disturbances.gain.diffusion = disturbances
+            .channels
+            .iter()
+            .map(fastest)
+            .fold(disturbances.gain.diffusion, |least, most| least.min(4.0 * most));
         for slot in self.flow.layout.angles().chain([SPEED]) {
             disturbances.wander[slot] = disturbances.wander[slot].min(MOST_WANDER / period);
         }
@@ -113,8 +130,11 @@ impl Problem {
     /// Sets the rows that are fitted to the recorded ones without their baselines.
     fn correct(&mut self, set: usize, linearised: &[Linearised], baselines: &[Baseline]) {
         let (member, views) = (&self.members[set], self.tracks.iter_mut().flat_map(|track| &mut track.views));
-        for ((view, linearised), baseline) in views.filter(|view| view.set == set).zip(linearised).zip(baselines) {
-            let (knots, run): (Vec<f64>, _) = (linearised.nodes.iter().map(|node| node.time).collect(), &view.recorded);
+        for ((view, linearised), baseline) in
+            views.filter(|view| view.set == set).zip(linearised).zip(baselines)
+        {
+            let (knots, run): (Vec<f64>, _) =
+                (linearised.nodes.iter().map(|node| node.time).collect(), &view.recorded);
             let mut values = Vec::with_capacity(run.rows() * run.width());
             for (row, &time) in run.time().iter().enumerate() {
                 let at = |column: usize| interpolate(&knots, time, |knot| baseline[knot][column]);
@@ -132,7 +152,8 @@ impl Problem {
 
 /// Smooths a view's first `rows` rows, and hands over each one's mean.
 fn smooth(mut model: Model, rows: usize, mut visit: impl FnMut(usize, &[f64])) -> Score {
-    let (mut smoother, rows) = (Smoother::new(model.stack.dimension(), model.stack.slots.len()), rows.min(model.view.nodes.len()));
+    let (mut smoother, rows) =
+        (Smoother::new(model.stack.dimension(), model.stack.slots.len()), rows.min(model.view.nodes.len()));
     smoother.run(&model.prior(), &mut model, rows);
     smoother.visit(false, |row, state| visit(row, state.mean()))
 }

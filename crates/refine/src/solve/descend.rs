@@ -4,10 +4,10 @@ use koopfuse_linalg::Cholesky;
 use nalgebra::DMatrix;
 
 use super::factor::Factor;
-use super::{Problem, Unknowns};
 use super::normal::{Normal, OCCAM_SIZE};
 use super::priors::{Priors, update_blurs, update_scales};
 use super::regress::{Moments, Rows, Solution};
+use super::{Problem, Unknowns};
 
 /// Below this, rounding in the elimination of the decoders would pass for curvature.
 const LEAST_DAMPING: f64 = 1e-11;
@@ -39,7 +39,10 @@ pub(crate) struct Posterior {
 impl Normal {
     fn factor(&self, damping: f64) -> Option<Factor> {
         let mut damped = self.hessian.clone();
-        self.scale.iter().enumerate().for_each(|(unknown, scale)| damped.add(unknown, unknown, damping * scale));
+        self.scale
+            .iter()
+            .enumerate()
+            .for_each(|(unknown, scale)| damped.add(unknown, unknown, damping * scale));
         Factor::new(damped, &self.coupling)
     }
 
@@ -109,14 +112,12 @@ impl Problem {
         let is_confined = self.flow.attracts_quickly() && self.is_within_reach();
         let (mut converged, mut last) = (false, None);
         for _ in 0..steps {
-            let normal = last.insert(Normal::new(
-                self,
-                &unknowns,
-                &point.solutions,
-                &priors.at(self),
-            ));
+            let normal = last.insert(Normal::new(self, &unknowns, &point.solutions, &priors.at(self)));
             if reach == Reach::Linear {
-                let nonlinear = unknowns.rates.clone().filter(|rate| (rate - unknowns.rates.start) % self.flow.terms() != 0);
+                let nonlinear = unknowns
+                    .rates
+                    .clone()
+                    .filter(|rate| (rate - unknowns.rates.start) % self.flow.terms() != 0);
                 nonlinear.for_each(|rate| normal.hessian.add(rate, rate, 1e6 * normal.scale[rate]));
             }
             let enough = (0.01 * point.misfit).min(1.0) + tolerance * point.misfit;
@@ -128,7 +129,10 @@ impl Problem {
                     damping *= 30.0;
                     continue;
                 };
-                let step = factor.solve(&DMatrix::from_column_slice(unknowns.count, 1, normal.gradient.as_slice())).column(0).into_owned();
+                let step = factor
+                    .solve(&DMatrix::from_column_slice(unknowns.count, 1, normal.gradient.as_slice()))
+                    .column(0)
+                    .into_owned();
                 let promised =
                     step.dot(&normal.gradient) + damping * step.component_mul(&step).dot(&normal.scale);
                 if promised < 0.3 * enough {
@@ -136,8 +140,8 @@ impl Problem {
                 }
                 let (mut trial, to_beat) = (self.clone(), point.objective - 2.0 * normal.tilt.dot(&step));
                 unknowns.apply(step.as_slice(), &mut trial);
-                let next = (!is_confined || trial.is_within_reach())
-                    .then(|| trial.point(&trial.gather(), &priors));
+                let next =
+                    (!is_confined || trial.is_within_reach()).then(|| trial.point(&trial.gather(), &priors));
                 match next.flatten().filter(|next| next.objective < to_beat) {
                     Some(next) => {
                         let gain = to_beat - next.objective;
@@ -168,10 +172,10 @@ impl Problem {
             last.filter(|_| reach == Reach::All).and_then(|normal| normal.least_damped_factor())
         {
             let penalties = priors.at(self);
- if self.is_stochastic() {
- self.centre_paces();
-}
- update_scales(self, &unknowns, &penalties, &factor);
+            if self.is_stochastic() {
+                self.centre_paces();
+            }
+            update_scales(self, &unknowns, &penalties, &factor);
         }
         Some(converged)
     }
@@ -188,8 +192,9 @@ impl Problem {
     pub fn eigenvalue_sds(&self, posterior: &Posterior) -> Vec<f64> {
         let (unknowns, axes) = (Unknowns::of(self), self.flow.layout.axes());
         let place = |axis: usize| unknowns.rates.start + self.flow.index(axis, 0, 0);
-        let covariance = posterior.factor.solve(&DMatrix::from_fn(unknowns.count, axes, |row, axis| f64::from(row == place(axis))));
+        let covariance = posterior
+            .factor
+            .solve(&DMatrix::from_fn(unknowns.count, axes, |row, axis| f64::from(row == place(axis))));
         (0..axes).map(|axis| covariance[(place(axis), axis)].max(0.0).sqrt()).collect()
     }
 }
-

@@ -22,7 +22,11 @@ impl Factor {
         root.solve_lower(&mut whitened);
         let size = whitened.nrows().min(whitened.ncols());
         let (mut inner, is_low_rank) = (DMatrix::identity(size, size), size < whitened.ncols());
-        if is_low_rank { add_outer_gram(&mut inner, -1.0, &whitened) } else { add_gram(&mut inner, -1.0, &whitened) }
+        if is_low_rank {
+            add_outer_gram(&mut inner, -1.0, &whitened)
+        } else {
+            add_gram(&mut inner, -1.0, &whitened)
+        }
         Some(Self { root, low_rank: is_low_rank.then_some(whitened), inner: Cholesky::new(&inner)? })
     }
 
@@ -72,7 +76,8 @@ mod tests {
         for entries in [3, 30] {
             let first: Vec<usize> = (0..SIZE).map(|row| random.random_range(0..=row)).collect();
             let (mut skyline, mut dense) = (Skyline::new(first.clone()), DMatrix::zeros(SIZE, SIZE));
-            for (row, column) in (0..SIZE).flat_map(|row| (first[row]..=row).map(move |column| (row, column))) {
+            for (row, column) in (0..SIZE).flat_map(|row| (first[row]..=row).map(move |column| (row, column)))
+            {
                 let value = random.random_range(-1.0..1.0) + if row == column { 20.0 } else { 0.0 };
                 skyline.add(row, column, value);
                 (dense[(row, column)], dense[(column, row)]) = (value, value);

@@ -18,8 +18,8 @@ const NEIGHBOURHOODS: usize = 100;
 /// How a set's rows are dealt out, so that each fold gets the decoder of the others.
 #[derive(Clone, Copy)]
 pub(crate) enum Folds {
- /// Nothing is left out.
- None,
+    /// Nothing is left out.
+    None,
     /// Whole runs, into so many folds.
     Runs(usize),
     /// Each run's six blocks, into three folds. Its first thirteenth is in none, since no other rows may reach as far.
@@ -38,7 +38,7 @@ impl Folds {
     fn count(self) -> usize {
         match self {
             Self::None => 0,
- Self::Runs(count) => count,
+            Self::Runs(count) => count,
             Self::Blocks => 3,
         }
     }
@@ -46,7 +46,7 @@ impl Folds {
     fn of(self, run: usize, row: usize, rows: usize) -> Option<usize> {
         match self {
             Self::None => None,
- Self::Runs(count) => Some(run % count),
+            Self::Runs(count) => Some(run % count),
             Self::Blocks => (13 * row / rows).checked_sub(1).map(|half| (half / 2 + run) % 3),
         }
     }
@@ -70,42 +70,65 @@ impl Problem {
             members: vec![member.clone()],
             tracks: self.runs(set).map(own).collect(),
             pins: Vec::new(),
- days: None,
- ..self.clone()
+            days: None,
+            ..self.clone()
         };
-        alone.members[0].decoder = Rows::of(&alone, 0).moments(&member.basis, member.width()).solve(member)?.decoder;
+        alone.members[0].decoder =
+            Rows::of(&alone, 0).moments(&member.basis, member.width()).solve(member)?.decoder;
         Some(alone)
     }
 
     /// Each fold's decoder, and last the one of all the rows.
     fn held_out_decoders(&self, set: usize, paths: &[Vec<State>], folds: Folds) -> Option<Vec<DMatrix<f64>>> {
         let (member, count) = (&self.members[set], folds.count());
- if count == 0 {
- return Some(vec![member.decoder.clone()]);
-}
+        if count == 0 {
+            return Some(vec![member.decoder.clone()]);
+        }
         let mut rows: Vec<Rows> = (0..=count).map(|_| Rows::default()).collect();
         for (run, ((_, view), path)) in self.runs(set).zip(paths).enumerate() {
             for &row in &view.chosen {
-                rows[folds.of(run, row, path.len()).unwrap_or(count)].push(member.blurred(&path[row], row), view, row);
+                rows[folds.of(run, row, path.len()).unwrap_or(count)].push(
+                    member.blurred(&path[row], row),
+                    view,
+                    row,
+                );
             }
         }
-        let parts: Vec<Moments> = rows.iter().map(|rows| rows.moments(&member.basis, member.width())).collect();
+        let parts: Vec<Moments> =
+            rows.iter().map(|rows| rows.moments(&member.basis, member.width())).collect();
         let without = |fold: usize| {
             let others = (0..count).filter(|&other| other != fold);
-            Some(others.fold(parts[count].clone(), |sum, other| sum.plus(1.0, &parts[other])).solve(member)?.decoder)
+            Some(
+                others
+                    .fold(parts[count].clone(), |sum, other| sum.plus(1.0, &parts[other]))
+                    .solve(member)?
+                    .decoder,
+            )
         };
         (0..count).map(without).chain([Some(member.decoder.clone())]).collect()
     }
 
     /// The residuals of a set's run number `index` at `states`, without spikes, each by its row's own decoder.
-    fn residuals_by(&self, set: usize, (folds, decoders): (Folds, &[DMatrix<f64>]), index: usize, run: &Run, states: &[State]) -> Vec<f64> {
+    fn residuals_by(
+        &self,
+        set: usize,
+        (folds, decoders): (Folds, &[DMatrix<f64>]),
+        index: usize,
+        run: &Run,
+        states: &[State],
+    ) -> Vec<f64> {
         let member = &self.members[set];
         let rows: Vec<usize> = (0..states.len()).collect();
         let fold = |row: &usize| folds.of(index, *row, states.len()).unwrap_or(folds.count());
         let mut misses = Vec::with_capacity(states.len() * member.width());
         for rows in rows.chunk_by(|a, b| fold(a) == fold(b)).flat_map(|rows| rows.chunks(BLOCK)) {
-            let fitted = transposed_product(&decoders[fold(&rows[0])], &member.basis.design(&states[rows[0]..][..rows.len()]));
-            misses.extend(rows.iter().flat_map(|&row| run.row(row)).zip(&fitted).map(|(value, fit)| value - fit));
+            let fitted = transposed_product(
+                &decoders[fold(&rows[0])],
+                &member.basis.design(&states[rows[0]..][..rows.len()]),
+            );
+            misses.extend(
+                rows.iter().flat_map(|&row| run.row(row)).zip(&fitted).map(|(value, fit)| value - fit),
+            );
         }
         drop_spikes(&mut misses, &member.noise);
         misses
@@ -113,15 +136,23 @@ impl Problem {
 
     /// Each run's residuals along `paths`, when each fold is left out of the decoder. They include the instrument's
     /// zero and gain.
-    pub fn held_out_residuals(&self, set: usize, paths: &[Vec<State>], folds: Folds) -> Option<Vec<Vec<f64>>> {
-        let (runs, decoders): (Vec<_>, _) = (self.runs(set).collect(), self.held_out_decoders(set, paths, folds)?);
-        let misses = |index: usize| self.residuals_by(set, (folds, &decoders), index, &runs[index].1.recorded, &paths[index]);
+    pub fn held_out_residuals(
+        &self,
+        set: usize,
+        paths: &[Vec<State>],
+        folds: Folds,
+    ) -> Option<Vec<Vec<f64>>> {
+        let (runs, decoders): (Vec<_>, _) =
+            (self.runs(set).collect(), self.held_out_decoders(set, paths, folds)?);
+        let misses = |index: usize| {
+            self.residuals_by(set, (folds, &decoders), index, &runs[index].1.recorded, &paths[index])
+        };
         Some((0..runs.len()).into_par_iter().map(misses).collect())
     }
 
     /// Each run's misses when it is forecast, a stretch of length `horizon` at a time, from the rows before that
     /// stretch and by a decoder that hasn't seen its block. With no horizon, the paths are the fitted ones.
- pub fn forecast_residuals(&self, set: usize, horizon: Option<f64>) -> Option<Vec<Vec<f64>>> {
+    pub fn forecast_residuals(&self, set: usize, horizon: Option<f64>) -> Option<Vec<Vec<f64>>> {
         let (runs, paths): (Vec<_>, _) = (self.runs(set).collect(), self.paths(set));
         let decoders = self.held_out_decoders(set, &paths, Folds::Blocks)?;
         let misses = |index: usize| {
@@ -142,7 +173,8 @@ impl Problem {
         let linearised = Linearised::new(self, track, view, self.stride(view));
         let mut model = Model { view: &linearised, stack: &stack, disturbances };
         let mut filter = Filter::new(&model.prior(), stack.slots.len());
-        let (mut stepper, mut states, mut values) = (Stepper::new(&self.flow, Sensitivity::None), Vec::new(), Vec::new());
+        let (mut stepper, mut states, mut values) =
+            (Stepper::new(&self.flow, Sensitivity::None), Vec::new(), Vec::new());
         for (index, node) in linearised.nodes.iter().enumerate() {
             if index > 0 {
                 filter.predict(&mut model, index);
@@ -150,13 +182,19 @@ impl Problem {
             let (first, mean) = (states.len(), filter.state().mean());
             let is_last = index + 1 == linearised.nodes.len();
             if first < run.rows() && (is_last || run.time()[first] <= node.time) {
-                let end = if is_last { run.rows() } else { run.time().partition_point(|&time| time < node.time + horizon) };
+                let end = if is_last {
+                    run.rows()
+                } else {
+                    run.time().partition_point(|&time| time < node.time + horizon)
+                };
                 let state = node.state + stack.unpack(|place| mean[place]);
                 states.extend(stepper.trace(&self.flow, &state, node.time, &run.time()[first..end]));
                 let cells = (first..end).flat_map(|row| run.row(row).iter().enumerate());
                 // Nothing comes before the first stretch, so it starts from the fitted zero, as it does from the fitted state.
                 let zero = |channel: usize| match first {
-                    0 if stack.channels[channel].gain.is_none() => run.row(0)[channel] - view.run.row(0)[channel],
+                    0 if stack.channels[channel].gain.is_none() => {
+                        run.row(0)[channel] - view.run.row(0)[channel]
+                    }
                     _ => stack.zero(channel, mean),
                 };
                 values.extend(cells.map(|(channel, value)| value - zero(channel)));

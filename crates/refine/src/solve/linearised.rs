@@ -77,7 +77,8 @@ impl Model<'_> {
 impl Dynamics for Model<'_> {
     fn advance(&mut self, row: usize, mean: &mut [f64], step: &mut Transition) {
         let (Node { time, state, jet }, before) = (&self.view.nodes[row], self.view.nodes[row - 1].time);
-        let moved = self.stack.slots.iter().zip(&*mean).fold(jet[0], |sum, (slot, at)| sum + jet[1 + slot] * *at);
+        let moved =
+            self.stack.slots.iter().zip(&*mean).fold(jet[0], |sum, (slot, at)| sum + jet[1 + slot] * *at);
         self.stack.pack(&moved, mean);
         self.stack.describe(state, &jet[1..], time - before, mean, step);
     }
@@ -88,7 +89,13 @@ impl Observation for Model<'_> {
         self.disturbances.channels.len()
     }
 
-    fn observe(&mut self, row: usize, channel: usize, state: &Gaussian, jacobian: &mut [f64]) -> Option<Measurement> {
+    fn observe(
+        &mut self,
+        row: usize,
+        channel: usize,
+        state: &Gaussian,
+        jacobian: &mut [f64],
+    ) -> Option<Measurement> {
         let Cell { miss, swing, slope } = &self.view.cells[row * self.channels() + channel];
         self.stack.jacobian(channel, *swing, slope, 0.0, jacobian);
         let innovation = miss - jacobian.iter().zip(state.mean()).map(|(slope, at)| slope * at).sum::<f64>();

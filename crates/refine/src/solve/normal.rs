@@ -2,16 +2,16 @@
 //!
 //! A row depends on one segment's state and the flow alone, so the work is linear in rows, runs and channels.
 
-use koopfuse_linalg::{ add_outer_gram, add_outer_product, product, transposed_product};
+use koopfuse_linalg::{add_outer_gram, add_outer_product, product, transposed_product};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::priors::Penalty;
-use super::skyline::Skyline;
 use super::regress::Solution;
+use super::skyline::Skyline;
 use super::{BLOCK, Member, Problem, Segment, Track, Unknowns, View};
-use crate::dynamics::{Sensitivity, Stepper};
 use crate::dynamics::State;
+use crate::dynamics::{Sensitivity, Stepper};
 
 /// Decoders up to this size are integrated out, determinant included. Without it their ridge would pull the
 /// paths towards whatever needs the smallest modes. Larger ones come only with data so clean that it can't.
@@ -66,8 +66,13 @@ impl Normal {
         }
         let entries = problem.members.iter().map(|member| member.basis.size() * member.width()).sum();
         let (zeros, coupling) = (DVector::zeros(count), DMatrix::zeros(entries, count));
-        let mut normal =
-            Self { hessian: Skyline::new(profile), scale: zeros.clone(), tilt: zeros.clone(), gradient: zeros, coupling };
+        let mut normal = Self {
+            hessian: Skyline::new(profile),
+            scale: zeros.clone(),
+            tilt: zeros.clone(),
+            gradient: zeros,
+            coupling,
+        };
         let mut first = 0;
         for (set, solution) in solutions.iter().enumerate() {
             for block in normal.add_set(problem, unknowns, set, solution) {
@@ -80,7 +85,10 @@ impl Normal {
         for penalty in penalties {
             for &(row, slope) in &penalty.gradient {
                 normal.gradient[row] -= slope * penalty.value;
-                penalty.gradient.iter().for_each(|&(column, other)| normal.hessian.add(row, column, slope * other));
+                penalty
+                    .gradient
+                    .iter()
+                    .for_each(|&(column, other)| normal.hessian.add(row, column, slope * other));
             }
         }
         normal.fix_gauge(problem, unknowns);
@@ -90,17 +98,28 @@ impl Normal {
     /// Without process noise nothing determines the scale of an amplitude, so its largest value is held where it is. Whatever else is
     /// free, such as the zero of an angle, is held to a range of about one.
     fn fix_gauge(&mut self, problem: &Problem, unknowns: &Unknowns) {
-        for axis in problem.flow.layout.amplitudes().filter(|&axis| problem.members.iter().all(|member| member.blur[axis] == 0.0)) {
- let mut sizes = unknowns.along(problem, axis, |state| state[axis]);
+        for axis in problem
+            .flow
+            .layout
+            .amplitudes()
+            .filter(|&axis| problem.members.iter().all(|member| member.blur[axis] == 0.0))
+        {
+            let mut sizes = unknowns.along(problem, axis, |state| state[axis]);
             let first_joint = problem.tracks.iter().position(Track::is_joint);
-            first_joint.into_iter().for_each(|track| sizes.as_mut_slice()[unknowns.state(track, 0, 0)..].fill(0.0));
+            first_joint
+                .into_iter()
+                .for_each(|track| sizes.as_mut_slice()[unknowns.state(track, 0, 0)..].fill(0.0));
             let largest = sizes.iamax();
             self.hessian.add(largest, largest, STRETCH / (sizes[largest].powi(2) + 1e-6));
         }
-        unknowns.rates.clone().for_each(|rate| self.hessian.add(rate, rate, problem.flow.time_scale().powi(2) * 1e-2));
+        unknowns
+            .rates
+            .clone()
+            .for_each(|rate| self.hessian.add(rate, rate, problem.flow.time_scale().powi(2) * 1e-2));
         for (index, track) in problem.tracks.iter().enumerate() {
             let (first, count) = (unknowns.state(index, 0, 0), track.segments.len());
-            (first..first + count * unknowns.slots.len()).for_each(|state| self.hessian.add(state, state, 1.0 / count as f64));
+            (first..first + count * unknowns.slots.len())
+                .for_each(|state| self.hessian.add(state, state, 1.0 / count as f64));
         }
     }
 
@@ -169,7 +188,7 @@ impl Normal {
             }
         }
         for axis in problem.flow.layout.amplitudes().filter(|&axis| member.blur[axis] == 0.0) {
- let own = problem
+            let own = problem
                 .tracks
                 .iter()
                 .enumerate()

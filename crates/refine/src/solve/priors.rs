@@ -21,9 +21,9 @@ const TIGHTEST: f64 = 2e-7;
 enum Scale {
     Nonlinearity(usize),
     Day(usize),
- /// The process noise of a set in a slot, which the smoother chooses.
- Jump(usize, usize),
- Fixed,
+    /// The process noise of a set in a slot, which the smoother chooses.
+    Jump(usize, usize),
+    Fixed,
 }
 
 /// One standard normal quantity, with its gradient.
@@ -65,7 +65,12 @@ impl Priors<'_> {
     /// narrow and curved, so one descent may go only a little way along it.
     fn on_flow(&self, problem: &Problem, penalties: &mut Vec<Penalty>) {
         let (flow, before) = (&problem.flow, &self.start.flow);
-        let is_noisy = self.start.members.iter().flat_map(|member| &member.noise).any(|noise| noise.white > noise.structured);
+        let is_noisy = self
+            .start
+            .members
+            .iter()
+            .flat_map(|member| &member.noise)
+            .any(|noise| noise.white > noise.structured);
         for axis in 0..flow.layout.axes() {
             let size = before.eigenvalue(axis).abs().max(1e-4 / before.time_scale());
             for amplitude in flow.layout.amplitudes() {
@@ -75,7 +80,10 @@ impl Priors<'_> {
                     let sd = size * self.start.nonlinearity[axis].sqrt() * FALL_OFF.powi(power as i32 - 1);
                     penalties.push(Penalty::new(flow.rates[index], gradient, sd, Scale::Nonlinearity(axis)));
                     if flow.layout.amplitudes().contains(&axis) && !std::ptr::eq(problem, self.start) {
-                        let (moved, sd) = (flow.rates[index] - before.rates[index], size * TRUST_REGION[usize::from(is_noisy)]);
+                        let (moved, sd) = (
+                            flow.rates[index] - before.rates[index],
+                            size * TRUST_REGION[usize::from(is_noisy)],
+                        );
                         penalties.push(Penalty::new(moved, gradient, sd, Scale::Fixed));
                     }
                 }
@@ -90,7 +98,12 @@ impl Priors<'_> {
         for (pace, place) in self.unknowns.paces() {
             for (set, day) in days.of_set.iter().enumerate() {
                 let sd = before.between_days[pace].sqrt().max(TIGHTEST);
-                penalties.push(Penalty::new(day[pace], [(self.unknowns.day(set, pace), 1.0)], sd, Scale::Day(pace)));
+                penalties.push(Penalty::new(
+                    day[pace],
+                    [(self.unknowns.day(set, pace), 1.0)],
+                    sd,
+                    Scale::Day(pace),
+                ));
             }
             for (index, track) in problem.tracks.iter().enumerate() {
                 let own = (!track.is_joint()).then(|| track.views[0].set);
@@ -118,10 +131,19 @@ impl Priors<'_> {
                 let (span, earlier) = (pair[1].at - pair[0].at, self.unknowns.of_segment(index, number));
                 let jump = pair[1].state - stepper.advance(flow, &pair[0].state, span);
                 for (place, &slot) in self.unknowns.slots.iter().enumerate() {
-                    let sd = flow.layout.wander_scale(slot, &before.segments[number].state) * (wander[slot] * span).sqrt();
-                    let slopes = earlier.iter().map(|&(unknown, column)| (unknown, -stepper.jet[column][slot]));
-                    let gradient = slopes.filter(|slope| slope.1 != 0.0).chain([(self.unknowns.state(index, number + 1, place), 1.0)]);
-                    penalties.push(Penalty::new(jump[slot], gradient, sd.max(10.0 * TIGHTEST), Scale::Jump(track.views[0].set, slot)));
+                    let sd = flow.layout.wander_scale(slot, &before.segments[number].state)
+                        * (wander[slot] * span).sqrt();
+                    let slopes =
+                        earlier.iter().map(|&(unknown, column)| (unknown, -stepper.jet[column][slot]));
+                    let gradient = slopes
+                        .filter(|slope| slope.1 != 0.0)
+                        .chain([(self.unknowns.state(index, number + 1, place), 1.0)]);
+                    penalties.push(Penalty::new(
+                        jump[slot],
+                        gradient,
+                        sd.max(10.0 * TIGHTEST),
+                        Scale::Jump(track.views[0].set, slot),
+                    ));
                 }
             }
         }
@@ -129,8 +151,16 @@ impl Priors<'_> {
 }
 
 /// Moves the priors' variances towards those that the data make most probable (MacKay's update).
-pub(crate) fn update_scales(problem: &mut Problem, unknowns: &Unknowns, penalties: &[Penalty], factor: &Factor) {
-    let chosen: Vec<&Penalty> = penalties.iter().filter(|penalty| matches!(penalty.scale, Scale::Nonlinearity(_) | Scale::Day(_))).collect();
+pub(crate) fn update_scales(
+    problem: &mut Problem,
+    unknowns: &Unknowns,
+    penalties: &[Penalty],
+    factor: &Factor,
+) {
+    let chosen: Vec<&Penalty> = penalties
+        .iter()
+        .filter(|penalty| matches!(penalty.scale, Scale::Nonlinearity(_) | Scale::Day(_)))
+        .collect();
     let mut gradients = DMatrix::zeros(unknowns.count, chosen.len());
     for (column, penalty) in chosen.iter().enumerate() {
         penalty.gradient.iter().for_each(|&(unknown, slope)| gradients[(unknown, column)] = slope);
@@ -150,14 +180,16 @@ pub(crate) fn update_scales(problem: &mut Problem, unknowns: &Unknowns, penaltie
     }
     let Some(mut days) = problem.days.take() else { return };
     for (pace, _) in unknowns.paces() {
-        days.between_days[pace] = (days.between_days[pace] * change(Scale::Day(pace), 1e-3)).min(Days::WIDEST[pace].powi(2));
+        days.between_days[pace] =
+            (days.between_days[pace] * change(Scale::Day(pace), 1e-3)).min(Days::WIDEST[pace].powi(2));
         let own = problem.tracks.iter().filter(|track| !track.is_joint());
         let squares = own.clone().map(|track| {
             let day = days.of_set[track.views[0].set][pace];
             let each = track.segments.iter().map(|segment| (segment.state[PACES[pace]] - day).powi(2));
             each.sum::<f64>() / track.segments.len() as f64
         });
-        days.between_runs[pace] = squares.sum::<f64>() / own.count().saturating_sub(days.of_set.len()).max(1) as f64;
+        days.between_runs[pace] =
+            squares.sum::<f64>() / own.count().saturating_sub(days.of_set.len()).max(1) as f64;
     }
     problem.days = Some(days);
 }
@@ -176,9 +208,15 @@ pub(crate) fn update_blurs(problem: &mut Problem) {
             if cost == 0.0 || !problem.flow.layout.amplitudes().contains(&axis) || !member.basis.sees(axis) {
                 return 0.0;
             }
-            let nudged: Vec<State> = rows.states.iter().map(|state| state + State::ith(axis, NUDGE)).collect();
-            let slopes = member.decoder.tr_mul(&(member.basis.design(&nudged) - member.basis.design(&rows.states))) / NUDGE;
-            let curvature = slopes.row_iter().zip(&member.variance).map(|(slopes, variance)| slopes.norm_squared() / variance);
+            let nudged: Vec<State> =
+                rows.states.iter().map(|state| state + State::ith(axis, NUDGE)).collect();
+            let slopes =
+                member.decoder.tr_mul(&(member.basis.design(&nudged) - member.basis.design(&rows.states)))
+                    / NUDGE;
+            let curvature = slopes
+                .row_iter()
+                .zip(&member.variance)
+                .map(|(slopes, variance)| slopes.norm_squared() / variance);
             (cost / curvature.sum::<f64>()).sqrt().min(0.1)
         };
         problem.members[set].blur = State::from_fn(|axis, _| blur(axis));

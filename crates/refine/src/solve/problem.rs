@@ -6,9 +6,9 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use crate::observation::{Basis, Disturbances, Noise};
 use crate::dynamics::{Flow, Sensitivity, Stepper};
 use crate::dynamics::{MAX_AXES, PACES, State};
+use crate::observation::{Basis, Disturbances, Noise};
 use crate::run::Run;
 use crate::tails::Slide;
 
@@ -99,7 +99,9 @@ impl Days {
 
     /// The variances for a run on a day that is yet to be seen.
     pub fn of_another_day(&self) -> [f64; 2] {
-        std::array::from_fn(|pace| self.between_days[pace] + self.between_runs[pace] + Self::USUAL[pace].powi(2))
+        std::array::from_fn(|pace| {
+            self.between_days[pace] + self.between_runs[pace] + Self::USUAL[pace].powi(2)
+        })
     }
 }
 
@@ -119,7 +121,13 @@ pub(crate) struct Problem {
 
 impl View {
     pub fn new(set: usize, run: Arc<Run>) -> Self {
-        Self { set, weights: vec![1.0; run.rows()], chosen: (0..run.rows()).collect(), recorded: run.clone(), run }
+        Self {
+            set,
+            weights: vec![1.0; run.rows()],
+            chosen: (0..run.rows()).collect(),
+            recorded: run.clone(),
+            run,
+        }
     }
 
     pub fn chosen_times(&self) -> Vec<f64> {
@@ -172,7 +180,8 @@ impl Track {
 
     /// The mean of its speed or its damping.
     pub fn mean_pace(&self, pace: usize) -> f64 {
-        self.segments.iter().map(|segment| segment.state[PACES[pace]]).sum::<f64>() / self.segments.len() as f64
+        self.segments.iter().map(|segment| segment.state[PACES[pace]]).sum::<f64>()
+            / self.segments.len() as f64
     }
 
     pub fn first_state(&self, flow: &Flow) -> State {
@@ -196,7 +205,7 @@ impl Member {
             significance: Vec::new(),
             slack: None,
             disturbances: None,
- blur: State::zeros(),
+            blur: State::zeros(),
         }
     }
 
@@ -238,10 +247,16 @@ impl Problem {
     pub fn slow_flow(&mut self, paces: [f64; 2]) {
         let (speed, decay, terms) = (1.0 + paces[0], 1.0 + paces[0] + paces[1], self.flow.terms());
         for (axis, rates) in self.flow.rates.chunks_exact_mut(terms).enumerate() {
-            rates.iter_mut().for_each(|rate| *rate /= if self.flow.layout.amplitudes().contains(&axis) { decay } else { speed });
+            rates.iter_mut().for_each(|rate| {
+                *rate /= if self.flow.layout.amplitudes().contains(&axis) { decay } else { speed }
+            });
         }
-        let own = |paces: [f64; 2]| [speed * (1.0 + paces[0]) - 1.0, decay * (1.0 + paces[0] + paces[1]) - speed * (1.0 + paces[0])];
-        for state in self.tracks.iter_mut().flat_map(|track| &mut track.segments).map(|segment| &mut segment.state) {
+        let own = |paces: [f64; 2]| {
+            [speed * (1.0 + paces[0]) - 1.0, decay * (1.0 + paces[0] + paces[1]) - speed * (1.0 + paces[0])]
+        };
+        for state in
+            self.tracks.iter_mut().flat_map(|track| &mut track.segments).map(|segment| &mut segment.state)
+        {
             [state[PACES[0]], state[PACES[1]]] = own(PACES.map(|slot| state[slot]));
         }
         self.days.iter_mut().flat_map(|days| &mut days.of_set).for_each(|day| *day = own(*day));
@@ -249,8 +264,13 @@ impl Problem {
 
     /// Gives the flow the mean speed and damping of the sets' own runs.
     pub fn centre_paces(&mut self) {
-        let of_set = |set: usize, pace: usize| self.runs(set).map(|(track, _)| track.mean_pace(pace)).sum::<f64>() / self.runs(set).count() as f64;
-        let [speed, damping] = [0, 1].map(|pace| (0..self.members.len()).map(|set| of_set(set, pace)).sum::<f64>() / self.members.len() as f64);
+        let of_set = |set: usize, pace: usize| {
+            self.runs(set).map(|(track, _)| track.mean_pace(pace)).sum::<f64>()
+                / self.runs(set).count() as f64
+        };
+        let [speed, damping] = [0, 1].map(|pace| {
+            (0..self.members.len()).map(|set| of_set(set, pace)).sum::<f64>() / self.members.len() as f64
+        });
         let (speed, decay) = ((1.0 + speed).max(0.5).recip(), (1.0 + speed + damping).max(0.5).recip());
         let days = self.days.clone();
         self.slow_flow([speed - 1.0, decay - speed]);

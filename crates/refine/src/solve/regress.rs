@@ -5,8 +5,8 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::{BLOCK, Member, Problem, View};
-use crate::observation::Basis;
 use crate::dynamics::State;
+use crate::observation::Basis;
 
 /// Rows are summed in this many parts, whatever the number of threads.
 const PARTS: usize = 8;
@@ -41,7 +41,10 @@ impl Rows {
             views.par_iter().map(|(track, view)| track.states(&problem.flow, &view.chosen_times())).collect();
         let mut rows = Self::default();
         for ((_, view), path) in views.iter().zip(paths) {
-            view.chosen.iter().zip(path).for_each(|(&row, state)| rows.push(problem.members[set].blurred(&state, row), view, row));
+            view.chosen
+                .iter()
+                .zip(path)
+                .for_each(|(&row, state)| rows.push(problem.members[set].blurred(&state, row), view, row));
         }
         rows
     }
@@ -205,7 +208,11 @@ impl Moments {
 
 impl Problem {
     /// The decoder of one set, were its channels to read `values` at each state along its paths.
-    pub fn decoder_of(&self, set: usize, values: impl Fn(&State) -> nalgebra::DVector<f64>) -> Option<DMatrix<f64>> {
+    pub fn decoder_of(
+        &self,
+        set: usize,
+        values: impl Fn(&State) -> nalgebra::DVector<f64>,
+    ) -> Option<DMatrix<f64>> {
         let (member, mut rows) = (&self.members[set], Rows::of(self, set));
         rows.values = rows.states.iter().flat_map(|state| Vec::from(values(state).data)).collect();
         Some(rows.moments(&member.basis, member.width()).solve(member)?.decoder)

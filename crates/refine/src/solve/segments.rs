@@ -45,7 +45,7 @@ impl Problem {
     }
 
     /// Cuts the tracks that have process noise into the shortest segments.
- pub fn cut(&mut self, state_at: impl Fn(usize, &[f64]) -> Vec<State>) {
+    pub fn cut(&mut self, state_at: impl Fn(usize, &[f64]) -> Vec<State>) {
         for index in 0..self.tracks.len() {
             let count = self.segment_count(&self.tracks[index], true);
             let track = &mut self.tracks[index];
@@ -63,7 +63,8 @@ impl Problem {
             if 2 * count <= now || 2 * count > 3 * now {
                 // Halving keeps each new segment near the old ones that it stands for.
                 let count = count.max(now / 2);
-                self.tracks[index].segments = Segment::cut(track.extent(), count, |times| track.states(&self.flow, times));
+                self.tracks[index].segments =
+                    Segment::cut(track.extent(), count, |times| track.states(&self.flow, times));
             }
         }
     }
@@ -76,23 +77,33 @@ impl Problem {
         }
         let length = |view: &super::View| {
             let step = typical_step([&*view.run]);
-            let noise = self.members[view.set].noise.iter().map(|noise| noise.total()).fold(f64::INFINITY, f64::min) * step;
+            let noise =
+                self.members[view.set].noise.iter().map(|noise| noise.total()).fold(f64::INFINITY, f64::min)
+                    * step;
             let turning = wander[SPEED] * (std::f64::consts::TAU / period).powi(2);
             let resolved = (noise / wander.rows(0, SPEED).max()).sqrt().min((noise / turning).sqrt().sqrt());
             let total: f64 = self.runs(view.set).map(|(_, view)| view.run.span()).sum();
-            let shortest = (SHORTEST.0 * period).max(SHORTEST.1 * step).max(total.max(last - first) / MOST_SEGMENTS);
+            let shortest =
+                (SHORTEST.0 * period).max(SHORTEST.1 * step).max(total.max(last - first) / MOST_SEGMENTS);
             if finest { shortest } else { shortest.max(0.5 * resolved) }
         };
-        ((last - first) / track.views.iter().map(length).fold(f64::INFINITY, f64::min)).round().max(1.0) as usize
+        ((last - first) / track.views.iter().map(length).fold(f64::INFINITY, f64::min)).round().max(1.0)
+            as usize
     }
 }
 
 impl Segment {
     /// Equal segments that cover `extent`, each with its state at its middle.
-    fn cut((first, last): (f64, f64), count: usize, states_at: impl FnOnce(&[f64]) -> Vec<State>) -> Vec<Self> {
+    fn cut(
+        (first, last): (f64, f64),
+        count: usize,
+        states_at: impl FnOnce(&[f64]) -> Vec<State>,
+    ) -> Vec<Self> {
         let length = (last - first) / count as f64;
         let middles: Vec<f64> = (0..count).map(|number| first + length * (number as f64 + 0.5)).collect();
-        let until = |number: usize| if number + 1 == count { f64::INFINITY } else { middles[number] + 0.4999 * length };
+        let until = |number: usize| {
+            if number + 1 == count { f64::INFINITY } else { middles[number] + 0.4999 * length }
+        };
         let states = states_at(&middles).into_iter().enumerate();
         states.map(|(number, state)| Self { until: until(number), at: middles[number], state }).collect()
     }

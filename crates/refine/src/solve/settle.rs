@@ -3,8 +3,8 @@
 use super::descend::Reach;
 use super::normal::OCCAM_SIZE;
 use super::{Member, Problem, Track};
-use crate::observation::{Basis, MAX_ORDER};
 use crate::dynamics::{MAX_AMPLITUDES, MAX_AXES, flip};
+use crate::observation::{Basis, MAX_ORDER};
 
 /// A misfit of 1e-5 (this is its variance) is beyond any instrument, so the basis stops growing there.
 const GOOD_ENOUGH: f64 = 1e-10;
@@ -15,12 +15,10 @@ const RUINED: f64 = 3.0;
 /// Room around the amplitudes seen, as a share of their range, within which the polynomials hold.
 const MARGIN: f64 = 0.03;
 
-
 /// Each order in an amplitude needs this many periods of data. With fewer, the basis could draw any curve in time.
 const PERIODS_AN_ORDER: f64 = 4.0;
 /// The same holds for the combinations of two frequencies.
 const FUNCTIONS_A_PERIOD: f64 = 6.0;
-
 
 /// The highest order in an amplitude that has process noise.
 const BLURRED_ORDER: usize = 6;
@@ -54,19 +52,29 @@ impl Problem {
         for round in 0..effort.rounds {
             let grew = sets.clone().fold(false, |grew, set| self.grow(set, effort) | grew);
             if round > 0 {
- self.recut();
-}
-self.anchor();
+                self.recut();
+            }
+            self.anchor();
             self.rebase();
             sets.clone().for_each(|set| self.choose_rows(set, effort));
             // Where the residual is structure, small gains only chase the truncation.
-            let structured = !self.is_stochastic() && self.members
-                .iter()
-                .flat_map(|member| &member.noise)
-                .all(|noise| noise.structured > noise.white || noise.total() < 1e-8);
+            let structured = !self.is_stochastic()
+                && self
+                    .members
+                    .iter()
+                    .flat_map(|member| &member.noise)
+                    .all(|noise| noise.structured > noise.white || noise.total() < 1e-8);
             let large = self.members.iter().any(|member| member.basis.size() > 150);
-            let tolerance = if structured { 0.05 } else if effort.thorough && !self.is_stochastic() { 0.0 } else { 2e-3 };
-            let Some(converged) = self.descend(if large { 4 } else { 8 }, tolerance, Reach::All) else { break };
+            let tolerance = if structured {
+                0.05
+            } else if effort.thorough && !self.is_stochastic() {
+                0.0
+            } else {
+                2e-3
+            };
+            let Some(converged) = self.descend(if large { 4 } else { 8 }, tolerance, Reach::All) else {
+                break;
+            };
             sets.clone().for_each(|set| self.calibrate(set));
             self.assess();
             let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
@@ -75,7 +83,9 @@ self.anchor();
             if best.as_ref().is_none_or(|best| now < best.0 + RUINED) {
                 best = Some((now, self.clone()));
             }
-            if stalled && if self.is_stochastic() { round > 1 || effort.thorough } else { converged || structured } {
+            if stalled
+                && if self.is_stochastic() { round > 1 || effort.thorough } else { converged || structured }
+            {
                 break;
             }
             before = now;
@@ -87,8 +97,8 @@ self.anchor();
     pub fn tighten(mut self) -> Option<Self> {
         (0..self.members.len()).for_each(|set| self.choose_rows(set, Effort::FULL));
         if !self.is_stochastic() {
- self.descend(4, 0.0, Reach::Linear)?;
-}
+            self.descend(4, 0.0, Reach::Linear)?;
+        }
         self.emphasis = 1.0;
         self.assess();
         self.discount_joints();
@@ -105,22 +115,29 @@ self.anchor();
     /// Raises the orders whose highest terms stand clear of the noise, the clearest first.
     fn grow(&mut self, set: usize, effort: Effort) -> bool {
         let (rows, axes) = (self.rows(set), self.flow.layout.axes());
-        let functions = if self.members[set].disturbances.is_some() { effort.functions.min(OCCAM_SIZE) } else { effort.functions };
- let most = (functions * if axes > 2 && !effort.thorough { 2 } else { 1 }).min(rows / 4);
+        let functions = if self.members[set].disturbances.is_some() {
+            effort.functions.min(OCCAM_SIZE)
+        } else {
+            effort.functions
+        };
+        let most = (functions * if axes > 2 && !effort.thorough { 2 } else { 1 }).min(rows / 4);
         let span: f64 = self.runs(set).map(|(_, view)| view.run.span()).sum();
         let layout = &self.flow.layout;
         let periods = span / self.flow.time_scale();
         let finest =
             if layout.angles().is_empty() { MAX_ORDER } else { 1 + (periods / PERIODS_AN_ORDER) as usize };
         // Process noise blurs whatever is finer.
- let finest = if self.members[set].disturbances.is_some() { finest.min(BLURRED_ORDER) } else { finest };
+        let finest =
+            if self.members[set].disturbances.is_some() { finest.min(BLURRED_ORDER) } else { finest };
         let most =
             if layout.angles().len() > 1 { most.min((FUNCTIONS_A_PERIOD * periods) as usize) } else { most };
         let highest =
             |axis: usize| if layout.amplitudes().contains(&axis) { finest.min(MAX_ORDER) } else { MAX_ORDER };
         let member = &mut self.members[set];
         if member.significance.len() != member.basis.size()
-            || member.noise.iter().all(|noise| noise.total() < if member.disturbances.is_some() { ENOUGH_WITH_NOISE } else { GOOD_ENOUGH })
+            || member.noise.iter().all(|noise| {
+                noise.total() < if member.disturbances.is_some() { ENOUGH_WITH_NOISE } else { GOOD_ENOUGH }
+            })
         {
             return false;
         }
@@ -164,9 +181,11 @@ self.anchor();
         let (member, mut pruned) = (&self.members[0], self.clone());
         let (terms, mut shape) = (member.basis.terms(), member.basis.shape.clone());
         for axis in 0..member.basis.axes() {
-            let clear = terms.iter().zip(&member.significance).filter(|(_, significance)| **significance > 16.0);
+            let clear =
+                terms.iter().zip(&member.significance).filter(|(_, significance)| **significance > 16.0);
             let least = usize::from(self.flow.layout.partner(axis).is_none_or(|partner| partner < axis));
-            shape.orders[axis] = clear.map(|(term, _)| term.orders[axis]).fold(least, usize::max).min(shape.orders[axis]);
+            shape.orders[axis] =
+                clear.map(|(term, _)| term.orders[axis]).fold(least, usize::max).min(shape.orders[axis]);
         }
         (shape != member.basis.shape).then(|| {
             pruned.members[0].basis = Basis::new(shape);
@@ -207,7 +226,7 @@ self.anchor();
             self.flow.extend(axis, (low / unit, high / unit), (low / unit - 0.2, high / unit + 0.2));
             if layout.partner(axis).is_none() {
                 let disturbances = self.members.iter_mut().filter_map(|member| member.disturbances.as_mut());
- disturbances.for_each(|own| own.wander[axis] /= unit * unit);
+                disturbances.for_each(|own| own.wander[axis] /= unit * unit);
             }
             self.tracks
                 .iter_mut()
@@ -245,7 +264,11 @@ self.anchor();
         let segments: usize = self.views(set).map(|(track, _)| track.segments.len()).sum();
         let needed =
             (20 * member.basis.size()).max(12 * segments).max(if noisy { 4000 } else { 1500 }) as f64;
-        let stride = if noisy && effort.thorough && member.disturbances.is_none() { 1.0 } else { (rows / needed).max(1.0) };
+        let stride = if noisy && effort.thorough && member.disturbances.is_none() {
+            1.0
+        } else {
+            (rows / needed).max(1.0)
+        };
         // Half of the rows go where the amplitudes change, since few rows may cover much of their range.
         let flow = &self.flow;
         let speeds = |track: &Track| {
@@ -278,7 +301,10 @@ self.anchor();
     pub fn flatten_decoders(&mut self) {
         for member in &mut self.members {
             let mut shape = member.basis.shape.clone();
-            self.flow.layout.amplitudes().for_each(|axis| shape.orders[axis] = shape.orders[axis].min(BLURRED_ORDER / 2 + 1));
+            self.flow
+                .layout
+                .amplitudes()
+                .for_each(|axis| shape.orders[axis] = shape.orders[axis].min(BLURRED_ORDER / 2 + 1));
             member.basis = Basis::new(shape);
         }
     }

@@ -43,7 +43,8 @@ impl Skyline {
                 let other = &earlier[self.rows[column]..self.rows[column + 1]];
                 let shared = column - first.max(self.first[column]);
                 let (place, last) = (column - first, other.len() - 1);
-                let sum: f64 = own[place - shared..place].iter().zip(&other[last - shared..]).map(|(a, b)| a * b).sum();
+                let sum: f64 =
+                    own[place - shared..place].iter().zip(&other[last - shared..]).map(|(a, b)| a * b).sum();
                 own[place] = (own[place] - sum) / other[last];
             }
             let (pivot, before) = own.split_last_mut()?;
@@ -60,7 +61,9 @@ impl Skyline {
         let count = vectors.nrows().max(1);
         for row in 0..self.first.len() * vectors.nrows().min(1) {
             let (earlier, own) = vectors.as_mut_slice()[..(row + 1) * count].split_at_mut(row * count);
-            for (entry, other) in self.row(row).iter().zip(earlier[self.first[row] * count..].chunks_exact(count)) {
+            for (entry, other) in
+                self.row(row).iter().zip(earlier[self.first[row] * count..].chunks_exact(count))
+            {
                 own.iter_mut().zip(other).for_each(|(own, other)| *own -= entry * other);
             }
             let inverse = self.diagonal(row).recip();
@@ -74,7 +77,9 @@ impl Skyline {
         for row in (0..self.first.len() * vectors.nrows().min(1)).rev() {
             let (earlier, own) = vectors.as_mut_slice()[..(row + 1) * count].split_at_mut(row * count);
             own.iter_mut().for_each(|own| *own /= self.diagonal(row));
-            for (entry, other) in self.row(row).iter().zip(earlier[self.first[row] * count..].chunks_exact_mut(count)) {
+            for (entry, other) in
+                self.row(row).iter().zip(earlier[self.first[row] * count..].chunks_exact_mut(count))
+            {
                 other.iter_mut().zip(&*own).for_each(|(other, own)| *other -= entry * own);
             }
         }

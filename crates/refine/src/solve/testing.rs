@@ -24,5 +24,9 @@ pub fn tone(seed: u64, walk: f64, amplitude: impl Fn(f64) -> f64) -> Run {
 
 pub fn started(run: &Run, kinds: &[Coordinate], stochastic: bool) -> Option<Problem> {
     let runs = [Arc::new(run.clone())];
-    envelope(&runs, &Demodulation::new(&runs, &[1.0])?, &Plan { stochastic, ..Plan::own(Layout(kinds.to_vec()), &[1.0]) })
+    envelope(
+        &runs,
+        &Demodulation::new(&runs, &[1.0])?,
+        &Plan { stochastic, ..Plan::own(Layout(kinds.to_vec()), &[1.0]) },
+    )
 }

@@ -44,13 +44,15 @@ impl Unknowns {
 
     /// The unknowns that a segment's path depends on, each with its column in the path's jets.
     pub fn of_segment(&self, track: usize, segment: usize) -> Vec<(usize, usize)> {
-        let states = self.slots.iter().enumerate().map(|(place, slot)| (self.state(track, segment, place), 1 + slot));
+        let states =
+            self.slots.iter().enumerate().map(|(place, slot)| (self.state(track, segment, place), 1 + slot));
         states.chain(self.rates.clone().zip(1 + SLOTS..)).collect()
     }
 
     /// For each unknown, the first one that its segment's rows couple it to.
     pub fn profile(&self) -> Vec<usize> {
-        let first = |unknown: usize| if unknown < self.first_day { unknown - unknown % self.slots.len() } else { 0 };
+        let first =
+            |unknown: usize| if unknown < self.first_day { unknown - unknown % self.slots.len() } else { 0 };
         (0..self.count).map(first).collect()
     }
 

@@ -4,9 +4,9 @@ use koopfuse_linalg::{Cholesky, add_product, gram, transposed_product};
 use nalgebra::{DMatrix, DVector};
 
 use super::Slide;
+use crate::dynamics::{MAX_AXES, State};
 use crate::observation::{Basis, Shape};
 use crate::solve::Problem;
-use crate::dynamics::{MAX_AXES, State};
 
 /// The runs that are fitted, the rows of each, and the most Gauss–Newton steps.
 const RUNS: usize = 40;

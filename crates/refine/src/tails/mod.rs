@@ -12,8 +12,8 @@ use nalgebra::DVector;
 use rayon::prelude::*;
 
 use self::measure::measure;
-use crate::solve::{Effort, Pin, Problem, Track};
 use crate::dynamics::State;
+use crate::solve::{Effort, Pin, Problem, Track};
 
 /// The amplitudes below which a row belongs to the tail, and the orders to try there.
 const WINDOWS: [f64; 3] = [1.0, 0.45, 0.2];

@@ -27,7 +27,7 @@ pub(crate) struct Belief {
     /// Which of the last row's cells were outliers.
     pub(super) outliers: Vec<bool>,
     /// How the mean would differ under each draw from the model's posterior; empty where that isn't asked.
- pub(super) deviations: Vec<f64>,
+    pub(super) deviations: Vec<f64>,
 }
 
 /// The guesses of a filter, in memory that is set aside once.
@@ -114,13 +114,22 @@ impl Belief {
     }
 
     /// The deviations move too if `stepper` carries the sensitivity to the rates. `step` is working memory.
-    pub(super) fn advance(&mut self, parts: &Parts, stack: &Stack, stepper: &mut Stepper, step: &mut Transition, span: f64) {
+    pub(super) fn advance(
+        &mut self,
+        parts: &Parts,
+        stack: &Stack,
+        stepper: &mut Stepper,
+        step: &mut Transition,
+        span: f64,
+    ) {
         let (state, dimension) = (stepper.advance(&parts.flow, &self.state, span), self.gaussian.dimension());
         stack.pack(&state, self.gaussian.mean_mut());
         stack.describe(&state, &stepper.jet[1..], span, self.gaussian.mean_mut(), step);
         self.gaussian.spread(step);
         let by_rate = &stepper.jet[1 + SLOTS..];
-        for (deviation, rates) in self.deviations_mut().zip(parts.deviations.chunks_exact(by_rate.len().max(1))) {
+        for (deviation, rates) in
+            self.deviations_mut().zip(parts.deviations.chunks_exact(by_rate.len().max(1)))
+        {
             step.apply(deviation, dimension, &mut [0.0; SLOTS]);
             let moved: State = by_rate.iter().zip(rates).map(|(slope, rate)| slope * *rate).sum();
             deviation.iter_mut().zip(&stack.slots).for_each(|(own, &slot)| *own += moved[slot]);
@@ -155,7 +164,9 @@ impl Belief {
     pub(super) fn is_near(&self, other: &Self, layout: &Layout, sds: f64) -> bool {
         let gap = layout.difference(&other.state, &self.state);
         self.gaussian.dimension() == other.gaussian.dimension()
-            && (0..SLOTS).all(|slot| gap[slot].powi(2) <= sds * sds * self.variance[slot].min(other.variance[slot]) + SAME * SAME)
+            && (0..SLOTS).all(|slot| {
+                gap[slot].powi(2) <= sds * sds * self.variance[slot].min(other.variance[slot]) + SAME * SAME
+            })
     }
 
     /// Becomes the Gaussian with the mean and covariance of the two together, and leaves the other no weight.

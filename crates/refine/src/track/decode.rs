@@ -2,10 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use super::observe::Observer;
 use super::belief::Belief;
 use super::filter::FRINGE;
 use super::jacobian::Jacobian;
+use super::observe::Observer;
 use crate::dynamics::{MAX_AXES, State};
 use crate::model::{DRAWS, Parts, Sensor};
 
@@ -55,8 +55,8 @@ pub(super) struct Decoder {
     pub outcome: Outcome,
     jacobian: Jacobian,
     links: [Link; MAX_AXES],
- /// Each channel's variance beyond the predicted one, on the best of the sources' routes.
- beyond: Vec<f64>,
+    /// Each channel's variance beyond the predicted one, on the best of the sources' routes.
+    beyond: Vec<f64>,
     /// The first guess's channels, about which the moments are summed.
     centre: Vec<f64>,
     /// One guess's mean channels, and a vector to add to the covariance.
@@ -84,7 +84,10 @@ impl Decoder {
         let (size, width) = sensor.decoder.shape();
         let zeros = vec![0.0; width];
         let beyond = |channel: usize| {
-            sources.iter().map(|&set| sensor.excess.get(set).map_or(0.0, |each| each[channel])).fold(f64::INFINITY, f64::min)
+            sources
+                .iter()
+                .map(|&set| sensor.excess.get(set).map_or(0.0, |each| each[channel]))
+                .fold(f64::INFINITY, f64::min)
         };
         let outcome = Outcome {
             values: zeros.clone(),
@@ -92,15 +95,15 @@ impl Decoder {
             functions: vec![0.0; size],
             systematic: zeros.clone(),
             is_ambiguous: false,
- vagueness: f64::INFINITY,
+            vagueness: f64::INFINITY,
         };
         Self {
             target,
             outcome,
             jacobian: Jacobian::new(sensor),
             links,
- beyond: (0..width).map(beyond).collect(),
- centre: zeros.clone(),
+            beyond: (0..width).map(beyond).collect(),
+            centre: zeros.clone(),
             own: zeros.clone(),
             offset: zeros,
         }
@@ -145,7 +148,7 @@ impl Decoder {
 
     /// `beliefs` come heaviest first.
     pub fn decode(&mut self, parts: &Parts, observer: &Observer, beliefs: &[Belief], with_covariance: bool) {
- let grid = &*observer.grid;
+        let grid = &*observer.grid;
         let (sensor, variants) = (&parts.sensors[self.target], self.variants());
         let beliefs = &beliefs[..beliefs.partition_point(|belief| belief.weight >= NEGLIGIBLE)];
         let total: f64 = beliefs.iter().map(|belief| belief.weight).sum();
@@ -165,7 +168,7 @@ impl Decoder {
             for variant in 0..variants {
                 let state = self.variant(sensor, &belief.state, variant);
                 self.jacobian.look(sensor, &state, with_covariance);
- self.jacobian.amplify(sensor, 1.0 + gain);
+                self.jacobian.amplify(sensor, 1.0 + gain);
                 if variants == 1 {
                     own.copy_from_slice(&self.jacobian.values);
                 }
@@ -178,26 +181,22 @@ impl Decoder {
                     .iter_mut()
                     .zip(self.jacobian.functions())
                     .for_each(|(sum, function)| *sum += share * function);
-                
+
                 for (channel, mean) in own.iter().enumerate() {
                     let apart = (self.jacobian.values[channel] - mean).powi(2);
                     self.outcome.values[channel] += share * self.jacobian.values[channel];
                     self.outcome.systematic[channel] += share * apart;
                     self.offset[channel] = self.jacobian.values[channel] - self.centre[channel];
-                    
                 }
-                
+
                 if with_covariance {
                     self.add_outer(share);
                     self.add_uncertainty(sensor, belief, &state, share, gain);
                 }
             }
             let layout = &parts.flow.layout;
-            let variances = grid.reach(
-                layout,
-                &belief.state,
-                grid.reach(layout, &belief.state, belief.variance),
-            );
+            let variances =
+                grid.reach(layout, &belief.state, grid.reach(layout, &belief.state, belief.variance));
             let own_width = grid.steepness.dot(&variances);
             first_width = if number == 0 { own_width } else { first_width };
             let gap =
@@ -213,7 +212,8 @@ impl Decoder {
                 .for_each(|(offset, (mean, centre))| *offset = mean - centre);
             self.add_outer(-1.0);
         }
-        (self.outcome.is_ambiguous, self.outcome.vagueness) = (rivals >= RIVAL, if total > 0.0 { vagueness } else { f64::INFINITY });
+        (self.outcome.is_ambiguous, self.outcome.vagueness) =
+            (rivals >= RIVAL, if total > 0.0 { vagueness } else { f64::INFINITY });
     }
 
     /// Keeps the estimate within the range of the target's recordings. Its functions are scaled down as far.
@@ -240,18 +240,26 @@ impl Decoder {
         let beyond = (EXTRAPOLATION * (sensor.coverage.excess(state) - FRINGE).max(0.0)).powi(2);
         for (channel, slope) in self.jacobian.slopes.iter().enumerate() {
             let swing = self.jacobian.values[channel] - sensor.decoder[(0, channel)];
-            let unexplained = misfit * sensor.noise[channel].structured + beyond + self.beyond[channel] + (gain * swing).powi(2) / 2.0;
+            let unexplained = misfit * sensor.noise[channel].structured
+                + beyond
+                + self.beyond[channel]
+                + (gain * swing).powi(2) / 2.0;
             let row = &mut self.outcome.covariance[channel * width..][..width];
             for (entry, other) in row.iter_mut().zip(&self.jacobian.slopes) {
-                *entry += share * belief.gaussian.covariance_along(&slope.as_slice()[..axes], &other.as_slice()[..axes]);
+                *entry += share
+                    * belief.gaussian.covariance_along(&slope.as_slice()[..axes], &other.as_slice()[..axes]);
             }
             row[channel] += share * unexplained;
             self.outcome.systematic[channel] += share * unexplained;
         }
         for (draw, deviation) in belief.deviations().enumerate() {
             for channel in 0..width {
-                self.offset[channel] =
-                    self.jacobian.slopes[channel].iter().zip(&deviation[..axes]).map(|(slope, by)| slope * by).sum::<f64>() + self.jacobian.deviation(sensor, draw, channel);
+                self.offset[channel] = self.jacobian.slopes[channel]
+                    .iter()
+                    .zip(&deviation[..axes])
+                    .map(|(slope, by)| slope * by)
+                    .sum::<f64>()
+                    + self.jacobian.deviation(sensor, draw, channel);
                 self.outcome.systematic[channel] += share * self.offset[channel].powi(2) / DRAWS as f64;
             }
             self.add_outer(share / DRAWS as f64);

@@ -37,7 +37,7 @@ pub(super) struct Filter {
     stepper: Stepper,
     step: Transition,
     /// The standard deviations of a guess that knows nothing.
- pub widest: State,
+    pub widest: State,
     ranking: Vec<(f64, usize)>,
     record: Record,
 }
@@ -65,10 +65,12 @@ impl Filter {
         let floor = |set: &usize| {
             let sensor = &parts.sensors[*set];
             let each = (0..sensor.noise.len()).map(|channel| sensor.reading_noise(channel, 1.0));
-            each.map(|noise| noise.structured + noise.white * sensor.step / (period * MEMORY * MEMORY)).fold(f64::INFINITY, f64::min)
+            each.map(|noise| noise.structured + noise.white * sensor.step / (period * MEMORY * MEMORY))
+                .fold(f64::INFINITY, f64::min)
         };
         let floor = (observer.sets.iter().map(floor).fold(f64::INFINITY, f64::min) + 1e-14) / period;
-        let wander = observer.sets.iter().fold(State::zeros(), |most, &set| most.sup(&parts.sensors[set].wander));
+        let wander =
+            observer.sets.iter().fold(State::zeros(), |most, &set| most.sup(&parts.sensors[set].wander));
         observer.stack.wander = State::from_fn(|slot, _| match grid.seen.get(slot) {
             Some(&seen) => f64::from(seen) * wander[slot].max(floor),
             None => wander[slot],
@@ -77,8 +79,15 @@ impl Filter {
         PACES.into_iter().zip(parts.another_day).for_each(|(slot, variance)| widest[slot] = variance.sqrt());
         let stack = &observer.stack;
         Self {
-            beliefs: Beliefs::new(3 * STARTS[1 + usize::from(flow.layout.axes() > 2)], stack, with_deviations),
-            stepper: Stepper::new(flow, if with_deviations { Sensitivity::StartAndRates } else { Sensitivity::Start }),
+            beliefs: Beliefs::new(
+                3 * STARTS[1 + usize::from(flow.layout.axes() > 2)],
+                stack,
+                with_deviations,
+            ),
+            stepper: Stepper::new(
+                flow,
+                if with_deviations { Sensitivity::StartAndRates } else { Sensitivity::Start },
+            ),
             step: Transition::new(stack.dimension(), stack.slots.len()),
             widest,
             ranking: Vec::with_capacity(grid.anchors.len()),
@@ -99,7 +108,9 @@ impl Filter {
 
     /// Whether it has one guess, which has held for a while.
     pub fn is_settled(&self) -> bool {
-        self.record.rows > WINDOW as usize && self.record.misfit < 2.0 * SUSPECT && self.beliefs.first().is_some_and(|best| best.weight > 0.99)
+        self.record.rows > WINDOW as usize
+            && self.record.misfit < 2.0 * SUSPECT
+            && self.beliefs.first().is_some_and(|best| best.weight > 0.99)
     }
 
     /// Whether the last row was the first of its history, or one at which new guesses were started.
@@ -109,8 +120,11 @@ impl Filter {
 
     /// Whether the best guess needs a speed or a damping that no day of this system would have.
     pub fn is_off_pace(&self) -> bool {
-        let is_off = |state: &State, slot: usize, widest: f64| state[slot].abs() > widest + 3.0 * self.widest[slot];
-        self.beliefs.first().is_some_and(|best| is_off(&best.state, SPEED, Days::WIDEST[0]) || is_off(&best.state, DAMPING, 2.0 * Days::WIDEST[1]))
+        let is_off =
+            |state: &State, slot: usize, widest: f64| state[slot].abs() > widest + 3.0 * self.widest[slot];
+        self.beliefs.first().is_some_and(|best| {
+            is_off(&best.state, SPEED, Days::WIDEST[0]) || is_off(&best.state, DAMPING, 2.0 * Days::WIDEST[1])
+        })
     }
 
     pub fn advance(&mut self, parts: &Parts, span: f64) {
@@ -134,7 +148,8 @@ impl Filter {
             self.record.fits = self.beliefs.first().is_some_and(|best| best.misfit < limit);
             return;
         }
-        let (share, strain) = ((4.0 * interval / period).clamp(0.02, 1.0 / WINDOW), self.record.innovation - SUSPECT / 2.0);
+        let (share, strain) =
+            ((4.0 * interval / period).clamp(0.02, 1.0 / WINDOW), self.record.innovation - SUSPECT / 2.0);
         for belief in self.beliefs.iter_mut() {
             if strain > 0.0 {
                 belief.widen(&self.observer.stack, 1.0 + share * strain, &self.widest);
@@ -143,7 +158,8 @@ impl Filter {
         }
         self.weigh(parts);
         self.merge(parts);
-        let (misfit, innovation) = self.beliefs.first().map_or((f64::INFINITY, 0.0), |best| (best.misfit, best.innovation));
+        let (misfit, innovation) =
+            self.beliefs.first().map_or((f64::INFINITY, 0.0), |best| (best.misfit, best.innovation));
         let (is_off_pace, record) = (self.is_off_pace(), &mut self.record);
         record.misfit += share * ((misfit / cells as f64).min(WILDEST) - record.misfit);
         record.innovation += share * ((innovation / cells as f64).min(WILDEST) - record.innovation);
@@ -152,9 +168,13 @@ impl Filter {
         record.astray = if record.misfit < SUSPECT { 0.0 } else { record.astray + interval };
         (record.rows, record.age) = (record.rows + 1, record.age + interval);
         // A sharp feature of every period may be missed for a tenth of one without the track being lost.
-        let patience = if record.misfit > SUSPECT { PATIENCE } else { PATIENCE.max((0.1 * period / interval) as usize) };
-        if record.misses >= patience.min(record.rows) || (record.astray > 2.0 * period && record.rows > 4 * WINDOW as usize) {
-            record.misfit = if record.rows > PATIENCE { WILDEST } else { record.misfit.max(SUSPECT) + 1.0 }.min(WILDEST);
+        let patience =
+            if record.misfit > SUSPECT { PATIENCE } else { PATIENCE.max((0.1 * period / interval) as usize) };
+        if record.misses >= patience.min(record.rows)
+            || (record.astray > 2.0 * period && record.rows > 4 * WINDOW as usize)
+        {
+            record.misfit =
+                if record.rows > PATIENCE { WILDEST } else { record.misfit.max(SUSPECT) + 1.0 }.min(WILDEST);
             record.failures = if record.age < 3.0 * period { record.failures + 1 } else { 0 };
             self.beliefs.truncate(STARTS[1]);
             self.start(parts, row, cells);
@@ -181,7 +201,9 @@ impl Filter {
         self.ranking.clear();
         self.ranking.extend((0..grid.anchors.len()).map(|anchor| (0.0, anchor)));
         let noises = self.observer.sets.iter().flat_map(|&set| &parts.sensors[set].noise);
-        for (channel, (cell, noise)) in row.iter().zip(noises).enumerate().filter(|(_, (cell, _))| cell.is_finite() && !is_rezeroed) {
+        for (channel, (cell, noise)) in
+            row.iter().zip(noises).enumerate().filter(|(_, (cell, _))| cell.is_finite() && !is_rezeroed)
+        {
             for (rank, looks) in self.ranking.iter_mut().zip(grid.looks.chunks_exact(row.len())) {
                 rank.0 += (cell - looks[channel].0).powi(2) / (looks[channel].1 + noise.total() + 1e-9);
             }
@@ -195,38 +217,62 @@ impl Filter {
         self.ranking[..listed].sort_unstable_by(order);
 
         let (mut cell, old, mut tried) = (self.widest, self.beliefs.len(), 0);
-        let sparseness = if is_rezeroed { (grid.anchors.len() as f64 / listed as f64).powf(1.0 / axes as f64) } else { 1.0 };
+        let sparseness = if is_rezeroed {
+            (grid.anchors.len() as f64 / listed as f64).powf(1.0 / axes as f64)
+        } else {
+            1.0
+        };
         (0..layout.axes()).for_each(|axis| cell[axis] = sparseness * grid.cell[axis]);
         let least = self.observer.stack.least_dimension;
         for &(score, anchor) in self.ranking[..listed].iter().filter(|_| determined) {
             let anchor = &grid.anchors[anchor];
-            let leads_there = |state: &State| (0..layout.axes()).all(|axis| layout.difference(state, anchor)[axis].abs() <= 3.0 * cell[axis]);
+            let leads_there = |state: &State| {
+                (0..layout.axes())
+                    .all(|axis| layout.difference(state, anchor)[axis].abs() <= 3.0 * cell[axis])
+            };
             if tried == most || score > 2.0 * self.ranking[0].0 + 9.0 {
                 break;
             } else if self.beliefs[old..].iter().any(|belief| leads_there(&belief.state)) {
                 continue;
             }
             tried += 1;
-            let (count, belief) = (self.beliefs.len(), self.beliefs.spawn(&self.observer.stack, least, anchor, &self.widest));
+            let (count, belief) =
+                (self.beliefs.len(), self.beliefs.spawn(&self.observer.stack, least, anchor, &self.widest));
             let is_found = self.observer.project(parts, belief, row);
-            if !is_found || self.beliefs[old..count].iter().any(|other| other.is_near(&self.beliefs[count], layout, 0.5)) {
+            if !is_found
+                || self.beliefs[old..count]
+                    .iter()
+                    .any(|other| other.is_near(&self.beliefs[count], layout, 0.5))
+            {
                 self.beliefs.truncate(count);
             }
         }
         // A row that is near no point of the surface, or that doesn't fix the state, gets what each cell allows.
         let is_open = self.beliefs.len() == old;
-        let near = self.ranking[..listed.min(most)].iter().filter(|rank| is_open && (determined || rank.0 <= 2.0 * self.ranking[0].0 + 9.0));
+        let near = self.ranking[..listed.min(most)]
+            .iter()
+            .filter(|rank| is_open && (determined || rank.0 <= 2.0 * self.ranking[0].0 + 9.0));
         for &(_, anchor) in near {
             let stack = &self.observer.stack;
-            let belief = self.beliefs.spawn(stack, if is_rezeroed { stack.dimension() } else { least }, &grid.anchors[anchor], &cell);
-            stack.channels.iter().filter(|_| is_rezeroed).for_each(|places| belief.gaussian.add_variance(places.zero, 1.0));
+            let belief = self.beliefs.spawn(
+                stack,
+                if is_rezeroed { stack.dimension() } else { least },
+                &grid.anchors[anchor],
+                &cell,
+            );
+            stack
+                .channels
+                .iter()
+                .filter(|_| is_rezeroed)
+                .for_each(|places| belief.gaussian.add_variance(places.zero, 1.0));
             self.observer.correct(parts, belief, row, f64::INFINITY);
         }
     }
 
     /// Sets the weights, sorts by them, and drops the hopeless.
     fn weigh(&mut self, parts: &Parts) {
-        self.beliefs.retain(|belief| (belief.evidence + belief.state.sum() + belief.variance.sum()).is_finite());
+        self.beliefs
+            .retain(|belief| (belief.evidence + belief.state.sum() + belief.variance.sum()).is_finite());
         if let [only] = &mut self.beliefs[..] {
             (only.evidence, only.weight) = (0.0, 1.0);
             return;
@@ -234,14 +280,18 @@ impl Filter {
         for belief in self.beliefs.iter_mut() {
             // A guess outside the recordings rests on extrapolation, so it yields to one inside.
             let leeway = (FRINGE / 5.0).powi(2) + 2.0 * belief.width(&parts.flow.layout).powi(2);
-            belief.weight = belief.evidence - (self.observer.excess(parts, &belief.state).powi(2) / leeway).min(1.5 * HOPELESS);
+            belief.weight = belief.evidence
+                - (self.observer.excess(parts, &belief.state).powi(2) / leeway).min(1.5 * HOPELESS);
         }
         self.beliefs.sort_unstable_by(|a, b| b.weight.total_cmp(&a.weight));
-        let Some((top, origin)) = self.beliefs.first().map(|best| (best.weight, best.evidence)) else { return };
+        let Some((top, origin)) = self.beliefs.first().map(|best| (best.weight, best.evidence)) else {
+            return;
+        };
         self.beliefs.retain(|belief| belief.weight > top - HOPELESS);
         let total: f64 = self.beliefs.iter().map(|belief| (belief.weight - top).exp()).sum();
         for belief in self.beliefs.iter_mut() {
-            (belief.weight, belief.evidence) = ((belief.weight - top).exp() / total, belief.evidence - origin);
+            (belief.weight, belief.evidence) =
+                ((belief.weight - top).exp() / total, belief.evidence - origin);
         }
     }
 
@@ -249,7 +299,10 @@ impl Filter {
         let (layout, count) = (&parts.flow.layout, self.beliefs.len());
         for later in 1..count {
             let (earlier, rest) = self.beliefs.split_at_mut(later);
-            if let Some(heavier) = earlier.iter_mut().find(|heavier| heavier.weight > 0.0 && heavier.is_near(&rest[0], layout, 0.7)) {
+            if let Some(heavier) = earlier
+                .iter_mut()
+                .find(|heavier| heavier.weight > 0.0 && heavier.is_near(&rest[0], layout, 0.7))
+            {
                 heavier.absorb(&mut rest[0], layout, &self.observer.stack);
             }
         }

@@ -82,9 +82,14 @@ impl Grid {
         let mut jacobians: Vec<Jacobian> = sensors.iter().map(|sensor| Jacobian::new(sensor)).collect();
         let mut looks = Vec::with_capacity(anchors.len() * curvature.len());
         for anchor in &anchors {
-            jacobians.iter_mut().zip(&sensors).for_each(|(jacobian, sensor)| jacobian.look(sensor, anchor, true));
-            for ((&value, slope), curvature) in
-                jacobians.iter().flat_map(|jacobian| jacobian.values.iter().zip(&jacobian.slopes)).zip(&curvature)
+            jacobians
+                .iter_mut()
+                .zip(&sensors)
+                .for_each(|(jacobian, sensor)| jacobian.look(sensor, anchor, true));
+            for ((&value, slope), curvature) in jacobians
+                .iter()
+                .flat_map(|jacobian| jacobian.values.iter().zip(&jacobian.slopes))
+                .zip(&curvature)
             {
                 looks.push((
                     value,

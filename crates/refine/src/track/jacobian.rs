@@ -2,9 +2,9 @@
 
 use nalgebra::DVectorView;
 
-use crate::observation::Scratch;
 use crate::dynamics::State;
 use crate::model::Sensor;
+use crate::observation::Scratch;
 
 #[derive(Clone, Debug)]
 pub(super) struct Jacobian {
@@ -45,7 +45,10 @@ impl Jacobian {
     pub fn amplify(&mut self, sensor: &Sensor, factor: f64) {
         if factor != 1.0 {
             self.lifted[1..self.size].iter_mut().for_each(|function| *function *= factor);
-            self.values.iter_mut().zip(&sensor.decoder.row(0)).for_each(|(value, mean)| *value = mean + factor * (*value - mean));
+            self.values
+                .iter_mut()
+                .zip(&sensor.decoder.row(0))
+                .for_each(|(value, mean)| *value = mean + factor * (*value - mean));
         }
     }
 

@@ -64,14 +64,14 @@ pub struct Tracker {
     /// Where the filter's sources stand in a row, each with whether it serves only when the others are empty.
     columns: Vec<(Range<usize>, bool)>,
     row: Vec<f64>,
- watches: Vec<Watch>,
- is_silent: bool,
- with_covariance: bool,
+    watches: Vec<Watch>,
+    is_silent: bool,
+    with_covariance: bool,
     time: Option<f64>,
     state: State,
     is_useful: bool,
- /// The largest variance of a trusted row, on its own and with its history.
- useful: [f64; 2],
+    /// The largest variance of a trusted row, on its own and with its history.
+    useful: [f64; 2],
 }
 
 /// One estimate of the target.
@@ -142,11 +142,16 @@ impl Tracker {
         };
         let is_useful = parts.accuracy.is_empty() || !sets.iter().all(is_poor);
         let decoder = Decoder::new(parts, &sets, to);
-        let stated = sets.iter().filter(|_| !parts.accuracy.is_empty()).map(|&set| model.accuracy(set, to).with_history.pooled);
+        let stated = sets
+            .iter()
+            .filter(|_| !parts.accuracy.is_empty())
+            .map(|&set| model.accuracy(set, to).with_history.pooled);
         let tolerated = (TOLERATED.1 * stated.reduce(f64::min).unwrap_or(0.0).min(POOR)).max(TOLERATED.0);
         let useful = [false, true].map(|history| {
             let each = sets.iter().filter(|_| !parts.accuracy.is_empty()).map(|&set| model.accuracy(set, to));
-            let stated = each.map(|own| if history { own.with_history.worst } else { own.pointwise.worst }).reduce(f64::min);
+            let stated = each
+                .map(|own| if history { own.with_history.worst } else { own.pointwise.worst })
+                .reduce(f64::min);
             stated.map_or(VAGUE, |stated| (USEFUL.0 * stated).max(USEFUL.1).powi(2).min(VAGUE))
         });
         let watches = sets.iter().flat_map(|&set| Watch::of(&parts.sensors[set])).collect();
@@ -156,16 +161,23 @@ impl Tracker {
             filter,
             decoder,
             columns: columns.into_iter().zip(reserves).collect(),
-            row, watches, is_silent: false, with_covariance: false, time: None,
+            row,
+            watches,
+            is_silent: false,
+            with_covariance: false,
+            time: None,
             state: State::zeros(),
-            is_useful, useful, model,
+            is_useful,
+            useful,
+            model,
         }
     }
 
     /// Whether to work out each reading's covariance, which takes several times as long. Forgets the history.
     #[must_use]
     pub fn with_covariance(mut self, wanted: bool) -> Self {
-        (self.filter, self.with_covariance) = (Filter::new(&self.model.0, self.filter.observer, wanted), wanted);
+        (self.filter, self.with_covariance) =
+            (Filter::new(&self.model.0, self.filter.observer, wanted), wanted);
         self.reset();
         self
     }
@@ -173,8 +185,8 @@ impl Tracker {
     /// Forgets the history, as at the start of a run.
     pub fn reset(&mut self) {
         self.filter.reset();
- self.watches.iter_mut().for_each(Watch::reset);
- (self.time, self.is_silent) = (None, false);
+        self.watches.iter_mut().for_each(Watch::reset);
+        (self.time, self.is_silent) = (None, false);
     }
 
     /// Takes the sources' channels side by side, with NaN for an empty cell. A row with no time stands on its own,
@@ -188,19 +200,19 @@ impl Tracker {
             .map(|(now, before)| now - before)
             .filter(|span| (0.0..f64::INFINITY).contains(span));
         if span.is_none() {
- self.reset();
-}
+            self.reset();
+        }
         self.time = time;
         self.take(span, row);
- self.read(self.doubt())
+        self.read(self.doubt())
     }
 
     /// Continues to a later time without a measurement.
     pub fn ahead(&mut self, time: f64) -> Reading<'_> {
         if let Some(before) = self.time.replace(time) {
             self.filter.advance(&self.model.0, time - before);
- }
- self.read(self.doubt())
+        }
+        self.read(self.doubt())
     }
 
     fn take(&mut self, span: Option<f64>, row: &[f64]) {
@@ -226,10 +238,17 @@ impl Tracker {
         // Only a filter that was sure of its track can tell that a channel should have moved.
         let was_sure = self.filter.is_settled();
         span.into_iter().for_each(|span| self.filter.advance(&self.model.0, span));
-        self.filter.observe(&self.model.0, &self.row, span.map_or(f64::INFINITY, |span| span.abs().max(1e-30)));
+        self.filter.observe(
+            &self.model.0,
+            &self.row,
+            span.map_or(f64::INFINITY, |span| span.abs().max(1e-30)),
+        );
         for best in self.filter.beliefs.first().filter(|_| was_sure).into_iter() {
             let cells = self.row.iter().zip(&best.outliers);
-            self.watches.iter_mut().zip(cells).for_each(|(watch, (&cell, &is_outlier))| watch.note(cell, is_outlier));
+            self.watches
+                .iter_mut()
+                .zip(cells)
+                .for_each(|(watch, (&cell, &is_outlier))| watch.note(cell, is_outlier));
         }
     }
 
@@ -263,8 +282,16 @@ impl Tracker {
             self.decoder.confine(parts);
         }
         self.state = beliefs.first().map_or(State::repeat(f64::NAN), |best| best.state);
-        let (Outcome { values, covariance, functions, .. }, axes) = (&self.decoder.outcome, parts.flow.layout.axes());
-        Reading { values, covariance, functions, state: &self.state.as_slice()[..axes], trusted: doubt.is_none(), doubt }
+        let (Outcome { values, covariance, functions, .. }, axes) =
+            (&self.decoder.outcome, parts.flow.layout.axes());
+        Reading {
+            values,
+            covariance,
+            functions,
+            state: &self.state.as_slice()[..axes],
+            trusted: doubt.is_none(),
+            doubt,
+        }
     }
 
     pub(crate) fn outcome(&self) -> &Outcome {

@@ -25,9 +25,9 @@ pub(super) struct Observer {
     pub sets: Vec<usize>,
     /// A miss of this variance never counts against a row.
     tolerated: f64,
- /// The time over which the error of a linearisation stays much the same.
- bend_lasts: f64,
- jacobians: Vec<Jacobian>,
+    /// The time over which the error of a linearisation stays much the same.
+    bend_lasts: f64,
+    jacobians: Vec<Jacobian>,
     /// The guess after the last update; and for each channel its derivatives, its gain, and whether it was an outlier.
     posterior: Gaussian,
     rows: Vec<f64>,
@@ -56,7 +56,10 @@ struct Update {
 impl Observer {
     pub fn new(parts: &Parts, sets: Vec<usize>, target: usize, tolerated: f64) -> Self {
         let sensors = || sets.iter().map(|&set| &parts.sensors[set]);
-        let stack = Stack::new(&parts.flow.layout, sensors().map(|sensor| (sensor.noise.len(), sensor.disturbances.as_ref())));
+        let stack = Stack::new(
+            &parts.flow.layout,
+            sensors().map(|sensor| (sensor.noise.len(), sensor.disturbances.as_ref())),
+        );
         let rows = vec![0.0; stack.channels.len() * stack.dimension()];
         Self {
             grid: Arc::new(Grid::new(parts, &sets, target)),
@@ -66,7 +69,10 @@ impl Observer {
             gains: rows.clone(),
             rows,
             stack,
-            sets, tolerated, bend_lasts: parts.flow.time_scale() / 16.0 }
+            sets,
+            tolerated,
+            bend_lasts: parts.flow.time_scale() / 16.0,
+        }
     }
 
     /// `row` has the sources' channels side by side, and came `interval` after the last.
@@ -97,7 +103,14 @@ impl Observer {
         false
     }
 
-    fn iterate(&mut self, parts: &Parts, belief: &mut Belief, row: &[f64], interval: f64, mut about: Linearisation) {
+    fn iterate(
+        &mut self,
+        parts: &Parts,
+        belief: &mut Belief,
+        row: &[f64],
+        interval: f64,
+        mut about: Linearisation,
+    ) {
         for iteration in 1.. {
             let update = self.update(parts, belief, row, interval, &about);
             let step = update.state - about.at;
@@ -129,7 +142,14 @@ impl Observer {
     }
 
     /// The Kalman update of `prior`, one channel after another.
-    fn update(&mut self, parts: &Parts, prior: &Belief, row: &[f64], interval: f64, about: &Linearisation) -> Update {
+    fn update(
+        &mut self,
+        parts: &Parts,
+        prior: &Belief,
+        row: &[f64],
+        interval: f64,
+        about: &Linearisation,
+    ) -> Update {
         let (stack, posterior, size) = (&self.stack, &mut self.posterior, prior.gaussian.dimension());
         posterior.copy_from(&prior.gaussian);
         self.outliers.fill(false);
@@ -142,24 +162,39 @@ impl Observer {
             }
             let roughness = sensor.coverage.roughness[sensor.coverage.cell(&about.at)];
             for (own, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.is_finite()) {
-                let (channel, slope, noise) = (first + own, &jacobian.slopes[own], sensor.reading_noise(own, roughness));
+                let (channel, slope, noise) =
+                    (first + own, &jacobian.slopes[own], sensor.reading_noise(own, roughness));
                 // What the linearisation leaves out counts as noise, and so does misfit that earlier rows share.
                 let bend = reached.dot(&(self.grid.curvature[channel] * reached));
                 let alone = noise.total() + bend + FINEST;
                 let shared = noise.structured * (noise.memory * sensor.step / interval - 1.0).max(0.0)
                     + bend * (self.bend_lasts / interval - 1.0).max(0.0);
-                let (swing, slopes) = (jacobian.values[own] - sensor.decoder[(0, own)], &mut self.rows[channel * size..][..size]);
+                let (swing, slopes) = (
+                    jacobian.values[own] - sensor.decoder[(0, own)],
+                    &mut self.rows[channel * size..][..size],
+                );
                 stack.jacobian(channel, swing, slope, stack.gain(channel, prior.gaussian.mean()), slopes);
                 let coloured = stack.channels[channel].coloured;
                 let miss = |mean: &[f64]| {
-                    let moved: f64 = stack.slots.iter().zip(mean).zip(&*slopes).map(|((&slot, at), slope)| slope * (at - about.at[slot])).sum();
-                    cell - jacobian.values[own] - moved - stack.baseline(channel, swing, mean) - coloured.map_or(0.0, |place| mean[place])
+                    let moved: f64 = stack
+                        .slots
+                        .iter()
+                        .zip(mean)
+                        .zip(&*slopes)
+                        .map(|((&slot, at), slope)| slope * (at - about.at[slot]))
+                        .sum();
+                    cell - jacobian.values[own]
+                        - moved
+                        - stack.baseline(channel, swing, mean)
+                        - coloured.map_or(0.0, |place| mean[place])
                 };
                 let (square, innovation) = (miss(prior.gaussian.mean()).powi(2), miss(posterior.mean()));
-                let (mut variance, lasting) = (alone + shared, coloured.map_or(0.0, |place| posterior.mean()[place]));
+                let (mut variance, lasting) =
+                    (alone + shared, coloured.map_or(0.0, |place| posterior.mean()[place]));
                 if inflation(square, alone) > 1.0 {
                     let excess = inflation(square, prior.gaussian.covariance_along(slopes, slopes) + alone);
-                    variance = variance * excess + posterior.covariance_along(slopes, slopes).max(0.0) * (excess - 1.0);
+                    variance = variance * excess
+                        + posterior.covariance_along(slopes, slopes).max(0.0) * (excess - 1.0);
                     self.outliers[channel] = excess > 1.0;
                 }
                 let known = posterior.update(slopes, innovation, variance) - variance;
@@ -175,15 +210,22 @@ impl Observer {
             }
             first += cells.len();
         }
-        Update { state: stack.unpack(|place| posterior.mean()[place]), variance: stack.unpack(|place| posterior.variance(place)), ..new }
+        Update {
+            state: stack.unpack(|place| posterior.mean()[place]),
+            variance: stack.unpack(|place| posterior.variance(place)),
+            ..new
+        }
     }
 
     /// A draw that moves the sources' channels moves the estimate, through the same gains.
     fn correct_deviations(&self, parts: &Parts, belief: &mut Belief, row: &[f64]) {
         let (sets, size) = (self.jacobians.iter().zip(&self.sets), belief.gaussian.dimension());
-        let channels = sets.flat_map(|(jacobian, &set)| (0..jacobian.values.len()).map(move |own| (jacobian, set, own)));
+        let channels =
+            sets.flat_map(|(jacobian, &set)| (0..jacobian.values.len()).map(move |own| (jacobian, set, own)));
         let steps = self.rows.chunks_exact(size).zip(self.gains.chunks_exact(size));
-        for (((jacobian, set, own), (slopes, gain)), _) in channels.zip(steps).zip(row).filter(|(_, cell)| cell.is_finite()) {
+        for (((jacobian, set, own), (slopes, gain)), _) in
+            channels.zip(steps).zip(row).filter(|(_, cell)| cell.is_finite())
+        {
             for (draw, deviation) in belief.deviations_mut().enumerate() {
                 let moved: f64 = slopes.iter().zip(&*deviation).map(|(slope, by)| slope * by).sum();
                 let moved = moved + jacobian.deviation(&parts.sensors[set], draw, own);

@@ -15,7 +15,7 @@ pub(super) struct Watch {
     /// The reading at which it first missed, while it keeps missing there.
     anchor: f64,
     /// The rows for which it has been stuck.
- stuck: usize,
+    stuck: usize,
 }
 
 impl Watch {
@@ -38,7 +38,8 @@ impl Watch {
             self.reset();
         }
         self.stuck += usize::from(self.stuck > 0);
- cell.is_finite() && (self.stuck > 0 || (cell - self.limits.0).abs().min((cell - self.limits.1).abs()) < 1e-7)
+        cell.is_finite()
+            && (self.stuck > 0 || (cell - self.limits.0).abs().min((cell - self.limits.1).abs()) < 1e-7)
     }
 
     /// Whether it stuck so lately that it may only be at the peak of a new hit.

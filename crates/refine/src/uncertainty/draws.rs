@@ -9,15 +9,20 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::{measured, predicted};
-use crate::model::{DRAWS, Model, Parts, Sensor};
-use crate::{Joint, Warning};
-use crate::solve::{Problem, Unknowns};
 use crate::dynamics::MAX_AXES;
+use crate::model::{DRAWS, Model, Parts, Sensor};
+use crate::solve::{Problem, Unknowns};
 use crate::spectrum::eigenvalues;
+use crate::{Joint, Warning};
 
 /// `groups` says, for each set and axis, which sets it is registered with, and `limits` where its channels saturate.
 /// The model is checked on `joints`, and those that disagree with it are named.
-pub(crate) fn finish(problem: &Problem, groups: &[[usize; MAX_AXES]], limits: &[&[(f64, f64)]], joints: &[(usize, &Joint)]) -> Option<(Model, Vec<Warning>)> {
+pub(crate) fn finish(
+    problem: &Problem,
+    groups: &[[usize; MAX_AXES]],
+    limits: &[&[(f64, f64)]],
+    joints: &[(usize, &Joint)],
+) -> Option<(Model, Vec<Warning>)> {
     let _span = tracing::info_span!("uncertainty").entered();
     let posterior = problem.posterior()?;
     let mut random = ChaCha8Rng::seed_from_u64(0);
@@ -40,17 +45,21 @@ pub(crate) fn finish(problem: &Problem, groups: &[[usize; MAX_AXES]], limits: &[
 
     let (mut sensors, answers, mut first) = (Vec::new(), product(&posterior.normal.coupling, &moves), 0);
     for (set, solution) in posterior.solutions.iter().enumerate() {
-        let mut sensor = Sensor { groups: groups[set], limits: limits[set].to_vec(), ..Sensor::of(problem, set) };
+        let mut sensor =
+            Sensor { groups: groups[set], limits: limits[set].to_vec(), ..Sensor::of(problem, set) };
         sensor.hold_out(problem, set)?;
         let mut channels = Vec::new();
         for factor in &solution.factors {
- let mut modes = white(factor.size()) - answers.rows(first, factor.size());
- first += factor.size();
+            let mut modes = white(factor.size()) - answers.rows(first, factor.size());
+            first += factor.size();
             factor.solve_upper(&mut modes);
             channels.push(modes);
         }
         if let Some((leaning, amounts)) = problem.leaning_decoder(set).map(|leaning| (leaning, white(1))) {
-            channels.iter_mut().zip(leaning.column_iter()).for_each(|(modes, leaning)| *modes += leaning * &amounts);
+            channels
+                .iter_mut()
+                .zip(leaning.column_iter())
+                .for_each(|(modes, leaning)| *modes += leaning * &amounts);
         }
         for (draw, modes) in (0..DRAWS).flat_map(|draw| channels.iter().map(move |modes| (draw, modes))) {
             sensor.deviations.extend(modes.column(draw).iter().map(|&mode| mode as f32));
@@ -67,7 +76,10 @@ pub(crate) fn finish(problem: &Problem, groups: &[[usize; MAX_AXES]], limits: &[
     };
     let (excess, warnings) = measured::excess(&Model(Arc::new(parts.clone())), joints);
     let sets = parts.sensors.len();
-    excess.into_iter().enumerate().for_each(|(route, excess)| parts.sensors[route % sets].excess.push(excess));
+    excess
+        .into_iter()
+        .enumerate()
+        .for_each(|(route, excess)| parts.sensors[route % sets].excess.push(excess));
     parts.accuracy = predicted::accuracy(&Model(Arc::new(parts.clone())), problem);
     Some((Model::checked(parts)?, warnings))
 }

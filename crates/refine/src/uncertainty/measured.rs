@@ -22,7 +22,8 @@ struct Check {
 pub(super) fn excess(model: &Model, joints: &[(usize, &Joint)]) -> (Vec<Vec<f64>>, Vec<Warning>) {
     let (sets, mut warnings) = (model.sets(), Vec::new());
     let mut of_route = |from: usize, to: usize| {
-        let (noise, mut tracker) = (&model.0.sensors[to].noise, model.tracker(&[from], to).with_covariance(true));
+        let (noise, mut tracker) =
+            (&model.0.sensors[to].noise, model.tracker(&[from], to).with_covariance(true));
         let empty = Check { rows: 0.0, squares: vec![0.0; noise.len()], predicted: vec![0.0; noise.len()] };
         let (mut stretches, mut instants) = (Vec::new(), empty.clone());
         for &(number, joint) in joints.iter().filter(|_| from != to) {
@@ -32,7 +33,10 @@ pub(super) fn excess(model: &Model, joints: &[(usize, &Joint)]) -> (Vec<Vec<f64>
                 instants.add(&mut tracker, source, target);
             } else {
                 stretches.push((Some(number), empty.clone()));
-                stretches.last_mut().into_iter().for_each(|(_, check)| check.add(&mut tracker, source, target));
+                stretches
+                    .last_mut()
+                    .into_iter()
+                    .for_each(|(_, check)| check.add(&mut tracker, source, target));
             }
         }
         stretches.push((None, instants));
@@ -45,12 +49,18 @@ pub(super) fn excess(model: &Model, joints: &[(usize, &Joint)]) -> (Vec<Vec<f64>
             let stands_out = |&channel: &usize| {
                 beyond(check, channel) > (NOTABLE.0 * check.predicted[channel] / check.rows).max(NOTABLE.1)
             };
-            let worst = (0..noise.len()).filter(stands_out).map(|channel| beyond(check, channel)).reduce(f64::max);
-            if !warnings.iter().any(|other| matches!(other, Warning::Disagrees { joint: own, .. } if *own == joint)) {
+            let worst =
+                (0..noise.len()).filter(stands_out).map(|channel| beyond(check, channel)).reduce(f64::max);
+            if !warnings
+                .iter()
+                .any(|other| matches!(other, Warning::Disagrees { joint: own, .. } if *own == joint))
+            {
                 warnings.extend(worst.map(|square| Warning::Disagrees { joint, error: square.sqrt() }));
             }
         }
-        (0..noise.len()).map(|channel| quantile(stretches.iter().map(|(_, check)| beyond(check, channel)), 0.5)).collect()
+        (0..noise.len())
+            .map(|channel| quantile(stretches.iter().map(|(_, check)| beyond(check, channel)), 0.5))
+            .collect()
     };
     let excess = (0..sets * sets).map(|route| of_route(route / sets, route % sets)).collect();
     (excess, warnings)
@@ -66,8 +76,8 @@ impl Check {
                 next += 1;
             }
             let is_trusted = tracker.ahead(time).trusted;
- let outcome = tracker.outcome();
- if is_trusted {
+            let outcome = tracker.outcome();
+            if is_trusted {
                 self.rows += 1.0;
                 for (channel, value) in target.row(row).iter().enumerate() {
                     self.squares[channel] += (value - outcome.values[channel]).powi(2);

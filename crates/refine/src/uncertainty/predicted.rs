@@ -3,10 +3,10 @@
 //! The fit knows where those runs were, so it knows what the target would have read. The tracker's miss is added to
 //! what both share: the uncertainty of the model and its registration, and the misfit on held-out runs.
 
-use rayon::prelude::*;
-use crate::{Accuracy, Errors, Model};
 use crate::solve::{Problem, Track, View};
 use crate::track::Tracker;
+use crate::{Accuracy, Errors, Model};
+use rayon::prelude::*;
 
 const RUNS: usize = 4;
 const ROWS_WITH_HISTORY: usize = 700;
@@ -19,16 +19,16 @@ const FINEST: f64 = 1e-4;
 
 /// Sums over the scored rows.
 struct Tally {
- squares: Vec<f64>,
- /// Of the variances that the tracker gave.
- variances: Vec<f64>,
+    squares: Vec<f64>,
+    /// Of the variances that the tracker gave.
+    variances: Vec<f64>,
     rows: f64,
 }
 
 #[derive(Default)]
 struct Doubts {
     undecided: f64,
- ambiguous: f64,
+    ambiguous: f64,
     rows: f64,
 }
 
@@ -64,7 +64,8 @@ impl<'a> Replay<'a> {
 
     fn accuracy(mut self) -> Accuracy {
         let (pointwise, at_once) = self.play(false, false);
-        let (with_history, in_the_end) = self.play(true, self.problem.is_stochastic() || at_once.undecided > 0.2 * at_once.rows);
+        let (with_history, in_the_end) =
+            self.play(true, self.problem.is_stochastic() || at_once.undecided > 0.2 * at_once.rows);
         Accuracy { with_history, pointwise, hidden: in_the_end.ambiguous > 0.5 * in_the_end.rows }
     }
 
@@ -95,17 +96,21 @@ impl<'a> Replay<'a> {
                 }
                 let is_covered = self.tracker.truth_at(&state, &mut truth);
                 let outcome = self.tracker.outcome();
-                for tally in [Some(&mut all), (is_covered && (is_trusted || !history)).then_some(&mut covered)].into_iter().flatten() {
+                for tally in
+                    [Some(&mut all), (is_covered && (is_trusted || !history)).then_some(&mut covered)]
+                        .into_iter()
+                        .flatten()
+                {
                     tally.rows += 1.0;
                     for (channel, sum) in tally.squares.iter_mut().enumerate() {
                         *sum +=
                             (outcome.values[channel] - truth[channel]).powi(2) + outcome.systematic[channel];
- tally.variances[channel] += outcome.covariance[channel * (self.width + 1)];
+                        tally.variances[channel] += outcome.covariance[channel * (self.width + 1)];
                     }
                 }
                 doubts.rows += 1.0;
                 doubts.undecided += f64::from(outcome.is_undecided());
- doubts.ambiguous += f64::from(outcome.is_ambiguous);
+                doubts.ambiguous += f64::from(outcome.is_ambiguous);
                 truths.extend(&truth);
             }
             let truths = nalgebra::DMatrix::from_vec(self.width, truths.len() / self.width, truths);
@@ -117,12 +122,14 @@ impl<'a> Replay<'a> {
                 .for_each(|(sum, row)| *sum += row.variance() * row.len() as f64);
         }
         tracing::debug!(history, rows = all.rows, trusted = covered.rows, doubts.undecided, doubts.ambiguous, ?all.squares, ?all.variances, "replay");
- let scored = if covered.rows > 0.2 * all.rows { covered } else { all };
+        let scored = if covered.rows > 0.2 * all.rows { covered } else { all };
         // A channel that hardly moves within a run is judged against a tenth of its spread over all runs.
         let parts = |channel: usize| {
             (
                 // A path with process noise is itself only an estimate, and from the same rows.
- scored.squares[channel].max(scored.variances[channel] * f64::from(self.problem.is_stochastic())) / scored.rows,
+                scored.squares[channel]
+                    .max(scored.variances[channel] * f64::from(self.problem.is_stochastic()))
+                    / scored.rows,
                 (fluctuation.squares[channel] / fluctuation.rows).max(0.01),
             )
         };
