@@ -66,7 +66,7 @@ impl Instrument {
         (1..).zip(&self.runs).map(|(number, run)| run.recording(label(number), self.channels)).collect()
     }
 
-    fn spread(&self) -> Vec<f64> {
+    pub fn spread(&self) -> Vec<f64> {
         self.rows().column_iter().map(|channel| channel.variance().sqrt()).collect()
     }
 }

@@ -1,6 +1,7 @@
 //! The gallery's systems. The first of each kind stands for it in the picture.
 
-use super::system::{Kind, Sensor, State, System};
+use super::restless::{BEAM, MAST, PUMP, WHISTLE};
+use super::system::{Kind, Motion, Sensor, Start, State, System};
 
 pub const SYSTEMS: &[System] = &[
     BRUSSELATOR,
@@ -21,21 +22,32 @@ pub const SYSTEMS: &[System] = &[
     TONES,
     COOLING,
     ENZYME,
+    WHISTLE,
+    BEAM,
+    MAST,
+    PUMP,
 ];
 
 const fn plane(first: f64, second: f64) -> State {
     [first, second, 0.0, 0.0]
 }
 
+fn plucked(start: &mut Start) -> State {
+    let radius = start.size((1.3, 1.8), (0.9, 1.2));
+    start.around(radius)
+}
+
 const BRUSSELATOR: System = System {
     name: "brusselator",
     about: "a chemical clock that settles within a few turns, from inside and outside",
     kind: Kind::Approach,
-    field: |[x, y, ..]| plane(1.0 + x * x * y - 3.2 * x, 2.2 * x - x * x * y),
-    start: |start| {
-        let scale = start.size((0.25, 1.35), (0.45, 0.65));
-        start.off_cycle([1.0, 2.2], scale)
-    },
+    motion: Motion::Flow(
+        |[x, y, ..]| plane(1.0 + x * x * y - 3.2 * x, 2.2 * x - x * x * y),
+        |start| {
+            let scale = start.size((0.25, 1.35), (0.45, 0.65));
+            start.off_cycle([1.0, 2.2], scale)
+        },
+    ),
     runs: 24,
     span: 50.0,
     joint_span: 6.4,
@@ -58,15 +70,17 @@ const BRUSSELATOR: System = System {
 const LANDAU: System = System {
     name: "landau",
     about: "a sheared Stuart–Landau oscillator that grows from near rest and slows by a fifth",
-    field: |[x, y, ..]| {
-        let energy = x * x + y * y;
-        let (growth, rotation) = (0.05 * (1.0 - energy), 1.0 - 0.2 * energy);
-        plane(growth * x - rotation * y, rotation * x + growth * y)
-    },
-    start: |start| {
-        let radius = start.size((0.01, 0.3), (0.1, 0.25));
-        start.around(radius)
-    },
+    motion: Motion::Flow(
+        |[x, y, ..]| {
+            let energy = x * x + y * y;
+            let (growth, rotation) = (0.05 * (1.0 - energy), 1.0 - 0.2 * energy);
+            plane(growth * x - rotation * y, rotation * x + growth * y)
+        },
+        |start| {
+            let radius = start.size((0.01, 0.3), (0.1, 0.25));
+            start.around(radius)
+        },
+    ),
     runs: 8,
     span: 160.0,
     joint_span: 13.0,
@@ -88,11 +102,13 @@ const LANDAU: System = System {
 const SELKOV: System = System {
     name: "selkov",
     about: "glycolytic oscillations that grow into a lopsided cycle",
-    field: |[x, y, ..]| plane((0.08 + x * x) * y - x, 0.6 - (0.08 + x * x) * y),
-    start: |start| {
-        let scale = start.size((0.1, 0.8), (0.25, 0.45));
-        start.off_cycle([0.6, 0.6 / 0.44], scale)
-    },
+    motion: Motion::Flow(
+        |[x, y, ..]| plane((0.08 + x * x) * y - x, 0.6 - (0.08 + x * x) * y),
+        |start| {
+            let scale = start.size((0.1, 0.8), (0.25, 0.45));
+            start.off_cycle([0.6, 0.6 / 0.44], scale)
+        },
+    ),
     runs: 16,
     span: 70.0,
     joint_span: 10.0,
@@ -114,11 +130,13 @@ const SELKOV: System = System {
 const RAYLEIGH: System = System {
     name: "rayleigh",
     about: "a bowed, stiffening spring that sinks slowly onto its cycle from outside",
-    field: |[x, v, ..]| plane(v, 0.02 * (1.0 - v * v) * v - x - 0.15 * x.powi(3)),
-    start: |start| {
-        let swing = start.size((1.5, 2.2), (1.6, 1.9));
-        start.after(plane(swing, 0.0), (0.0, 5.5))
-    },
+    motion: Motion::Flow(
+        |[x, v, ..]| plane(v, 0.02 * (1.0 - v * v) * v - x - 0.15 * x.powi(3)),
+        |start| {
+            let swing = start.size((1.5, 2.2), (1.6, 1.9));
+            start.after(plane(swing, 0.0), (0.0, 5.5))
+        },
+    ),
     runs: 8,
     span: 180.0,
     joint_span: 5.6,
@@ -140,11 +158,13 @@ const RAYLEIGH: System = System {
 const MICROPHONE: System = System {
     name: "microphone",
     about: "a singing flame heard by one microphone, which needs history to fix the state",
-    field: |[p, u, ..]| plane(u, 0.08 * (2.0 * u).tanh() - 0.08 * u - p - 0.1 * p * p),
-    start: |start| {
-        let radius = start.size((0.15, 0.7), (0.3, 0.5));
-        start.around(radius)
-    },
+    motion: Motion::Flow(
+        |[p, u, ..]| plane(u, 0.08 * (2.0 * u).tanh() - 0.08 * u - p - 0.1 * p * p),
+        |start| {
+            let radius = start.size((0.15, 0.7), (0.3, 0.5));
+            start.around(radius)
+        },
+    ),
     runs: 10,
     span: 140.0,
     joint_span: 13.0,
@@ -167,14 +187,16 @@ const MICROPHONE: System = System {
 const RATES: System = System {
     name: "rates",
     about: "predators and prey, counted at two unrelated rates",
-    field: |[prey, hunters, ..]| {
-        let eaten = 4.0 * prey * hunters / (1.0 + prey);
-        plane(2.0 * prey * (1.0 - prey / 3.2) - eaten, eaten - 2.0 * hunters)
-    },
-    start: |start| {
-        let scale = start.size((0.3, 1.3), (0.45, 0.6));
-        start.off_cycle([1.0, 0.6875], scale)
-    },
+    motion: Motion::Flow(
+        |[prey, hunters, ..]| {
+            let eaten = 4.0 * prey * hunters / (1.0 + prey);
+            plane(2.0 * prey * (1.0 - prey / 3.2) - eaten, eaten - 2.0 * hunters)
+        },
+        |start| {
+            let scale = start.size((0.3, 1.3), (0.45, 0.6));
+            start.off_cycle([1.0, 0.6875], scale)
+        },
+    ),
     runs: 16,
     span: 60.0,
     joint_span: 7.0,
@@ -206,8 +228,10 @@ const NEURON: System = System {
     name: "neuron",
     about: "a relaxation oscillation with sharp spikes",
     kind: Kind::Steady,
-    field: |[v, w, ..]| plane(v - v.powi(3) / 3.0 - w + 0.5, 0.08 * (v + 0.7 - 0.8 * w)),
-    start: |start| start.after(plane(1.0, 0.0), (120.0, 160.0)),
+    motion: Motion::Flow(
+        |[v, w, ..]| plane(v - v.powi(3) / 3.0 - w + 0.5, 0.08 * (v + 0.7 - 0.8 * w)),
+        |start| start.after(plane(1.0, 0.0), (120.0, 160.0)),
+    ),
     runs: 3,
     span: 400.0,
     joint_span: 40.0,
@@ -229,8 +253,10 @@ const NEURON: System = System {
 const DRIVEN: System = System {
     name: "driven",
     about: "a stiff spring, forced so that its third harmonic resonates",
-    field: |[x, v, drive, _]| [v, 2.0 * drive.cos() - 0.25 * v - x - 0.5 * x.powi(3), 0.5, 0.0],
-    start: |start| start.after([0.0; 4], (200.0, 250.0)),
+    motion: Motion::Flow(
+        |[x, v, drive, _]| [v, 2.0 * drive.cos() - 0.25 * v - x - 0.5 * x.powi(3), 0.5, 0.0],
+        |start| start.after([0.0; 4], (200.0, 250.0)),
+    ),
     span: 150.0,
     joint_span: 12.6,
     source: Sensor {
@@ -252,11 +278,13 @@ const PENDULUM: System = System {
     name: "pendulum",
     about: "a pendulum let go from up to 150°, whose period shortens by two fifths",
     kind: Kind::RingDown,
-    field: |[angle, rate, ..]| plane(rate, -0.05 * rate - angle.sin()),
-    start: |start| {
-        let swing = start.size((2.2, 2.6), (1.7, 2.0));
-        start.after(plane(swing, 0.0), (0.0, 9.0))
-    },
+    motion: Motion::Flow(
+        |[angle, rate, ..]| plane(rate, -0.05 * rate - angle.sin()),
+        |start| {
+            let swing = start.size((2.2, 2.6), (1.7, 2.0));
+            start.after(plane(swing, 0.0), (0.0, 9.0))
+        },
+    ),
     runs: 8,
     span: 150.0,
     joint_span: 8.0,
@@ -278,11 +306,7 @@ const PENDULUM: System = System {
 const DRAG: System = System {
     name: "drag",
     about: "a plate in water, damped five times as fast when its swing is large",
-    field: |[x, v, ..]| plane(v, -(0.03 + 0.1 * v.abs()) * v - x),
-    start: |start| {
-        let radius = start.size((1.3, 1.8), (0.9, 1.2));
-        start.around(radius)
-    },
+    motion: Motion::Flow(|[x, v, ..]| plane(v, -(0.03 + 0.1 * v.abs()) * v - x), plucked),
     runs: 6,
     joint_span: 6.3,
     source: Sensor {
@@ -303,7 +327,7 @@ const DRAG: System = System {
 const HARMONIC: System = System {
     name: "harmonic",
     about: "a softening beam, with a target that by symmetry sees only even harmonics",
-    field: |[x, v, ..]| plane(v, -(0.03 + 0.02 * x * x) * v - x + 0.08 * x.powi(3)),
+    motion: Motion::Flow(|[x, v, ..]| plane(v, -(0.03 + 0.02 * x * x) * v - x + 0.08 * x.powi(3)), plucked),
     target: Sensor {
         name: "axial",
         channels: &["stretch", "power"],
@@ -316,7 +340,7 @@ const HARMONIC: System = System {
 const GAPS: System = System {
     name: "gaps",
     about: "a lopsided spring, recorded with a tenth of the samples lost",
-    field: |[x, v, ..]| plane(v, -0.05 * v - 2.0 * (0.5 * x).exp_m1()),
+    motion: Motion::Flow(|[x, v, ..]| plane(v, -0.05 * v - 2.0 * (0.5 * x).exp_m1()), plucked),
     dropped: 0.1,
     ..DRAG
 };
@@ -325,15 +349,17 @@ const MODES: System = System {
     name: "modes",
     about: "two modes, coupled by a cubic spring, that die away at their own rates",
     kind: Kind::TwoModes,
-    field: |[x, u, y, v]| {
-        let coupling = 0.05 * (x - y).powi(3);
-        [u, -0.05 * u - x - coupling, v, -0.08 * v - 5.3 * y + coupling]
-    },
-    start: |start| {
-        let (slow, fast) = start.sizes((0.5, 1.2), (0.7, 0.9));
-        let ([x, u, ..], [y, v, ..]) = (start.around(slow), start.around(fast));
-        [x, u, 0.5 * y, 1.15 * v]
-    },
+    motion: Motion::Flow(
+        |[x, u, y, v]| {
+            let coupling = 0.05 * (x - y).powi(3);
+            [u, -0.05 * u - x - coupling, v, -0.08 * v - 5.3 * y + coupling]
+        },
+        |start| {
+            let (slow, fast) = start.sizes((0.5, 1.2), (0.7, 0.9));
+            let ([x, u, ..], [y, v, ..]) = (start.around(slow), start.around(fast));
+            [x, u, 0.5 * y, 1.15 * v]
+        },
+    ),
     runs: 12,
     span: 100.0,
     joint_span: 12.6,
@@ -356,12 +382,14 @@ const SHAKER: System = System {
     name: "shaker",
     about: "a forced Duffing oscillator whose own motion dies away under the forcing",
     kind: Kind::Forced,
-    field: |[x, v, drive, _]| [v, 1.2 * drive.cos() - 0.08 * v - x - 0.1 * x.powi(3), 1.73, 0.0],
-    start: |start| {
-        let radius = start.size((0.6, 1.1), (0.7, 0.9));
-        let ([x, v, ..], forced) = (start.around(radius), start.after([0.0; 4], (300.0, 340.0)));
-        [forced[0] + x, forced[1] + v, forced[2], 0.0]
-    },
+    motion: Motion::Flow(
+        |[x, v, drive, _]| [v, 1.2 * drive.cos() - 0.08 * v - x - 0.1 * x.powi(3), 1.73, 0.0],
+        |start| {
+            let radius = start.size((0.6, 1.1), (0.7, 0.9));
+            let ([x, v, ..], forced) = (start.around(radius), start.after([0.0; 4], (300.0, 340.0)));
+            [forced[0] + x, forced[1] + v, forced[2], 0.0]
+        },
+    ),
     runs: 10,
     source: Sensor {
         name: "rig",
@@ -382,13 +410,15 @@ const TONES: System = System {
     name: "tones",
     about: "a stiffening spring, forced at two unrelated frequencies",
     kind: Kind::Torus,
-    field: |[x, v, a, b]| {
-        [v, 0.7 * a.cos() + 0.9 * b.cos() - 0.8 * v - x - 0.2 * x.powi(3), 0.6, 0.6 * std::f64::consts::E]
-    },
-    start: |start| {
-        let state = [0.0, 0.0, start.angle(), start.angle()];
-        start.after(state, (60.0, 70.0))
-    },
+    motion: Motion::Flow(
+        |[x, v, a, b]| {
+            [v, 0.7 * a.cos() + 0.9 * b.cos() - 0.8 * v - x - 0.2 * x.powi(3), 0.6, 0.6 * std::f64::consts::E]
+        },
+        |start| {
+            let state = [0.0, 0.0, start.angle(), start.angle()];
+            start.after(state, (60.0, 70.0))
+        },
+    ),
     runs: 4,
     span: 300.0,
     joint_span: 10.5,
@@ -411,8 +441,10 @@ const COOLING: System = System {
     name: "cooling",
     about: "a hot body that cools by convection and, faster at first, by radiation",
     kind: Kind::OneRate,
-    field: |[excess, ..]| plane(-0.15 * excess - 0.015 * ((1.0 + excess).powi(4) - 1.0), 0.0),
-    start: |start| plane(start.size((1.2, 2.0), (1.0, 1.5)), 0.0),
+    motion: Motion::Flow(
+        |[excess, ..]| plane(-0.15 * excess - 0.015 * ((1.0 + excess).powi(4) - 1.0), 0.0),
+        |start| plane(start.size((1.2, 2.0), (1.0, 1.5)), 0.0),
+    ),
     runs: 6,
     span: 25.0,
     joint_span: 2.0,
@@ -435,14 +467,16 @@ const ENZYME: System = System {
     name: "enzyme",
     about: "a saturating enzyme that feeds an intermediate, which decays more slowly",
     kind: Kind::TwoRates,
-    field: |[substrate, middle, ..]| {
-        let turnover = 0.9 * substrate / (1.0 + 0.3 * substrate);
-        plane(-turnover, 0.6 * turnover - 0.35 * middle)
-    },
-    start: |start| {
-        let (substrate, middle) = start.sizes((0.1, 2.0), (0.8, 1.3));
-        plane(substrate, middle)
-    },
+    motion: Motion::Flow(
+        |[substrate, middle, ..]| {
+            let turnover = 0.9 * substrate / (1.0 + 0.3 * substrate);
+            plane(-turnover, 0.6 * turnover - 0.35 * middle)
+        },
+        |start| {
+            let (substrate, middle) = start.sizes((0.1, 2.0), (0.8, 1.3));
+            plane(substrate, middle)
+        },
+    ),
     runs: 40,
     span: 14.0,
     joint_span: 2.0,
@@ -468,7 +502,7 @@ mod tests {
     /// The fit is never asked about states that an instrument hasn't seen.
     #[test]
     fn joint_data_and_tests_lie_within_what_training_saw() {
-        for system in SYSTEMS {
+        for system in SYSTEMS.iter().filter(|system| matches!(system.motion, Motion::Flow(..))) {
             let experiment = system.draw(1, 0.0);
             for instrument in [&experiment.source, &experiment.target] {
                 for (channel, seen) in instrument.rows().column_iter().enumerate() {

@@ -1,7 +1,9 @@
 //! `cargo xtask gallery`: the default fit on many systems, held to the error that it states.
 
 mod catalogue;
+mod faults;
 mod picture;
+mod restless;
 mod system;
 mod trial;
 
@@ -12,10 +14,11 @@ use clap::builder::{PossibleValue, PossibleValuesParser};
 use koopfuse::Method;
 
 use self::catalogue::SYSTEMS;
+use self::faults::Fault;
 use self::picture::Picture;
 use self::system::System;
 use self::trial::{HONEST, Trial};
-use crate::experiment::save;
+use crate::experiment::{Experiment, generator, save};
 use crate::measure::{mean, median, worst};
 use crate::progress::Progress;
 use crate::seeds::Seeds;
@@ -32,12 +35,39 @@ pub struct Options {
     /// The draws, as 3, 1-10 or 1,4,7
     #[arg(long, short, default_value = "1-5")]
     seed: Seeds,
-    /// Writes each draw as CSV files in DIR/SYSTEM-NOISE-SEED, and fits nothing
+    /// Whether the noisiest draws are also fitted with two faults of the instruments, chosen at random
+    #[arg(long, value_enum, default_value = "also")]
+    faults: Faults,
+    /// Writes each draw as CSV files in DIR/SYSTEM-NOISE-SEED, or DIR/SYSTEM-NOISE-SEED-faults, and fits nothing
     #[arg(long, value_name = "DIR")]
     write: Option<PathBuf>,
     /// Where the table and the picture go
     #[arg(long, short, value_name = "DIR", default_value = "target/gallery")]
     out: PathBuf,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Faults {
+    Never,
+    Also,
+    Only,
+}
+
+impl Options {
+    /// Whether a level of noise is drawn without faults, and whether with them.
+    fn conditions(&self, noise: f64) -> impl Iterator<Item = bool> {
+        let with = self.faults != Faults::Never && noise == worst(self.noise.iter().copied());
+        [(self.faults != Faults::Only).then_some(false), with.then_some(true)].into_iter().flatten()
+    }
+}
+
+/// One experiment, and its faults.
+fn draw(system: &System, seed: u64, noise: f64, has_faults: bool) -> (Experiment, Vec<Fault>) {
+    let (mut experiment, random) =
+        (system.draw(seed, noise), &mut generator(seed, &format!("{} faults", system.name)));
+    let faults = if has_faults { Fault::mix(system, random) } else { Vec::new() };
+    faults.iter().for_each(|fault| fault.apply(system, &mut experiment, random));
+    (experiment, faults)
 }
 
 fn names() -> PossibleValuesParser {
@@ -56,10 +86,13 @@ pub fn run(options: &Options) -> Result<()> {
     let settings: Vec<(&System, f64)> = SYSTEMS.iter().filter(chosen).flat_map(levels).collect();
     let Some(folder) = &options.write else { return fit_all(&settings, options) };
     for (system, noise) in settings {
-        for &seed in &options.seed.0 {
+        for (has_faults, &seed) in
+            options.conditions(noise).flat_map(|with| options.seed.0.iter().map(move |seed| (with, seed)))
+        {
+            let (level, suffix) = (percent(noise), if has_faults { "-faults" } else { "" });
             let folder =
-                folder.join(format!("{}-{}-{seed}", system.name, percent(noise).trim_end_matches('%')));
-            system.draw(seed, noise).write(&folder)?;
+                folder.join(format!("{}-{}-{seed}{suffix}", system.name, level.trim_end_matches('%')));
+            draw(system, seed, noise, has_faults).0.write(&folder)?;
             println!("{}: from {} to {}", folder.display(), system.source.name, system.target.name);
         }
     }
@@ -82,15 +115,24 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
             "Worst ÷ stated",
             "In ±2 sd",
             "Trusted",
+            "With faults: fitted",
+            "error",
+            "worst ÷ stated",
+            "trusted",
         ],
     );
-    let mut progress = Progress::new(settings.len() * seeds.len());
+    let mut progress = Progress::new(
+        settings.iter().flat_map(|setting| options.conditions(setting.1)).count() * seeds.len(),
+    );
     let (mut picture, mut refused, mut faults) = (Picture::default(), 0, Vec::new());
     for &(system, noise) in settings {
-        let mut trials = Vec::new();
-        for &seed in seeds {
-            let draw = format!("{}, {} noise, seed {seed}", system.name, percent(noise));
-            let experiment = system.draw(seed, noise);
+        let mut trials = [Vec::new(), Vec::new()];
+        for (has_faults, &seed) in
+            options.conditions(noise).flat_map(|with| seeds.iter().map(move |seed| (with, seed)))
+        {
+            let (experiment, mix) = draw(system, seed, noise, has_faults);
+            let mix: String = mix.iter().map(|fault| format!(", {fault:?}")).collect();
+            let draw = format!("{}, {} noise{mix}, seed {seed}", system.name, percent(noise));
             let outcome = match experiment.fit(Method::Auto) {
                 Err(error) if error.refusal().is_some() => {
                     progress.step(format_args!("{draw}: REFUSED: {}", first_line(&error.to_string())));
@@ -99,7 +141,7 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
                 }
                 fitted => fitted
                     .map_err(Into::into)
-                    .and_then(|(model, route)| Trial::new(system, &experiment, &model, route)),
+                    .and_then(|(model, route)| Trial::new(system, &experiment, &model, route, has_faults)),
             };
             let line = match &outcome {
                 Ok(trial) => format!("{draw}: {trial}"),
@@ -109,12 +151,14 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
             if !outcome.as_ref().is_ok_and(Trial::is_honest) {
                 faults.push(line);
             }
-            if let (Ok(trial), true) = (&outcome, noise == noisiest) {
+            if let (Ok(trial), true) = (&outcome, noise == noisiest && !has_faults) {
                 picture.offer(system, &experiment, trial);
             }
-            trials.extend(outcome);
+            trials[usize::from(has_faults)].extend(outcome);
         }
-        table.row(row(system, noise, &trials, seeds.len()));
+        let draws =
+            [false, true].map(|with| options.conditions(noise).any(|own| own == with).then_some(seeds.len()));
+        table.row(row(system, noise, &trials, draws));
     }
     print!("{}", table.text());
     save(&options.out.join("table.md"), table.markdown().as_bytes())?;
@@ -135,20 +179,27 @@ fn first_line(message: &str) -> &str {
 }
 
 /// Errors are medians over the draws that were fitted, and shares are means.
-fn row(system: &System, noise: f64, trials: &[Trial], draws: usize) -> [String; 10] {
-    let each = |figure: fn(&Trial) -> f64| trials.iter().map(figure);
-    let share = |figure| cell(mean(each(figure)), |share| format!("{:.1}%", 100.0 * share));
+fn row(system: &System, noise: f64, trials: &[Vec<Trial>; 2], draws: [Option<usize>; 2]) -> [String; 14] {
+    let each = |with: usize, figure: fn(&Trial) -> f64| trials[with].iter().map(figure);
+    let share = |with, figure| cell(mean(each(with, figure)), |share| format!("{:.1}%", 100.0 * share));
+    let fitted =
+        |with: usize| draws[with].map_or_else(String::new, |draws| format!("{}/{draws}", trials[with].len()));
+    let ratio = |with| cell(worst(each(with, Trial::ratio)), |ratio| format!("{ratio:.1}"));
     [
         system.name.into(),
         system.kind.name().into(),
         percent(noise),
-        format!("{}/{draws}", trials.len()),
-        error_cell(median(each(|trial| trial.stated))),
-        error_cell(median(each(|trial| trial.measured))),
-        error_cell(worst(each(|trial| trial.measured))),
-        cell(worst(each(Trial::ratio)), |ratio| format!("{ratio:.1}")),
-        share(|trial| trial.coverage),
-        share(|trial| trial.trusted),
+        fitted(0),
+        error_cell(median(each(0, |trial| trial.stated))),
+        error_cell(median(each(0, |trial| trial.measured))),
+        error_cell(worst(each(0, |trial| trial.measured))),
+        ratio(0),
+        share(0, |trial| trial.coverage),
+        share(0, |trial| trial.trusted),
+        fitted(1),
+        error_cell(median(each(1, |trial| trial.measured))),
+        ratio(1),
+        share(1, |trial| trial.trusted),
     ]
 }
 

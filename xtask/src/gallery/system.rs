@@ -1,4 +1,4 @@
-//! A differential equation with two instruments, and how to draw an experiment from it.
+//! A system with two instruments, and how to draw an experiment from it.
 
 use nalgebra::{DMatrix, Vector4};
 use ode_solvers::Rk4;
@@ -26,6 +26,10 @@ pub enum Kind {
     Torus,
     OneRate,
     TwoRates,
+    Wandering,
+    Struck,
+    Buffeted,
+    RunUp,
 }
 
 impl Kind {
@@ -39,6 +43,10 @@ impl Kind {
             Self::Torus => "two unrelated frequencies",
             Self::OneRate => "relaxation at one rate",
             Self::TwoRates => "relaxation at two rates",
+            Self::Wandering => "wandering phase",
+            Self::Struck => "ring-down in many modes",
+            Self::Buffeted => "modes driven at random",
+            Self::RunUp => "changing speed",
         }
     }
 }
@@ -51,14 +59,22 @@ pub struct Sensor {
     pub dt: f64,
 }
 
+/// Where a system's trajectories come from.
+#[derive(Clone, Copy)]
+pub enum Motion {
+    /// A differential equation, and the choice of a first state.
+    Flow(Field, fn(&mut Start) -> State),
+    /// A random process, given the step and the number of rows.
+    Drawn(fn(&mut ChaCha8Rng, f64, usize) -> Vec<State>),
+}
+
 #[derive(Clone, Copy)]
 pub struct System {
     pub name: &'static str,
     /// What it is, and what makes it hard.
     pub about: &'static str,
     pub kind: Kind,
-    pub field: Field,
-    pub start: fn(&mut Start) -> State,
+    pub motion: Motion,
     /// How many runs each instrument records, and for how long.
     pub runs: usize,
     pub span: f64,
@@ -152,9 +168,17 @@ impl System {
         dt: f64,
         span: f64,
     ) -> Vec<(f64, State)> {
-        let first = (self.start)(&mut Start { random, field: self.field, place });
-        let states = std::iter::successors(Some(first), |&state| Some(advance(self.field, state, dt)));
-        (0..=(span / dt).round() as usize).map(|sample| sample as f64 * dt).zip(states).collect()
+        let rows = (span / dt).round() as usize + 1;
+        let states = match self.motion {
+            Motion::Drawn(draw) => draw(random, dt, rows),
+            Motion::Flow(field, start) => {
+                let first = start(&mut Start { random, field, place });
+                std::iter::successors(Some(first), |&state| Some(advance(field, state, dt)))
+                    .take(rows)
+                    .collect()
+            }
+        };
+        (0..rows).map(|sample| sample as f64 * dt).zip(states).collect()
     }
 }
 

@@ -18,18 +18,26 @@ pub struct Trial {
     /// What the fit said that it had found.
     pub dynamics: String,
     pub stated: f64,
-    /// The worst channel of the worst run.
+    /// The worst channel of the worst run; where the instruments have faults, on the trusted rows.
     pub measured: f64,
     /// The share of true values within two standard deviations of the estimate.
     pub coverage: f64,
     /// The share of rows marked as trusted.
     pub trusted: f64,
+    /// The fit's warnings.
+    pub warnings: usize,
     /// The estimate for the first held-out run.
     pub example: DMatrix<f64>,
 }
 
 impl Trial {
-    pub fn new(system: &System, experiment: &Experiment, model: &Model, route: Route) -> Result<Self> {
+    pub fn new(
+        system: &System,
+        experiment: &Experiment,
+        model: &Model,
+        route: Route,
+        has_faults: bool,
+    ) -> Result<Self> {
         let (source, target) = (&experiment.source, &experiment.target);
         let route = route.with_sd(true);
         let estimates = source.tests.iter().map(|test| route.predict(&source.recording(test)));
@@ -39,7 +47,15 @@ impl Trial {
         let (mut errors, mut covered, mut trusted) = (Vec::new(), Vec::new(), Vec::new());
         for (estimate, truth) in estimates.iter().zip(&target.tests) {
             let scored = |table: DMatrix<f64>| table.remove_rows(0, skipped);
-            errors.push(error(&scored(values(estimate)), &scored(truth.values.clone())));
+            // An untrusted row counts as no miss, and the mean is taken over the rest.
+            let counts = |row: usize| !has_faults || estimate.trusted[row];
+            let judged = values(estimate).map_with_location(|row, channel, value| {
+                if counts(row) { value } else { truth.values[(row, channel)] }
+            });
+            let share = mean((skipped..judged.nrows()).map(|row| f64::from(counts(row))));
+            errors.push(
+                error(&scored(judged), &scored(truth.values.clone())) / share.max(f64::MIN_POSITIVE).sqrt(),
+            );
             let misses = (values(estimate) - &truth.values).transpose();
             let cells = misses.iter().zip(estimate.sd.iter().flatten()).skip(skipped * misses.nrows());
             covered.extend(cells.map(|(miss, sd)| f64::from(miss.abs() <= 2.0 * sd)));
@@ -51,6 +67,7 @@ impl Trial {
             measured: worst(errors),
             coverage: mean(covered),
             trusted: mean(trusted),
+            warnings: model.summary().warnings.len(),
             example: values(&estimates[0]),
         })
     }
@@ -66,9 +83,14 @@ impl Trial {
 
 impl fmt::Display for Trial {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { dynamics, stated, measured, coverage, trusted, .. } = self;
+        let Self { dynamics, stated, measured, coverage, trusted, warnings, .. } = self;
         let mark = if self.is_honest() { "" } else { " (OVER)" };
         write!(out, "error {measured:.1e}{mark}, stated {stated:.1e}, ")?;
-        write!(out, "±2 sd {:.0}%, trusted {:.0}%; {dynamics}", 100.0 * coverage, 100.0 * trusted)
+        write!(
+            out,
+            "±2 sd {:.0}%, trusted {:.0}%, {warnings} warnings; {dynamics}",
+            100.0 * coverage,
+            100.0 * trusted
+        )
     }
 }

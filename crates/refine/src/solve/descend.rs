@@ -198,3 +198,71 @@ impl Problem {
         (0..axes).map(|axis| covariance[(place(axis), axis)].max(0.0).sqrt()).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Coordinate::{Angle, Pair, Real};
+    use crate::solve::Effort;
+    use crate::solve::testing::{started, tone};
+
+    #[test]
+    fn the_gradient_is_that_of_the_objective() {
+        let settling = tone(1, 0.01, |time| 1.0 - 0.6 * (-0.03 * time).exp());
+        let fading = tone(2, 0.0, |time| (-0.01 * time).exp());
+        for (run, kinds, stochastic) in [
+            (&settling, &[Real, Angle][..], false),
+            (&settling, &[Real, Angle], true),
+            (&fading, &[Pair], false),
+        ] {
+            let mut start = started(run, kinds, stochastic).unwrap().settle(Effort::ROUGH).unwrap();
+            let unknowns = Unknowns::of(&start);
+            // Away from the minimum, where the gradient isn't nothing.
+            let away: Vec<f64> = (0..unknowns.count).map(|k| 2e-5 * (k as f64).sin()).collect();
+            unknowns.apply(&away, &mut start);
+            let priors = Priors { unknowns: &unknowns, start: &start };
+            let solutions = start.point(&start.gather(), &priors).unwrap().solutions;
+            let normal = Normal::new(&start, &unknowns, &solutions, &priors.at(&start));
+            for unknown in
+                (0..unknowns.rates.start).step_by(unknowns.count / 12 + 1).chain(unknowns.rates.clone())
+            {
+                let curvature = normal.hessian.diagonal(unknown).sqrt();
+                let objective = |by: f64| {
+                    let (mut moved, mut step) = (start.clone(), vec![0.0; unknowns.count]);
+                    step[unknown] = by / curvature;
+                    unknowns.apply(&step, &mut moved);
+                    moved.point(&moved.gather(), &priors).unwrap().objective
+                };
+                let numerical = (objective(-0.01) - objective(0.01)) / 0.04;
+                let exact = (normal.gradient[unknown] + normal.tilt[unknown]) / curvature;
+                assert!(
+                    (numerical - exact).abs() < 2e-3 * (1.0 + exact.abs()),
+                    "{kinds:?} {unknown}: {numerical} {exact}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_frequency_is_found_to_the_cramer_rao_bound() {
+        // Two channels of amplitude a and noise s give a frequency the variance 12 s² / (a² n T²).
+        let bound = 12f64.sqrt() * 0.01 / (1.4 * 1000f64.sqrt() * 250.0);
+        let squares = (0..12).map(|seed| {
+            let fit =
+                started(&tone(seed, 0.0, |_| 1.0), &[Angle], false).unwrap().settle(Effort::FULL).unwrap();
+            let sd = fit.eigenvalue_sds(&fit.posterior().unwrap())[0];
+            assert!((0.8..1.4).contains(&(sd / bound)), "{sd} {bound}");
+            ((fit.eigenvalues()[0] - 1.0) / sd).powi(2)
+        });
+        assert!((0.25..2.5).contains(&(squares.sum::<f64>() / 12.0)));
+    }
+
+    #[test]
+    fn the_likelihood_finds_how_fast_a_phase_walks() {
+        for walk in [0.01, 0.03] {
+            let fit = started(&tone(3, walk, |_| 1.0), &[Angle], true).unwrap().settle(Effort::FAIR).unwrap();
+            let found = fit.members[0].disturbances.as_ref().unwrap().wander[0].sqrt();
+            assert!((found / walk - 1.0).abs() < 0.25, "{found}");
+        }
+    }
+}

@@ -312,3 +312,52 @@ impl Filter {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dynamics::wrap;
+    use crate::solve::testing::tone;
+    use crate::{Model, fit};
+
+    fn model(walk: f64) -> Model {
+        let both = tone(2, walk, |_| 1.0).since(950);
+        let sets = [0, 1].map(|seed| vec![tone(seed, walk, |_| 1.0)]);
+        fit(&sets, &[vec![(0, both.clone()), (1, both)]], &|| false).unwrap().model
+    }
+
+    /// The filter after an exact unit frequency from `phase`, of which it sees the channels that `seen` keeps.
+    fn follow(model: &Model, phase: f64, rows: u32, seen: [f64; 2]) -> Filter {
+        let parts = &*model.0;
+        let mut filter = Filter::new(parts, Observer::new(parts, vec![0], 1, 0.0), false);
+        for row in 0..rows {
+            let (sin, cos) = (phase + 0.25 * f64::from(row)).sin_cos();
+            filter.advance(parts, 0.25);
+            filter.observe(parts, &[1.4 * cos * seen[0], 1.4 * sin * seen[1]], 0.25);
+        }
+        filter
+    }
+
+    #[test]
+    fn a_walking_phase_settles_at_the_variance_of_the_riccati_equation() {
+        let (process, noise) = (0.03f64.powi(2) * 0.25, (0.01f64 / 1.4).powi(2));
+        let steady = ((process * process + 4.0 * process * noise).sqrt() - process) / 2.0;
+        let variance = follow(&model(0.03), 0.0, 200, [1.0; 2]).beliefs[0].variance[0];
+        assert!((0.6..2.0).contains(&(variance / steady)), "{variance} {steady}");
+    }
+
+    #[test]
+    fn one_channel_leaves_two_guesses_until_history_decides() {
+        let (model, one) = (model(0.0), [1.0, f64::NAN]);
+        let first = follow(&model, 1.0, 1, one);
+        let rival = first
+            .beliefs
+            .iter()
+            .filter(|belief| wrap(belief.state[0] - first.beliefs[0].state[0]).abs() > 1.0);
+        assert!((0.2..0.8).contains(&rival.map(|belief| belief.weight).sum::<f64>()));
+        let (later, both) = (follow(&model, 1.0, 30, one), follow(&model, 1.0, 30, [1.0; 2]));
+        assert!(
+            later.is_settled() && wrap(later.beliefs[0].state[0] - both.beliefs[0].state[0]).abs() < 0.01
+        );
+    }
+}

@@ -12,7 +12,7 @@ fn cause(sets: &[Vec<Run>], joints: &[Joint]) -> Cause {
 #[test]
 fn another_frequency_or_another_decay_is_a_mismatch() {
     let others: [System; 2] = [
-        |start, time| landau(start, 1.06 * time),
+        |start, time| landau(start, 1.2 * time),
         |start, time| {
             let ([x, y], turn) = (landau(start, 0.5 * time), 0.5 * time);
             [x * turn.cos() - y * turn.sin(), x * turn.sin() + y * turn.cos()]
