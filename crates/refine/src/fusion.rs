@@ -1,5 +1,7 @@
 //! The order of a fit: each set's own, a common list of coordinates, registration, and then one fit of everything.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 use crate::discover::{Discovery, discover};
@@ -162,7 +164,14 @@ impl Fusion<'_> {
             let mut improve = |step: &dyn Fn(&Problem) -> Option<Problem>| {
                 self.go_on().map(|()| step(&merged).map(|better| merged = better).is_some())
             };
-            improve(&|merged| merged.clone().settle(Effort::FULL))?;
+            // With process noise, a full fit has neither more rows nor more functions than a fair one.
+            improve(&|merged| {
+                merged
+                    .members
+                    .iter()
+                    .any(|member| member.disturbances.is_none())
+                    .then(|| merged.clone().settle(Effort::FULL))?
+            })?;
             for _ in 0..REALIGNMENTS {
                 if !improve(&|merged| {
                     register::realigned(merged, &registration, related.reference)?.settle(Effort::TOUCH)
@@ -177,14 +186,19 @@ impl Fusion<'_> {
         self.go_on()?;
         let limits: Vec<_> = self.sets.iter().map(|set| &set.limits[..]).collect();
         let checks: Vec<_> = self.joints.iter().map(|(number, joint)| (*number, joint)).collect();
-        let (model, disagreements) =
+        let (mut model, disagreements) =
             finish(&merged, &registration.groups, &limits, &checks).ok_or(Cause::Numerical)?;
         if left_out.is_none() {
             register::is_useful(&model, &merged, &registration.warnings)?;
         }
+        for (sensor, set) in Arc::make_mut(&mut model.0).sensors.iter_mut().zip(self.sets) {
+            sensor.widen(&set.live, set.width);
+        }
         let mut warnings = registration.warnings;
         warnings.extend(self.sets.iter().enumerate().flat_map(|(set, screened)| screened.warnings(set)));
-        warnings.extend(register::fringe_warnings(related, self.sets).chain(register::warnings(&merged)));
+        warnings.extend(
+            register::fringe_warnings(related, self.sets).chain(register::warnings(&merged, self.sets)),
+        );
         warnings.extend(
             left_out
                 .map(|place| Warning::LeftOut { joint: self.joints[place].0 })
@@ -201,7 +215,8 @@ impl Fusion<'_> {
             let runs = tracks
                 .chunk_by(|a, b| a.0 == b.0)
                 .map(|run| run.iter().map(|piece| piece.1).collect::<Vec<_>>());
-            runs.map(|tracks| Path::new(merged, &tracks, set)).collect()
+            runs.map(|tracks| Path::new(merged, &tracks, set).widened(&screened.live, screened.width))
+                .collect()
         };
         let joint_states = |set: usize| {
             let states = merged.views(set).filter(|(track, _)| track.is_joint()).flat_map(|(track, view)| {

@@ -17,6 +17,8 @@ pub struct Path {
     segments: Vec<Segment>,
     basis: Basis,
     decoder: DMatrix<f64>,
+    #[serde(default)]
+    spans: Vec<(f64, f64)>,
 }
 
 impl Path {
@@ -33,7 +35,22 @@ impl Path {
             segments,
             basis: member.basis.clone(),
             decoder: member.decoder.clone(),
+            spans: tracks.iter().map(|track| track.extent()).collect(),
         }
+    }
+
+    /// Makes its channels those numbered `live`, of `width`. The others read nothing.
+    pub(crate) fn widened(self, live: &[usize], width: usize) -> Self {
+        let idle = (0..width).filter(|channel| !live.contains(channel));
+        Self {
+            decoder: idle.fold(self.decoder, |decoder, channel| decoder.insert_column(channel, 0.0)),
+            ..self
+        }
+    }
+
+    /// The first and the last time of each stretch that was fitted, in order.
+    pub fn spans(&self) -> Vec<(f64, f64)> {
+        self.spans.clone()
     }
 
     /// The first time that was fitted. It is later than the run's first if that was quiet, or too far from a cycle

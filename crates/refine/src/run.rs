@@ -51,6 +51,15 @@ impl Run {
         Self { time: self.time.clone(), values }
     }
 
+    /// Some of its channels.
+    pub(crate) fn channels(&self, channels: &[usize]) -> Self {
+        self.with_values(
+            (0..self.rows())
+                .flat_map(|row| channels.iter().map(move |&channel| self.row(row)[channel]))
+                .collect(),
+        )
+    }
+
     /// The run from one of its rows on.
     pub(crate) fn since(&self, first: usize) -> Self {
         Self { time: self.time[first..].to_vec(), values: self.values[first * self.width()..].to_vec() }

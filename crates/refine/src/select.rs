@@ -102,7 +102,7 @@ impl Candidate {
             return self.improves_on(simpler, NOTICEABLY, 0.1 * NEGLIGIBLE);
         }
         // Along one run a decay is a clock, and can copy any slow drift. It can also copy the end of a ring-down.
-        let is_clock = mine.0.contains(&Real)
+        let is_clock = (mine.0.contains(&Real) || self.flow.drift().is_some())
             && !theirs.angles().is_empty()
             && (self.tracks.len() <= Folds::FEW_RUNS || (theirs.0 == [Pair] && mine.axes() == 2));
         self.improves_on(simpler, CLEARLY, if is_clock { WEAK } else { NEGLIGIBLE })

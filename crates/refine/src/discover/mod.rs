@@ -22,6 +22,9 @@ use crate::{Cause, Settings, Spectrum};
 /// A fit that has the fringe misjudges how wide it is, so it may take this many cuts.
 const TRIMS: usize = 3;
 
+/// A drifting speed or size that forecasts all but this share of the variance ends the search.
+const FOLLOWED: f64 = 0.06;
+
 /// What one set shows on its own.
 pub(crate) struct Discovery {
     /// The runs, less any first rows that are too far from a cycle to be learnt.
@@ -112,6 +115,9 @@ fn discover_with(
             };
         }
     }
+    if search.try_drift(TAU / horizon, false) && search.unexplained() < FOLLOWED {
+        return Discovery { lines: lines(), ..Discovery::of(runs, search.best().cloned(), Some(horizon)) };
+    }
     try_one_motion(&mut search, peak, &modes);
     // What looks like a further coordinate may only be a basis that is too small.
     for effort in [Effort::FAIR, Effort::FULL] {
@@ -130,6 +136,12 @@ fn discover_with(
     let (exact, is_few) = (search.best().cloned(), runs.len() <= Folds::FEW_RUNS);
     let exact_left = search.unexplained();
     search.try_process_noise(peak);
+    if peak.sharp
+        && search.unexplained() > FOLLOWED
+        && search.best().is_none_or(|best| best.flow.drift().is_none())
+    {
+        search.try_drift(TAU / horizon, true);
+    }
     let (axes, left) = (search.axes(), search.unexplained());
     // A run or two can't tell a slow change from a beat.
     if is_few && axes < 3 && (axes > 1 || left > NEGLIGIBLE) {

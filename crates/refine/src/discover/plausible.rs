@@ -44,7 +44,8 @@ impl Problem {
             let least = self.least_amplitude(axis);
             let rate = |size: f64| flow.rate(axis, &State::ith(axis, size));
             let keeps_falling = least < AT_REST || rate(least) < 0.15 * rate((1.0 + least) / 2.0);
-            flow.eigenvalue(axis) < 0.0 && (layout.partner(axis).is_none() || keeps_falling)
+            flow.drift().is_some()
+                || (flow.eigenvalue(axis) < 0.0 && (layout.partner(axis).is_none() || keeps_falling))
         };
         let turns = |axis: usize| {
             let damping = layout.partner(axis).map_or(0.0, |amplitude| flow.eigenvalue(amplitude).abs());

@@ -7,8 +7,8 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 
 use crate::Coordinate::{self, Angle, Pair, Real};
-use crate::dynamics::{Layout, MAX_AXES};
-use crate::init::{Demodulation, Peak, Plan, envelope, modal, strongest_peak};
+use crate::dynamics::{Drift, Layout, MAX_AXES};
+use crate::init::{Demodulation, Peak, Plan, drifting, envelope, modal, strongest_peak};
 use crate::run::{Run, quantile};
 use crate::select::{Candidate, NEGLIGIBLE, WEAK};
 use crate::solve::{Effort, Folds, Problem};
@@ -116,10 +116,18 @@ impl<'a> Search<'a> {
         let is_wanted = |start: &Problem| {
             self.settings.allows(&start.flow.layout.0, start.is_stochastic()) && !(self.cancelled)()
         };
-        let fits: Vec<_> = starts
-            .into_par_iter()
-            .map(|start| settled(start.filter(is_wanted)?, Effort::ROUGH, self.horizon))
-            .collect();
+        let settle = |start: Problem| {
+            // A plainer fit may lose and still stand in, unless it explains next to nothing.
+            let is_richer = start.flow.layout.axes() > self.axes().max(2);
+            let goal = self
+                .best()
+                .map_or(f64::INFINITY, |best| if is_richer { best.error } else { best.error.max(0.3) });
+            Candidate::new(
+                start.settle_below(Effort::ROUGH, goal).filter(Problem::is_plausible)?,
+                self.horizon,
+            )
+        };
+        let fits: Vec<_> = starts.into_par_iter().map(|start| settle(start.filter(is_wanted)?)).collect();
         for fit in fits.into_iter().flatten() {
             let (wins, misfit) = (self.best().is_none_or(|best| fit.beats(best)), fit.misfit(0));
             tracing::debug!(coordinates = ?fit.flow.layout.0, stochastic = fit.is_stochastic(), eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), white = misfit.white.sqrt() as f32, structured = misfit.structured.sqrt() as f32, held_out = fit.error.sqrt() as f32, wins, "candidate");
@@ -136,6 +144,7 @@ impl<'a> Search<'a> {
             .best()
             .and_then(|best| best.pruned())
             .and_then(|pruned| settled(pruned, Effort::TOUCH, self.horizon));
+        tracing::debug!(pruned = ?pruned.as_ref().map(|fit| (fit.members[0].basis.shape.orders, fit.error)));
         if let Some((best, pruned)) = self
             .best
             .zip(pruned)
@@ -194,6 +203,19 @@ impl<'a> Search<'a> {
                 break;
             }
         }
+    }
+
+    /// Tries an oscillation whose speed or size drifts, unless that is only a beat. Says whether the best fit is such.
+    pub fn try_drift(&mut self, frequency: f64, may_settle: bool) -> bool {
+        let Some(found) = Demodulation::new(self.runs, &[frequency]) else { return false };
+        let Some(drift) = found.drift(may_settle).filter(|_| !found.is_beat()) else { return false };
+        let plain = Plan { stochastic: true, ..Plan::own(Layout(vec![Angle]), &[frequency]) };
+        let is_even = drift == Drift::Speed && !may_settle && found.swell() < WEAK;
+        self.consider(vec![
+            is_even.then(|| envelope(self.runs, &found, &plain)).flatten(),
+            drifting(self.runs, &found, drift),
+        ]);
+        self.best().is_some_and(|best| best.is_stochastic() && (is_even || best.flow.drift().is_some()))
     }
 
     /// Tries one line as two.

@@ -9,6 +9,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::layout::{DAMPING, Layout, MAX_AMPLITUDES, MAX_AXES, SLOTS, SPEED, State};
+use crate::Coordinate::{Angle, Pair, Real};
 
 /// The step, in units of the fastest local time constant, at which Runge–Kutta errs by about 1e-7.
 const STEP: f64 = 0.06;
@@ -27,6 +28,15 @@ pub(crate) struct Flow {
     pub rates: Vec<f64>,
     /// The polynomials are held constant outside these amplitudes.
     pub reach: Vec<(f64, f64)>,
+}
+
+/// What an amplitude stands for that wanders and doesn't decay. Its eigenvalue is zero, and its flow is not fitted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Drift {
+    /// A real amplitude, of which the frequency is a linear function.
+    Speed,
+    /// A pair's amplitude.
+    Size,
 }
 
 /// The polynomials and their gradients at one state.
@@ -54,6 +64,28 @@ impl Flow {
             flow.rates.extend(std::iter::repeat_n(0.0, flow.terms() - 1));
         }
         flow
+    }
+
+    /// An oscillation at `frequency`. If its speed drifts, an amplitude of one adds `swing` to that.
+    pub fn drifting(drift: Drift, frequency: f64, swing: f64) -> Self {
+        let (kinds, degree, rates) = match drift {
+            Drift::Speed => (vec![Real, Angle], 1, vec![0.0, 0.0, frequency, swing]),
+            Drift::Size => (vec![Pair], 0, vec![0.0, frequency]),
+        };
+        Self { layout: Layout(kinds), degree, rates, reach: vec![(-1.2, 1.2)] }
+    }
+
+    pub fn drift(&self) -> Option<Drift> {
+        match self.layout.0[..] {
+            [Real, Angle] if self.eigenvalue(0) == 0.0 => Some(Drift::Speed),
+            [Pair] if self.eigenvalue(0) == 0.0 => Some(Drift::Size),
+            _ => None,
+        }
+    }
+
+    /// Whether one of `rates` is what a drifting amplitude means, and so no unknown.
+    pub fn is_given(&self, index: usize) -> bool {
+        self.drift().is_some_and(|drift| drift == Drift::Speed || index < self.terms())
     }
 
     pub fn is_sound(&self) -> bool {
@@ -121,7 +153,7 @@ impl Flow {
     pub fn extend(&mut self, amplitude: usize, visited: (f64, f64), reach: (f64, f64)) {
         const NODES: usize = 41;
         let (low, high) = self.reach[amplitude];
-        if self.degree > 0 && (visited.0 < low || visited.1 > high) {
+        if self.degree > 0 && self.drift().is_none() && (visited.0 < low || visited.1 > high) {
             let node = |node: usize| visited.0 + (visited.1 - visited.0) * (node as f64 / (NODES - 1) as f64);
             let powers = DMatrix::from_fn(NODES, self.degree, |row, power| node(row).powi(power as i32 + 1));
             let axes = self.layout.axes();

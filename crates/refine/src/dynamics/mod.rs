@@ -4,7 +4,7 @@ mod flow;
 mod layout;
 mod stepper;
 
-pub(crate) use flow::Flow;
+pub(crate) use flow::{Drift, Flow};
 pub use layout::Coordinate;
 pub(crate) use layout::{
     Covariance, DAMPING, Layout, MAX_AMPLITUDES, MAX_ANGLES, MAX_AXES, PACES, SLOTS, SPEED, State, flip, wrap,

@@ -9,10 +9,20 @@ impl Demodulation {
     /// Two eigenvalues whose sum of exponentials follows the first oscillation, from windows a share `1 / parts` of a
     /// run apart.
     pub fn beats(&self, parts: usize) -> Option<Vec<Complex64>> {
+        self.prony(parts).map(|(rates, _)| rates)
+    }
+
+    /// Whether two such exponentials predict the envelope, far ahead, to within a tenth.
+    pub fn is_beat(&self) -> bool {
+        self.prony(5).is_some_and(|(_, left)| left < 0.01)
+    }
+
+    /// The eigenvalues, and the share of the envelope's square that they leave.
+    fn prony(&self, parts: usize) -> Option<(Vec<Complex64>, f64)> {
         let longest =
             self.runs.iter().max_by_key(|windows| windows.len()).filter(|windows| windows.len() > parts)?;
         let (lag, frequency) = (longest.len() / parts, self.frequencies[0]);
-        let (mut gram, mut right) = (Matrix2::<Complex64>::zeros(), Vector2::zeros());
+        let (mut gram, mut right, mut squares) = (Matrix2::<Complex64>::zeros(), Vector2::zeros(), 0.0);
         for three in self.runs.iter().flat_map(|windows| windows.windows(2 * lag + 1)) {
             let [first, second, third] = [0, lag, 2 * lag].map(|node| {
                 Complex64::from_polar(
@@ -23,12 +33,16 @@ impl Demodulation {
             let before = Vector2::new(second, first);
             gram += before.conjugate() * before.transpose();
             right += before.conjugate() * third;
+            squares += third.norm_sqr();
         }
         let weights = gram.try_inverse()? * right;
         let (middle, span) = (weights[0] / 2.0, longest[lag].time - longest[0].time);
         let half = (middle * middle + weights[1]).sqrt();
         let rates = [middle - half, middle + half].map(|root| root.ln() / span + Complex64::I * frequency);
-        rates.iter().all(|rate| rate.is_finite() && rate.im > 0.0).then(|| rates.to_vec())
+        rates
+            .iter()
+            .all(|rate| rate.is_finite() && rate.im > 0.0)
+            .then(|| (rates.to_vec(), 1.0 - right.dotc(&weights).re / squares))
     }
 }
 

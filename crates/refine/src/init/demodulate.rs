@@ -28,7 +28,7 @@ pub(crate) struct Window {
     pub clear: [bool; MAX_ANGLES],
     /// What doesn't turn with the phase: each channel's mean, and the sizes of its harmonics.
     pub slow: Vec<f64>,
-    frequency: [f64; MAX_ANGLES],
+    pub frequency: [f64; MAX_ANGLES],
     lines: [Vec<Complex64>; MAX_ANGLES],
     error: f64,
 }

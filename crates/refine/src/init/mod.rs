@@ -3,12 +3,14 @@
 
 mod beats;
 mod demodulate;
+mod drift;
 mod envelope;
 mod lines;
 mod modal;
 mod nodes;
 
 pub(crate) use demodulate::Demodulation;
+pub(crate) use drift::drifting;
 pub(crate) use envelope::{Plan, envelope};
 pub(crate) use lines::{Delays, Peak, strongest_peak};
 pub(crate) use modal::modal;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::solve_ridged;
-use crate::dynamics::{Flow, Sensitivity, Stepper};
+use crate::dynamics::{Drift, Flow, Sensitivity, Stepper};
 use crate::dynamics::{MAX_AXES, SPEED, State};
 use crate::observation::{Basis, Shape, Winding};
 use crate::run::{Run, interpolate};
@@ -126,7 +126,7 @@ impl Nodes {
                         * (times[node + 1] - times[node])
                 })
                 .sum();
-            if turned > 0.0 {
+            if turned > 0.0 && flow.drift() != Some(Drift::Speed) {
                 states[node][SPEED] =
                     ((states[late][axis] - states[early][axis]) / turned - 1.0).clamp(-0.6, 1.5);
             }

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::{Coverage, DRAWS};
 use crate::dynamics::{Layout, MAX_AXES, State};
-use crate::observation::{Basis, Disturbances, Noise};
+use crate::observation::{Basis, Channel, Disturbances, Noise};
 use crate::run::typical_step;
 use crate::solve::{Folds, Problem};
 
@@ -82,6 +82,25 @@ impl Sensor {
             coverage: Coverage::of(problem, set),
             ridge: (0..member.basis.size()).map(loosest).collect(),
             groups: [0; MAX_AXES],
+        }
+    }
+
+    /// Makes its channels those numbered `live`, of `width`. The others are white noise, of a spread of one.
+    pub fn widen(&mut self, live: &[usize], width: usize) {
+        let size = self.basis.size();
+        for channel in (0..width).filter(|channel| !live.contains(channel)) {
+            for draw in (0..DRAWS).rev() {
+                let place = (draw * self.noise.len() + channel) * size;
+                self.deviations.splice(place..place, vec![0.0; size]);
+            }
+            self.decoder = self.decoder.clone().insert_column(channel, 0.0);
+            self.noise.insert(channel, Noise::white(1.0));
+            self.range.insert(channel, (0.0, 0.0));
+            self.limits.insert(channel, (f64::MIN, f64::MAX));
+            self.excess.iter_mut().for_each(|each| each.insert(channel, 0.0));
+            self.disturbances
+                .iter_mut()
+                .for_each(|own| own.channels.insert(channel, Channel { white: 1.0, ..Channel::default() }));
         }
     }
 

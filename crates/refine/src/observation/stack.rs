@@ -24,7 +24,7 @@ pub(crate) struct Places {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Stack {
-    layout: Layout,
+    pub layout: Layout,
     pub slots: Vec<usize>,
     pub channels: Vec<Places>,
     pub wander: State,

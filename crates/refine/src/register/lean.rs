@@ -63,6 +63,9 @@ impl Problem {
         let (flow, member) = (&self.flow, &self.members[set]);
         let angle = flow.layout.angles().next().filter(|&angle| angle > 0 && member.basis.sees(0));
         let (Some(angle), Some(disturbances)) = (angle, &member.disturbances) else { return 0.0 };
+        if flow.drift().is_some() {
+            return self.drifting_lean(set).min(STEEPEST * STEEPEST / 2.0);
+        }
         let speeds: Vec<f64> = self
             .runs(set)
             .flat_map(|(track, _)| track.outline(flow, 64).1)

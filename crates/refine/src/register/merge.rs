@@ -100,7 +100,7 @@ pub(crate) fn merge(related: &Related, registration: &Registration) -> Option<Pr
     for (member, _) in members
         .iter_mut()
         .zip(gauges)
-        .filter(|(member, gauge)| gauge.lean.slope != 0.0 && member.basis.sees(0))
+        .filter(|(member, gauge)| gauge.lean.slope != 0.0 && member.basis.sees(0) && flow.drift().is_none())
     {
         let mut shape = member.basis.shape.clone();
         shape.orders[0] = shape.orders[0].max(4);
@@ -159,6 +159,9 @@ fn common_flow(reference: &Flow, samples: &[Sample]) -> Option<Flow> {
         flow.reach[axis] = samples.iter().fold(flow.reach[axis], |(low, high), sample| {
             (low.min(sample.state[axis] - 0.2), high.max(sample.state[axis] + 0.2))
         });
+    }
+    if flow.drift().is_some() {
+        return Some(flow);
     }
     let terms = flow.terms();
     let powers = |state: &State| {

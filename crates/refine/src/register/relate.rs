@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use crate::Cause;
 use crate::discover::{Discovery, or_stochastic};
-use crate::dynamics::{MAX_AXES, SPEED};
-use crate::init::{Demodulation, Plan, envelope, modal};
+use crate::dynamics::{Drift, MAX_AXES, SPEED, State};
+use crate::init::{Demodulation, Plan, drifting, envelope, modal};
 use crate::observation::{PLAIN, Winding};
 use crate::run::{quantile, typical_step};
 use crate::select::Candidate;
@@ -130,7 +130,8 @@ fn polish(fit: Problem) -> Problem {
 /// A fit of one set in the reference's coordinates, if there is one as good as its own and with the same eigenvalues.
 fn adopt(reference: &Problem, sds: &[f64], own: &Discovery, taste: Taste) -> Option<Adopted> {
     let layout = &reference.flow.layout;
-    if let Some(fit) = own.sound().filter(|fit| fit.flow.layout == *layout)
+    if let Some(fit) =
+        own.sound().filter(|fit| fit.flow.layout == *layout && fit.flow.drift() == reference.flow.drift())
         && let Some(adopted) = compare(reference, sds, fit.clone(), &own.sds)
     {
         return Some(adopted);
@@ -173,6 +174,11 @@ fn starts(reference: &Problem, own: &Discovery) -> Vec<Problem> {
     let (runs, layout, eigenvalues) = (&own.runs, &reference.flow.layout, reference.eigenvalues());
     let frequencies = &eigenvalues[layout.angles()];
     let mut starts = Vec::new();
+    if let Some(drift) = reference.flow.drift() {
+        return Vec::from_iter(
+            Demodulation::new(runs, frequencies).and_then(|found| drifting(runs, &found, drift)),
+        );
+    }
     if frequencies.is_empty() {
         // A sensor may see some of the rates only.
         let mut subsets: Vec<u32> = (1..1 << layout.axes()).collect();
@@ -277,13 +283,29 @@ fn combination(own: f64, frequencies: &[f64]) -> Option<[i32; 2]> {
 /// The day that one set's fit had, if its eigenvalues could be the reference's on another day.
 fn compare(reference: &Problem, sds: &[f64], fit: Candidate, own_sds: &[f64]) -> Option<Adopted> {
     let layout = &fit.flow.layout;
+    if fit.flow.drift() == Some(Drift::Speed) {
+        // Any speed will do, if the two have some in common.
+        let [mine, theirs] = [&fit, reference].map(|fit| {
+            let (low, high) = fit.amplitude_ranges(fit.tracks.iter())[0];
+            [low, high].map(|end| fit.flow.rate(1, &State::ith(0, end)))
+        });
+        return (mine[0] < theirs[1] && theirs[0] < mine[1]).then_some(Adopted {
+            fit,
+            day: [0.0; 2],
+            clear: [0.0; 2],
+        });
+    }
     // The ratios of the frequencies and of the decay rates, less one: as they seem, and as far as they are clear.
     let mut ratios: [Option<(f64, f64)>; 2] = [None; 2];
     let varies = [reference, &fit]
         .iter()
         .filter_map(|fit| Some(fit.days.as_ref()?.between_runs[0].sqrt()))
         .fold(0.0, f64::max);
-    for axis in layout.angles().chain(layout.amplitudes()).filter(|&axis| fit.members[0].basis.sees(axis)) {
+    for axis in layout
+        .angles()
+        .chain(layout.amplitudes())
+        .filter(|&axis| fit.members[0].basis.sees(axis) && fit.flow.eigenvalue(axis) != 0.0)
+    {
         let (theirs, mine) = (reference.flow.eigenvalue(axis), fit.flow.eigenvalue(axis));
         let (sd, is_angle) = (sds[axis].hypot(own_sds[axis]), layout.angles().contains(&axis));
         // Runs that stop short of rest, or that stray from the flow, tell the rates on the way better than at the end.
@@ -306,8 +328,7 @@ fn compare(reference: &Problem, sds: &[f64], fit: Candidate, own_sds: &[f64]) ->
             return None;
         }
         let ratio = (mine / theirs - 1.0).clamp(-0.5, 1.0);
-        let is_clear = (is_angle || !fit.is_driven())
-            && (mine - theirs).abs() > SDS * sd + if is_angle { 0.0 } else { leeway }
+        let is_clear = (mine - theirs).abs() > SDS * sd + if is_angle { 0.0 } else { leeway }
             && ratio.abs() > ROUGH.sqrt() * f64::from(!is_angle);
         ratios[kind].get_or_insert((ratio, if is_clear { ratio } else { 0.0 }));
     }

@@ -274,11 +274,10 @@ impl Registrar<'_> {
     }
 
     fn tie_driven(&self, set: usize, link: &Link) -> Option<(f64, f64)> {
-        let (reference, own) = (self.related.reference, self.fit(set));
+        let reference = self.related.reference;
         let mean = |seen: &Location| seen.nodes.states.iter().sum::<State>() / seen.nodes.states.len() as f64;
         let theirs = self.gauges[link.known.set].apply(&self.gauges[reference], &mean(link.known));
-        let is_driven = (own.is_driven() || self.fit(reference).is_driven()) && self.both_see(link, 0);
-        is_driven.then(|| driven::line((self.fit(reference), theirs[0]), (own, mean(link.new)[0])))?
+        driven::line((&self.fit(reference).flow, theirs[0]), (&self.fit(set).flow, mean(link.new)[0]))
     }
 
     /// Where the runs leave the lean of the first angle open, takes it from the tables.

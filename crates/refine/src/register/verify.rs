@@ -2,6 +2,7 @@
 
 use crate::model::Coverage;
 use crate::run::quantile;
+use crate::screen::Screened;
 use crate::solve::Problem;
 use crate::{Cause, Model, Warning};
 
@@ -98,7 +99,7 @@ pub(crate) fn is_useful(model: &Model, merged: &Problem, warnings: &[Warning]) -
         .unwrap_or(Cause::Vague { error }))
 }
 
-pub(crate) fn warnings(merged: &Problem) -> Vec<Warning> {
+pub(crate) fn warnings(merged: &Problem, sets: &[Screened]) -> Vec<Warning> {
     let mut warnings = Vec::new();
     for (set, member) in merged.members.iter().enumerate() {
         let idle: Vec<usize> = merged.idle_channels(set).collect();
@@ -111,7 +112,8 @@ pub(crate) fn warnings(merged: &Problem) -> Vec<Warning> {
             .map(|(_, own)| own.zero.start.sqrt())
             .fold(0.0, f64::max);
         warnings.extend((size > NOTABLE_MISFIT).then_some(Warning::ZeroMoves { set, size }));
-        warnings.extend(idle.into_iter().map(|channel| Warning::Idle { set, channel }));
+        warnings
+            .extend(idle.into_iter().map(|channel| Warning::Idle { set, channel: sets[set].live[channel] }));
     }
     let open = merged.pins.iter().find(|pin| merged.open_slide(pin) > NOTABLE_SLIDE);
     warnings.extend(

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
 
 use crate::Run;
 use crate::init::{solve_ridged, strongest_peak};
@@ -23,8 +24,12 @@ const SMALLEST: f64 = 0.02;
 /// A stretch is quiet if it has less than this share of the variance of the motion beside it.
 const QUIET: f64 = 0.01;
 
+/// A period is still if its oscillation has less than this share of the power of the liveliest.
+const STILL: f64 = 1e-4;
+
 pub(super) struct Detector {
     step: f64,
+    frequency: f64,
     /// The rows in a block, and in a period.
     block: usize,
     period: usize,
@@ -41,7 +46,8 @@ impl Detector {
         let step = typical_step(runs.iter().map(|run| &**run));
         let rows = TAU / (peak.fundamental.unwrap_or(peak.frequency) * step);
         let (block, period) = (((rows / BLOCKS_A_PERIOD) as usize).max(1), (rows as usize).max(ORDER));
-        let mut detector = Self { step, block, period, predictors: Vec::new(), usual: 0.0 };
+        let mut detector =
+            Self { step, frequency: TAU / (rows * step), block, period, predictors: Vec::new(), usual: 0.0 };
         for channel in 0..runs[0].width() {
             let windows: Vec<DVector<f64>> =
                 runs.iter().flat_map(|run| detector.windows(run, channel)).flatten().collect();
@@ -96,8 +102,38 @@ impl Detector {
         squares
     }
 
-    /// The spans of time between a run's events in which it moves.
+    /// The row at which an oscillation grows out of the stillness that a run began with, if it began so.
+    fn awakening(&self, run: &Run) -> Option<usize> {
+        let power = |turn: usize| {
+            let rows = turn * self.period..(turn + 1) * self.period;
+            let line = |channel: usize| {
+                let mean = rows.clone().map(|row| run.row(row)[channel]).sum::<f64>() / self.period as f64;
+                let parts = rows.clone().map(|row| {
+                    Complex64::from_polar(run.row(row)[channel] - mean, self.frequency * run.time()[row])
+                });
+                parts.sum::<Complex64>().norm_sqr()
+            };
+            (0..run.width()).map(line).sum::<f64>()
+        };
+        let powers: Vec<f64> = (0..run.rows() / self.period).map(power).collect();
+        let still = STILL * quantile(powers.iter().copied(), 1.0);
+        let first = powers.iter().position(|&power| power > 9.0 * still)?;
+        (powers[..first].iter().filter(|&&power| power < still).count() > 2)
+            .then(|| (first - 1) * self.period)
+    }
+
+    /// The spans of time in which a run moves, between its events.
     pub fn spans(&self, run: &Run) -> Vec<(f64, f64)> {
+        let mut spans = self.between_events(run);
+        if let Some((first, row)) =
+            spans.first_mut().zip(self.awakening(run)).filter(|(first, row)| run.time()[*row] < first.1)
+        {
+            first.0 = first.0.max(run.time()[row]);
+        }
+        spans
+    }
+
+    fn between_events(&self, run: &Run) -> Vec<(f64, f64)> {
         let (misses, reach) = (self.misses(run), 2 * self.period / self.block);
         let largest = |from: usize, to: usize| {
             misses[from.min(misses.len())..to.min(misses.len())].iter().copied().fold(self.usual, f64::max)

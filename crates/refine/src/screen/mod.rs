@@ -1,7 +1,8 @@
-//! Finds the rows that follow no trajectory: a quiet lead-in or tail, the instant of a hit, and saturated peaks.
+//! Finds what follows no trajectory: a channel of noise, a quiet lead-in or tail, the instant of a hit, and saturated peaks.
 
 mod clipping;
 mod events;
+mod idle;
 
 use std::sync::Arc;
 
@@ -13,7 +14,10 @@ pub(crate) struct Screened {
     pub pieces: Vec<Arc<Run>>,
     /// The run that each piece comes from.
     pub origins: Vec<usize>,
-    /// The values at which each channel saturates.
+    /// The channels that the pieces have, and how many the runs had.
+    pub live: Vec<usize>,
+    pub width: usize,
+    /// The values at which each of those saturates.
     pub limits: Vec<(f64, f64)>,
     detector: Option<Detector>,
     /// How many runs were cut.
@@ -22,9 +26,12 @@ pub(crate) struct Screened {
 
 impl Screened {
     pub fn new(runs: &[Run], settings: &Settings) -> Self {
+        let (live, width) = (idle::live_channels(runs), runs[0].width());
+        let runs: &[Run] = &runs.iter().map(|run| run.channels(&live)).collect::<Vec<_>>();
         let whole: Vec<Arc<Run>> = runs.iter().cloned().map(Arc::new).collect();
         let (detector, limits) = (Detector::new(&whole, settings.period), clipping::limits(runs));
-        let mut screened = Self { pieces: Vec::new(), origins: Vec::new(), limits, detector, cut: 0 };
+        let mut screened =
+            Self { pieces: Vec::new(), origins: Vec::new(), live, width, limits, detector, cut: 0 };
         for (number, run) in runs.iter().enumerate() {
             let spans = screened.spans(run);
             screened.cut += usize::from(spans != [events::ALWAYS]);
@@ -54,18 +61,23 @@ impl Screened {
     }
 
     pub fn warnings(&self, set: usize) -> impl Iterator<Item = Warning> {
+        let idle = (0..self.width).filter(|channel| !self.live.contains(channel));
         let clipped = self.limits.iter().enumerate().filter(|(_, limits)| **limits != clipping::NONE);
         let cut = (self.cut > 0).then_some(Warning::Interrupted {
             set,
             runs: self.cut,
             stretches: self.pieces.len(),
         });
-        clipped.map(move |(channel, _)| Warning::Clipped { set, channel }).chain(cut)
+        clipped
+            .map(move |(channel, _)| Warning::Clipped { set, channel: self.live[channel] })
+            .chain(cut)
+            .chain(idle.map(move |channel| Warning::Idle { set, channel }))
     }
 }
 
 /// A joint table as stretches in which every set follows one trajectory; or whole, if that leaves nothing.
 pub(crate) fn joint(joint: &Joint, sets: &[Screened]) -> Vec<Joint> {
+    let joint: Joint = joint.iter().map(|(set, run)| (*set, run.channels(&sets[*set].live))).collect();
     let spans = joint.iter().fold(vec![events::ALWAYS], |spans, (set, run)| {
         let own = sets[*set].spans(run);
         spans.iter().flat_map(|a| own.iter().map(|b| (a.0.max(b.0), a.1.min(b.1)))).collect()
@@ -74,5 +86,5 @@ pub(crate) fn joint(joint: &Joint, sets: &[Screened]) -> Vec<Joint> {
         joint.iter().map(|(set, run)| Some((*set, sets[*set].piece(run, *span)?))).collect()
     };
     let stretches: Vec<Joint> = spans.iter().filter_map(stretch).collect();
-    if stretches.is_empty() { vec![joint.clone()] } else { stretches }
+    if stretches.is_empty() { vec![joint] } else { stretches }
 }

@@ -65,6 +65,13 @@ impl Priors<'_> {
     /// narrow and curved, so one descent may go only a little way along it.
     fn on_flow(&self, problem: &Problem, penalties: &mut Vec<Penalty>) {
         let (flow, before) = (&problem.flow, &self.start.flow);
+        if flow.drift().is_some() {
+            let given = (0..flow.rates.len()).filter(|&index| flow.is_given(index));
+            let sd = TIGHTEST / flow.time_scale();
+            return penalties.extend(given.map(|index| {
+                Penalty::new(0.0, [(self.unknowns.rates.start + index, 1.0)], sd, Scale::Fixed)
+            }));
+        }
         let is_noisy = self
             .start
             .members
@@ -128,18 +135,28 @@ impl Priors<'_> {
         for (index, (track, before)) in problem.tracks.iter().zip(&self.start.tracks).enumerate() {
             let wander = self.start.wander(before);
             for (number, pair) in track.segments.windows(2).enumerate() {
-                let (span, earlier) = (pair[1].at - pair[0].at, self.unknowns.of_segment(index, number));
-                let jump = pair[1].state - stepper.advance(flow, &pair[0].state, span);
-                for (place, &slot) in self.unknowns.slots.iter().enumerate() {
+                // The two paths meet halfway. At either end, a segment's speed would be that of the time after it.
+                let span = pair[1].at - pair[0].at;
+                let [(from, earlier), (to, later)] = [(0, 0.5), (1, -0.5)].map(|(side, share)| {
+                    let state = stepper.advance(flow, &pair[side].state, share * span);
+                    let columns = self.unknowns.of_segment(index, number + side).into_iter();
+                    (
+                        state,
+                        columns
+                            .map(|(unknown, column)| (unknown, stepper.jet[column] * -2.0 * share))
+                            .collect::<Vec<_>>(),
+                    )
+                });
+                for &slot in &self.unknowns.slots {
                     let sd = flow.layout.wander_scale(slot, &before.segments[number].state)
                         * (wander[slot] * span).sqrt();
-                    let slopes =
-                        earlier.iter().map(|&(unknown, column)| (unknown, -stepper.jet[column][slot]));
-                    let gradient = slopes
-                        .filter(|slope| slope.1 != 0.0)
-                        .chain([(self.unknowns.state(index, number + 1, place), 1.0)]);
+                    let gradient = earlier
+                        .iter()
+                        .chain(&later)
+                        .map(|(unknown, slope)| (*unknown, slope[slot]))
+                        .filter(|slope| slope.1 != 0.0);
                     penalties.push(Penalty::new(
-                        jump[slot],
+                        to[slot] - from[slot],
                         gradient,
                         sd.max(10.0 * TIGHTEST),
                         Scale::Jump(track.views[0].set, slot),

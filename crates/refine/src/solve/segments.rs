@@ -1,11 +1,11 @@
 //! Cuts the tracks into as many segments as their process noise calls for.
 
 use super::{Days, Problem, Segment, Track};
-use crate::dynamics::{SPEED, State};
+use crate::dynamics::{Drift, SPEED, State};
 use crate::observation::{Channel, Disturbances, Walk};
 use crate::run::typical_step;
 
-/// The segments of one set's runs together, which bounds the work.
+/// The segments of one set's runs together, which bounds the work. A moving speed needs three times as many.
 const MOST_SEGMENTS: f64 = 500.0;
 /// A segment is at least this share of a period, so that it can't stand in for a harmonic, and this many rows.
 const SHORTEST: (f64, f64) = (0.25, 6.0);
@@ -27,10 +27,10 @@ impl Problem {
             Channel { white: noise.white.max(1e-10), coloured: structure, zero: walk(structure) }
         };
         // Without an oscillation to keep time, process noise could stand in for any decay.
-        let mut wander = State::zeros();
+        let (mut wander, is_run_up) = (State::zeros(), self.flow.drift() == Some(Drift::Speed));
         if !layout.angles().is_empty() {
             wander.rows_mut(0, layout.axes()).fill(1e-3 / period);
-            wander[SPEED] = 1e-4 / period;
+            wander[SPEED] = if is_run_up { 0.0 } else { 1e-4 / period };
         }
         let member = &mut self.members[0];
         member.disturbances = Some(Disturbances {
@@ -40,7 +40,10 @@ impl Problem {
             memory: (MEMORY * period).max(step),
             step,
         });
-        self.days = Some(Days::new(vec![[0.0; 2]], Days::USUAL.map(|sd| 9.0 * sd * sd)));
+        self.days = Some(Days::new(
+            vec![[0.0; 2]],
+            Days::USUAL.map(|sd| if is_run_up { 0.0 } else { 9.0 * sd * sd }),
+        ));
         self.cut(state_at);
     }
 
@@ -80,11 +83,19 @@ impl Problem {
             let noise =
                 self.members[view.set].noise.iter().map(|noise| noise.total()).fold(f64::INFINITY, f64::min)
                     * step;
-            let turning = wander[SPEED] * (std::f64::consts::TAU / period).powi(2);
+            let (drift, frequency) =
+                (self.flow.drift(), self.flow.eigenvalue(self.flow.layout.angles().start));
+            let swing = if drift == Some(Drift::Speed) {
+                self.flow.rate(1, &State::ith(0, 1.0)) - frequency
+            } else {
+                0.0
+            };
+            let turning =
+                wander[SPEED] * (std::f64::consts::TAU / period).powi(2) + wander[0] * swing * swing;
+            let most = MOST_SEGMENTS * if drift == Some(Drift::Speed) { 3.0 } else { 1.0 };
             let resolved = (noise / wander.rows(0, SPEED).max()).sqrt().min((noise / turning).sqrt().sqrt());
             let total: f64 = self.runs(view.set).map(|(_, view)| view.run.span()).sum();
-            let shortest =
-                (SHORTEST.0 * period).max(SHORTEST.1 * step).max(total.max(last - first) / MOST_SEGMENTS);
+            let shortest = (SHORTEST.0 * period).max(SHORTEST.1 * step).max(total.max(last - first) / most);
             if finest { shortest } else { shortest.max(0.5 * resolved) }
         };
         ((last - first) / track.views.iter().map(length).fold(f64::INFINITY, f64::min)).round().max(1.0)

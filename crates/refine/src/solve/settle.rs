@@ -3,7 +3,7 @@
 use super::descend::Reach;
 use super::normal::OCCAM_SIZE;
 use super::{Member, Problem, Track};
-use crate::dynamics::{MAX_AMPLITUDES, MAX_AXES, flip};
+use crate::dynamics::{Drift, MAX_AMPLITUDES, MAX_AXES, flip};
 use crate::observation::{Basis, MAX_ORDER};
 
 /// A misfit of 1e-5 (this is its variance) is beyond any instrument, so the basis stops growing there.
@@ -12,6 +12,8 @@ const GOOD_ENOUGH: f64 = 1e-10;
 const ENOUGH_WITH_NOISE: f64 = 1e-5;
 /// A round that raises the logarithm of the misfit by this much has thrown a path off, and is no place to end.
 const RUINED: f64 = 3.0;
+/// A fit that will reach a goal is within this factor of it after its first round.
+const HEAD_START: f64 = 30.0;
 /// Room around the amplitudes seen, as a share of their range, within which the polynomials hold.
 const MARGIN: f64 = 0.03;
 
@@ -46,7 +48,12 @@ impl Effort {
 
 impl Problem {
     /// Improves the fit. `None` if its equations can't be solved, which a hopeless start can cause.
-    pub fn settle(mut self, effort: Effort) -> Option<Self> {
+    pub fn settle(self, effort: Effort) -> Option<Self> {
+        self.settle_below(effort, f64::INFINITY)
+    }
+
+    /// The same, but gives up on one set's fit whose residual isn't on its way below the variance `goal`.
+    pub fn settle_below(mut self, effort: Effort, goal: f64) -> Option<Self> {
         let sets = 0..self.members.len();
         let (mut before, mut best) = (f64::INFINITY, None::<(f64, Self)>);
         for round in 0..effort.rounds {
@@ -79,6 +86,9 @@ impl Problem {
             self.assess();
             let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
             tracing::trace!(round, converged, rates = ?self.eigenvalues(), sets = ?self.members.iter().enumerate().map(|(set, member)| (member.basis.shape.orders, self.misfit(set).white.sqrt() as f32, self.misfit(set).structured.sqrt() as f32)).collect::<Vec<_>>());
+            if self.misfit(0).total() > goal * (1.0 + HEAD_START / (round + 1).pow(3) as f64) {
+                return None;
+            }
             let stalled = before - now < if grew { 0.02 } else { 0.2 };
             if best.as_ref().is_none_or(|best| now < best.0 + RUINED) {
                 best = Some((now, self.clone()));
@@ -129,6 +139,12 @@ impl Problem {
         // Process noise blurs whatever is finer.
         let finest =
             if self.members[set].disturbances.is_some() { finest.min(BLURRED_ORDER) } else { finest };
+        // One run passes through each size only once or twice, and any more orders would learn it by heart.
+        let finest = match self.flow.drift() {
+            Some(Drift::Size) => 1,
+            Some(Drift::Speed) => finest.min(BLURRED_ORDER / 2),
+            None => finest,
+        };
         let most =
             if layout.angles().len() > 1 { most.min((FUNCTIONS_A_PERIOD * periods) as usize) } else { most };
         let highest =

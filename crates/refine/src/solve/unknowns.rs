@@ -73,7 +73,9 @@ impl Unknowns {
     }
 
     pub fn apply(&self, step: &[f64], problem: &mut Problem) {
-        problem.flow.rates.iter_mut().zip(&step[self.rates.clone()]).for_each(|(rate, step)| *rate += step);
+        for (index, step) in step[self.rates.clone()].iter().enumerate() {
+            problem.flow.rates[index] += if problem.flow.is_given(index) { 0.0 } else { *step };
+        }
         let segments = problem.tracks.iter_mut().flat_map(|track| &mut track.segments);
         for (segment, step) in segments.zip(step.chunks(self.slots.len())) {
             self.slots.iter().zip(step).for_each(|(&slot, step)| segment.state[slot] += step);

@@ -220,7 +220,7 @@ impl Decoder {
     pub fn confine(&mut self, parts: &Parts) {
         let mut kept = 1.0f64;
         for (value, &(low, high)) in self.outcome.values.iter_mut().zip(&parts.sensors[self.target].range) {
-            kept = kept.min((high - low) / (2.0 * *value - low - high).abs());
+            kept = kept.min((high - low + f64::MIN_POSITIVE) / (2.0 * *value - low - high).abs());
             *value = value.clamp(low, high);
         }
         self.outcome.functions.iter_mut().skip(1).for_each(|function| *function *= kept);

@@ -123,7 +123,11 @@ impl Filter {
         let is_off =
             |state: &State, slot: usize, widest: f64| state[slot].abs() > widest + 3.0 * self.widest[slot];
         self.beliefs.first().is_some_and(|best| {
-            is_off(&best.state, SPEED, Days::WIDEST[0]) || is_off(&best.state, DAMPING, 2.0 * Days::WIDEST[1])
+            // Once a transient is over, nothing shows its damping.
+            let decays =
+                self.observer.stack.layout.amplitudes().any(|axis| best.state[axis].abs() > 3.0 * FRINGE);
+            is_off(&best.state, SPEED, Days::WIDEST[0])
+                || (decays && is_off(&best.state, DAMPING, 2.0 * Days::WIDEST[1]))
         })
     }
 
@@ -176,7 +180,9 @@ impl Filter {
             record.misfit =
                 if record.rows > PATIENCE { WILDEST } else { record.misfit.max(SUSPECT) + 1.0 }.min(WILDEST);
             record.failures = if record.age < 3.0 * period { record.failures + 1 } else { 0 };
-            self.beliefs.truncate(STARTS[1]);
+            // A wrong guess that keeps fitting for a few rows would crowd out every new one.
+            let is_spent = is_off_pace || record.failures > 2;
+            self.beliefs.truncate(if is_spent { 0 } else { STARTS[1] });
             self.start(parts, row, cells);
         }
     }
@@ -186,7 +192,10 @@ impl Filter {
     fn start(&mut self, parts: &Parts, row: &[f64], cells: usize) {
         let old = self.beliefs.len();
         self.seed(parts, row, cells, false);
-        if self.record.failures > 1 && !parts.flow.layout.angles().is_empty() {
+        if self.record.failures > 1
+            && self.record.failures.is_multiple_of(2)
+            && !parts.flow.layout.angles().is_empty()
+        {
             self.seed(parts, row, cells, true);
         }
         let best = self.beliefs[old..].iter().map(|belief| belief.evidence).fold(f64::NEG_INFINITY, f64::max);

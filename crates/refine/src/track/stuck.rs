@@ -10,6 +10,8 @@ const PROBATION: usize = 6;
 
 #[derive(Clone, Debug)]
 pub(super) struct Watch {
+    /// Whether the fit left it out.
+    is_idle: bool,
     band: f64,
     limits: (f64, f64),
     /// The reading at which it first missed, while it keeps missing there.
@@ -20,7 +22,8 @@ pub(super) struct Watch {
 
 impl Watch {
     pub fn of(sensor: &Sensor) -> impl Iterator<Item = Self> {
-        sensor.noise.iter().zip(&sensor.limits).map(|(noise, &limits)| Self {
+        sensor.noise.iter().zip(&sensor.limits).zip(&sensor.range).map(|((noise, &limits), range)| Self {
+            is_idle: range.0 == range.1,
             band: STILL.0 * noise.white.sqrt() + STILL.1,
             limits,
             anchor: f64::NAN,
@@ -39,7 +42,9 @@ impl Watch {
         }
         self.stuck += usize::from(self.stuck > 0);
         cell.is_finite()
-            && (self.stuck > 0 || (cell - self.limits.0).abs().min((cell - self.limits.1).abs()) < 1e-7)
+            && (self.is_idle
+                || self.stuck > 0
+                || (cell - self.limits.0).abs().min((cell - self.limits.1).abs()) < 1e-7)
     }
 
     /// Whether it stuck so lately that it may only be at the peak of a new hit.

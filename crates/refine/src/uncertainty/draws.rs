@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::{measured, predicted};
-use crate::dynamics::MAX_AXES;
+use crate::dynamics::{Drift, MAX_AXES};
 use crate::model::{DRAWS, Model, Parts, Sensor};
 use crate::solve::{Problem, Unknowns};
 use crate::spectrum::eigenvalues;
@@ -76,12 +76,20 @@ pub(crate) fn finish(
     };
     let (excess, warnings) = measured::excess(&Model(Arc::new(parts.clone())), joints);
     let sets = parts.sensors.len();
-    excess
-        .into_iter()
-        .enumerate()
-        .for_each(|(route, excess)| parts.sensors[route % sets].excess.push(excess));
+    for (route, mut excess) in excess.into_iter().enumerate() {
+        let lag = if route / sets == route % sets { 0.0 } else { lag_variance(&parts, route % sets) };
+        excess.iter_mut().for_each(|variance| *variance += lag);
+        parts.sensors[route % sets].excess.push(excess);
+    }
     parts.accuracy = predicted::accuracy(&Model(Arc::new(parts.clone())), problem);
     Some((Model::checked(parts)?, warnings))
+}
+
+/// What drives an oscillation's size may reach one instrument a period sooner than another. This is the variance, as a
+/// share of a target's own, by which the oscillation changes in that time.
+fn lag_variance(parts: &Parts, target: usize) -> f64 {
+    let wander = parts.sensors[target].wander;
+    f64::from(parts.flow.drift() == Some(Drift::Size)) * (wander[0] + wander[1]) * parts.flow.time_scale()
 }
 
 /// Takes out of each draw the turn of all angles and the stretch of all amplitudes, which change no estimate.

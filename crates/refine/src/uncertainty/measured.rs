@@ -8,13 +8,9 @@ const NOTABLE: (f64, f64) = (9.0, 2.5e-3);
 /// A stretch is checked on its first so many rows.
 const MOST_ROWS: usize = 2000;
 
-/// Sums over the rows that are trusted, for each of the target's channels.
+/// For each of the target's channels, each trusted row's squared miss and its predicted variance.
 #[derive(Clone)]
-struct Check {
-    rows: f64,
-    squares: Vec<f64>,
-    predicted: Vec<f64>,
-}
+struct Check(Vec<Vec<(f64, f64)>>);
 
 /// For each source and target, each channel's variance beyond the predicted one; and the stretches that stand out.
 ///
@@ -24,7 +20,7 @@ pub(super) fn excess(model: &Model, joints: &[(usize, &Joint)]) -> (Vec<Vec<f64>
     let mut of_route = |from: usize, to: usize| {
         let (noise, mut tracker) =
             (&model.0.sensors[to].noise, model.tracker(&[from], to).with_covariance(true));
-        let empty = Check { rows: 0.0, squares: vec![0.0; noise.len()], predicted: vec![0.0; noise.len()] };
+        let empty = Check(vec![Vec::new(); noise.len()]);
         let (mut stretches, mut instants) = (Vec::new(), empty.clone());
         for &(number, joint) in joints.iter().filter(|_| from != to) {
             let view = |set: usize| joint.iter().find(|view| view.0 == set).map(|view| &view.1);
@@ -40,14 +36,17 @@ pub(super) fn excess(model: &Model, joints: &[(usize, &Joint)]) -> (Vec<Vec<f64>
             }
         }
         stretches.push((None, instants));
-        stretches.retain(|(_, check)| check.rows > 0.0);
-        let beyond = |check: &Check, channel: usize| {
-            let white = noise[channel].white * (1.0 + 3.0 / check.rows.sqrt());
-            ((check.squares[channel] - check.predicted[channel]) / check.rows - white).max(0.0)
+        stretches.retain(|(_, check)| !check.0[0].is_empty());
+        // A stretch has one draw of the target's zero, which may be twice the usual size by chance.
+        let zero = |channel: usize| {
+            model.0.sensors[to].disturbances.as_ref().map_or(0.0, |own| own.channels[channel].zero.start)
         };
+        let beyond =
+            |check: &Check, channel: usize| check.beyond(channel, noise[channel].white, 3.0 * zero(channel));
         for (joint, check) in stretches.iter().filter_map(|(joint, check)| Some(((*joint)?, check))) {
             let stands_out = |&channel: &usize| {
-                beyond(check, channel) > (NOTABLE.0 * check.predicted[channel] / check.rows).max(NOTABLE.1)
+                beyond(check, channel)
+                    > (NOTABLE.0 * quantile(check.0[channel].iter().map(|row| row.1), 0.5)).max(NOTABLE.1)
             };
             let worst =
                 (0..noise.len()).filter(stands_out).map(|channel| beyond(check, channel)).reduce(f64::max);
@@ -67,6 +66,22 @@ pub(super) fn excess(model: &Model, joints: &[(usize, &Joint)]) -> (Vec<Vec<f64>
 }
 
 impl Check {
+    /// The variance to add, so that each row's miss is on average as large as its own variance says.
+    fn beyond(&self, channel: usize, white: f64, allowance: f64) -> f64 {
+        let rows = &self.0[channel];
+        let white = white * (1.0 + 3.0 / (rows.len() as f64).sqrt()) + allowance;
+        let is_enough = |added: f64| {
+            rows.iter().map(|(square, predicted)| square / (predicted + white + added)).sum::<f64>()
+                <= rows.len() as f64
+        };
+        let (mut low, mut high) = (0.0, rows.iter().map(|row| row.0.sqrt()).fold(0.0, f64::max));
+        for _ in 0..30 {
+            let middle = (low + high) / 2.0;
+            *(if is_enough(middle * middle) { &mut high } else { &mut low }) = middle;
+        }
+        low * low
+    }
+
     fn add(&mut self, tracker: &mut crate::Tracker, source: &Run, target: &Run) {
         tracker.reset();
         let mut next = 0;
@@ -78,10 +93,11 @@ impl Check {
             let is_trusted = tracker.ahead(time).trusted;
             let outcome = tracker.outcome();
             if is_trusted {
-                self.rows += 1.0;
-                for (channel, value) in target.row(row).iter().enumerate() {
-                    self.squares[channel] += (value - outcome.values[channel]).powi(2);
-                    self.predicted[channel] += outcome.covariance[channel * (target.width() + 1)];
+                for (channel, (rows, value)) in self.0.iter_mut().zip(target.row(row)).enumerate() {
+                    rows.push((
+                        (value - outcome.values[channel]).powi(2),
+                        outcome.covariance[channel * (target.width() + 1)],
+                    ));
                 }
             }
         }
