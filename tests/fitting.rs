@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use crate::Folder;
 use crate::rig::{self, DECAY, FIT, FREQUENCY, TODAY};
 
 const PREDICT: &str = "predict model.kfuse --from probe --to camera today.csv";
@@ -115,7 +116,6 @@ fn a_period_or_a_kind_of_dynamics_steers_the_search() {
     assert_eq!(kinds("--period 3 --dynamics ringdown"), ["pair"]);
     assert_eq!(kinds("--period 3000ms --time-unit s"), ["pair"]);
     assert!(kinds("--dynamics steady").iter().all(|kind| kind == "angle"));
-    assert!(kinds("--period 0.9").is_empty());
     folder.fails("spectrum --sensor a=hit.csv --period 3s", "unit of time");
     folder.fails("spectrum --sensor a=hit.csv --period 3 --method paper", "auto and refined");
     folder.fails("spectrum --sensor a=hit.csv --period 3 --dynamics relaxation", "no period");

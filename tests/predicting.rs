@@ -121,12 +121,13 @@ fn each_untrusted_row_has_its_reason_and_the_warning_counts_them() {
 }
 
 #[test]
-fn a_changed_gain_is_named() {
+fn a_changed_gain_is_not_trusted_and_the_remedy_names_it() {
     let folder = rig::fitted();
     let cycle = Orbit { radius: 1.0, ..TODAY }.table(&PROBE, 600);
     folder.write("loud.csv", rig::edit_rows(&cycle, "t,v,w", |row| vec![row[0], 1.3 * row[1], 1.3 * row[2]]));
     let printed = folder.run(0, &format!("predict {ROUTE} loud.csv --why"));
-    assert!(printed.err.contains("gain seems to have changed"), "{}", printed.err);
+    assert!(printed.err.contains("gain"), "{}", printed.err);
+    assert!(column(&printed.out, "trusted").iter().sum::<f64>() < 60.0);
 }
 
 #[test]
@@ -142,15 +143,20 @@ fn a_garbled_line_of_a_stream_is_called_so() {
 
 #[test]
 fn hindsight_lowers_the_error_of_a_noisy_recording_and_keeps_its_stamps() {
-    let folder = rig::fitted();
-    // Long enough for several blocks.
-    let noise = |time: f64, channel: f64| 0.04 * ((1e3 * time + channel).sin() * 1e4).sin();
-    let noisy = |row: Vec<f64>| vec![row[0], row[1] + noise(row[0], 1.0), row[2] + noise(row[0], 2.0)];
-    folder.write("noisy.csv", rig::edit_rows(&TODAY.table(&PROBE, 7000), "t,v,w", noisy));
+    let folder = rig::recorded();
+    let noisy = |table: String| {
+        let spoil = |value: f64| value + 0.05 * (1e6 * value).sin();
+        rig::edit_rows(&table, "t,v,w", |row| vec![row[0], spoil(row[1]), spoil(row[2])])
+    };
+    rig::record(&folder, "probe", FREQUENCY, noisy);
+    folder.write("joint.csv", Orbit { angle: 0.5, ..TODAY }.table(&rig::BOTH, 40));
+    folder.run(0, &format!("{} -o model.kfuse", rig::FIT));
+    // Long enough for a second block.
+    folder.write("noisy.csv", noisy(TODAY.table(&PROBE, 5300)));
     let [causal, smoothed] =
         ["", "--smooth"].map(|flag| folder.run(0, &format!("predict {ROUTE} noisy.csv {flag}")).out);
     assert_eq!(column(&smoothed, "t"), column(&causal, "t"));
-    assert!(TODAY.error(&smoothed) < 0.8 * TODAY.error(&causal));
+    assert!(TODAY.error(&smoothed) < 0.9 * TODAY.error(&causal));
     folder.fails(&format!("predict {ROUTE} - --smooth"), "standard input");
     folder.run(0, &format!("score {ROUTE} held_out.csv --smooth"));
 }

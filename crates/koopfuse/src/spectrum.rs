@@ -18,11 +18,11 @@ pub struct Rate {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Kind {
-    /// It decays without turning.
+    /// It decays without turning. With an eigenvalue of zero it is a speed, which drifts.
     Real,
     /// It turns without decaying.
     Angle,
-    /// It turns and decays.
+    /// It turns and decays. With a real part of zero, its size drifts.
     Pair,
 }
 

@@ -7,8 +7,9 @@ use crate::delays::Delays;
 
 /// The taps over which a delay's weight falls by a factor of e.
 const MEMORIES: [f64; 6] = [1.5, 3.0, 6.0, 12.0, 24.0, 48.0];
-/// The kernel's widths, relative to the spread of the weighed delays.
-const WIDTHS: [f64; 3] = [0.5, 1.0, 2.0];
+/// The kernel's widths, relative to the spread of the weighed delays. Every memory is tried with the first, and the best
+/// memories with the others.
+pub(crate) const WIDTHS: [f64; 3] = [1.0, 0.5, 2.0];
 /// The least ridge leaves nothing of a direction with less variance than this.
 const NEGLIGIBLE: f64 = 1e-9;
 /// The linear features at most.
@@ -110,16 +111,13 @@ impl Family {
         MEMORIES.into_iter().take(told.max(1)).filter_map(of).collect()
     }
 
-    /// This family, and the same with a kernel of each width.
-    pub fn with_kernels(self, centres: &DMatrix<f64>) -> Vec<Family> {
+    /// The same memory, with a kernel of this width.
+    pub fn with_kernel(&self, centres: &DMatrix<f64>, width: f64) -> Option<Family> {
         let distances = squared_distances(&self.metric, centres, centres);
-        let with = |width: f64| {
-            let (values, mut whitening) =
-                leading(&distances.map(|distance| gaussian(distance, width)), usize::MAX)?;
-            whitening.column_iter_mut().zip(values).for_each(|(mut column, value)| column /= value.sqrt());
-            Some(Family { kernel: Some(Kernel { width, whitening }), ..self.clone() })
-        };
-        WIDTHS.into_iter().filter_map(with).chain([self.clone()]).collect()
+        let (values, mut whitening) = leading(&distances.map(|distance| gaussian(distance, width)), usize::MAX)?;
+        whitening.column_iter_mut().zip(values).for_each(|(mut column, value)| column /= value.sqrt());
+        let (metric, components) = (self.metric.clone(), self.components.clone());
+        Some(Family { metric, components, kernel: Some(Kernel { width, whitening }) })
     }
 
     /// A column for each of `inputs`: a one, the components, and the kernel's features.

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use crate::calibrate::{Tried, measure, state};
 use crate::delays::Reach;
 use crate::ensemble::{Ensemble, mean, weights};
 use crate::error::Error;
-use crate::family::{Family, MIDDLING, covering, metric};
+use crate::family::{Family, MIDDLING, WIDTHS, covering, metric};
 use crate::model::{Model, Parts};
 use crate::samples::Samples;
 use crate::series::{Joint, Series, spread_over};
-use crate::validate::{partitions, trials};
+use crate::validate::{Trial, partitions, trials};
 
 /// With less, a held-out block has a part of the period that the other blocks never show.
 pub const FEWEST_PERIODS: f64 = 1.5;
@@ -26,6 +27,8 @@ const TRIED_CELLS: usize = 1 << 15;
 /// The kernels have this many centres, and one more for so many rows.
 const CENTRES: usize = 80;
 const ROWS_A_CENTRE: usize = 12;
+/// The memories that are tried with every width. The best width seldom changes which memory is best.
+const BEST_MEMORIES: usize = 2;
 
 /// A regression, and how it did.
 #[derive(Clone, Debug)]
@@ -95,13 +98,11 @@ pub fn fit(
         covering(&metric(&samples.delays, &inputs, MIDDLING), &inputs, CENTRES + rows.len() / ROWS_A_CENTRE);
     let (centres, partitions) = (inputs.select_columns(&places), partitions(rows.len(), samples.periods));
 
-    let families = Family::linear(&samples.delays, &inputs).into_par_iter();
-    let families: Vec<Family> = families.flat_map_iter(|family| family.with_kernels(&centres)).collect();
     let tried = |family: &Family| {
         let features = |inputs| family.features(&centres, inputs);
         (!cancelled()).then(|| trials(&features(&inputs), &targets, &features(&samples.probes), &partitions))
     };
-    let trials = families.par_iter().map(tried).collect::<Option<Vec<_>>>().ok_or(Error::Cancelled)?;
+    let (families, trials) = search(Family::linear(&samples.delays, &inputs), &centres, &tried)?;
     if !families.iter().zip(&trials).any(|(family, own)| family.kernel.is_none() && !own.is_empty()) {
         return Err(Error::Constant);
     }
@@ -137,4 +138,27 @@ pub fn fit(
         variances: outlook.variances.data.into(),
         held_out: held_out.collect(),
     })
+}
+
+/// Tries each linear family alone and with a kernel, and then the best memories with the other widths. `tried` gives `None`
+/// once the fit is cancelled.
+fn search(
+    mut families: Vec<Family>,
+    centres: &DMatrix<f64>,
+    tried: &(dyn Fn(&Family) -> Option<Vec<Trial>> + Sync),
+) -> Result<(Vec<Family>, Vec<Vec<Trial>>), Error> {
+    let try_all = |some: &[Family]| some.par_iter().map(tried).collect::<Option<Vec<_>>>().ok_or(Error::Cancelled);
+    let memories = families.len();
+    families.extend(families.par_iter().filter_map(|own| own.with_kernel(centres, WIDTHS[0])).collect::<Vec<_>>());
+    let mut trials = try_all(&families)?;
+
+    let risk = |family: usize| trials[family].iter().map(|trial| trial.risk).fold(f64::INFINITY, f64::min);
+    let mut best: Vec<usize> = (memories..families.len()).collect();
+    best.sort_by(|&a, &b| risk(a).total_cmp(&risk(b)));
+    let pairs = best.iter().take(BEST_MEMORIES).flat_map(|&family| WIDTHS[1..].iter().map(move |&width| (family, width)));
+    let pairs = pairs.collect::<Vec<_>>().into_par_iter();
+    let more: Vec<Family> = pairs.filter_map(|(family, width)| families[family].with_kernel(centres, width)).collect();
+    trials.extend(try_all(&more)?);
+    families.extend(more);
+    Ok((families, trials))
 }

@@ -12,11 +12,16 @@ use super::task::Task;
 use super::{modal, paired, paper, refined};
 use crate::error::{Halt, Result};
 use crate::hints::Dynamics;
+use crate::spectrum::Kind;
 use crate::summary::{Method, Part};
 use crate::table::mean;
 
 /// An error above this shows no more than the outline of a signal.
 const ROUGH: f64 = 0.3;
+/// Above this error, linear modes are tried even on sets that don't seem to need them.
+const FAIR: f64 = 0.05;
+/// They must then leave this share of it, since they know nothing of amplitudes that the joint rows didn't have.
+const CLEARLY: f64 = 0.5;
 
 /// Gives the same task with every row and more of a wide set's components, which may take further passes over the data.
 pub(crate) type InFull<'a, 'b> = &'b dyn Fn() -> Result<Task<'a>>;
@@ -79,37 +84,41 @@ fn dynamics<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a
         // Thinning may have folded a harmonic into what looks like another mode.
         characters = modal::characters(&in_full()?)?;
     }
-    let (needy, is_nonlinear) = (
-        characters.iter().filter(|own| own.needs_modes()).count(),
-        characters.contains(&Character::Nonlinear),
-    );
     let nonlinear =
         || refined::fit(task).map(|(model, found)| Solution::new(task, Engine::Refined(model), found));
+    let is_needed = characters.iter().any(|own| own.needs_modes());
     if !task.hints.is_empty() {
-        let is_worth_trying = needy > 0 || task.hints.dynamics == Some(Dynamics::Driven);
+        let is_worth_trying = is_needed || task.hints.dynamics == Some(Dynamics::Driven);
         return as_described(task, nonlinear(), is_worth_trying.then(linear));
-    } else if needy == characters.len() {
+    } else if characters.iter().all(|own| own.needs_modes())
+        && characters.iter().any(|&own| own != Character::Restless)
+    {
         return linear();
     }
     let nonlinear = nonlinear();
-    let is_worth_trying = match &nonlinear {
-        Ok(_) => needy > 0,
-        Err(Halt::Unsupported(Obstacle { cause, .. })) => {
-            cause.leaves_hope() && (needy > 0 || !cause.is_conflict())
+    // The logarithm of the error that the linear fit must stay under.
+    let to_beat = match &nonlinear {
+        _ if characters.contains(&Character::Nonlinear) => None,
+        Ok(found) => {
+            let pairs = found.findings.coordinates.iter().filter(|own| own.kind == Kind::Pair).count();
+            let error = found.log_error();
+            match is_needed || pairs > 1 {
+                true => Some(error),
+                false => (error > FAIR.ln()).then_some(error + CLEARLY.ln()),
+            }
         }
-        Err(Halt::Error(_)) => false,
+        Err(Halt::Unsupported(Obstacle { cause, .. })) if cause.leaves_hope() => match is_needed {
+            true => Some(f64::INFINITY),
+            // A set of a few modes that the nonlinear fit refused is no place for a rough linear model.
+            false => (!cause.is_conflict()).then_some(ROUGH.ln()),
+        },
+        Err(_) => None,
     };
-    if is_nonlinear || !is_worth_trying {
-        return nonlinear;
-    }
-    match (nonlinear, linear()) {
-        (_, Err(Halt::Error(error))) => Err(error.into()),
-        (Ok(nonlinear), Ok(linear)) => {
-            Ok(if linear.log_error() < nonlinear.log_error() { linear } else { nonlinear })
-        }
-        // A set of a few modes that the nonlinear fit refused is no place for a rough linear model.
-        (Err(_), Ok(linear)) if needy > 0 || linear.log_error() < ROUGH.ln() => Ok(linear),
-        (nonlinear, _) => nonlinear,
+    let Some(to_beat) = to_beat else { return nonlinear };
+    match linear() {
+        Err(Halt::Error(error)) => Err(error.into()),
+        Ok(linear) if linear.log_error() < to_beat => Ok(linear),
+        Ok(_) | Err(Halt::Unsupported(_)) => nonlinear,
     }
 }
 
@@ -168,12 +177,22 @@ pub(crate) fn spectrum<'a>(
         return Ok((task.clone(), paper::spectrum(task)?));
     }
     let full = in_full()?;
-    let (modes, is_best) = modal::spectrum(&full)?;
+    let (modes, character) = modal::spectrum(&full)?;
     let is_asked_for = task.hints.dynamics == Some(Dynamics::Driven);
-    if (is_best || is_asked_for) && task.hints.admit(&modes.coordinates, modes.linear.is_driven) {
+    let is_apt = (character.needs_modes() || character == Character::Linear || is_asked_for)
+        && !modes.coordinates.is_empty()
+        && task.hints.admit(&modes.coordinates, modes.linear.is_driven);
+    // A speed that moves smears a line over several modes.
+    let may_be_swept = character == Character::Restless && modes.coordinates.len() > 1 && !is_asked_for;
+    if is_apt && !may_be_swept {
         return Ok((full, modes));
     }
     let mut found = refined::spectrum(task)?;
+    let is_one_cycle = found.coordinates.iter().filter(|own| own.kind == Kind::Angle).count() == 1
+        && found.unexplained.is_some_and(|share| share < ROUGH);
+    if is_apt && !is_one_cycle {
+        return Ok((full, modes));
+    }
     // A fast, weak line would show at a false frequency in thinned rows.
     if task.sets[0].stride > 1 {
         found.lines = modes.lines;

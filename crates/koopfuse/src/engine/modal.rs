@@ -64,12 +64,11 @@ fn with_every_row(task: &Task, set: &Prepared, mut spectrum: modal::Spectrum) ->
     Ok(spectrum)
 }
 
-/// The modes of a task's only set, and whether they are the best account of it.
-pub(super) fn spectrum(task: &Task) -> Outcome<(Eigenvalues, bool)> {
+/// The modes of a task's only set, and what kind of model it calls for.
+pub(super) fn spectrum(task: &Task) -> Outcome<(Eigenvalues, Character)> {
     let found = modal::spectrum(&runs(&task.sets[0])?, &|| task.cancel.load(Ordering::Relaxed));
     let found = with_every_row(task, &task.sets[0], found)?;
-    let is_best = found.character.needs_modes() || found.character == Character::Linear;
-    Ok((eigenvalues(&task.sets[0], &found), is_best && !found.modes.is_empty()))
+    Ok((eigenvalues(&task.sets[0], &found), found.character))
 }
 
 pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(modal::Model, Findings<'a>)> {

@@ -10,6 +10,7 @@ use crate::text::{counted, duration, listed, number};
 pub(crate) fn motion(coordinate: &Coordinate, unit: Option<f64>) -> String {
     let rate = coordinate.eigenvalue;
     match coordinate.kind {
+        Kind::Real if rate.re == 0.0 => "the change of speed".into(),
         Kind::Real => format!("the decay with time constant {}", duration(rate.re.abs().recip(), unit)),
         Kind::Angle | Kind::Pair => {
             format!("the oscillation with period {}", duration(std::f64::consts::TAU / rate.im.abs(), unit))
@@ -29,7 +30,9 @@ pub(crate) fn headline(coordinates: &[Coordinate], is_driven: bool, unit: Option
 }
 
 fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String {
-    let of = |kind: Kind| coordinates.iter().filter(move |c| c.kind == kind).map(|c| c.eigenvalue);
+    let drifts = |own: &&Coordinate| own.kind != Kind::Angle && own.eigenvalue.re == 0.0;
+    let of = |kind: Kind| coordinates.iter().filter(move |c| c.kind == kind && !drifts(c)).map(|c| c.eigenvalue);
+    let has_speed = coordinates.iter().filter(drifts).any(|own| own.kind == Kind::Real);
     let several = |noun: &str, times: Vec<f64>| {
         let plural = if times.len() > 1 { "s" } else { "" };
         format!("{noun}{plural} {}", listed(times.iter().map(|&time| duration(time, unit))))
@@ -41,6 +44,7 @@ fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String {
     let mut parts = Vec::new();
     match (angles, reals) {
         (0, _) => {}
+        _ if has_speed => parts.push(format!("an oscillation whose speed moves, about the {}", periods(Kind::Angle))),
         (1, 0) => parts.push(format!("a steady oscillation with {}", periods(Kind::Angle))),
         (1, _) => parts.push(format!("an approach to a limit cycle of {}", periods(Kind::Angle))),
         _ => parts.push(format!("a steady motion at the unrelated {}", periods(Kind::Angle))),
@@ -61,6 +65,10 @@ fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String {
         };
         let modes = if pairs > 1 { format!(" in {pairs} modes") } else { String::new() };
         parts.push(format!("{name}{modes} with {} and {}", periods(Kind::Pair), decays(Kind::Pair)));
+    }
+    for own in coordinates.iter().filter(drifts).filter(|own| own.kind == Kind::Pair) {
+        let period = duration(TAU / own.eigenvalue.im.abs(), unit);
+        parts.push(format!("an oscillation whose size rises and falls, with period {period}"));
     }
     if parts.is_empty() { "no eigenfunctions that can serve as coordinates".into() } else { parts.join(", ") }
 }
@@ -89,6 +97,9 @@ mod tests {
             dynamics(&[real, angle], None),
             "an approach to a limit cycle of period 4, with time constant 10"
         );
+        let (speed, swelling) = (coordinate(Kind::Real, 0.0, 0.0), coordinate(Kind::Pair, 0.0, TAU));
+        assert_eq!(dynamics(&[speed, angle], None), "an oscillation whose speed moves, about the period 4");
+        assert_eq!(dynamics(&[swelling], None), "an oscillation whose size rises and falls, with period 1");
         assert_eq!(dynamics(&[pair], None), "a ring-down with period 1 and time constant 2");
         assert_eq!(dynamics(&[real, real], None), "a relaxation with time constants 10 and 10");
     }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::spectrum::{Coordinate, Kind};
+use crate::spectrum::{Coordinate, Kind, Rate};
 use crate::summary::{Method, Part, RouteSummary, Summary};
 use crate::text::{columns, counted, duration, heading, listed, number, percent};
 
@@ -28,7 +28,10 @@ impl fmt::Display for Summary {
             });
             let off = offs.reduce(f64::max).unwrap_or(f64::NAN) / eigenvalue.re.hypot(eigenvalue.im);
             let sd = if *kind == Kind::Angle { sd.im } else { sd.re.hypot(sd.im) };
-            rows.push(vec![listed(names), eigenvalue.to_string(), number(sd, 2), percent(off)]);
+            // A speed drifts, and has no rate to estimate.
+            let is_speed = *eigenvalue == Rate::default();
+            let [sd, off] = [number(sd, 2), percent(off)].map(|cell| if is_speed { "-".into() } else { cell });
+            rows.push(vec![listed(names), eigenvalue.to_string(), sd, off]);
         }
         if !self.coordinates.is_empty() {
             writeln!(f)?;

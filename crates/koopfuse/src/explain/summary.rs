@@ -130,7 +130,7 @@ impl Summary {
         else {
             return;
         };
-        let decays = !is_driven && self.coordinates.iter().any(|coordinate| coordinate.kind != Kind::Angle);
+        let decays = !is_driven && self.coordinates.iter().any(|coordinate| coordinate.eigenvalue.re != 0.0);
         let when = if decays { ", soon after a disturbance" } else { "" };
         let advice = if !self.advice.is_empty() {
             return;
@@ -153,6 +153,7 @@ impl Summary {
 fn axes(findings: &Findings) -> Vec<Axis> {
     let axes = &findings.axes;
     let word = |&(coordinate, is_angle): &(usize, bool)| match findings.coordinates[coordinate].kind {
+        Kind::Real if findings.coordinates[coordinate].eigenvalue.re == 0.0 => "speed",
         Kind::Real => "decay",
         Kind::Angle => "phase",
         Kind::Pair if is_angle => "phase",

@@ -1,13 +1,14 @@
 //! Many modes, driven at random, and estimates with hindsight.
 
 use std::f64::consts::{PI, TAU};
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
-use koopfuse::{Fusion, Model, Recording};
+use koopfuse::{Doubt, Dynamics, Fusion, Model, Recording};
 use num_complex::Complex64;
 use rand::Rng;
 use rand_distr::StandardNormal;
 
+use crate::scale::Wire;
 use crate::system::*;
 
 const HERTZ: [f64; 3] = [1.3, 3.4, 7.7];
@@ -110,4 +111,34 @@ fn a_smoother_answers_every_row_once_and_in_order_across_runs() {
         values.len() == truth.len()
             && values.iter().zip(truth).all(|(found, truth)| (found - truth).abs() < 0.01)
     );
+}
+
+#[test]
+fn every_row_of_a_long_recording_counts_wherever_its_runs_lie() {
+    // Twice what a fit holds at once.
+    let runs: Vec<Recording> = (10..15).map(|seed| span(&NEAR, seed, 100_000)).collect();
+    let spectrum = |fusion: Fusion| fusion.spectra().unwrap().remove(0);
+    let half = spectrum(Fusion::new().sensor("near", runs[..2].to_vec()));
+    let whole = spectrum(Fusion::new().sensor("near", runs.clone()));
+    assert!(whole == spectrum(Fusion::new().sensor_remote("near", Arc::new(Wire { runs, bytes: 0.into() }))));
+    assert_eq!(whole.modes.len(), 3, "{whole}");
+    for ((mode, fewer), hertz) in whole.modes.iter().zip(&half.modes).zip(HERTZ) {
+        assert!((mode.frequency - hertz).abs() < 4.0 * mode.frequency_sd, "{whole}");
+        assert!((mode.damping - DAMPING).abs() < 4.0 * mode.damping_sd, "{whole}");
+        assert!(mode.frequency_sd < 0.8 * fewer.frequency_sd, "{half}{whole}");
+    }
+}
+
+#[test]
+fn driven_modes_answer_to_their_name_and_say_why_they_doubt_a_row() {
+    let named = Fusion::new().sensor("near", [span(&NEAR, 1, 6000)]).dynamics(Dynamics::Driven).period(0.3);
+    assert_eq!(named.spectra().unwrap()[0].modes.len(), 3);
+    let today = altered(&span(&NEAR, 6, 600), |row, _, value| match row {
+        0 => f64::NAN,
+        300 => 40.0,
+        _ => value,
+    });
+    let found = SPAN.route("near", "far").unwrap().predict(&today).unwrap();
+    assert_eq!([found.why[0], found.why[300]], [Some(Doubt::Empty), Some(Doubt::Misfit)]);
+    assert!(found.why.iter().zip(found.trusted).all(|(why, trusted)| why.is_none() == trusted));
 }

@@ -56,9 +56,9 @@ fn channels_of_pure_noise_do_not_drown_a_field() {
 }
 
 /// Runs behind a wire, read in blocks of seven rows.
-struct Wire {
-    runs: Vec<Recording>,
-    bytes: AtomicUsize,
+pub struct Wire {
+    pub runs: Vec<Recording>,
+    pub bytes: AtomicUsize,
 }
 
 struct InBlocks<'a>(&'a Recording);

@@ -34,8 +34,10 @@ const TAPS: usize = 3;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Character {
-    /// Noise drives its modes. Only the modal model describes that.
+    /// Noise drives several unrelated modes. Only the modal model describes that.
     Driven,
+    /// One or two lines and their harmonics rise and fall. Noise may drive them, or a speed that moves may sweep through them.
+    Restless,
     /// It has more unrelated modes than the two that the nonlinear fit can hold.
     Many,
     /// One or two modes, perhaps with their harmonics. The nonlinear fit holds these, and more besides.
@@ -49,9 +51,9 @@ pub enum Character {
 }
 
 impl Character {
-    /// Whether the nonlinear fit of one or two coordinates can't describe the set, and the modal model can.
+    /// Whether the modal model is called for. Only a restless set may do as well without it.
     pub fn needs_modes(self) -> bool {
-        matches!(self, Self::Driven | Self::Many)
+        matches!(self, Self::Driven | Self::Restless | Self::Many)
     }
 }
 
@@ -96,7 +98,8 @@ pub(crate) fn judge(whole: &Grid) -> Option<Character> {
     Some(match () {
         () if foreseen < FORESEEN => Character::Nonlinear,
         () if peaked < 0.2 => Character::Broad,
-        () if driven > peaked / 2.0 => Character::Driven,
+        () if driven > peaked / 2.0 && unrelated > 2.0 * SLIGHT => Character::Driven,
+        () if driven > peaked / 2.0 => Character::Restless,
         () if unrelated > 2.0 * SLIGHT => Character::Many,
         () => Character::Few,
     })
