@@ -134,3 +134,26 @@ fn the_paired_method_needs_a_few_periods_of_joint_rows() {
     let estimate = folder.run(0, "predict model.kfuse --from probe --to camera today.csv --smooth").out;
     assert!(today.error(&estimate) < 0.05);
 }
+
+#[test]
+fn the_report_shades_a_quiet_lead_in() {
+    let folder = Folder::new();
+    let table = |names: &str, quiet: u32, phase: f64, rows: u32| {
+        let row = |row: u32| {
+            let time = 0.2 * (f64::from(row) - f64::from(quiet));
+            let size = if row < quiet { 0.0 } else { (-0.04 * time).exp() };
+            let read = |name: &str| {
+                let lag = if name == "x" { 0.0 } else { 1.0 };
+                let noise = 0.003 * (1e4 * f64::from(row * row) + lag + phase).sin();
+                (size * (time + phase - lag).cos() + noise).to_string()
+            };
+            format!("{},{}\n", 0.2 * f64::from(row), names.split(',').map(read).collect::<Vec<_>>().join(","))
+        };
+        format!("t,{names}\n") + &(0..rows).map(row).collect::<String>()
+    };
+    folder.write("a.csv", table("x", 60, 0.0, 450));
+    folder.write("b.csv", table("y", 0, 2.0, 400));
+    folder.write("both.csv", table("x,y", 0, 4.0, 40));
+    folder.run(0, "fit --sensor a=a.csv --sensor b=b.csv --joint both.csv -o model.kfuse --report page.html");
+    assert_eq!(folder.read("page.html").matches(">left out<").count(), 1);
+}

@@ -123,7 +123,8 @@ pub(crate) fn start_logging(verbose: u8) {
     let filter = match (verbose, std::env::var("RUST_LOG").ok().filter(|filter| !filter.is_empty())) {
         (0, None) => {
             if is_terminal {
-                let _ = tracing_subscriber::registry().with(LevelFilter::INFO).with(Stages::default()).try_init();
+                let _ =
+                    tracing_subscriber::registry().with(LevelFilter::INFO).with(Stages::default()).try_init();
             }
             return;
         }

@@ -85,7 +85,13 @@ impl<'a> EstimateWriter<'a> {
         })
     }
 
-    pub fn row(&mut self, time: Option<f64>, values: &[f64], sd: &[f64], why: Option<Doubt>) -> io::Result<()> {
+    pub fn row(
+        &mut self,
+        time: Option<f64>,
+        values: &[f64],
+        sd: &[f64],
+        why: Option<Doubt>,
+    ) -> io::Result<()> {
         self.row.clear();
         self.row.extend(values.iter().chain(sd));
         self.row.push(u8::from(why.is_none()).into());

@@ -158,7 +158,8 @@ impl Fusion {
         let spectrum = |set: &Prepared| {
             self.proceed()?;
             let unit = set.statistics.unit();
-            let task = self.task(std::slice::from_ref(set), &joints, unit, self.hints(first, unit.or(first))?);
+            let task =
+                self.task(std::slice::from_ref(set), &joints, unit, self.hints(first, unit.or(first))?);
             let fuller = OnceCell::new();
             let in_full = || {
                 if set.is_full() {
@@ -183,10 +184,14 @@ impl Fusion {
     fn hints(&self, first: Option<f64>, unit: Option<f64>) -> Result<Hints> {
         let period = match (self.period, first.zip(unit)) {
             (None, _) => None,
-            (Some(Period::AsStamped(period)), units) => Some(period * units.map_or(1.0, |(first, unit)| first / unit)),
+            (Some(Period::AsStamped(period)), units) => {
+                Some(period * units.map_or(1.0, |(first, unit)| first / unit))
+            }
             (Some(Period::Seconds(seconds)), Some((_, unit))) => Some(seconds / unit),
             (Some(Period::Seconds(_)), None) => {
-                return input("the runs don't state their unit of time. Give it, or the period without a unit.");
+                return input(
+                    "the runs don't state their unit of time. Give it, or the period without a unit.",
+                );
             }
         };
         let hints = Hints { period, dynamics: self.dynamics };
@@ -195,7 +200,9 @@ impl Fusion {
         } else if period.is_some() && self.dynamics == Some(Dynamics::Relaxation) {
             input("a relaxation has no period. Leave out the period, or name another kind of dynamics.")
         } else if !hints.is_empty() && matches!(self.method, Method::Paper | Method::Paired) {
-            input("only the methods auto and refined can use a period or a kind of dynamics. Leave those out.")
+            input(
+                "only the methods auto and refined can use a period or a kind of dynamics. Leave those out.",
+            )
         } else {
             Ok(hints)
         }
@@ -265,7 +272,13 @@ impl Fusion {
         set.map_err(|halt| halt.worded(|why| unusable(name, why).into()))
     }
 
-    fn task<'a>(&'a self, sets: &'a [Prepared], joints: &'a Joints, unit: Option<f64>, hints: Hints) -> Task<'a> {
+    fn task<'a>(
+        &'a self,
+        sets: &'a [Prepared],
+        joints: &'a Joints,
+        unit: Option<f64>,
+        hints: Hints,
+    ) -> Task<'a> {
         let delays = sets.iter().map(|set| self.delays_of(set.name)).collect();
         Task { sets, joints, unit, delays, hints, cancel: &self.cancel }
     }

@@ -114,7 +114,8 @@ impl Family {
     /// The same memory, with a kernel of this width.
     pub fn with_kernel(&self, centres: &DMatrix<f64>, width: f64) -> Option<Family> {
         let distances = squared_distances(&self.metric, centres, centres);
-        let (values, mut whitening) = leading(&distances.map(|distance| gaussian(distance, width)), usize::MAX)?;
+        let (values, mut whitening) =
+            leading(&distances.map(|distance| gaussian(distance, width)), usize::MAX)?;
         whitening.column_iter_mut().zip(values).for_each(|(mut column, value)| column /= value.sqrt());
         let (metric, components) = (self.metric.clone(), self.components.clone());
         Some(Family { metric, components, kernel: Some(Kernel { width, whitening }) })

@@ -147,17 +147,24 @@ fn search(
     centres: &DMatrix<f64>,
     tried: &(dyn Fn(&Family) -> Option<Vec<Trial>> + Sync),
 ) -> Result<(Vec<Family>, Vec<Vec<Trial>>), Error> {
-    let try_all = |some: &[Family]| some.par_iter().map(tried).collect::<Option<Vec<_>>>().ok_or(Error::Cancelled);
+    let try_all =
+        |some: &[Family]| some.par_iter().map(tried).collect::<Option<Vec<_>>>().ok_or(Error::Cancelled);
     let memories = families.len();
-    families.extend(families.par_iter().filter_map(|own| own.with_kernel(centres, WIDTHS[0])).collect::<Vec<_>>());
+    families.extend(
+        families.par_iter().filter_map(|own| own.with_kernel(centres, WIDTHS[0])).collect::<Vec<_>>(),
+    );
     let mut trials = try_all(&families)?;
 
     let risk = |family: usize| trials[family].iter().map(|trial| trial.risk).fold(f64::INFINITY, f64::min);
     let mut best: Vec<usize> = (memories..families.len()).collect();
     best.sort_by(|&a, &b| risk(a).total_cmp(&risk(b)));
-    let pairs = best.iter().take(BEST_MEMORIES).flat_map(|&family| WIDTHS[1..].iter().map(move |&width| (family, width)));
+    let pairs = best
+        .iter()
+        .take(BEST_MEMORIES)
+        .flat_map(|&family| WIDTHS[1..].iter().map(move |&width| (family, width)));
     let pairs = pairs.collect::<Vec<_>>().into_par_iter();
-    let more: Vec<Family> = pairs.filter_map(|(family, width)| families[family].with_kernel(centres, width)).collect();
+    let more: Vec<Family> =
+        pairs.filter_map(|(family, width)| families[family].with_kernel(centres, width)).collect();
     trials.extend(try_all(&more)?);
     families.extend(more);
     Ok((families, trials))

@@ -8,12 +8,15 @@ use crate::words::{NONE, number, percent};
 
 /// The view reaches this many times as far as the fastest mode, or as the only one, whose harmonics then show.
 const REACH: (f64, f64) = (1.3, 6.5);
+/// The shapes that are drawn for each set. The rest are in the JSON.
+const MOST_SHAPES: usize = 16;
 /// Up to this many channels are named along a shape's axis, in so many letters between them.
 const NAMED: (usize, usize) = (8, 40);
 
 pub(crate) fn section(page: &mut Page, spectra: &[&Spectrum]) {
     let views: Vec<View> = spectra.iter().map(|own| View::new(own)).collect();
-    let panels: Vec<Panel> = views.iter().flat_map(|view| [view.power(), view.stability()]).flatten().collect();
+    let panels: Vec<Panel> =
+        views.iter().flat_map(|view| [view.power(), view.stability()]).flatten().collect();
     if panels.is_empty() {
         return;
     }
@@ -31,17 +34,19 @@ pub(crate) fn section(page: &mut Page, spectra: &[&Spectrum]) {
     page.figure(&how_to_read, TALL, panels);
 
     let in_hertz = spectra.iter().all(|own| own.seconds_per_time_unit.is_some());
-    let header = ["Set", if in_hertz { "Frequency (Hz)" } else { "Frequency" }, "sd", "Damping", "sd", "Share"];
+    let header =
+        ["Set", if in_hertz { "Frequency (Hz)" } else { "Frequency" }, "sd", "Damping", "sd", "Share"];
     let rows: Vec<_> = views.iter().flat_map(|view| view.rows(in_hertz)).collect();
     if !rows.is_empty() {
         page.table(1, &header, &rows);
     }
 
     // Each set's strongest mode comes first, so that no set goes without if the page fills up.
-    let mut shapes: Vec<(usize, Panel)> = views.iter().flat_map(|view| view.shapes().into_iter().enumerate()).collect();
+    let mut shapes: Vec<(usize, Panel)> =
+        views.iter().flat_map(|view| view.shapes().into_iter().enumerate()).collect();
     shapes.sort_by_key(|(rank, _)| *rank);
     page.figure(
-        "Each mode's shape, in the channels' own units, at the moment when its largest channel peaks and a quarter \
+        "The strongest modes' shapes, in the channels' own units, at the moment when the largest channel peaks and a quarter \
          of a period later. A standing wave is flat at the second moment, and a travelling one is not.",
         LOW,
         shapes.into_iter().map(|(_, panel)| panel).collect(),
@@ -76,7 +81,8 @@ impl<'a> View<'a> {
     }
 
     fn across(&self) -> Axis {
-        let label = if self.spectrum.seconds_per_time_unit.is_some() { "frequency (Hz)" } else { "frequency" };
+        let label =
+            if self.spectrum.seconds_per_time_unit.is_some() { "frequency (Hz)" } else { "frequency" };
         Axis::linear(label).range(0.0, self.end())
     }
 
@@ -90,7 +96,11 @@ impl<'a> View<'a> {
             let near = x.iter().zip(&y).filter(|(bin, _)| (*bin - at).abs() <= 1.5 * step);
             2.0 * near.map(|(_, &own)| own).fold(f64::NAN, f64::max)
         };
-        let marks = Layer::markers(&frequencies, &frequencies.iter().map(height).collect::<Vec<_>>(), Marker::Diamond);
+        let marks = Layer::markers(
+            &frequencies,
+            &frequencies.iter().map(height).collect::<Vec<_>>(),
+            Marker::Diamond,
+        );
         let panel = Panel::new(self.across(), Axis::log("power density"))
             .title(format!("Power of {}", self.spectrum.set))
             .layer(Layer::line(&x, &y).colour(Colour::BLUE).size(0.9));
@@ -101,8 +111,9 @@ impl<'a> View<'a> {
     fn stability(&self) -> Option<Panel> {
         let poles = &self.spectrum.stability;
         let highest = poles.iter().map(|pole| pole.order).max()? as f64;
-        let mut panel = Panel::new(self.across(), Axis::linear("states of the model").range(0.0, highest + 2.0))
-            .title(format!("Poles of {}", self.spectrum.set));
+        let mut panel =
+            Panel::new(self.across(), Axis::linear("states of the model").range(0.0, highest + 2.0))
+                .title(format!("Poles of {}", self.spectrum.set));
         for at in self.frequencies() {
             panel = panel.layer(Layer::line(&[at; 2], &[0.0, highest + 2.0]).colour(Colour::RED).size(0.6));
         }
@@ -138,14 +149,21 @@ impl<'a> View<'a> {
         let across = if channels.len() <= NAMED.0 {
             // Names that begin alike differ at their ends.
             let letters = NAMED.1 / channels.len().max(1);
-            let tick = |name: &String| name.chars().skip(name.chars().count().saturating_sub(letters)).collect::<String>();
-            Axis::linear("").range(0.5, channels.len() as f64 + 0.5).ticks(places.iter().copied().zip(channels.iter().map(tick)))
+            let tick = |name: &String| {
+                name.chars().skip(name.chars().count().saturating_sub(letters)).collect::<String>()
+            };
+            Axis::linear("")
+                .range(0.5, channels.len() as f64 + 0.5)
+                .ticks(places.iter().copied().zip(channels.iter().map(tick)))
         } else {
             Axis::linear("channel, in order")
         };
         let panel = |mode: &Mode| {
             let [now, later] = [|phase: f64| phase.cos(), |phase: f64| -phase.sin()].map(|part| {
-                Layer::line(&places, &mode.shape.iter().map(|&[size, phase]| size * part(phase)).collect::<Vec<_>>())
+                Layer::line(
+                    &places,
+                    &mode.shape.iter().map(|&[size, phase]| size * part(phase)).collect::<Vec<_>>(),
+                )
             });
             let unit = if self.spectrum.seconds_per_time_unit.is_some() { " Hz" } else { "" };
             let now = if places.len() <= 4 * NAMED.0 { now.marker(Marker::Circle) } else { now };
@@ -156,6 +174,6 @@ impl<'a> View<'a> {
         };
         let mut modes: Vec<&Mode> = self.modes().filter(|mode| mode.shape.len() > 1).collect();
         modes.sort_by(|a, b| b.share.unwrap_or(0.0).total_cmp(&a.share.unwrap_or(0.0)));
-        modes.into_iter().map(panel).collect()
+        modes.into_iter().take(MOST_SHAPES).map(panel).collect()
     }
 }

@@ -16,7 +16,11 @@ pub(crate) fn section(page: &mut Page, spectra: &[&Spectrum], shared: &[Coordina
     if spectra.is_empty() {
         return;
     }
-    page.heading(if spectra.len() > 1 { "Do the sets see the same dynamics?" } else { "What are the eigenvalues?" });
+    page.heading(if spectra.len() > 1 {
+        "Do the sets see the same dynamics?"
+    } else {
+        "What are the eigenvalues?"
+    });
     let marks = if shared.is_empty() {
         "Large marks are those that a set would take as its coordinates; for a fusion they must coincide."
     } else {
@@ -33,6 +37,7 @@ pub(crate) fn section(page: &mut Page, spectra: &[&Spectrum], shared: &[Coordina
     if shared.is_empty() {
         let row = |spectrum: &&Spectrum| {
             let found: Vec<_> = spectrum.coordinates.iter().map(|own| rate(own.eigenvalue)).collect();
+            let found = if found.len() > 3 { vec![format!("{} modes", found.len())] } else { found };
             let unexplained = spectrum.unexplained.map_or(NONE.into(), percent);
             vec![
                 spectrum.set.clone(),

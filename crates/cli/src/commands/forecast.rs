@@ -52,16 +52,8 @@ impl Forecast {
             let clock = estimate.time.as_ref().map(|_| table.clock().unwrap_or(&implied));
             let mut writer = EstimateWriter::new(output, form, clock, &route, self.extras)?;
             for (row, values) in estimate.values.chunks(width).enumerate() {
-                let sd = estimate
-                    .sd
-                    .as_ref()
-                    .map_or(&[][..], |sd| &sd[row * width..][..width]);
-                writer.row(
-                    estimate.time.as_ref().map(|time| time[row]),
-                    values,
-                    sd,
-                    estimate.why[row],
-                )?;
+                let sd = estimate.sd.as_ref().map_or(&[][..], |sd| &sd[row * width..][..width]);
+                writer.row(estimate.time.as_ref().map(|time| time[row]), values, sd, estimate.why[row])?;
             }
             Ok(writer.finish()?)
         })

@@ -15,7 +15,8 @@ pub(crate) struct Answer<'a> {
 }
 
 impl Answer<'_> {
-    pub const NONE: Self = Self { scores: &[], covariance: &[], functions: &[], state: &[], doubt: Some(Doubt::Empty) };
+    pub const NONE: Self =
+        Self { scores: &[], covariance: &[], functions: &[], state: &[], doubt: Some(Doubt::Empty) };
 
     /// The same, but untrusted if its row is unlike the recorded ones.
     pub fn doubted_unless(self, is_usual: bool) -> Self {

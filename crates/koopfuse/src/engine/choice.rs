@@ -94,6 +94,13 @@ fn dynamics<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a
         && characters.iter().any(|&own| own != Character::Restless)
     {
         return linear();
+    } else if characters.iter().all(|&own| own == Character::Linear)
+        && let Ok(found) = linear()
+        && found.findings.sets.iter().all(|set| set.eigenvalues.linear.is_whole)
+        && found.log_error() < FAIR.ln()
+    {
+        // The nonlinear fit would search for long, and there is nothing left for it to find.
+        return Ok(found);
     }
     let nonlinear = nonlinear();
     // The logarithm of the error that the linear fit must stay under.

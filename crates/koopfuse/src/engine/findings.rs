@@ -55,6 +55,8 @@ pub(crate) struct Linear {
     /// Each mode's eigenvalue, its share of the variance, and its amplitude in each live channel's own units.
     pub shapes: Vec<(Rate, f64, Vec<Complex64>)>,
     pub is_driven: bool,
+    /// Whether one or two free modes leave nothing but white noise.
+    pub is_whole: bool,
     pub power: Power,
     pub stability: Vec<Pole>,
 }

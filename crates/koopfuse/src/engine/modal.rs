@@ -191,6 +191,7 @@ fn eigenvalues(set: &Prepared, found: &modal::Spectrum) -> Eigenvalues {
     let linear = Linear {
         shapes: found.modes.iter().zip(&coordinates).map(shape).collect(),
         is_driven: found.modes.iter().any(|mode| mode.eigenvalue.kind == modal::Kind::Driven),
+        is_whole: found.character == Character::Linear,
         power: Power { resolution: found.power.resolution, density: found.power.density.clone() },
         stability: found.stability.iter().map(pole).collect(),
     };

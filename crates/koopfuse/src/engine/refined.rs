@@ -10,8 +10,8 @@ use super::findings::{Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstac
 use super::residual_fit::regress;
 use super::task::Task;
 use crate::doubt::Doubt;
-use crate::hints::{Dynamics, Hints};
 use crate::error::{Halt, Result};
+use crate::hints::{Dynamics, Hints};
 use crate::prepare::set::Prepared;
 use crate::spectrum::{Coordinate, Kind, Rate};
 use crate::summary::Method;
@@ -50,7 +50,9 @@ pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(refine::Model, Findings<'a>)>
         .iter()
         .map(|group| group.iter().map(|(set, rows)| Ok((*set, run(rows)?))).collect());
     let joints = joints.collect::<Outcome<Vec<refine::Joint>>>()?;
-    let fit = settings(task.hints).fit(&sets, &joints, &|| task.cancel.load(Ordering::Relaxed)).map_err(obstacle)?;
+    let fit = settings(task.hints)
+        .fit(&sets, &joints, &|| task.cancel.load(Ordering::Relaxed))
+        .map_err(obstacle)?;
 
     let mut notes: Vec<Note> = fit.warnings.iter().cloned().map(Note::Refined).collect();
     notes.extend(task.idle_delays().map(Note::IdleDelays));
@@ -85,7 +87,7 @@ fn findings<'a>(task: &Task<'a>, fit: &refine::Fit, index: usize) -> Result<SetF
         functions: model.functions(index),
         accuracy: (0..task.sets.len()).map(accuracy).collect(),
         fitted: Some(Fitted {
-            spans: paths.iter().map(|path| vec![(path.start(), f64::INFINITY)]).collect(),
+            spans: paths.iter().map(refine::Path::spans).collect(),
             states: Box::new(move |piece, rows| paths[piece].states(&times(piece, rows))),
             scores: Box::new(move |piece, rows| same[piece].fitted(&times(piece, rows))),
             joint_states: fit.joint_states[index].clone(),

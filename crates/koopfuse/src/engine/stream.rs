@@ -157,8 +157,7 @@ impl Stream {
                 self.mixer.begin();
                 for (regression, numbers, flags) in &found {
                     let (values, variances) = numbers[2 * row * outputs..][..2 * outputs].split_at(outputs);
-                    self.mixer
-                        .add(&dynamics, Regressed { regression, values, variances, doubt: flags[row] });
+                    self.mixer.add(&dynamics, Regressed { regression, values, variances, doubt: flags[row] });
                 }
                 visit(row, self.mixer.finish(dynamics));
             }

@@ -37,7 +37,14 @@ impl Estimate {
     }
 
     fn new(channels: Vec<String>, time: Option<Vec<f64>>, has_sd: bool) -> Self {
-        Self { channels, time, values: Vec::new(), sd: has_sd.then(Vec::new), trusted: Vec::new(), why: Vec::new() }
+        Self {
+            channels,
+            time,
+            values: Vec::new(),
+            sd: has_sd.then(Vec::new),
+            trusted: Vec::new(),
+            why: Vec::new(),
+        }
     }
 
     fn push(&mut self, row: Row<'_>) {

@@ -27,7 +27,9 @@ impl Doubt {
     /// What it means, and what to do about it.
     pub fn remedy(self) -> &'static str {
         match self {
-            Doubt::Garbled => "Some lines couldn't be read. Check the cable, and the program that writes them.",
+            Doubt::Garbled => {
+                "Some lines couldn't be read. Check the cable, and the program that writes them."
+            }
             Doubt::Empty => "The source has no values there. Check that the right columns are read.",
             Doubt::Silent => "The source is saturated, stuck or silent. Check its wiring and its range.",
             Doubt::Gain => {
@@ -48,7 +50,9 @@ impl Doubt {
             Doubt::Vague => {
                 "The source says too little there. Start recording earlier, with a time column, or smooth, or add channels."
             }
-            Doubt::Route => "This route's error is too large for any row. Inspect the model to see what to record.",
+            Doubt::Route => {
+                "This route's error is too large for any row. Inspect the model to see what to record."
+            }
         }
     }
 }

@@ -31,7 +31,8 @@ pub(crate) fn headline(coordinates: &[Coordinate], is_driven: bool, unit: Option
 
 fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String {
     let drifts = |own: &&Coordinate| own.kind != Kind::Angle && own.eigenvalue.re == 0.0;
-    let of = |kind: Kind| coordinates.iter().filter(move |c| c.kind == kind && !drifts(c)).map(|c| c.eigenvalue);
+    let of =
+        |kind: Kind| coordinates.iter().filter(move |c| c.kind == kind && !drifts(c)).map(|c| c.eigenvalue);
     let has_speed = coordinates.iter().filter(drifts).any(|own| own.kind == Kind::Real);
     let several = |noun: &str, times: Vec<f64>| {
         let plural = if times.len() > 1 { "s" } else { "" };
@@ -44,7 +45,9 @@ fn dynamics(coordinates: &[Coordinate], unit: Option<f64>) -> String {
     let mut parts = Vec::new();
     match (angles, reals) {
         (0, _) => {}
-        _ if has_speed => parts.push(format!("an oscillation whose speed moves, about the {}", periods(Kind::Angle))),
+        _ if has_speed => {
+            parts.push(format!("an oscillation whose speed moves, about the {}", periods(Kind::Angle)))
+        }
         (1, 0) => parts.push(format!("a steady oscillation with {}", periods(Kind::Angle))),
         (1, _) => parts.push(format!("an approach to a limit cycle of {}", periods(Kind::Angle))),
         _ => parts.push(format!("a steady motion at the unrelated {}", periods(Kind::Angle))),

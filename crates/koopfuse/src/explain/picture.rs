@@ -30,9 +30,11 @@ pub(crate) fn of_set(task: &Task, index: usize, fitted: Option<&Fitted>) -> SetP
     let (mut points, mut states) = (Vec::new(), Vec::new());
     let total: usize = set.series().map(Series::len).sum();
     for (piece, series) in set.series().enumerate() {
-        let kept: Vec<usize> =
-            (first_row(series)..series.len()).filter(|&row| is_fitted(fitted, piece, series.time[row])).collect();
-        let rows: Vec<usize> = sample(kept.len(), POINTS * series.len() / total).into_iter().map(|k| kept[k]).collect();
+        let kept: Vec<usize> = (first_row(series)..series.len())
+            .filter(|&row| is_fitted(fitted, piece, series.time[row]))
+            .collect();
+        let rows: Vec<usize> =
+            sample(kept.len(), POINTS * series.len() / total).into_iter().map(|k| kept[k]).collect();
         points.extend(rows.iter().map(|&row| point(series, row)));
         states.extend(fitted.into_iter().flat_map(|fitted| (fitted.states)(piece, &rows)));
     }
@@ -84,10 +86,12 @@ fn left_out(set: &Prepared, piece: usize, fitted: Option<&Fitted>) -> Vec<[f64; 
 /// The pieces to draw: some at even intervals, but first the one that lost most, if any lost rows.
 fn traced(set: &Prepared, fitted: Option<&Fitted>) -> Vec<usize> {
     let (last, count) = (set.pieces.len() - 1, TRACES.min(set.codec.width().max(set.pieces.len())));
-    let mut pieces: Vec<usize> = (0..count).map(|number| last - (number * last).div_ceil(TRACES - 1)).collect();
+    let mut pieces: Vec<usize> =
+        (0..count).map(|number| last - (number * last).div_ceil(TRACES - 1)).collect();
     let lost = |piece: usize| left_out(set, piece, fitted).iter().map(|[from, to]| to - from).sum::<f64>();
     let losses = (0..=last).map(|piece| (piece, lost(piece))).filter(|&(_, lost)| lost > 0.0);
-    if let Some((most, _)) = losses.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|own| !pieces.contains(&own.0)) {
+    if let Some((most, _)) = losses.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|own| !pieces.contains(&own.0))
+    {
         pieces[0] = most;
     }
     pieces
@@ -97,7 +101,10 @@ fn trace(set: &Prepared, piece: usize, score: usize, lag: usize, fitted: Option<
     let (series, left_out) = (&set.pieces[piece].scores, left_out(set, piece, fitted));
     // A run that was cut is shown whole, even at the cost of detail.
     let rows: Vec<usize> = if left_out.is_empty() {
-        (0..series.len()).step_by(series.len().div_ceil(TRACE_ROWS).min(lag / 4).max(1)).take(TRACE_ROWS).collect()
+        (0..series.len())
+            .step_by(series.len().div_ceil(TRACE_ROWS).min(lag / 4).max(1))
+            .take(TRACE_ROWS)
+            .collect()
     } else {
         (0..series.len()).step_by(series.len().div_ceil(POINTS)).collect()
     };

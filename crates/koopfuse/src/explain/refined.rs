@@ -10,7 +10,8 @@ use crate::error::{Error, Reason, Refusal};
 use crate::spectrum::{Coordinate, Spectrum};
 use crate::text::{counted, percent};
 
-const CHECK_THE_JOINT_DATA: &str = "Check that the clocks, gains and conditions of the joint data were as in the runs.";
+const CHECK_THE_JOINT_DATA: &str =
+    "Check that the clocks, gains and conditions of the joint data were as in the runs.";
 
 /// A warning, and what to do about it.
 pub(super) fn warning(
@@ -28,7 +29,8 @@ pub(super) fn warning(
     };
     let stretch = |joint: usize| {
         let groups = &task.joints.groups;
-        let number = groups[..=joint].iter().filter(|group| group.iter().any(|(_, rows)| rows.len() > 1)).count();
+        let number =
+            groups[..=joint].iter().filter(|group| group.iter().any(|(_, rows)| rows.len() > 1)).count();
         format!("Joint stretch {number}")
     };
     match *warning {
@@ -109,16 +111,30 @@ pub(super) fn warning(
 }
 
 pub(super) fn failure(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Error {
-    let refuse = |reason: Reason, message: String, advice: &str| Refusal { spectra: spectra.clone(), ..Refusal::new(reason, message, advice) }.into();
+    let refuse = |reason: Reason, message: String, advice: &str| {
+        Refusal { spectra: spectra.clone(), ..Refusal::new(reason, message, advice) }.into()
+    };
     let trouble = match cause {
         Cause::Unlike { sets } => {
             let [first, second] = sets.map(|set| task.sets[set].name);
-            let message = format!("{first} and {second} keep the same pace, but no one kind of motion explains both.");
-            return refuse(Reason::Mismatch, message, "Record both from the same kind of start, or name the kind with --dynamics.");
+            let message =
+                format!("{first} and {second} keep the same pace, but no one kind of motion explains both.");
+            return refuse(
+                Reason::Mismatch,
+                message,
+                "Record both from the same kind of start, or name the kind with --dynamics.",
+            );
         }
         Cause::Vague { error } => {
-            let message = format!("The data leave too much open: even the best estimate would miss by {}.", percent(error));
-            return refuse(Reason::Unregistered, message, "Record the sets together for longer, while the motion is large, and record more runs.");
+            let message = format!(
+                "The data leave too much open: even the best estimate would miss by {}.",
+                percent(error)
+            );
+            return refuse(
+                Reason::Unregistered,
+                message,
+                "Record the sets together for longer, while the motion is large, and record more runs.",
+            );
         }
         Cause::Cancelled => return Error::Cancelled,
         Cause::TooLittleData { set } => Trouble::TooLittleData(set),

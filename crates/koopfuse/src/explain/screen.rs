@@ -30,7 +30,8 @@ impl fmt::Display for Summary {
             let sd = if *kind == Kind::Angle { sd.im } else { sd.re.hypot(sd.im) };
             // A speed drifts, and has no rate to estimate.
             let is_speed = *eigenvalue == Rate::default();
-            let [sd, off] = [number(sd, 2), percent(off)].map(|cell| if is_speed { "-".into() } else { cell });
+            let [sd, off] =
+                [number(sd, 2), percent(off)].map(|cell| if is_speed { "-".into() } else { cell });
             rows.push(vec![listed(names), eigenvalue.to_string(), sd, off]);
         }
         if !self.coordinates.is_empty() {

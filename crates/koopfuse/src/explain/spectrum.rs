@@ -86,9 +86,7 @@ impl Spectrum {
         let frequency = if unit.is_some() { "frequency (Hz)" } else { "frequency" };
         let mut rows = heading(&["coordinate", frequency, "sd", "damping", "sd", "period", "time constant"]);
         let is_shaped = self.modes.iter().any(|mode| !mode.shape.is_empty());
-        let is_narrow = (2..=SHOWN_CHANNELS).contains(&self.shape_channels.len());
         rows[0].extend(is_shaped.then(|| "share".into()));
-        rows[0].extend(self.shape_channels.iter().filter(|_| is_shaped && is_narrow).cloned());
         for (Coordinate { eigenvalue, .. }, mode) in self.coordinates.iter().zip(&self.modes) {
             let time = |time: f64| if time.is_finite() { duration(time, unit) } else { "-".into() };
             let turning = [
@@ -101,12 +99,28 @@ impl Spectrum {
             row.extend(turning.map(|cell| if eigenvalue.im == 0.0 { "-".into() } else { cell }));
             row.extend([time(TAU / eigenvalue.im), time(-eigenvalue.re.recip())]);
             row.extend(mode.share.map(percent));
-            let entries = mode.shape.iter().filter(|_| is_narrow);
-            row.extend(
-                entries.map(|[size, phase]| format!("{size:.2} at {}°", phase.to_degrees().round() as i32)),
-            );
             rows.push(row);
         }
+        columns(f, &rows)
+    }
+
+    /// Nothing unless the channels are a few.
+    fn write_shapes(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut rows = vec![[&["shape".to_owned()], &self.shape_channels[..]].concat()];
+        for (own, mode) in self.coordinates.iter().zip(&self.modes).filter(|(_, mode)| !mode.shape.is_empty())
+        {
+            let entry = |[size, phase]: &[f64; 2]| match phase.to_degrees().round() as i32 {
+                -180 => format!("{size:.2} at 180°"),
+                degrees => format!("{size:.2} at {degrees}°"),
+            };
+            rows.push(
+                std::iter::once(own.eigenvalue.to_string()).chain(mode.shape.iter().map(entry)).collect(),
+            );
+        }
+        if rows.len() == 1 || !(2..=SHOWN_CHANNELS).contains(&self.shape_channels.len()) {
+            return Ok(());
+        }
+        writeln!(f)?;
         columns(f, &rows)
     }
 }
@@ -126,12 +140,15 @@ fn mode(coordinate: &Coordinate, linear: &Linear, every: usize) -> Mode {
 
 impl fmt::Display for Spectrum {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}: {}.", self.set, self.in_brief())?;
+        // Many eigenvalues are read better in the table.
+        let headline = if self.modes.len() > 2 { self.dynamics.clone() } else { self.in_brief() };
+        writeln!(f, "{}: {headline}.", self.set)?;
         if let Some(share) = self.unexplained {
             writeln!(f, "Unexplained beyond noise: {}.", percent(share))?;
         }
         if !self.modes.is_empty() {
             self.write_modes(f)?;
+            self.write_shapes(f)?;
         }
         let title = if self.modes.is_empty() { "eigenvalue" } else { "other eigenvalue" };
         let mut rows = heading(&[title, "period", "time constant", "residual"]);

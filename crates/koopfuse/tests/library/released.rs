@@ -76,6 +76,41 @@ fn every_layout_of_format_one_gives_its_old_estimates() {
 }
 
 #[test]
+fn every_kind_of_model_in_format_two_gives_its_estimates() {
+    use koopfuse::{Method, Part};
+    let kinds = [
+        ("cycle", Method::Refined, Part::Dynamics),
+        ("wide", Method::Refined, Part::Dynamics),
+        ("driven", Method::Refined, Part::Dynamics),
+        ("corrected", Method::Refined, Part::Corrected),
+        ("paired", Method::Paired, Part::Paired),
+        ("paper", Method::Paper, Part::Dynamics),
+    ];
+    for (kind, method, part) in kinds {
+        let name = format!("format2/{kind}");
+        let model = Model::load(fixture(&format!("{name}.kfuse"))).unwrap();
+        let summary = model.summary();
+        assert_eq!(
+            (summary.format_version, summary.method, summary.routes[0].part),
+            (2, method, part),
+            "{name}"
+        );
+        assert_as_released(&name, &model);
+    }
+}
+
+#[test]
+fn models_of_format_one_can_use_later_rows() {
+    let (model, given) = (Model::load(fixture("model-v1-refined.kfuse")).unwrap(), held_out(&[PROBE]));
+    let (route, truth) = (model.route("probe", "field").unwrap(), held_out(&[field(10)]));
+    // One channel alone leaves the first row open, until later ones settle it.
+    let given = altered(&given, |row, k, value| if row < 5 && k == 0 { f64::NAN } else { value });
+    let [causal, smoothed] =
+        [false, true].map(|is| error(&route.clone().smooth(is).predict(&given).unwrap(), &truth));
+    assert!(smoothed < causal && smoothed < 0.01, "{smoothed} against {causal}");
+}
+
+#[test]
 fn models_of_format_one_still_match_the_closed_form() {
     assert_accurate(&Model::load(fixture("model-v1-refined.kfuse")).unwrap(), PROBE, field(10), 5e-3);
     assert_accurate(&Model::load(fixture("model-v1-paper.kfuse")).unwrap(), PROBE, GAUGE, 0.05);

@@ -112,7 +112,11 @@ pub fn spectrum(runs: &[Run], cancelled: &(dyn Fn() -> bool + Sync)) -> Spectrum
     spectrum.power = power_of(&grid);
 
     let grid = grid.without_empty_band(ITERATED_ROWS);
-    spectrum.character = screen::judge(&grid).unwrap_or(Character::Broad);
+    // Whether the modes leave only white noise is for the whole fit to say.
+    spectrum.character = match screen::judge(&grid).unwrap_or(Character::Broad) {
+        Character::Linear => Character::Few,
+        other => other,
+    };
     spectrum.identify(grid.sample(ITERATED_ROWS), cancelled);
     if grid.rows() > ITERATED_ROWS
         && !cancelled()

@@ -42,7 +42,7 @@ pub enum Character {
     Many,
     /// One or two modes, perhaps with their harmonics. The nonlinear fit holds these, and more besides.
     Few,
-    /// One or two free modes and white noise, with no trace of a harmonic. Only a whole spectrum shows this.
+    /// One or two free modes and white noise, with no trace of a harmonic. A quick look says so only of two that decay.
     Linear,
     /// What linear modes can't foresee, a nonlinear law can: chaos, or a strongly nonlinear oscillation.
     Nonlinear,
@@ -95,12 +95,15 @@ pub(crate) fn judge(whole: &Grid) -> Option<Character> {
         lines.iter().map(|&(_, rate, share)| Line { turning: rate.im, width: width(rate), share }).collect();
     let unrelated = unrelated_share(&peaks);
     tracing::debug!(order = subspace.order, lines = lines.len(), foreseen, driven, peaked, unrelated);
+    let are_two_decays = matches!((&peaks[..], subspace.order), ([a, b], 4) if !a.follows(b, b) && !b.follows(a, a))
+        && lines.iter().all(|line| -line.1.re * grid.longest() as f64 > 1.0);
     Some(match () {
         () if foreseen < FORESEEN => Character::Nonlinear,
         () if peaked < 0.2 => Character::Broad,
         () if driven > peaked / 2.0 && unrelated > 2.0 * SLIGHT => Character::Driven,
         () if driven > peaked / 2.0 => Character::Restless,
         () if unrelated > 2.0 * SLIGHT => Character::Many,
+        () if are_two_decays => Character::Linear,
         () => Character::Few,
     })
 }

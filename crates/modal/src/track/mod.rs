@@ -9,8 +9,8 @@ mod system;
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use decode::{Doubt, Reading};
 use decode::{Belief, Decoder};
+pub use decode::{Doubt, Reading};
 pub(crate) use filter::Filter;
 pub(crate) use smooth::{Knowledge, smooth};
 pub(crate) use system::System;

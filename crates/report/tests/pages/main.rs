@@ -5,7 +5,7 @@ mod fixture;
 
 use fixture::{CHANNEL, FITTED, REFUSED, SET};
 use koopfuse_figure::escape;
-use koopfuse_report::{model_page, refusal_page};
+use koopfuse_report::{model_page, refusal_page, spectrum_page};
 
 fn headings(html: &str) -> Vec<&str> {
     html.split("<h2>").skip(1).filter_map(|rest| rest.split('<').next()).collect()
@@ -47,6 +47,27 @@ fn a_refusal_shows_its_reason_its_advice_and_both_spectra() {
     assert!(html.contains(&escape(&REFUSED.message)) && html.contains(&escape(&REFUSED.advice)));
     assert_eq!(REFUSED.spectra.len(), 2);
     assert!(REFUSED.spectra.iter().all(|one| html.contains(&format!("<td>{}</td>", escape(&one.set)))));
+}
+
+#[test]
+fn a_spectrum_shows_its_power_its_poles_and_each_shape_in_hertz() {
+    let time: Vec<f64> = (0..600).map(f64::from).collect();
+    let read = |place: f64, time: f64| {
+        let mode = |(order, hertz): (f64, f64)| {
+            (order * place).sin() * (std::f64::consts::TAU * hertz * time / 1e3).sin()
+        };
+        [(1.0, 20.0), (2.0, 57.0), (3.0, 131.0)].map(mode).iter().sum::<f64>()
+    };
+    let values = time.iter().flat_map(|&time| [0.5, 1.3].map(|place| read(place, time))).collect();
+    let run = koopfuse::Recording::new("run", vec![CHANNEL.into(), "b".into()], Some(time), values).unwrap();
+    let spectra = koopfuse::Fusion::new().sensor("beam", [run.with_seconds_per_time_unit(1e-3)]).spectra();
+    let html = spectrum_page(&spectra.unwrap());
+    for title in
+        ["Power of beam", "Poles of beam", "20.00 Hz in beam", "57.00 Hz in beam", "131.0 Hz in beam"]
+    {
+        assert!(html.contains(title), "{title}");
+    }
+    assert!(!html.contains(CHANNEL) && model_page(&FITTED.0, None).contains("Power of"));
 }
 
 #[test]
