@@ -193,7 +193,7 @@ pub enum Warning {
         /// How many stretches all its runs then made.
         stretches: usize,
     },
-    /// A channel saturates. The rows in which it does were left out.
+    /// A channel saturates. Those readings count only as bounds.
     #[error("channel {channel} of set {set} is clipped")]
     Clipped {
         /// The set.

@@ -9,7 +9,7 @@ use crate::register::{self, Related, Taste};
 use crate::screen::{self, Screened};
 use crate::solve::{Effort, Problem};
 use crate::uncertainty::finish;
-use crate::{Cause, Error, Joint, Model, Path, Run, Settings, Spectrum, Warning};
+use crate::{Cause, Coordinate, Error, Joint, Model, Path, Run, Settings, Spectrum, Warning};
 
 /// Fewer rows can't tell a signal from chance.
 const FEWEST_ROWS: usize = 40;
@@ -112,6 +112,11 @@ impl Fusion<'_> {
             .filter_map(|found| Some(found.plainer.as_ref()?.fit.as_ref()?.excess().sqrt()))
             .reduce(f64::max);
         let floor = floor.filter(|&floor| floor < DISPENSABLE * margin * margin);
+        // So has an oscillation that the joint rows don't tie, which can only blur their phase.
+        let is_untied = |fit: &Fit| {
+            fit.warnings.iter().any(|warning| matches!(warning, Warning::Unfixed { coordinate, .. } if fit.model.coordinates()[*coordinate].kind != Coordinate::Real))
+        };
+        let margin = if richer.as_ref().is_ok_and(is_untied) { 2.0 } else { margin };
         if !(is_lopsided || floor.is_some_and(|floor| margin * margin * error(&richer) > floor)) {
             return richer;
         }
@@ -180,6 +185,10 @@ impl Fusion<'_> {
                 }
             }
             improve(&|merged| merged.clone().tighten())?;
+            improve(&|merged| register::straightened(merged, related.reference))?;
+            for (set, screened) in self.sets.iter().enumerate() {
+                merged.use_saturated_rows(set, &screened.saturated, &screened.limits);
+            }
             merged
         };
         register::verify(&merged)?;

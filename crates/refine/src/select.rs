@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use std::ops::Deref;
 
 use crate::Coordinate::{Pair, Real};
-use crate::solve::{Folds, Problem};
+use crate::solve::{Folds, Problem, Track};
 
 /// Structure below 0.3% of the spread (this is its variance) is not worth a richer model.
 pub(crate) const NEGLIGIBLE: f64 = 1e-5;
@@ -16,6 +16,10 @@ const CLEARLY: f64 = 0.45;
 const NOTICEABLY: f64 = 0.75;
 /// No cell counts for more than a forecast of the opposite extreme would.
 const WORST_SQUARE: f64 = 8.0;
+/// A residual is white if its structure is less than this share of the noise.
+const WHITE: f64 = 0.1;
+/// A run of this many periods gives a forecast enough history.
+const LONG: f64 = 4.0;
 
 /// A fit of one set, with how well it predicts.
 #[derive(Clone, Debug)]
@@ -53,11 +57,14 @@ impl Candidate {
         Some(Self { fit, error, hindsight })
     }
 
-    /// Its error for a comparison with `other`. An exact fit's paths have seen the rows that they forecast.
+    /// Its error for a comparison with `other`. An exact fit's paths have seen the rows that they forecast, which
+    /// flatters it unless it leaves nothing but white noise, or has only a few periods to go on.
     fn error_beside(&self, other: &Self) -> f64 {
-        self.hindsight
-            .filter(|_| !other.is_stochastic())
-            .map_or(self.error, |hindsight| hindsight.min(self.error))
+        let is_long = |track: &Track| track.extent().1 - track.extent().0 > LONG * other.flow.time_scale();
+        let is_flattered = !other.is_stochastic()
+            && other.excess() > WHITE * other.misfit(0).white
+            && other.tracks.iter().any(is_long);
+        self.hindsight.filter(|_| is_flattered).map_or(self.error, |hindsight| hindsight.min(self.error))
     }
 
     /// The share of the set's variance that it fails to predict, besides white noise.

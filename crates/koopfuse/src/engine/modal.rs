@@ -220,10 +220,12 @@ pub(crate) struct Stream {
     polar: Polar,
 }
 
+type Take = fn(Complex64) -> f64;
+
 #[derive(Clone)]
 struct Polar {
     /// For each axis, its coordinate, and what it takes of that one's amplitude.
-    axes: Vec<(usize, fn(Complex64) -> f64)>,
+    axes: Vec<(usize, Take)>,
     state: Vec<f64>,
 }
 
@@ -247,7 +249,7 @@ impl Polar {
 
 impl Stream {
     pub fn new(model: &modal::Model, from: &[usize], to: usize, with_covariance: bool) -> Self {
-        let axis = |(place, is_angle): (usize, bool)| -> (usize, fn(Complex64) -> f64) {
+        let axis = |(place, is_angle): (usize, bool)| -> (usize, Take) {
             match (is_angle, coordinate(&model.coordinates()[place]).kind) {
                 (true, _) => (place, Complex64::arg),
                 (false, Kind::Real) => (place, |z| z.re),

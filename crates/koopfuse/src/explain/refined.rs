@@ -90,7 +90,7 @@ pub(super) fn warning(
             None,
         ),
         Warning::Clipped { set, channel: score } => (
-            format!("Channel {} is clipped. The rows in which it saturates were left out.", channel(set, score)),
+            format!("Channel {} is clipped. Where it saturates, its readings count only as bounds.", channel(set, score)),
             Some(format!("Give {} a wider range, so that its peaks are recorded.", name(set))),
         ),
         Warning::Idle { set, channel: score } => (

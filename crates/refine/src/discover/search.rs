@@ -144,7 +144,7 @@ impl<'a> Search<'a> {
             .best()
             .and_then(|best| best.pruned())
             .and_then(|pruned| settled(pruned, Effort::TOUCH, self.horizon));
-        tracing::debug!(pruned = ?pruned.as_ref().map(|fit| (fit.members[0].basis.shape.orders, fit.error)));
+
         if let Some((best, pruned)) = self
             .best
             .zip(pruned)

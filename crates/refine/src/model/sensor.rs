@@ -12,9 +12,9 @@ const FOLDS: usize = 4;
 /// Leaving out the outermost run makes the rest extrapolate, which a trusted estimate never does. So a held-out
 /// misfit counts for no more than this multiple of the variance left in the fit.
 const MOST_OPTIMISM: f64 = 4.0;
-/// Blocks of one run are more alike than two runs are. So a misfit that they show is taken to double in another run,
-/// though by no more than 2% of the spread (this is its variance).
-const ANOTHER_RUN: f64 = 4e-4;
+/// Blocks of one run are more alike than two runs are. So another run is taken to add this multiple of the variance
+/// that they miss, though no more than 3% of the spread.
+const ANOTHER_RUN: (f64, f64) = (6.0, 9e-4);
 /// No cell is believed to be smoother than this share of the set's misfit.
 const SMOOTHEST: f64 = 0.2;
 /// Far more channels than any set is fitted with.
@@ -183,9 +183,11 @@ impl Sensor {
             self.noise.iter_mut().for_each(|noise| noise.structured *= overall / fitted.structured);
         }
         if self.disturbances.is_some() && paths.len() <= Folds::FEW_RUNS {
-            self.noise.iter_mut().for_each(|noise| {
-                noise.structured += ((MOST_OPTIMISM - 1.0) * noise.structured).min(ANOTHER_RUN)
-            });
+            for noise in &mut self.noise {
+                let another_run = ANOTHER_RUN.0 * noise.structured;
+                // Where there is slow motion that the model misses, what looks white may be fast motion.
+                noise.structured += another_run.min(ANOTHER_RUN.1) + noise.white.min(another_run);
+            }
         }
         Some(())
     }

@@ -6,6 +6,9 @@ use koopfuse_statespace::{Gaussian, Transition};
 use super::{Disturbances, Walk};
 use crate::dynamics::{Layout, State};
 
+/// A zero that moves by 3% of the spread (this is its variance) may do so faster on another day.
+const NOTABLE_ZERO: f64 = 1e-3;
+
 /// A state of an instrument, which moves on its own.
 #[derive(Clone, Copy, Debug)]
 struct Process {
@@ -129,6 +132,12 @@ impl Stack {
 
     pub fn zero(&self, channel: usize, mean: &[f64]) -> f64 {
         mean.get(self.channels[channel].zero).copied().unwrap_or(0.0)
+    }
+
+    /// The variance that a channel's zero gains in unit time, if its runs showed it to move by a notable amount.
+    pub fn drift(&self, channel: usize) -> f64 {
+        let walk = self.processes[self.channels[channel].zero - self.slots.len()].walk;
+        if walk.start > NOTABLE_ZERO { walk.diffusion } else { 0.0 }
     }
 
     /// Writes a channel's derivatives, given its `slope` along the flow's slots and its present `gain`.

@@ -5,13 +5,14 @@
 
 use nalgebra::{DMatrix, Matrix2, Vector2};
 
+use super::lead::Lead;
 use crate::dynamics::{SPEED, State, wrap};
 use crate::solve::Problem;
 
 /// No two instruments' phases are expected to part by more than this many radians over the whole range.
 const STEEPEST: f64 = 0.6;
 /// A period of joint rows gives the difference of two phases to about this many radians.
-const GAP_SD: f64 = 0.03;
+pub(super) const GAP_SD: f64 = 0.03;
 /// A slope holds for about this share of the range beyond where it was measured.
 const CARRIES: f64 = 0.75;
 
@@ -81,6 +82,7 @@ impl Problem {
     pub fn leaning_decoder(&self, set: usize) -> Option<DMatrix<f64>> {
         const NUDGE: f64 = 1e-4;
         let (sd, member) = (Some(self.open_lean(set).sqrt()).filter(|&sd| sd > 0.0)?, &self.members[set]);
+        let sd = Lead::of(self, set).map_or(sd, |lead| sd.min(lead.steepest(self, set).sqrt()));
         let joint = self.views(set).filter(|(track, _)| track.is_joint());
         let shown: Vec<f64> =
             joint.flat_map(|(track, _)| track.outline(&self.flow, 16).1).map(|state| state[0]).collect();

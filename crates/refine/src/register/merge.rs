@@ -149,6 +149,7 @@ pub(crate) fn merge(related: &Related, registration: &Registration) -> Option<Pr
             track.segments = own.segments.iter().map(carry).collect();
         }
     }
+    merged.centre_days();
     Some(merged)
 }
 

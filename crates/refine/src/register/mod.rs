@@ -2,6 +2,7 @@
 
 mod driven;
 mod gauge;
+mod lead;
 mod lean;
 mod locate;
 mod merge;
@@ -12,6 +13,7 @@ mod tie;
 mod verify;
 mod within;
 
+pub(crate) use lead::straightened;
 pub(crate) use merge::merge;
 pub(crate) use realign::realigned;
 pub(crate) use relate::{Related, Taste, relate};

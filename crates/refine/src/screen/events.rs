@@ -124,6 +124,7 @@ impl Detector {
 
     /// The spans of time in which a run moves, between its events.
     pub fn spans(&self, run: &Run) -> Vec<(f64, f64)> {
+        let run = &bridged(run, self.step);
         let mut spans = self.between_events(run);
         if let Some((first, row)) =
             spans.first_mut().zip(self.awakening(run)).filter(|(first, row)| run.time()[*row] < first.1)
@@ -171,6 +172,24 @@ impl Detector {
     }
 }
 
+/// The run with each lone missing row filled in by a cubic. The row of a hit may have been taken for a spike.
+fn bridged(run: &Run, step: f64) -> Run {
+    let (mut time, mut values) = (Vec::new(), Vec::new());
+    let steps = |row: usize| ((run.time()[row] - run.time()[row - 1]) / step).round();
+    for row in 0..run.rows() {
+        if (2..run.rows() - 1).contains(&row) && [row - 1, row, row + 1].map(steps) == [1.0, 2.0, 1.0] {
+            time.push(run.time()[row - 1].midpoint(run.time()[row]));
+            values.extend((0..run.width()).map(|channel| {
+                let [a, b, c, d] = [row - 2, row - 1, row, row + 1].map(|row| run.row(row)[channel]);
+                (4.0 * (b + c) - a - d) / 6.0
+            }));
+        }
+        time.push(run.time()[row]);
+        values.extend(run.row(row));
+    }
+    Run::new(time, values).unwrap_or_else(|| run.clone())
+}
+
 fn miss(window: &DVector<f64>, weights: &DVector<f64>) -> f64 {
     window[0] - window.rows(1, ORDER + 1).dot(weights)
 }
@@ -207,6 +226,14 @@ mod tests {
             assert!((first - 0.2..first + 1.0).contains(&found[0].0) && found[0].1 < 90.0, "{found:?}");
             assert!((89.8..91.0).contains(&found[1].0), "{found:?}");
         }
+    }
+
+    #[test]
+    fn a_hit_is_found_though_its_row_is_missing() {
+        let time: Vec<f64> = (0..1500).filter(|&row| row != 900).map(|row| 0.1 * f64::from(row)).collect();
+        let values = time.iter().map(|&t| 3.0 * (-0.03 * (t % 89.99)).exp() * (t % 89.99).cos()).collect();
+        let runs = [Arc::new(Run::new(time, values).unwrap())];
+        assert_eq!(Detector::new(&runs, None).unwrap().spans(&runs[0]).len(), 2);
     }
 
     #[test]

@@ -12,6 +12,8 @@ use crate::{Joint, Run, Settings, Warning};
 /// One set's runs, as stretches that each follow one trajectory.
 pub(crate) struct Screened {
     pub pieces: Vec<Arc<Run>>,
+    /// For each piece, the rows that it lacks because a channel saturates in them.
+    pub saturated: Vec<Option<Run>>,
     /// The run that each piece comes from.
     pub origins: Vec<usize>,
     /// The channels that the pieces have, and how many the runs had.
@@ -30,14 +32,28 @@ impl Screened {
         let runs: &[Run] = &runs.iter().map(|run| run.channels(&live)).collect::<Vec<_>>();
         let whole: Vec<Arc<Run>> = runs.iter().cloned().map(Arc::new).collect();
         let (detector, limits) = (Detector::new(&whole, settings.period), clipping::limits(runs));
-        let mut screened =
-            Self { pieces: Vec::new(), origins: Vec::new(), live, width, limits, detector, cut: 0 };
+        let mut screened = Self {
+            pieces: Vec::new(),
+            saturated: Vec::new(),
+            origins: Vec::new(),
+            live,
+            width,
+            limits,
+            detector,
+            cut: 0,
+        };
         for (number, run) in runs.iter().enumerate() {
             let spans = screened.spans(run);
             screened.cut += usize::from(spans != [events::ALWAYS]);
             let mut pieces: Vec<Run> = spans.iter().filter_map(|span| screened.piece(run, *span)).collect();
             if pieces.is_empty() {
                 pieces.push(run.clone());
+            }
+            for piece in &pieces {
+                let span = piece.time()[0]..piece.time()[piece.rows() - 1];
+                let rows =
+                    run.select(|row| span.contains(&run.time()[row]) && !screened.is_free(run.row(row)));
+                screened.saturated.push(rows);
             }
             screened.origins.extend(pieces.iter().map(|_| number));
             screened.pieces.extend(pieces.into_iter().map(Arc::new));
@@ -51,13 +67,11 @@ impl Screened {
 
     /// The rows within a span of time in which no channel saturates.
     fn piece(&self, run: &Run, (from, to): (f64, f64)) -> Option<Run> {
-        let is_free = |row: usize| {
-            run.row(row)
-                .iter()
-                .zip(&self.limits)
-                .all(|(value, limits)| limits.0 < *value && *value < limits.1)
-        };
-        run.select(|row| (from..to).contains(&run.time()[row]) && is_free(row))
+        run.select(|row| (from..to).contains(&run.time()[row]) && self.is_free(run.row(row)))
+    }
+
+    fn is_free(&self, row: &[f64]) -> bool {
+        row.iter().zip(&self.limits).all(|(value, limits)| limits.0 < *value && *value < limits.1)
     }
 
     pub fn warnings(&self, set: usize) -> impl Iterator<Item = Warning> {

@@ -15,6 +15,11 @@ const FALL_OFF: f64 = 0.6;
 const TRUST_REGION: [f64; 2] = [0.3, 0.05];
 /// No prior is tighter than this, so that rounding can't swamp what the data say.
 const TIGHTEST: f64 = 2e-7;
+/// The sum of the days' paces is held to within this of nothing.
+const SHARED: f64 = 1e-5;
+/// Days differ only as far as that is beyond two standard deviations (this is the square), since a false difference
+/// bends the registration.
+const SCEPTICISM: f64 = 4.0;
 
 /// The variance that a penalty is divided by, where the evidence chooses it.
 #[derive(Clone, Copy, PartialEq)]
@@ -103,6 +108,12 @@ impl Priors<'_> {
     fn on_days(&self, problem: &Problem, penalties: &mut Vec<Penalty>) {
         let (Some(days), Some(before)) = (&problem.days, &self.start.days) else { return };
         for (pace, place) in self.unknowns.paces() {
+            // What all days share belongs to the flow. Left free, it would pass for a difference between them.
+            let (sum, each) = (
+                days.of_set.iter().map(|day| day[pace]).sum(),
+                (0..days.of_set.len()).map(|set| (self.unknowns.day(set, pace), 1.0)),
+            );
+            penalties.push(Penalty::new(sum, each, SHARED, Scale::Fixed));
             for (set, day) in days.of_set.iter().enumerate() {
                 let sd = before.between_days[pace].sqrt().max(TIGHTEST);
                 penalties.push(Penalty::new(
@@ -184,21 +195,21 @@ pub(crate) fn update_scales(
     }
     let variances = factor.solve(&gradients).component_mul(&gradients).row_sum();
     // `inertia` observations at the present value keep a variance that the data don't test where it is.
-    let change = |scale: Scale, inertia: f64| {
+    let change = |scale: Scale, inertia: f64, scepticism: f64| {
         let own = chosen.iter().zip(&variances).filter(|(penalty, _)| penalty.scale == scale);
         let (squares, freedom) = own.fold((inertia, inertia), |sum, (penalty, variance)| {
-            (sum.0 + penalty.value.powi(2), sum.1 + (1.0 - variance).max(0.0))
+            (sum.0 + penalty.value.powi(2) / scepticism, sum.1 + (1.0 - variance).max(0.0))
         });
         squares / freedom
     };
     for axis in 0..MAX_AXES {
-        let factor = change(Scale::Nonlinearity(axis), 0.5).clamp(0.1, 100.0);
+        let factor = change(Scale::Nonlinearity(axis), 0.5, 1.0).clamp(0.1, 100.0);
         problem.nonlinearity[axis] = (problem.nonlinearity[axis] * factor).clamp(1e-6, 1e3);
     }
     let Some(mut days) = problem.days.take() else { return };
     for (pace, _) in unknowns.paces() {
-        days.between_days[pace] =
-            (days.between_days[pace] * change(Scale::Day(pace), 1e-3)).min(Days::WIDEST[pace].powi(2));
+        days.between_days[pace] = (days.between_days[pace] * change(Scale::Day(pace), 1e-3, SCEPTICISM))
+            .min(Days::WIDEST[pace].powi(2));
         let own = problem.tracks.iter().filter(|track| !track.is_joint());
         let squares = own.clone().map(|track| {
             let day = days.of_set[track.views[0].set][pace];

@@ -100,7 +100,8 @@ impl Days {
     /// The variances for a run on a day that is yet to be seen.
     pub fn of_another_day(&self) -> [f64; 2] {
         std::array::from_fn(|pace| {
-            self.between_days[pace] + self.between_runs[pace] + Self::USUAL[pace].powi(2)
+            let seen: f64 = self.of_set.iter().map(|day| day[pace].powi(2)).sum();
+            self.between_days[pace].max(seen) + self.between_runs[pace] + Self::USUAL[pace].powi(2)
         })
     }
 }
@@ -271,10 +272,22 @@ impl Problem {
         let [speed, damping] = [0, 1].map(|pace| {
             (0..self.members.len()).map(|set| of_set(set, pace)).sum::<f64>() / self.members.len() as f64
         });
-        let (speed, decay) = ((1.0 + speed).max(0.5).recip(), (1.0 + speed + damping).max(0.5).recip());
         let days = self.days.clone();
-        self.slow_flow([speed - 1.0, decay - speed]);
+        self.take_into_flow([speed, damping]);
         self.days = days;
+    }
+
+    /// Gives the flow the mean speed and damping of the sets' days.
+    pub fn centre_days(&mut self) {
+        let mean = |days: &Days| {
+            [0, 1].map(|pace| days.of_set.iter().map(|day| day[pace]).sum::<f64>() / days.of_set.len() as f64)
+        };
+        self.take_into_flow(self.days.as_ref().map_or([0.0; 2], mean));
+    }
+
+    fn take_into_flow(&mut self, [speed, damping]: [f64; 2]) {
+        let (speed, decay) = ((1.0 + speed).max(0.5).recip(), (1.0 + speed + damping).max(0.5).recip());
+        self.slow_flow([speed - 1.0, decay - speed]);
     }
 
     /// The variances of the speed and the damping on a day that is yet to be seen.

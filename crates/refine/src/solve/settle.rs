@@ -85,7 +85,7 @@ impl Problem {
             sets.clone().for_each(|set| self.calibrate(set));
             self.assess();
             let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
-            tracing::trace!(round, converged, rates = ?self.eigenvalues(), sets = ?self.members.iter().enumerate().map(|(set, member)| (member.basis.shape.orders, self.misfit(set).white.sqrt() as f32, self.misfit(set).structured.sqrt() as f32)).collect::<Vec<_>>());
+            tracing::trace!(round, converged, days = ?self.days, rates = ?self.eigenvalues(), sets = ?self.members.iter().enumerate().map(|(set, member)| (member.basis.shape.orders, self.misfit(set).white.sqrt() as f32, self.misfit(set).structured.sqrt() as f32)).collect::<Vec<_>>());
             if self.misfit(0).total() > goal * (1.0 + HEAD_START / (round + 1).pow(3) as f64) {
                 return None;
             }
@@ -115,6 +115,13 @@ impl Problem {
         if self.is_nearly_exact() && self.flow.attracts_quickly() {
             (0..self.members.len()).try_for_each(|set| self.discount_gaps(set))?;
         }
+        Some(self)
+    }
+
+    /// Fits the decoders again, along the paths as they are.
+    pub fn with_new_decoders(mut self) -> Option<Self> {
+        self.descend(0, 0.0, Reach::Linear)?;
+        self.assess();
         Some(self)
     }
 

@@ -146,6 +146,15 @@ impl Belief {
         self.refresh(stack);
     }
 
+    /// Lets the zeros that drift do so for this much longer.
+    pub(super) fn loosen_zeros(&mut self, stack: &Stack, span: f64) {
+        for (channel, places) in stack.channels.iter().enumerate() {
+            if places.zero < self.gaussian.dimension() {
+                self.gaussian.add_variance(places.zero, stack.drift(channel) * span);
+            }
+        }
+    }
+
     /// Moves the flow's part to `state`, with angles within a turn and a pair's amplitude positive.
     pub(super) fn move_to(&mut self, layout: &Layout, stack: &Stack, mut state: State) {
         for pair in layout.pairs() {

@@ -24,6 +24,8 @@ const WILDEST: f64 = 12.0;
 /// A running mean above this, where one is expected, means that the rows don't follow the model. Above half of it the
 /// filter is too sure of itself, and widens its guesses.
 const SUSPECT: f64 = 3.0;
+/// While the innovations are too large, a zero that drifts may gain up to this many times its usual variance.
+const HASTIEST: f64 = 16.0;
 /// After this many rows in a row that fit no guess, new guesses are added.
 const PATIENCE: usize = 3;
 /// States this far beyond the recordings, as a share of their range, still count as within them.
@@ -154,7 +156,9 @@ impl Filter {
         }
         let (share, strain) =
             ((4.0 * interval / period).clamp(0.02, 1.0 / WINDOW), self.record.innovation - SUSPECT / 2.0);
+        let haste = HASTIEST * (self.record.innovation - 1.0).clamp(0.0, 1.0);
         for belief in self.beliefs.iter_mut() {
+            belief.loosen_zeros(&self.observer.stack, haste * interval);
             if strain > 0.0 {
                 belief.widen(&self.observer.stack, 1.0 + share * strain, &self.widest);
             }
