@@ -160,7 +160,7 @@ impl Fusion<'_> {
             &kept.map(|(_, (_, joint))| joint).collect::<Vec<_>>(),
         )?;
         let registration = register::register(related, &joints)?;
-        let merged = {
+        let mut merged = {
             let _span = tracing::info_span!("joint fit", joints = joints.len()).entered();
             let merged =
                 register::merge(related, &registration).and_then(|merged| merged.settle(Effort::FAIR));
@@ -186,17 +186,15 @@ impl Fusion<'_> {
             }
             improve(&|merged| merged.clone().tighten())?;
             improve(&|merged| register::straightened(merged, related.reference))?;
-            for (set, screened) in self.sets.iter().enumerate() {
-                merged.use_saturated_rows(set, &screened.saturated, &screened.limits);
-            }
+
             merged
         };
         register::verify(&merged)?;
         self.go_on()?;
-        let limits: Vec<_> = self.sets.iter().map(|set| &set.limits[..]).collect();
+
         let checks: Vec<_> = self.joints.iter().map(|(number, joint)| (*number, joint)).collect();
         let (mut model, disagreements) =
-            finish(&merged, &registration.groups, &limits, &checks).ok_or(Cause::Numerical)?;
+            finish(&mut merged, &registration.groups, self.sets, &checks).ok_or(Cause::Numerical)?;
         if left_out.is_none() {
             register::is_useful(&model, &merged, &registration.warnings)?;
         }

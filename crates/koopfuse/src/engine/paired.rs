@@ -20,6 +20,8 @@ const MOST_INPUTS: usize = 16;
 const DENSER: f64 = 1.5;
 /// A value that a target's extreme takes so many times is where its converter saturates.
 const SATURATED: usize = 3;
+/// The joint rows and the runs may have been scaled with different rounding.
+const ROUNDING: f64 = 1e-6;
 /// The periods of joint rows to ask for. They leave each held-out fifth a whole one.
 pub(super) const ENOUGH_PERIODS: f64 = 5.0;
 /// What guessing the mean scores.
@@ -58,7 +60,12 @@ impl<'a> Pair<'a> {
                 [from, to].map(|set| group.iter().find(|(own, _)| *own == set).map(|(_, series)| series));
             let (source, target) = source.zip(target)?;
             let is_free = |row: &usize| {
-                target.rows.row(*row).iter().zip(&bounds).all(|(value, own)| !own.contains(value))
+                target
+                    .rows
+                    .row(*row)
+                    .iter()
+                    .zip(&bounds)
+                    .all(|(value, own)| !own.iter().any(|end| (end - value).abs() < ROUNDING))
             };
             let target = at_the_slower_rate(source, target.select((0..target.len()).filter(is_free)));
             (target.len() > 0).then(|| Stretch { source, target, held_out: held_out.clone() })

@@ -7,6 +7,7 @@ use num_complex::Complex64;
 
 use super::decode::Doubt;
 use super::monitor::Monitor;
+use super::stuck::Watch;
 use super::system::System;
 use crate::algebra::{Matrix, accumulate, assign, column, turn, turn_covariance, view};
 
@@ -54,6 +55,7 @@ pub(crate) struct Filter {
     /// The step for which the gain has settled, if it has.
     settled: Option<f64>,
     present: Vec<bool>,
+    watch: Watch,
     whitener: Matrix,
     innovation_variance: f64,
     /// The variance that is added to each channel's noise.
@@ -95,6 +97,7 @@ impl Filter {
             span: 0.0,
             settled: None,
             present: vec![false; width],
+            watch: Watch::new(width),
             whitener: Matrix::zeros(width, width),
             innovation_variance: 0.0,
             fog: 0.0,
@@ -116,6 +119,7 @@ impl Filter {
 
     /// Forgets the history. A row that stands alone can't tell a zero from a mode, so it takes the zeros as known.
     pub fn reset(&mut self, system: &System, with_zeros: bool) {
+        self.watch.reset();
         self.state.fill(0.0);
         self.recent.fill(0.0);
         self.variances.fill(0.0);
@@ -126,6 +130,11 @@ impl Filter {
         }
         (self.monitor, self.settled, self.is_started, self.surprised) = (Monitor::FRESH, None, false, false);
         self.version += 1;
+    }
+
+    /// Empties the cells of a row that have frozen.
+    pub fn screen(&mut self, row: &mut [f64]) {
+        self.watch.screen(row, self.surprised);
     }
 
     /// Lets `span` pass, and then takes a row in the system's order, with NaN for an empty cell. Returns false if the

@@ -4,6 +4,7 @@ mod decode;
 mod filter;
 mod monitor;
 mod smooth;
+mod stuck;
 mod system;
 
 use std::rc::Rc;
@@ -41,12 +42,19 @@ fn gather(system: &System, row: &[f64], own: &mut [f64]) {
 }
 
 /// Gives a row to the filter, and returns whether it went on from the one before.
-fn feed(system: &System, filter: &mut Filter, before: Option<f64>, time: Option<f64>, row: &[f64]) -> bool {
+fn feed(
+    system: &System,
+    filter: &mut Filter,
+    before: Option<f64>,
+    time: Option<f64>,
+    row: &mut [f64],
+) -> bool {
     let span =
         time.zip(before).map(|(now, before)| now - before).filter(|span| (0.0..f64::INFINITY).contains(span));
     if span.is_none() {
         filter.reset(system, time.is_some());
     }
+    filter.screen(row);
     filter.step(system, span, row)
 }
 
@@ -89,7 +97,7 @@ impl Tracker {
 
     fn take(&mut self, time: Option<f64>) -> Reading<'_> {
         let (system, filter) = (&*self.system, &mut self.filter);
-        feed(system, filter, std::mem::replace(&mut self.time, time), time, &self.row);
+        feed(system, filter, std::mem::replace(&mut self.time, time), time, &mut self.row);
         let is_new = self.read.replace(filter.version) != Some(filter.version);
         let belief = Belief {
             state: &filter.state,
@@ -121,7 +129,7 @@ impl Tracker {
                 filter,
                 row.checked_sub(1).map_or(start, |before| Some(time[before])),
                 Some(time[row]),
-                &fed,
+                &mut fed,
             )
         };
         let read = |row: usize, known: &Knowledge| {

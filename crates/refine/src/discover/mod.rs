@@ -11,7 +11,7 @@ use num_complex::Complex64;
 
 pub(crate) use self::fringe::START_UP;
 use self::search::Search;
-pub(crate) use self::search::or_stochastic;
+pub(crate) use self::search::{or_stochastic, pruned};
 use crate::init::{Delays, Peak, strongest_peak};
 use crate::run::{Run, typical_step};
 use crate::select::{Candidate, NEGLIGIBLE};
@@ -24,6 +24,10 @@ const TRIMS: usize = 3;
 
 /// A drifting speed or size that forecasts all but this share of the variance ends the search.
 const FOLLOWED: f64 = 0.06;
+/// Where one exact motion leaves this share of the variance, a second is tried before process noise. It stands if it
+/// leaves no more than this share of that.
+const LARGE: f64 = 0.01;
+const EXPLAINS: f64 = 0.1;
 
 /// What one set shows on its own.
 pub(crate) struct Discovery {
@@ -135,7 +139,24 @@ fn discover_with(
     }
     let (exact, is_few) = (search.best().cloned(), runs.len() <= Folds::FEW_RUNS);
     let exact_left = search.unexplained();
-    search.try_process_noise(peak);
+    // A second oscillation is quick to try. If it is there, process noise would only chase it.
+    let mut richer =
+        (!is_few && search.axes() < 3 && exact_left > LARGE).then(|| (search.clone(), search.count()));
+    let try_two_motions = |search: &mut Search| {
+        let left = search.unexplained();
+        search.try_two_motions(exact.as_ref());
+        if left > 100.0 * NEGLIGIBLE && search.unexplained() > 0.5 * left {
+            search.try_modes([modes(3), modes(4)]);
+        }
+    };
+    richer.iter_mut().for_each(|(richer, _)| try_two_motions(richer));
+    let is_explained = |(richer, _): &mut (Search, usize)| richer.unexplained() < EXPLAINS * exact_left;
+    let one_motion = search.axes();
+    match richer.take_if(is_explained) {
+        Some((richer, _)) => search = richer,
+        None => search.try_process_noise(peak),
+    }
+    let has_two = search.axes() > one_motion.max(2);
     if peak.sharp
         && search.unexplained() > FOLLOWED
         && search.best().is_none_or(|best| best.flow.drift().is_none())
@@ -151,16 +172,17 @@ fn discover_with(
     // A forecast with process noise misses by about as much as the white noise, even where the model is right.
     let least = search.best().filter(|best| best.is_stochastic()).map_or(0.0, |best| best.misfit(0).white);
     if left > least.max(0.1 * NEGLIGIBLE) && exact_left > NEGLIGIBLE && search.axes() < 3 {
-        search.try_two_motions(exact.as_ref());
-        if left > 100.0 * NEGLIGIBLE && search.unexplained() > 0.5 * left {
-            search.try_modes([modes(3), modes(4)]);
+        match richer {
+            Some((richer, since)) => search.take_from(richer, since),
+            None => try_two_motions(&mut search),
         }
     }
-    if search.axes() > axes || search.best().is_some_and(|best| best.flow.layout.angles().len() > 1) {
+    if has_two
+        || search.axes() > axes
+        || search.best().is_some_and(|best| best.flow.layout.angles().len() > 1)
+    {
         search.improve(Effort::FAIR);
-        if is_few {
-            search.prune_best();
-        }
+        search.prune_best();
         search.loosen_best();
     }
     let plainer = search.plainer().filter(|plainer| plainer.is_sound());

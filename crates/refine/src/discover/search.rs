@@ -17,6 +17,7 @@ use crate::{Dynamics, Settings};
 /// Ratios of a second rate to the first to start from. They lie between the resonances, which the fit can't cross.
 const RATE_RATIOS: [f64; 4] = [1.5, 2.5, 3.6, 6.5];
 
+#[derive(Clone)]
 pub(super) struct Search<'a> {
     runs: &'a [Arc<Run>],
     settings: &'a Settings,
@@ -25,6 +26,8 @@ pub(super) struct Search<'a> {
     /// Every plausible fit so far.
     candidates: Vec<Candidate>,
     best: Option<usize>,
+    /// The drift that has been tried, if any has.
+    drift: Option<Drift>,
 }
 
 /// The same paths with process noise, unless the exact fit leaves nothing for that to explain.
@@ -52,6 +55,16 @@ pub(crate) fn or_stochastic(exact: Candidate, horizon: f64) -> Candidate {
     loose.filter(|loose| loose.beats(&exact)).unwrap_or(exact)
 }
 
+/// Along a run or two, or a few periods, terms that the data don't need leave two oscillations free to trade phase.
+pub(crate) fn pruned(fit: Candidate, horizon: f64) -> Candidate {
+    let is_loose = fit.flow.layout.axes() > 2 || fit.flow.layout.angles().len() > 1;
+    let pruned = fit.pruned().filter(|_| is_loose && (fit.tracks.len() <= Folds::FEW_RUNS || fit.is_brief()));
+    pruned
+        .and_then(|pruned| settled(pruned, Effort::TOUCH, horizon))
+        .filter(|pruned| !fit.improves_on(pruned, 0.5, 0.0))
+        .unwrap_or(fit)
+}
+
 impl<'a> Search<'a> {
     pub fn new(
         runs: &'a [Arc<Run>],
@@ -59,7 +72,7 @@ impl<'a> Search<'a> {
         cancelled: &'a (dyn Fn() -> bool + Sync),
         horizon: f64,
     ) -> Self {
-        Self { runs, settings, cancelled, horizon, candidates: Vec::new(), best: None }
+        Self { runs, settings, cancelled, horizon, candidates: Vec::new(), best: None, drift: None }
     }
 
     pub fn best(&self) -> Option<&Candidate> {
@@ -119,16 +132,19 @@ impl<'a> Search<'a> {
         let settle = |start: Problem| {
             // A plainer fit may lose and still stand in, unless it explains next to nothing.
             let is_richer = start.flow.layout.axes() > self.axes().max(2);
-            let goal = self
-                .best()
-                .map_or(f64::INFINITY, |best| if is_richer { best.error } else { best.error.max(0.3) });
+            let goal =
+                self.best().map_or(f64::MAX, |best| if is_richer { best.error } else { best.error.max(0.3) });
             Candidate::new(
                 start.settle_below(Effort::ROUGH, goal).filter(Problem::is_plausible)?,
                 self.horizon,
             )
         };
         let fits: Vec<_> = starts.into_par_iter().map(|start| settle(start.filter(is_wanted)?)).collect();
-        for fit in fits.into_iter().flatten() {
+        self.admit(fits.into_iter().flatten());
+    }
+
+    fn admit(&mut self, fits: impl Iterator<Item = Candidate>) {
+        for fit in fits {
             let (wins, misfit) = (self.best().is_none_or(|best| fit.beats(best)), fit.misfit(0));
             tracing::debug!(coordinates = ?fit.flow.layout.0, stochastic = fit.is_stochastic(), eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), white = misfit.white.sqrt() as f32, structured = misfit.structured.sqrt() as f32, held_out = fit.error.sqrt() as f32, wins, "candidate");
             if wins {
@@ -138,19 +154,9 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Along a run or two, terms that the data don't need leave two oscillations free to trade phase.
     pub fn prune_best(&mut self) {
-        let pruned = self
-            .best()
-            .and_then(|best| best.pruned())
-            .and_then(|pruned| settled(pruned, Effort::TOUCH, self.horizon));
-
-        if let Some((best, pruned)) = self
-            .best
-            .zip(pruned)
-            .filter(|(best, pruned)| !self.candidates[*best].improves_on(pruned, 0.5, 0.0))
-        {
-            self.candidates[best] = pruned;
+        if let Some(best) = self.best {
+            self.candidates[best] = pruned(self.candidates[best].clone(), self.horizon);
         }
     }
 
@@ -209,6 +215,9 @@ impl<'a> Search<'a> {
     pub fn try_drift(&mut self, frequency: f64, may_settle: bool) -> bool {
         let Some(found) = Demodulation::new(self.runs, &[frequency]) else { return false };
         let Some(drift) = found.drift(may_settle).filter(|_| !found.is_beat()) else { return false };
+        if self.drift.replace(drift) == Some(drift) {
+            return false;
+        }
         let plain = Plan { stochastic: true, ..Plan::own(Layout(vec![Angle]), &[frequency]) };
         let is_even = drift == Drift::Speed && !may_settle && found.swell() < WEAK;
         self.consider(vec![
@@ -224,6 +233,15 @@ impl<'a> Search<'a> {
         self.try_modes(
             [5, 16].map(|parts| found.as_ref().and_then(|found| found.beats(parts)).unwrap_or_default()),
         );
+    }
+
+    /// Takes in what a copy of this search found after it had `since` candidates.
+    pub fn take_from(&mut self, other: Self, since: usize) {
+        self.admit(other.candidates.into_iter().skip(since));
+    }
+
+    pub fn count(&self) -> usize {
+        self.candidates.len()
     }
 
     /// Looks for a second motion in what `exact` leaves.

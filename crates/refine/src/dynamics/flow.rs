@@ -18,6 +18,8 @@ const MAX_STEPS: f64 = 4000.0;
 const MAX_TERMS: usize = 16;
 /// A cycle attracts quickly if a distance from it falls by this many factors of e in a period.
 const QUICK: f64 = 1.0;
+/// A flow is stiff if an amplitude changes by this many.
+const STIFF: f64 = 30.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Flow {
@@ -135,6 +137,18 @@ impl Flow {
     /// Whether this is an approach to a cycle that takes only a turn or so.
     pub fn attracts_quickly(&self) -> bool {
         self.layout.is_approach() && -self.eigenvalue(0) * self.time_scale() > QUICK
+    }
+
+    /// Whether some amplitude changes far faster than the phase turns. A path with process noise can't follow that, and
+    /// integrating it is slow.
+    pub fn is_stiff(&self) -> bool {
+        let is_fast = |amplitude: usize, node: u32| {
+            let (low, high) = self.reach[amplitude];
+            let state = State::ith(amplitude, low + (high - low) * f64::from(node) / 8.0);
+            self.rate(amplitude, &state).abs() * self.time_scale() > STIFF
+        };
+        !self.layout.angles().is_empty()
+            && self.layout.amplitudes().any(|amplitude| (0..=8).any(|node| is_fast(amplitude, node)))
     }
 
     /// Rewrites the polynomials for the new amplitude `ρ / unit`.

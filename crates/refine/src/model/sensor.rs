@@ -167,7 +167,7 @@ impl Sensor {
         }
         let structured = self.noise.iter().map(|noise| noise.structured).sum::<f64>() / width as f64;
         let fitted = Noise { structured, ..problem.misfit(set) };
-        if fitted.structured > 0.0 {
+        if fitted.total() > 0.0 {
             let local = |&(rows, [inside, held_out]): &(f64, [f64; 2])| {
                 // Twenty rows at the set's own level steady the cells that few runs visit.
                 let level = |sum: f64| (sum + 20.0 * fitted.structured) / (rows + 20.0);
@@ -178,15 +178,26 @@ impl Sensor {
             let rows: f64 = sums.iter().map(|cell| cell.0).sum();
             let overall =
                 (sums.iter().map(|cell| cell.0 * local(cell)).sum::<f64>() / rows).max(fitted.structured);
-            self.coverage.roughness =
-                sums.iter().map(|cell| (local(cell) / overall).max(SMOOTHEST)).collect();
-            self.noise.iter_mut().for_each(|noise| noise.structured *= overall / fitted.structured);
+            if overall > 0.0 {
+                self.coverage.roughness =
+                    sums.iter().map(|cell| (local(cell) / overall).max(SMOOTHEST)).collect();
+            }
+            // Structure at a few amplitudes may not show in the set as a whole.
+            for noise in &mut self.noise {
+                noise.structured = overall
+                    * if fitted.structured > 0.0 {
+                        noise.structured / fitted.structured
+                    } else {
+                        noise.white / fitted.white
+                    };
+            }
         }
         if self.disturbances.is_some() && paths.len() <= Folds::FEW_RUNS {
             for noise in &mut self.noise {
-                let another_run = ANOTHER_RUN.0 * noise.structured;
-                // Where there is slow motion that the model misses, what looks white may be fast motion.
-                noise.structured += another_run.min(ANOTHER_RUN.1) + noise.white.min(another_run);
+                // Few rows can hide some structure. And where they show slow motion, what looks white may be fast motion.
+                let hidden = 3.0 * noise.white / (problem.rows(set) as f64).sqrt();
+                let fast = noise.white.min(ANOTHER_RUN.0 * noise.structured);
+                noise.structured += (ANOTHER_RUN.0 * (noise.structured + hidden)).min(ANOTHER_RUN.1) + fast;
             }
         }
         Some(())

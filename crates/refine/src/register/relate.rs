@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use rayon::prelude::*;
 
 use crate::Cause;
-use crate::discover::{Discovery, or_stochastic};
+use crate::discover::{Discovery, or_stochastic, pruned};
 use crate::dynamics::{Drift, MAX_AXES, SPEED, State};
 use crate::init::{Demodulation, Plan, drifting, envelope, modal};
 use crate::observation::{PLAIN, Winding};
@@ -151,7 +151,9 @@ fn adopt(reference: &Problem, sds: &[f64], own: &Discovery, taste: Taste) -> Opt
         };
         let horizon = own.horizon.unwrap_or(reference.flow.time_scale());
         let fit = fit.settle(Effort::FAIR).and_then(|fit| Candidate::new(fit, horizon));
-        let Some(fit) = fit.map(|fit| or_stochastic(fit, horizon)).filter(Candidate::is_sound) else {
+        let Some(fit) =
+            fit.map(|fit| or_stochastic(pruned(fit, horizon), horizon)).filter(Candidate::is_sound)
+        else {
             continue;
         };
         let is_worse =
@@ -330,10 +332,13 @@ fn compare(reference: &Problem, sds: &[f64], fit: Candidate, own_sds: &[f64]) ->
         let ratio = (mine / theirs - 1.0).clamp(-0.5, 1.0);
         let is_clear = (mine - theirs).abs() > SDS * sd + if is_angle { 0.0 } else { leeway }
             && ratio.abs() > ROUGH.sqrt() * f64::from(!is_angle);
-        ratios[kind].get_or_insert((ratio, if is_clear { ratio } else { 0.0 }));
+        // A decay that is no exponential has no one rate, and exact fits of it differ by their truncation alone.
+        let is_moot =
+            !is_angle && !fit.is_stochastic() && !reference.is_stochastic() && (mine - theirs).abs() < leeway;
+        ratios[kind].get_or_insert((if is_moot { 0.0 } else { ratio }, if is_clear { ratio } else { 0.0 }));
     }
     let day = |part: fn((f64, f64)) -> f64| match ratios.map(|ratio| ratio.map(part)) {
-        [Some(speed), Some(decay)] => [speed, decay - speed],
+        [Some(speed), Some(decay)] => [speed, if decay == 0.0 { 0.0 } else { decay - speed }],
         [speed, decay] => [speed.or(decay).unwrap_or(0.0), 0.0],
     };
     // A difference that isn't clear starts small. The evidence widens it if the rows ask for that.

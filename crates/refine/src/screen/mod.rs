@@ -9,6 +9,9 @@ use std::sync::Arc;
 use self::events::Detector;
 use crate::{Joint, Run, Settings, Warning};
 
+/// The joint rows and the runs may have been scaled with different rounding.
+const ROUNDING: f64 = 1e-6;
+
 /// One set's runs, as stretches that each follow one trajectory.
 pub(crate) struct Screened {
     pub pieces: Vec<Arc<Run>>,
@@ -71,7 +74,9 @@ impl Screened {
     }
 
     fn is_free(&self, row: &[f64]) -> bool {
-        row.iter().zip(&self.limits).all(|(value, limits)| limits.0 < *value && *value < limits.1)
+        row.iter()
+            .zip(&self.limits)
+            .all(|(value, limits)| limits.0 + ROUNDING < *value && *value < limits.1 - ROUNDING)
     }
 
     pub fn warnings(&self, set: usize) -> impl Iterator<Item = Warning> {

@@ -1,20 +1,23 @@
 //! Uses the rows in which a channel saturates: its other channels as values, and that one as a bound.
 
+use koopfuse_linalg::Cholesky;
+
 use super::Problem;
 use super::regress::Rows;
 use crate::Run;
 
-/// A bound that the fit breaks counts as a value from then on, and the decoder is solved so many times.
+/// A bound that the fit breaks counts as a value, and the decoder is solved so many times.
 const ROUNDS: usize = 3;
 
 impl Problem {
     /// Improves one set's decoder, along the paths as they are, by each of its runs' `saturated` rows.
+    /// Returns the factor of each channel's new precision, if there were any such rows.
     pub fn use_saturated_rows(
         &mut self,
         set: usize,
         saturated: &[Option<Run>],
         limits: &[(f64, f64)],
-    ) -> Option<()> {
+    ) -> Option<Vec<Cholesky>> {
         let (member, mut rows, mut recorded) = (&self.members[set], Rows::default(), Vec::new());
         let width = member.width();
         for ((track, view), run) in self.runs(set).zip(saturated) {
@@ -32,11 +35,11 @@ impl Problem {
             }
         }
         if rows.states.is_empty() {
-            return Some(());
+            return None;
         }
         let (free, design) =
             (Rows::of(self, set).moments(&member.basis, width), member.basis.design(&rows.states));
-        let mut decoder = member.decoder.clone();
+        let (mut decoder, mut factors) = (member.decoder.clone(), Vec::new());
         for (channel, &(low, high)) in limits.iter().enumerate() {
             rows.weights = vec![0.0; rows.states.len()];
             for _ in 0..ROUNDS {
@@ -44,13 +47,15 @@ impl Problem {
                     let (reading, value) =
                         (recorded[row * width + channel], rows.values[row * width + channel]);
                     let is_kept = (reading >= high && *fitted > value) || (reading <= low && *fitted < value);
-                    rows.weights[row] = rows.weights[row].max(f64::from(!is_kept));
+                    rows.weights[row] = f64::from(!is_kept);
                 }
-                let solution = rows.moments(&member.basis, width).plus(1.0, &free).solve(member)?;
+                let mut solution = rows.moments(&member.basis, width).plus(1.0, &free).solve(member)?;
                 decoder.set_column(channel, &solution.decoder.column(channel));
+                factors.truncate(channel);
+                factors.push(solution.factors.swap_remove(channel));
             }
         }
         self.members[set].decoder = decoder;
-        Some(())
+        Some(factors)
     }
 }

@@ -110,6 +110,7 @@ impl Problem {
         // Beyond its reach the flow is held constant. A run that falls quickly onto a cycle would gain by starting there,
         // and be thrown off when the polynomials are extended to it.
         let is_confined = self.flow.attracts_quickly() && self.is_within_reach();
+        let is_supple = self.is_stochastic() && !self.flow.is_stiff();
         let (mut converged, mut last) = (false, None);
         for _ in 0..steps {
             let normal = last.insert(Normal::new(self, &unknowns, &point.solutions, &priors.at(self)));
@@ -140,8 +141,9 @@ impl Problem {
                 }
                 let (mut trial, to_beat) = (self.clone(), point.objective - 2.0 * normal.tilt.dot(&step));
                 unknowns.apply(step.as_slice(), &mut trial);
-                let next =
-                    (!is_confined || trial.is_within_reach()).then(|| trial.point(&trial.gather(), &priors));
+                let is_allowed =
+                    (!is_confined || trial.is_within_reach()) && !(is_supple && trial.flow.is_stiff());
+                let next = is_allowed.then(|| trial.point(&trial.gather(), &priors));
                 match next.flatten().filter(|next| next.objective < to_beat) {
                     Some(next) => {
                         let gain = to_beat - next.objective;

@@ -7,6 +7,8 @@ use crate::run::typical_step;
 
 /// The segments of one set's runs together, which bounds the work. A moving speed needs three times as many.
 const MOST_SEGMENTS: f64 = 500.0;
+/// The work also grows with the decoder, so one with more entries than this gets fewer.
+const ENTRIES: f64 = 250.0;
 /// A segment is at least this share of a period, so that it can't stand in for a harmonic, and this many rows.
 const SHORTEST: (f64, f64) = (0.25, 6.0);
 /// The coloured noise's time constant, in periods. It is then nearly flat up to the fundamental, and what is slower
@@ -92,7 +94,10 @@ impl Problem {
             };
             let turning =
                 wander[SPEED] * (std::f64::consts::TAU / period).powi(2) + wander[0] * swing * swing;
-            let most = MOST_SEGMENTS * if drift == Some(Drift::Speed) { 3.0 } else { 1.0 };
+            let entries = self.members[view.set].basis.size() * self.members[view.set].width();
+            let most = MOST_SEGMENTS
+                * (ENTRIES / entries as f64).min(1.0)
+                * if drift == Some(Drift::Speed) { 3.0 } else { 1.0 };
             let resolved = (noise / wander.rows(0, SPEED).max()).sqrt().min((noise / turning).sqrt().sqrt());
             let total: f64 = self.runs(view.set).map(|(_, view)| view.run.span()).sum();
             let shortest = (SHORTEST.0 * period).max(SHORTEST.1 * step).max(total.max(last - first) / most);

@@ -14,6 +14,8 @@ const ENOUGH_WITH_NOISE: f64 = 1e-5;
 const RUINED: f64 = 3.0;
 /// A fit that will reach a goal is within this factor of it after its first round.
 const HEAD_START: f64 = 30.0;
+/// A fit whose forecasts lose this share of the variance within a period will never be sound.
+const UNFORESEEN: f64 = 0.5;
 /// Room around the amplitudes seen, as a share of their range, within which the polynomials hold.
 const MARGIN: f64 = 0.03;
 
@@ -63,6 +65,9 @@ impl Problem {
             }
             self.anchor();
             self.rebase();
+            if goal.is_finite() && self.is_stochastic() && self.flow.is_stiff() {
+                break;
+            }
             sets.clone().for_each(|set| self.choose_rows(set, effort));
             // Where the residual is structure, small gains only chase the truncation.
             let structured = !self.is_stochastic()
@@ -86,7 +91,9 @@ impl Problem {
             self.assess();
             let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
             tracing::trace!(round, converged, days = ?self.days, rates = ?self.eigenvalues(), sets = ?self.members.iter().enumerate().map(|(set, member)| (member.basis.shape.orders, self.misfit(set).white.sqrt() as f32, self.misfit(set).structured.sqrt() as f32)).collect::<Vec<_>>());
-            if self.misfit(0).total() > goal * (1.0 + HEAD_START / (round + 1).pow(3) as f64) {
+            if self.misfit(0).total() > goal * (1.0 + HEAD_START / (round + 1).pow(3) as f64)
+                || (round == 1 && goal.is_finite() && self.only_follows())
+            {
                 return None;
             }
             let stalled = before - now < if grew { 0.02 } else { 0.2 };
@@ -101,6 +108,14 @@ impl Problem {
             before = now;
         }
         best.map(|best| best.1)
+    }
+
+    /// Whether process noise lets one set's paths follow rows that they can't forecast.
+    fn only_follows(&self) -> bool {
+        let misses =
+            self.is_stochastic().then(|| self.forecast_residuals(0, Some(self.flow.time_scale()))).flatten();
+        let squares: f64 = misses.iter().flatten().flatten().map(|miss| miss * miss).sum();
+        squares / (self.rows(0) * self.members[0].width()) as f64 > self.misfit(0).total() + UNFORESEEN
     }
 
     /// Finishes the registration. A few joint rows weigh too little among the rest for `settle` to wait for them.

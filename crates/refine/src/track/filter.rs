@@ -13,6 +13,8 @@ use crate::solve::Days;
 const STARTS: [usize; 3] = [6, 96, 320];
 /// Anchors that are looked at for those starts, where one row can fix the state.
 const SHORTLIST: usize = 24;
+/// More guesses than this don't follow the draws from the posterior.
+const CROWD: usize = 12;
 /// A guess is dropped once the best is this much likelier, in nats.
 const HOPELESS: f64 = 14.0;
 /// On exact dynamics, the filter still forgets its past after about this many periods.
@@ -156,6 +158,7 @@ impl Filter {
         }
         let (share, strain) =
             ((4.0 * interval / period).clamp(0.02, 1.0 / WINDOW), self.record.innovation - SUSPECT / 2.0);
+        self.observer.is_crowded = self.beliefs.len() > CROWD;
         let haste = HASTIEST * (self.record.innovation - 1.0).clamp(0.0, 1.0);
         for belief in self.beliefs.iter_mut() {
             belief.loosen_zeros(&self.observer.stack, haste * interval);
@@ -173,6 +176,12 @@ impl Filter {
         record.innovation += share * ((innovation / cells as f64).min(WILDEST) - record.innovation);
         record.fits = misfit < limit;
         record.misses = if record.fits && !is_off_pace { 0 } else { record.misses + 1 };
+        if record.astray > 0.0 && record.misfit < SUSPECT {
+            // The rows that didn't fit have misled it, and a filter with a long memory would keep that.
+            self.beliefs
+                .iter_mut()
+                .for_each(|belief| belief.widen(&self.observer.stack, WILDEST, &self.widest));
+        }
         record.astray = if record.misfit < SUSPECT { 0.0 } else { record.astray + interval };
         (record.rows, record.age) = (record.rows + 1, record.age + interval);
         // A sharp feature of every period may be missed for a tenth of one without the track being lost.
@@ -224,6 +233,7 @@ impl Filter {
         let axes = grid.seen.iter().filter(|&&seen| seen).count();
         let determined = cells >= axes && !is_rezeroed;
         let most = if determined { STARTS[0] * axes.max(2) / 2 } else { STARTS[1 + usize::from(axes > 2)] };
+        self.observer.is_crowded = most > CROWD;
         let listed = if determined { SHORTLIST * axes } else { most }.clamp(1, self.ranking.len());
         let order = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
         self.ranking.select_nth_unstable_by(listed - 1, order);

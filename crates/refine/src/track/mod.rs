@@ -26,8 +26,9 @@ const WORSE: f64 = 1.4;
 const POOR: f64 = 0.3;
 /// A row may miss by 0.1% of the spread, or by half of the error that its route states, at no cost to its trust.
 const TOLERATED: (f64, f64) = (1e-3, 0.5);
-/// A trusted row's standard deviation is at most this many times the stated error, or else this share of the spread.
-const USEFUL: (f64, f64) = (4.0, 0.1);
+/// A trusted row's standard deviation is at most this many times the stated error, or else these shares of the spread:
+/// on its own, and with its history.
+pub(crate) const USEFUL: (f64, [f64; 2]) = (4.0, [0.1, 0.03]);
 /// A source whose size is off by this share, beyond what its runs showed, is no longer the same instrument.
 const CHANGED_GAIN: f64 = 0.15;
 
@@ -152,7 +153,9 @@ impl Tracker {
             let stated = each
                 .map(|own| if history { own.with_history.worst } else { own.pointwise.worst })
                 .reduce(f64::min);
-            stated.map_or(VAGUE, |stated| (USEFUL.0 * stated).max(USEFUL.1).powi(2).min(VAGUE))
+            stated.map_or(VAGUE, |stated| {
+                (USEFUL.0 * stated).max(USEFUL.1[usize::from(history)]).powi(2).min(VAGUE)
+            })
         });
         let watches = sets.iter().flat_map(|&set| Watch::of(&parts.sensors[set])).collect();
         let filter = Filter::new(parts, Observer::new(parts, sets, to, tolerated * tolerated), false);

@@ -23,6 +23,8 @@ pub(super) struct Observer {
     pub grid: Arc<Grid>,
     pub stack: Stack,
     pub sets: Vec<usize>,
+    /// Whether there are so many guesses that their spread dwarfs what the model's own uncertainty adds.
+    pub is_crowded: bool,
     /// A miss of this variance never counts against a row.
     tolerated: f64,
     /// The time over which the error of a linearisation stays much the same.
@@ -70,6 +72,7 @@ impl Observer {
             rows,
             stack,
             sets,
+            is_crowded: false,
             tolerated,
             bend_lasts: parts.flow.time_scale() / 16.0,
         }
@@ -128,7 +131,9 @@ impl Observer {
         }
         std::mem::swap(&mut belief.gaussian, &mut self.posterior);
         belief.outliers.copy_from_slice(&self.outliers);
-        self.correct_deviations(parts, belief, row);
+        if !self.is_crowded {
+            self.correct_deviations(parts, belief, row);
+        }
         // Time runs forwards, and what decays goes on decaying.
         about.at[SPEED] = about.at[SPEED].clamp(-0.7, 2.0);
         about.at[DAMPING] = about.at[DAMPING].clamp(-0.9 - about.at[SPEED], 4.0);

@@ -11,20 +11,27 @@ use rand_distr::{Distribution, StandardNormal};
 use super::{measured, predicted};
 use crate::dynamics::{Drift, MAX_AXES};
 use crate::model::{DRAWS, Model, Parts, Sensor};
+use crate::screen::Screened;
 use crate::solve::{Problem, Unknowns};
 use crate::spectrum::eigenvalues;
 use crate::{Joint, Warning};
 
-/// `groups` says, for each set and axis, which sets it is registered with, and `limits` where its channels saturate.
+/// `groups` says, for each set and axis, which sets it is registered with.
 /// The model is checked on `joints`, and those that disagree with it are named.
 pub(crate) fn finish(
-    problem: &Problem,
+    problem: &mut Problem,
     groups: &[[usize; MAX_AXES]],
-    limits: &[&[(f64, f64)]],
+    sets: &[Screened],
     joints: &[(usize, &Joint)],
 ) -> Option<(Model, Vec<Warning>)> {
     let _span = tracing::info_span!("uncertainty").entered();
     let posterior = problem.posterior()?;
+    let sharper: Vec<_> = sets
+        .iter()
+        .enumerate()
+        .map(|(set, own)| problem.use_saturated_rows(set, &own.saturated, &own.limits))
+        .collect();
+    let problem = &*problem;
     let mut random = ChaCha8Rng::seed_from_u64(0);
     let mut white = |rows: usize| {
         let mut draws = DMatrix::<f64>::from_fn(rows, DRAWS, |_, _| StandardNormal.sample(&mut random));
@@ -46,14 +53,18 @@ pub(crate) fn finish(
     let (mut sensors, answers, mut first) = (Vec::new(), product(&posterior.normal.coupling, &moves), 0);
     for (set, solution) in posterior.solutions.iter().enumerate() {
         let mut sensor =
-            Sensor { groups: groups[set], limits: limits[set].to_vec(), ..Sensor::of(problem, set) };
+            Sensor { groups: groups[set], limits: sets[set].limits.clone(), ..Sensor::of(problem, set) };
         sensor.hold_out(problem, set)?;
         let mut channels = Vec::new();
-        for factor in &solution.factors {
-            let mut modes = white(factor.size()) - answers.rows(first, factor.size());
+        for (factor, sharper) in
+            solution.factors.iter().zip(sharper[set].as_ref().unwrap_or(&solution.factors))
+        {
+            let (mut modes, mut answer) =
+                (white(factor.size()), answers.rows(first, factor.size()).into_owned());
             first += factor.size();
-            factor.solve_upper(&mut modes);
-            channels.push(modes);
+            sharper.solve_upper(&mut modes);
+            factor.solve_upper(&mut answer);
+            channels.push(modes - answer);
         }
         if let Some((leaning, amounts)) = problem.leaning_decoder(set).map(|leaning| (leaning, white(1))) {
             channels
@@ -75,7 +86,7 @@ pub(crate) fn finish(
         accuracy: Vec::new(),
     };
     let (excess, warnings) = measured::excess(&Model(Arc::new(parts.clone())), joints);
-    let sets = parts.sensors.len();
+    let sets = sets.len();
     for (route, mut excess) in excess.into_iter().enumerate() {
         let lag = if route / sets == route % sets { 0.0 } else { lag_variance(&parts, route % sets) };
         excess.iter_mut().for_each(|variance| *variance += lag);

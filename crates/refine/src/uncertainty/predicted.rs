@@ -4,7 +4,7 @@
 //! what both share: the uncertainty of the model and its registration, and the misfit on held-out runs.
 
 use crate::solve::{Problem, Track, View};
-use crate::track::Tracker;
+use crate::track::{Tracker, USEFUL};
 use crate::{Accuracy, Errors, Model};
 use rayon::prelude::*;
 
@@ -91,7 +91,9 @@ impl<'a> Replay<'a> {
             self.tracker.reset();
             for ((&row, &time), state) in rows.iter().zip(&times).zip(track.states(flow, &times)) {
                 let is_trusted = self.tracker.push(history.then_some(time), run.row(row)).trusted;
-                if time < ready || view.weights[row] < 0.5 {
+                let is_warm =
+                    time >= ready || (is_trusted && self.tracker.outcome().vagueness < USEFUL.1[1].powi(2));
+                if !is_warm || view.weights[row] < 0.5 {
                     continue;
                 }
                 let is_covered = self.tracker.truth_at(&state, &mut truth);
