@@ -60,7 +60,7 @@ impl Candidate {
     /// Its error for a comparison with `other`. An exact fit's paths have seen the rows that they forecast, which
     /// flatters it unless it leaves nothing but white noise, or has only a few periods to go on.
     fn error_beside(&self, other: &Self) -> f64 {
-        let is_long = |track: &Track| track.extent().1 - track.extent().0 > LONG * other.flow.time_scale();
+        let is_long = |track: &Track| track.extent().1 - track.extent().0 > LONG * self.flow.time_scale();
         let is_flattered = !other.is_stochastic()
             && other.excess() > WHITE * other.misfit(0).white
             && other.tracks.iter().any(is_long);

@@ -24,7 +24,7 @@ const TRIMS: usize = 3;
 
 /// A drifting speed or size that forecasts all but this share of the variance ends the search.
 const FOLLOWED: f64 = 0.06;
-/// Where one exact motion leaves this share of the variance, a second is tried before process noise. It stands if it
+/// Where one exact motion leaves this share of the variance, a second is tried at once. It stands if it
 /// leaves no more than this share of that.
 const LARGE: f64 = 0.01;
 const EXPLAINS: f64 = 0.1;
@@ -123,45 +123,62 @@ fn discover_with(
         return Discovery { lines: lines(), ..Discovery::of(runs, search.best().cloned(), Some(horizon)) };
     }
     try_one_motion(&mut search, peak, &modes);
-    // What looks like a further coordinate may only be a basis that is too small.
-    for effort in [Effort::FAIR, Effort::FULL] {
-        // A fringe can leave a fit in a false minimum, so the search starts again without it.
-        let trimmed = search.best().filter(|_| trims > 0).and_then(|best| fringe::trimmed(best));
-        let found = trimmed.map(|runs| discover_with(&runs, settings, cancelled, trims - 1));
-        if let Some(found) = found.filter(|found| found.sound().is_some()) {
-            return found;
+    // A second motion is quick to try. If it is there, a larger basis and process noise would only chase it.
+    let (is_few, left) = (runs.len() <= Folds::FEW_RUNS, search.unexplained());
+    let mut richer = (!is_few && search.axes() < 3 && left > LARGE).then(|| search.clone());
+    richer.iter_mut().for_each(|richer| try_two_motions(richer, search.best(), &modes));
+    let has_grown = match richer.filter(|richer| richer.axes() > 2 && richer.unexplained() < EXPLAINS * left)
+    {
+        Some(richer) => {
+            search = richer;
+            true
         }
-        search.improve(effort);
-        if search.unexplained() > 0.05 || search.best().is_none_or(|best| best.members[0].basis.size() < 170)
-        {
-            break;
-        }
-    }
-    let (exact, is_few) = (search.best().cloned(), runs.len() <= Folds::FEW_RUNS);
-    let exact_left = search.unexplained();
-    // A second oscillation is quick to try. If it is there, process noise would only chase it.
-    let mut richer =
-        (!is_few && search.axes() < 3 && exact_left > LARGE).then(|| (search.clone(), search.count()));
-    let try_two_motions = |search: &mut Search| {
-        let left = search.unexplained();
-        search.try_two_motions(exact.as_ref());
-        if left > 100.0 * NEGLIGIBLE && search.unexplained() > 0.5 * left {
-            search.try_modes([modes(3), modes(4)]);
+        None => {
+            // What looks like a further coordinate may only be a basis that is too small.
+            for effort in [Effort::FAIR, Effort::FULL] {
+                // A fringe can leave a fit in a false minimum, so the search starts again without it.
+                let trimmed = search.best().filter(|_| trims > 0).and_then(|best| fringe::trimmed(best));
+                let found = trimmed.map(|runs| discover_with(&runs, settings, cancelled, trims - 1));
+                if let Some(found) = found.filter(|found| found.sound().is_some()) {
+                    return found;
+                }
+                search.improve(effort);
+                if search.unexplained() > 0.05
+                    || search.best().is_none_or(|best| best.members[0].basis.size() < 170)
+                {
+                    break;
+                }
+            }
+            try_the_rest(&mut search, peak, is_few, &modes)
         }
     };
-    richer.iter_mut().for_each(|(richer, _)| try_two_motions(richer));
-    let is_explained = |(richer, _): &mut (Search, usize)| richer.unexplained() < EXPLAINS * exact_left;
-    let one_motion = search.axes();
-    match richer.take_if(is_explained) {
-        Some((richer, _)) => search = richer,
-        None => search.try_process_noise(peak),
+    if has_grown || search.best().is_some_and(|best| best.flow.layout.angles().len() > 1) {
+        search.improve(Effort::FAIR);
+        search.prune_best();
+        search.loosen_best();
     }
-    let has_two = search.axes() > one_motion.max(2);
+    let plainer = search.plainer().filter(|plainer| plainer.is_sound());
+    Discovery {
+        lines: lines(),
+        plainer: plainer.map(|plainer| Box::new(Discovery::of(runs, Some(plainer.clone()), Some(horizon)))),
+        ..Discovery::of(runs, search.best().cloned(), Some(horizon))
+    }
+}
+
+/// Tries process noise, drift and then further motions. Says whether the last added coordinates.
+fn try_the_rest(
+    search: &mut Search,
+    peak: Peak,
+    is_few: bool,
+    modes: &dyn Fn(usize) -> Vec<Complex64>,
+) -> bool {
+    let (exact, exact_left) = (search.best().cloned(), search.unexplained());
+    search.try_process_noise(peak);
     if peak.sharp
         && search.unexplained() > FOLLOWED
         && search.best().is_none_or(|best| best.flow.drift().is_none())
     {
-        search.try_drift(TAU / horizon, true);
+        search.try_drift(peak.fundamental.unwrap_or(peak.frequency), true);
     }
     let (axes, left) = (search.axes(), search.unexplained());
     // A run or two can't tell a slow change from a beat.
@@ -172,24 +189,16 @@ fn discover_with(
     // A forecast with process noise misses by about as much as the white noise, even where the model is right.
     let least = search.best().filter(|best| best.is_stochastic()).map_or(0.0, |best| best.misfit(0).white);
     if left > least.max(0.1 * NEGLIGIBLE) && exact_left > NEGLIGIBLE && search.axes() < 3 {
-        match richer {
-            Some((richer, since)) => search.take_from(richer, since),
-            None => try_two_motions(&mut search),
-        }
+        try_two_motions(search, exact.as_ref(), modes);
     }
-    if has_two
-        || search.axes() > axes
-        || search.best().is_some_and(|best| best.flow.layout.angles().len() > 1)
-    {
-        search.improve(Effort::FAIR);
-        search.prune_best();
-        search.loosen_best();
-    }
-    let plainer = search.plainer().filter(|plainer| plainer.is_sound());
-    Discovery {
-        lines: lines(),
-        plainer: plainer.map(|plainer| Box::new(Discovery::of(runs, Some(plainer.clone()), Some(horizon)))),
-        ..Discovery::of(runs, search.best().cloned(), Some(horizon))
+    search.axes() > axes
+}
+
+fn try_two_motions(search: &mut Search, exact: Option<&Candidate>, modes: &dyn Fn(usize) -> Vec<Complex64>) {
+    let left = search.unexplained();
+    search.try_two_motions(exact);
+    if left > 100.0 * NEGLIGIBLE && search.unexplained() > 0.5 * left {
+        search.try_modes([modes(3), modes(4)]);
     }
 }
 

@@ -140,11 +140,7 @@ impl<'a> Search<'a> {
             )
         };
         let fits: Vec<_> = starts.into_par_iter().map(|start| settle(start.filter(is_wanted)?)).collect();
-        self.admit(fits.into_iter().flatten());
-    }
-
-    fn admit(&mut self, fits: impl Iterator<Item = Candidate>) {
-        for fit in fits {
+        for fit in fits.into_iter().flatten() {
             let (wins, misfit) = (self.best().is_none_or(|best| fit.beats(best)), fit.misfit(0));
             tracing::debug!(coordinates = ?fit.flow.layout.0, stochastic = fit.is_stochastic(), eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), white = misfit.white.sqrt() as f32, structured = misfit.structured.sqrt() as f32, held_out = fit.error.sqrt() as f32, wins, "candidate");
             if wins {
@@ -233,15 +229,6 @@ impl<'a> Search<'a> {
         self.try_modes(
             [5, 16].map(|parts| found.as_ref().and_then(|found| found.beats(parts)).unwrap_or_default()),
         );
-    }
-
-    /// Takes in what a copy of this search found after it had `since` candidates.
-    pub fn take_from(&mut self, other: Self, since: usize) {
-        self.admit(other.candidates.into_iter().skip(since));
-    }
-
-    pub fn count(&self) -> usize {
-        self.candidates.len()
     }
 
     /// Looks for a second motion in what `exact` leaves.
