@@ -93,7 +93,10 @@ impl Samples {
             (inputs.column_mean(), probes.select_columns(&spread_over(probes.ncols(), PROBES)));
         inputs.column_iter_mut().chain(probes.column_iter_mut()).for_each(|mut column| column -= &centre);
         let targets = DMatrix::from_vec(targets.len() / places.len(), places.len(), targets);
-        if !(inputs.norm_squared().is_normal() && targets.column_variance().sum().is_normal()) {
+        let varies = |variance: f64, mean: f64| variance.is_normal() && variance > 1e-24 * mean;
+        if !(varies(inputs.column_variance().sum(), centre.norm_squared())
+            && varies(targets.column_variance().sum(), targets.column_mean().norm_squared()))
+        {
             return Err(Error::Constant);
         }
         let periods = (rows as f64 / (PARTS * lag) as f64).min(places.len() as f64 / PARTS as f64);

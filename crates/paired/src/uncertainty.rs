@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 /// Beyond the joint rows, the miss is taken to be this share of what the source moved by, each in its own spread. A
-/// phase that shifts by 35° gives as much.
-const EXTRAPOLATION: f64 = 0.6;
+/// phase that shifts by 40° gives as much.
+const EXTRAPOLATION: f64 = 0.7;
 /// That miss shrinks with the signal, but only down to this share, since the source's mean may not be its rest.
 const LEAST_SIZE: f64 = 0.2;
 /// No row is trusted that is more novel than this, in the source's spread.

@@ -124,7 +124,8 @@ fn another_amplitude_is_untrusted_and_its_sd_covers_the_miss() {
             assert!(time < 60.0 || !reading.trusted);
             ratios.push((reading.values[0] - truth) / reading.variances[0].sqrt());
         }
-        assert!(rms(ratios.into_iter().skip(60)) < 3.0);
+        let ratio = rms(ratios.into_iter().skip(60));
+        assert!(ratio < 3.0, "{size}: {ratio}");
     }
 }
 

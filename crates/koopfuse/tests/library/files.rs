@@ -82,7 +82,10 @@ fn a_matrix_whose_size_overflows_is_refused() {
             let place = whole.windows(key.len()).position(|bytes| bytes == key).unwrap() + key.len() - 1;
             let bytes = resealed([&whole[..place], matrix, &whole[place..]].concat());
             let complaint = Model::from_bytes(&bytes).unwrap_err().to_string();
-            assert!(complaint.contains("don't make a"), "{field}: {complaint}");
+            assert!(
+                ["don't make a", "no known form"].iter().any(|cause| complaint.contains(cause)),
+                "{field}: {complaint}"
+            );
         }
     }
 }

@@ -72,6 +72,10 @@ impl RowSource for InBlocks<'_> {
         self.0.channels()
     }
 
+    fn seconds_per_time_unit(&self) -> Option<f64> {
+        self.0.seconds_per_time_unit()
+    }
+
     fn read_blocks(
         &self,
         visit: &mut dyn FnMut(Block<'_>),

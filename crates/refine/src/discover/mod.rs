@@ -21,6 +21,8 @@ use crate::{Cause, Settings, Spectrum};
 
 /// A fit that has the fringe misjudges how wide it is, so it may take this many cuts.
 const TRIMS: usize = 3;
+/// Cutting the fringe must leave no more than this multiple of the variance. More means that it was needed.
+const TRIMMED_MISFIT: f64 = 4.0;
 
 /// A drifting speed or size that forecasts all but this share of the variance ends the search.
 const FOLLOWED: f64 = 0.06;
@@ -139,7 +141,10 @@ fn discover_with(
                 // A fringe can leave a fit in a false minimum, so the search starts again without it.
                 let trimmed = search.best().filter(|_| trims > 0).and_then(|best| fringe::trimmed(best));
                 let found = trimmed.map(|runs| discover_with(&runs, settings, cancelled, trims - 1));
-                if let Some(found) = found.filter(|found| found.sound().is_some()) {
+                let most = search.best().map_or(1.0, |best| TRIMMED_MISFIT * best.misfit(0).total());
+                if let Some(found) =
+                    found.filter(|found| found.sound().is_some_and(|fit| fit.misfit(0).total() < most))
+                {
                     return found;
                 }
                 search.improve(effort);

@@ -213,10 +213,24 @@ fn slow_feature(found: &Demodulation) -> Option<Vec<f64>> {
         windows[node].slow[feature]
     });
     features.column_iter_mut().for_each(|mut column| column.add_scalar_mut(-column.mean()));
-    let component = &features * symmetric_eigen(&gram(&features))?.1.column(0);
-    let mut amplitude = nalgebra::DVector::from_fn(windows.len(), |node, _| windows[node].amplitude[0]);
+    let mut amplitude = DMatrix::from_fn(windows.len(), 1, |node, _| windows[node].amplitude[0]);
     amplitude.add_scalar_mut(-amplitude.mean());
-    let correlation = component.dot(&amplitude) / (component.norm() * amplitude.norm());
-    let tells = correlation.abs() > 0.9 && amplitude.norm() > 0.4 * component.norm();
-    Some(if tells { amplitude } else { component * correlation.signum() }.as_slice().to_vec())
+    // Only what changes within a run counts here, since each run may have a zero of its own.
+    let within = |mut values: DMatrix<f64>| {
+        let mut first = 0;
+        for count in found.runs.iter().map(Vec::len) {
+            values
+                .rows_mut(first, count)
+                .column_iter_mut()
+                .for_each(|mut column| column.add_scalar_mut(-column.mean()));
+            first += count;
+        }
+        values
+    };
+    let (changes, swell) = (within(features.clone()), within(amplitude.clone()));
+    let direction = symmetric_eigen(&gram(&changes))?.1.columns(0, 1).into_owned();
+    let component = changes * &direction;
+    let correlation = component.dot(&swell) / (component.norm() * swell.norm());
+    let tells = correlation.abs() > 0.9 && swell.norm() > 0.4 * component.norm();
+    Some(if tells { amplitude } else { features * direction * correlation.signum() }.as_slice().to_vec())
 }

@@ -61,7 +61,8 @@ pub(crate) fn strongest_peak(runs: &[Arc<Run>], period: Option<f64>) -> Option<P
         (1..power.len()).max_by(|&a, &b| height(a).total_cmp(&height(b))).filter(|&bin| height(bin) > 0.0)?;
     let frequency = TAU * top as f64 / (size as f64 * step);
     let dips = power[top * 2 / 5..top].iter().any(|&lower| lower < 0.4 * power[top]);
-    // A line is the highest point for a tenth of its frequency either way, and stands well above the lowest.
+    // A line is the highest point for a tenth of its frequency either way, and stands well above most of
+    // those around it. The ripple that several hits put on a spectrum doesn't.
     let line_near = |divisor: usize| {
         let around = |share: f64| {
             let middle = top as f64 / divisor as f64;
@@ -71,7 +72,7 @@ pub(crate) fn strongest_peak(runs: &[Arc<Run>], period: Option<f64>) -> Option<P
         let bin = around(0.05).max_by(|&a, &b| power[a].total_cmp(&power[b]))?;
         let is_line = power[bin] > floor.max(5e-3 * power[top])
             && around(0.1).all(|other| power[other] <= power[bin])
-            && around(0.4).any(|other| power[other] < 0.1 * power[bin]);
+            && quantile(around(0.4).map(|other| power[other]), 0.5) < 0.2 * power[bin];
         is_line.then_some(frequency * bin as f64 / top as f64)
     };
     let fundamental =

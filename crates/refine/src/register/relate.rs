@@ -156,8 +156,14 @@ fn adopt(reference: &Problem, sds: &[f64], own: &Discovery, taste: Taste) -> Opt
         else {
             continue;
         };
-        let is_worse =
-            taste == Taste::Richest && own.sound().is_some_and(|own| own.improves_on(&fit, 0.25, 1e-3));
+        // One slow decay can be written as two rates in many ways, and none of them ties it to another set's.
+        let seen = (0..layout.axes()).filter(|&axis| fit.members[0].basis.sees(axis)).count();
+        let is_padded = |own: &Candidate| {
+            layout.angles().is_empty() && seen > own.flow.layout.axes() && !fit.improves_on(own, 0.5, 0.0)
+        };
+        let is_worse = own.sound().is_some_and(|own| {
+            is_padded(own) || (taste == Taste::Richest && own.improves_on(&fit, 0.25, 1e-3))
+        });
         tracing::debug!(eigenvalues = ?fit.eigenvalues(), shape = ?fit.members[0].basis.shape, misfit = ?fit.misfit(0), is_worse, "adopted");
         let Some(own_sds) =
             fit.posterior().map(|posterior| fit.eigenvalue_sds(&posterior)).filter(|_| !is_worse)

@@ -222,7 +222,7 @@ mod tests {
         let hit = |since: f64| if since > 0.0 { 3.0 * (-0.03 * since).exp() * since.sin() } else { 0.0 };
         for first in [1.0, 4.0, 30.0] {
             let found = spans(|t| hit(t - first) + hit(t - 90.0));
-            assert_eq!(found.len(), 2, "{found:?}");
+            assert_eq!(found.len(), 2, "{first}: {found:?}");
             assert!((first - 0.2..first + 1.0).contains(&found[0].0) && found[0].1 < 90.0, "{found:?}");
             assert!((89.8..91.0).contains(&found[1].0), "{found:?}");
         }

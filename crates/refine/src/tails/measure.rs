@@ -29,16 +29,19 @@ struct Tails {
 /// The rates, then each tail's first state.
 type Unknowns = DVector<f64>;
 
-/// Each slide's amount, and the largest of their standard deviations.
+/// Each slide's amount, and the largest of their standard deviations. The fit starts with every slide at `guess`.
 pub(super) fn measure(
     problem: &Problem,
     slides: &[Slide],
-    window: f64,
-    order: usize,
+    (window, order): (f64, usize),
+    guess: f64,
 ) -> Option<(Vec<f64>, f64)> {
     let (tails, first) = Tails::new(problem, window, order)?;
     let axes = tails.basis.axes();
     let (mut unknowns, mut best) = (first.clone(), None::<(f64, Unknowns, Cholesky)>);
+    for (run, slide) in (0..tails.tails.len()).flat_map(|run| slides.iter().map(move |slide| (run, slide))) {
+        unknowns[axes * (run + 1) + slide.fast] += guess * slide.amount(&state(&first, run, axes));
+    }
     for _ in 0..STEPS {
         let (misfit, step, factor) = tails.linearise(&unknowns)?;
         let next = &unknowns + step;

@@ -19,6 +19,8 @@ use crate::solve::{Effort, Pin, Problem, Track};
 const WINDOWS: [f64; 3] = [1.0, 0.45, 0.2];
 const ORDERS: [usize; 3] = [4, 7, 10];
 const ROUNDS: usize = 3;
+/// The main fit may have slid too far for the tails' fit to find its way back, so that starts from these slides in turn.
+const GUESSES: [f64; 5] = [0.0, -1.0, 1.0, -2.0, 2.0];
 /// A looser measure of a slide is not to be believed, since it is no longer linear.
 const LOOSE: f64 = 0.03;
 /// A slide that the tails have measured is held this firmly, since the main fit would only spoil it.
@@ -96,14 +98,15 @@ impl Problem {
             if slides.is_empty() || !self.flow.layout.angles().is_empty() {
                 break;
             }
-            let measure = |&(window, order): &(f64, usize)| {
-                Some((measure(&self, &slides, window, order)?, (window, order)))
+            let from = |&guess: &f64| {
+                let measure =
+                    |&choice: &(f64, usize)| Some((measure(&self, &slides, choice, guess)?, choice));
+                let found: Vec<_> = choices.par_iter().filter_map(measure).collect();
+                tracing::debug!(guess, ?found, "tails");
+                found.into_iter().filter(|found| found.0.1 < LOOSE).min_by(|a, b| a.0.1.total_cmp(&b.0.1))
             };
-            let found: Vec<_> = choices.par_iter().filter_map(measure).collect();
-            tracing::debug!(?found, "tails");
-            let best =
-                found.into_iter().filter(|found| found.0.1 < LOOSE).min_by(|a, b| a.0.1.total_cmp(&b.0.1));
-            let Some(((amounts, sd), choice)) = best else { break };
+            let guesses = if self.is_nearly_exact() { &GUESSES[..] } else { &GUESSES[..1] };
+            let Some(((amounts, sd), choice)) = guesses.iter().find_map(from) else { break };
             let (mut slid, size) =
                 (self.clone(), amounts.iter().fold(0.0, |most, amount| amount.abs().max(most)));
             let is_first = slid.members[0].slack.is_none();

@@ -50,7 +50,8 @@ fn a_zero_that_first_moves_today_is_learnt() {
     let mut lab = Lab::new(landau, 0.01, 4);
     let model = lab.fit().unwrap().model;
     let rows = follow(&mut lab, &model, |_, row| row[1] += 0.7);
-    assert!(rows.iter().all(|&(doubt, miss)| doubt.is_some() || miss < 0.15));
+    // Two channels fit some state whatever their zeros are, so only the second row can tell.
+    assert!(rows[1..].iter().all(|&(doubt, miss)| doubt.is_some() || miss < 0.15), "{rows:.2?}");
     assert!(rows[120..].iter().all(|&(doubt, miss)| doubt.is_none() && miss < 0.03));
 }
 
@@ -91,12 +92,15 @@ fn an_untrusted_estimate_stays_within_the_targets_range() {
 fn hindsight_settles_the_rows_that_one_channel_left_open() {
     let mut lab = Lab::new(landau, 0.02, 9);
     lab.instruments[0] = |[x, y]| vec![1.4 * x + 0.2 * x * y];
-    let mut tracker = lab.fit().unwrap().model.tracker(&[0], 1);
+    let mut tracker = lab.fit().unwrap().model.tracker(&[0], 1).with_covariance(true);
     let run = lab.record(0, [0.3, 0.2], 0.25, 200);
     let (rows, mut misses) = ((0..200).map(|row| run.row(row)[0]).collect::<Vec<_>>(), Vec::new());
     tracker.smooth(run.time(), &rows, |reading| {
         assert!(reading.trusted);
-        misses.push(reading.values[0] - plain(landau([0.3, 0.2], run.time()[misses.len()]))[0]);
+        let miss = reading.values[0] - plain(landau([0.3, 0.2], run.time()[misses.len()]))[0];
+        assert!(miss * miss < 12.0 * reading.covariance[0], "{miss} in row {}", misses.len());
+        misses.push(miss);
     });
-    assert!(misses.len() == 200 && misses.iter().all(|miss| miss.abs() < 0.03), "{misses:?}");
+    // The joint rows lie at the amplitudes of the first rows, so the registration's own error is least there.
+    assert!(misses.len() == 200 && misses[..30].iter().all(|miss| miss.abs() < 0.015), "{misses:.3?}");
 }

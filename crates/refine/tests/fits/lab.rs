@@ -86,6 +86,11 @@ pub struct Marks {
 
 impl Lab {
     pub fn new(system: System, noise: f64, seed: u64) -> Self {
+        // `RUST_LOG=debug` then shows a failing test's candidates.
+        let _ = tracing_subscriber::fmt()
+            .with_env_filter(tracing_subscriber::EnvFilter::from_default_env())
+            .with_test_writer()
+            .try_init();
         let (joint_rows, random) = (if noise > 0.0 { 30 } else { 1 }, ChaCha8Rng::seed_from_u64(seed));
         Self {
             system,

@@ -41,7 +41,11 @@ fn a_decay_that_keeps_slowing_down_is_refused_or_estimated() {
     let second_order: System = |[size, _], time| [1.0 / (time + 0.3 + 0.7 * size); 2];
     let mut lab = Lab { span: 20.0, runs: 10, ..Lab::new(second_order, 0.002, 12) };
     match lab.fit() {
-        Ok(found) => assert!(lab.mark(&found.model, |_| ()).error < 0.05),
+        Ok(found) => {
+            let (error, stated) =
+                (lab.mark(&found.model, |_| ()).error, found.model.accuracy(0, 1).with_history.worst);
+            assert!(error < 0.05, "{error}, stated {stated}");
+        }
         Err(error) => assert_eq!(error.cause, Cause::Unsettled),
     }
 }
