@@ -209,6 +209,30 @@ pub enum Warning {
         /// The channel.
         channel: usize,
     },
+    /// A channel repeats another. As a source it is passed over.
+    #[error("channel {channel} of set {set} is a copy of channel {of}")]
+    Copy {
+        /// The set.
+        set: usize,
+        /// The channel.
+        channel: usize,
+        /// The one that it repeats.
+        of: usize,
+    },
+    /// A channel wraps round, and is taken as an angle.
+    #[error("channel {channel} of set {set} wraps round")]
+    Wraps {
+        /// The set.
+        set: usize,
+        /// The channel.
+        channel: usize,
+    },
+    /// A coordinate is the hum of the mains, which estimates leave out.
+    #[error("coordinate {coordinate} is hum")]
+    Hum {
+        /// The coordinate.
+        coordinate: usize,
+    },
     /// A set's zero moves within its runs or between them. The tracker learns it anew in each run.
     #[error("the zero of set {set} moves by {size:.2}")]
     ZeroMoves {

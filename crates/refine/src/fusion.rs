@@ -73,13 +73,14 @@ impl Settings {
             |(number, joint)| screen::joint(joint, &sets).into_iter().map(move |stretch| (number, stretch));
         let joints = chosen_joints(joints).into_iter().flat_map(stretches).collect();
         let spectra: Vec<Spectrum> = found.iter().map(Discovery::spectrum).collect();
-        let fusion = Fusion { sets: &sets, joints, spectra: &spectra, cancelled };
+        let fusion = Fusion { settings: self, sets: &sets, joints, spectra: &spectra, cancelled };
         fusion.best(&found).map_err(|cause| Error { cause, spectra: spectra.clone() })
     }
 }
 
 /// What the attempts at one fit share.
 struct Fusion<'a> {
+    settings: &'a Settings,
     sets: &'a [Screened],
     /// Each stretch, with the number of the joint that it comes from.
     joints: Vec<(usize, Joint)>,
@@ -159,7 +160,7 @@ impl Fusion<'_> {
             self.sets,
             &kept.map(|(_, (_, joint))| joint).collect::<Vec<_>>(),
         )?;
-        let registration = register::register(related, &joints)?;
+        let mut registration = register::register(related, &joints)?;
         let mut merged = {
             let _span = tracing::info_span!("joint fit", joints = joints.len()).entered();
             let merged =
@@ -190,16 +191,20 @@ impl Fusion<'_> {
             merged
         };
         register::verify(&merged)?;
+        let has_hum = registration.untie_hum(&merged.flow, self.settings);
         self.go_on()?;
 
-        let checks: Vec<_> = self.joints.iter().map(|(number, joint)| (*number, joint)).collect();
-        let (mut model, disagreements) =
-            finish(&mut merged, &registration.groups, self.sets, &checks).ok_or(Cause::Numerical)?;
+        // The joint rows have the hum in them, which would pass for a miss.
+        let checks: Vec<_> =
+            self.joints.iter().filter(|_| !has_hum).map(|(number, joint)| (*number, joint)).collect();
+        // A posterior that can't be solved for is one that the data don't bound.
+        let (mut model, disagreements) = finish(&mut merged, &registration.groups, self.sets, &checks)
+            .ok_or(Cause::Vague { error: 1.0 })?;
         if left_out.is_none() {
             register::is_useful(&model, &merged, &registration.warnings)?;
         }
         for (sensor, set) in Arc::make_mut(&mut model.0).sensors.iter_mut().zip(self.sets) {
-            sensor.widen(&set.live, set.width);
+            sensor.widen(set);
         }
         let mut warnings = registration.warnings;
         warnings.extend(self.sets.iter().enumerate().flat_map(|(set, screened)| screened.warnings(set)));
@@ -222,8 +227,7 @@ impl Fusion<'_> {
             let runs = tracks
                 .chunk_by(|a, b| a.0 == b.0)
                 .map(|run| run.iter().map(|piece| piece.1).collect::<Vec<_>>());
-            runs.map(|tracks| Path::new(merged, &tracks, set).widened(&screened.live, screened.width))
-                .collect()
+            runs.map(|tracks| Path::new(merged, &tracks, set).widened(screened)).collect()
         };
         let joint_states = |set: usize| {
             let states = merged.views(set).filter(|(track, _)| track.is_joint()).flat_map(|(track, view)| {

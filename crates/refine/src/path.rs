@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::dynamics::Flow;
 use crate::dynamics::{State, wrap};
-use crate::observation::Basis;
+use crate::observation::{Basis, Dial};
+use crate::screen::Screened;
 use crate::solve::{Problem, Segment, Track};
 
 /// Where the system was throughout one run. Times are on that run's clock, and increase.
@@ -19,6 +20,8 @@ pub struct Path {
     decoder: DMatrix<f64>,
     #[serde(default)]
     spans: Vec<(f64, f64)>,
+    #[serde(default)]
+    dials: Vec<Dial>,
 }
 
 impl Path {
@@ -36,16 +39,18 @@ impl Path {
             basis: member.basis.clone(),
             decoder: member.decoder.clone(),
             spans: tracks.iter().map(|track| track.extent()).collect(),
+            dials: Vec::new(),
         }
     }
 
-    /// Makes its channels those numbered `live`, of `width`. The others read nothing.
-    pub(crate) fn widened(self, live: &[usize], width: usize) -> Self {
-        let idle = (0..width).filter(|channel| !live.contains(channel));
-        Self {
-            decoder: idle.fold(self.decoder, |decoder, channel| decoder.insert_column(channel, 0.0)),
-            ..self
-        }
+    /// Gives it back the channels that were left out of the fit. Those that are no copies read nothing.
+    pub(crate) fn widened(self, set: &Screened) -> Self {
+        let idle = (0..set.width).filter(|channel| !set.live.contains(channel));
+        let mut decoder = idle.fold(self.decoder, |decoder, channel| decoder.insert_column(channel, 0.0));
+        set.copies
+            .iter()
+            .for_each(|copy| decoder.set_column(copy.channel, &(decoder.column(copy.of) * copy.sign)));
+        Self { decoder, dials: set.dials.clone(), ..self }
     }
 
     /// The first and the last time of each stretch that was fitted, in order.
@@ -78,7 +83,10 @@ impl Path {
 
     /// The fitted channels: a column for each time.
     pub fn fitted(&self, times: &[f64]) -> DMatrix<f64> {
-        transposed_product(&self.decoder, &self.functions(times))
+        let (mut opened, width) =
+            (transposed_product(&self.decoder, &self.functions(times)), self.decoder.ncols());
+        opened.as_mut_slice().chunks_exact_mut(width).for_each(|row| Dial::close(&self.dials, row, &mut []));
+        opened.remove_rows(width - self.dials.len(), self.dials.len())
     }
 
     fn trace(&self, times: &[f64]) -> Vec<State> {

@@ -33,6 +33,7 @@ pub enum Dynamics {
 pub struct Settings {
     pub(crate) period: Option<f64>,
     pub(crate) dynamics: Option<Dynamics>,
+    seconds: Option<f64>,
 }
 
 impl Settings {
@@ -49,6 +50,17 @@ impl Settings {
     /// Tries this kind of motion only.
     pub fn dynamics(self, dynamics: Dynamics) -> Self {
         Self { dynamics: Some(dynamics), ..self }
+    }
+
+    /// The unit of time in seconds, by which mains hum is known.
+    pub fn seconds_per_time_unit(self, seconds: f64) -> Self {
+        Self { seconds: Some(seconds), ..self }
+    }
+
+    /// Whether an angular frequency is that of the mains or its double, which keep to within 0.2%.
+    pub(crate) fn is_hum(&self, frequency: f64) -> bool {
+        let hertz = self.seconds.map_or(0.0, |seconds| frequency / (std::f64::consts::TAU * seconds));
+        [50.0, 60.0, 100.0, 120.0].iter().any(|mains| (hertz / mains - 1.0).abs() < 2e-3)
     }
 
     pub(crate) fn allows(&self, kinds: &[Coordinate], is_stochastic: bool) -> bool {

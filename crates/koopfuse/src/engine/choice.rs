@@ -2,6 +2,7 @@
 
 use koopfuse_modal::Character;
 use koopfuse_paired::FEWEST_PERIODS;
+use koopfuse_refine::Warning;
 
 use super::correct::{Misses, correct};
 use super::dynamics::Engine;
@@ -41,6 +42,11 @@ impl<'a> Solution<'a> {
         Self { task: task.clone(), engine, findings, links: Vec::new(), bases: Vec::new() }
     }
 
+    /// Whether it leaves out mains hum, which the joint rows have.
+    fn has_hum(&self) -> bool {
+        self.findings.notes.iter().any(|note| matches!(note, Note::Refined(Warning::Hum { .. })))
+    }
+
     /// The mean logarithm of the routes' errors, each being what is stated or what the joint rows show, if that is more.
     fn log_error(&self) -> f64 {
         mean(Pair::all(&self.task).iter().map(|pair| {
@@ -60,6 +66,16 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         Method::Refined => dynamics(task, in_full),
         Method::Paired => regression(&in_full()?, None),
         Method::Auto => match dynamics(task, in_full) {
+            // A regression would bring the hum back.
+            Ok(found)
+                if found
+                    .findings
+                    .notes
+                    .iter()
+                    .any(|note| matches!(note, Note::Refined(Warning::Hum { .. }))) =>
+            {
+                Ok(found)
+            }
             Ok(mut found) => {
                 (found.links, found.bases) = correct(&found.task, &found.engine, &mut found.findings)?;
                 Ok(found)
@@ -106,6 +122,7 @@ fn dynamics<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a
     // The logarithm of the error that the linear fit must stay under.
     let to_beat = match &nonlinear {
         _ if characters.contains(&Character::Nonlinear) => None,
+        Ok(found) if found.has_hum() => None,
         Ok(found) => {
             let pairs = found.findings.coordinates.iter().filter(|own| own.kind == Kind::Pair).count();
             let error = found.log_error();

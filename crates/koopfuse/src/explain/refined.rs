@@ -97,7 +97,14 @@ pub(super) fn warning(
             format!("Nothing but noise shows in {}, so it counts for nothing.", channel(set, score)),
             task.sets[set].codec.projection.is_none().then(|| format!("Check the wiring of {}.", channel(set, score))),
         ),
-        Warning::ZeroMoves { set, size } => (
+        Warning::Copy { set, channel: score, of } => (
+format!("Channel {} is a copy of {}, so it adds nothing as a source.", channel(set, score), channel(set, of)), None),
+Warning::Wraps { set, channel: score } => (
+format!("Channel {} wraps round, and is taken as an angle. Its stated error is that of the angle.", channel(set, score)), None),
+Warning::Hum { coordinate } => (
+format!("Estimates leave out {}, which looks like mains hum. ", motion(&coordinates[coordinate], task.unit)),
+Some("Check the earthing and the shielding of the cables.".into())),
+Warning::ZeroMoves { set, size } => (
             format!(
                 "The zero of {} moves by about {} of its spread. As a source it is learnt anew in each run; as a target it counts in the stated errors.",
                 name(set),

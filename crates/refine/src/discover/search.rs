@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::Coordinate::{self, Angle, Pair, Real};
 use crate::dynamics::{Drift, Layout, MAX_AXES};
 use crate::init::{Demodulation, Peak, Plan, drifting, envelope, modal, strongest_peak};
-use crate::run::{Run, quantile};
+use crate::run::{Run, quantile, typical_step};
 use crate::select::{Candidate, NEGLIGIBLE, WEAK};
 use crate::solve::{Effort, Folds, Problem};
 use crate::{Dynamics, Settings};
@@ -257,6 +257,13 @@ impl<'a> Search<'a> {
     }
 
     pub fn try_oscillation(&mut self, frequency: f64) {
+        // With less than two rows a period, demodulation is too noisy to tell that an oscillation is steady.
+        if frequency * typical_step(self.runs.iter().map(|run| &**run)) > TAU / 2.0 {
+            self.try_modes([vec![Complex64::I * frequency]]);
+            if self.unexplained() < NEGLIGIBLE {
+                return;
+            }
+        }
         let Some(found) = Demodulation::new(self.runs, &[frequency]) else { return };
         let growth = found.growth(0);
         let steady = quantile(growth.iter().map(|growth| growth.abs()), 0.9) < 0.12;

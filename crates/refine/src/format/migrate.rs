@@ -27,6 +27,7 @@ pub(super) fn migrate(old: v1::Model) -> Option<v2::Model> {
             range: unbounded.clone(),
             limits: unbounded,
             excess: Vec::new(),
+            dials: Vec::new(),
         })
     };
     (old.accuracy.len() == sets * sets).then_some(v2::Model {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::dynamics::{self, Layout, State};
 use crate::model::{self, Parts};
-use crate::observation::{self, Basis, Shape, Walk};
+use crate::observation::{self, Basis, Dial, Shape, Walk};
 use crate::{Coordinate, spectrum};
 
 #[derive(Serialize, Deserialize)]
@@ -51,6 +51,7 @@ pub(super) struct Sensor {
     pub step: f64,
     pub coverage: Coverage,
     pub ridge: Vec<f64>,
+    /// Two sets agree on an axis if they have the same number for it. 2³² − 1 marks mains hum.
     pub groups: [usize; 4],
     /// The process noise of four axes, the speed and the damping, in unit time.
     pub wander: [f64; 6],
@@ -60,6 +61,9 @@ pub(super) struct Sensor {
     pub limits: Vec<(f64, f64)>,
     /// For each source, the variance that the joint rows showed in each channel beyond the predicted one.
     pub excess: Vec<Vec<f64>>,
+    /// For each channel that wraps round: its number, its lowest reading, its turn, and the centre and radius of its circle.
+    /// The cosine has the channel's own place above, and the sines follow the last channel.
+    pub dials: Vec<(usize, f64, f64, [f64; 2], f64)>,
 }
 
 /// The terms are each product in turn, times as many of the waves as it says. The waves are 1, and then the cosine and
@@ -220,6 +224,11 @@ impl Sensor {
             range: own.range,
             limits: own.limits,
             excess: own.excess,
+            dials: own
+                .dials
+                .iter()
+                .map(|own| (own.channel, own.low, own.turn, own.centre, own.radius))
+                .collect(),
         }
     }
 
@@ -255,6 +264,11 @@ impl Sensor {
             range: self.range,
             limits: self.limits,
             excess: self.excess,
+            dials: self
+                .dials
+                .into_iter()
+                .map(|(channel, low, turn, centre, radius)| Dial { channel, low, turn, centre, radius })
+                .collect(),
         })
     }
 }

@@ -9,6 +9,7 @@ use nalgebra::DMatrix;
 use num_complex::Complex64;
 use rustfft::FftPlannerScalar;
 
+use super::sparse::{is_sparse, scattered_line};
 use crate::run::{Run, quantile, typical_step};
 
 /// Bounds the even grid that a run with long gaps is put on.
@@ -34,6 +35,11 @@ fn even_grid(run: &Run, step: f64, channel: usize) -> Vec<f64> {
 /// Looks near `period`, if that is given. `None` where the runs can't be told from white noise.
 pub(crate) fn strongest_peak(runs: &[Arc<Run>], period: Option<f64>) -> Option<Peak> {
     let step = typical_step(runs.iter().map(|run| &**run));
+    if is_sparse(runs, step)
+        && let Some(frequency) = scattered_line(runs, step, period)
+    {
+        return Some(Peak { frequency, sharp: true, fundamental: None });
+    }
     let longest = runs.iter().map(|run| run.span()).fold(0.0, f64::max);
     let size = (3 * ((longest / step) as usize).clamp(64, MOST_POINTS)).next_power_of_two();
     let transform = FftPlannerScalar::new().plan_fft_forward(size);

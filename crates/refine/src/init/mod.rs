@@ -8,6 +8,7 @@ mod envelope;
 mod lines;
 mod modal;
 mod nodes;
+mod sparse;
 
 pub(crate) use demodulate::Demodulation;
 pub(crate) use drift::drifting;

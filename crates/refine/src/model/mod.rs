@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use coverage::Coverage;
 
-pub(crate) use sensor::Sensor;
+pub(crate) use sensor::{HUM, Sensor};
 
 use crate::Eigenvalue;
 use crate::dynamics::Flow;
@@ -123,7 +123,7 @@ impl Model {
 
     /// The number of a set's channels.
     pub fn width(&self, set: usize) -> usize {
-        self.0.sensors[set].noise.len()
+        self.0.sensors[set].noise.len() - self.0.sensors[set].dials.len()
     }
 
     /// The number of functions in which a set's channels are expanded.
@@ -133,12 +133,12 @@ impl Model {
 
     /// The standard deviation of each channel's white noise.
     pub fn noise(&self, set: usize) -> Vec<f64> {
-        self.0.sensors[set].noise.iter().map(|noise| noise.white.sqrt()).collect()
+        self.0.sensors[set].recorded(|noise| noise.white.sqrt())
     }
 
     /// The size of the structure that the model misses in each channel, on held-out runs.
     pub fn misfit(&self, set: usize) -> Vec<f64> {
-        self.0.sensors[set].noise.iter().map(|noise| noise.structured.sqrt()).collect()
+        self.0.sensors[set].recorded(|noise| noise.structured.sqrt())
     }
 
     /// Whether the phases wander within a run.

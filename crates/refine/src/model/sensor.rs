@@ -4,8 +4,9 @@ use nalgebra::DMatrix;
 
 use super::{Coverage, DRAWS};
 use crate::dynamics::{Layout, MAX_AXES, State};
-use crate::observation::{Basis, Channel, Disturbances, Noise};
+use crate::observation::{Basis, Channel, Dial, Disturbances, Noise};
 use crate::run::typical_step;
+use crate::screen::{Copied, Screened};
 use crate::solve::{Folds, Problem};
 
 const FOLDS: usize = 4;
@@ -19,6 +20,10 @@ const ANOTHER_RUN: (f64, f64) = (6.0, 9e-4);
 const SMOOTHEST: f64 = 0.2;
 /// Far more channels than any set is fitted with.
 const WIDEST: usize = 256;
+/// In place of a group, this marks an axis as hum: a source has it, and a target is estimated without.
+pub(crate) const HUM: usize = u32::MAX as usize;
+/// The limits of a channel that says nothing as a source.
+const UNHEARD: (f64, f64) = (0.0, 0.0);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Sensor {
@@ -44,6 +49,8 @@ pub(crate) struct Sensor {
     /// For each source, the variance that the joint rows showed in each channel beyond the predicted one. It is empty
     /// where they weren't asked.
     pub excess: Vec<Vec<f64>>,
+    /// The channels that wrap round. All the other fields are about the opened channels.
+    pub dials: Vec<Dial>,
 }
 
 impl Sensor {
@@ -74,6 +81,7 @@ impl Sensor {
             range: (0..member.width()).map(range).collect(),
             limits: vec![(f64::MIN, f64::MAX); member.width()],
             excess: Vec::new(),
+            dials: Vec::new(),
             basis: member.basis.clone(),
             decoder: member.decoder.clone(),
             deviations: Vec::new(),
@@ -85,23 +93,47 @@ impl Sensor {
         }
     }
 
-    /// Makes its channels those numbered `live`, of `width`. The others are white noise, of a spread of one.
-    pub fn widen(&mut self, live: &[usize], width: usize) {
+    /// Gives it back the channels that were left out of the fit. Those that are no copies are white noise, of a spread of one.
+    pub fn widen(&mut self, set: &Screened) {
         let size = self.basis.size();
-        for channel in (0..width).filter(|channel| !live.contains(channel)) {
+        for channel in (0..set.width).filter(|channel| !set.live.contains(channel)) {
+            let copy = set.copies.iter().find(|copy| copy.channel == channel);
+            let Copied { of, sign, .. } = copy.copied().unwrap_or(Copied { channel, of: 0, sign: 0.0 });
             for draw in (0..DRAWS).rev() {
-                let place = (draw * self.noise.len() + channel) * size;
-                self.deviations.splice(place..place, vec![0.0; size]);
+                let place = |channel: usize| (draw * self.noise.len() + channel) * size;
+                let modes: Vec<f32> =
+                    self.deviations[place(of)..][..size].iter().map(|mode| sign as f32 * mode).collect();
+                self.deviations.splice(place(channel)..place(channel), modes);
             }
+            let modes = self.decoder.column(of) * sign;
             self.decoder = self.decoder.clone().insert_column(channel, 0.0);
-            self.noise.insert(channel, Noise::white(1.0));
-            self.range.insert(channel, (0.0, 0.0));
-            self.limits.insert(channel, (f64::MIN, f64::MAX));
-            self.excess.iter_mut().for_each(|each| each.insert(channel, 0.0));
+            self.decoder.set_column(channel, &modes);
+            let ends = [self.range[of].0, self.range[of].1].map(|end| sign * end);
+            self.range.insert(channel, (ends[0].min(ends[1]), ends[0].max(ends[1])));
+            self.noise.insert(channel, copy.map_or(Noise::white(1.0), |_| self.noise[of]));
+            self.limits.insert(channel, UNHEARD);
+            self.excess.iter_mut().for_each(|each| each.insert(channel, sign * sign * each[of]));
             self.disturbances
                 .iter_mut()
                 .for_each(|own| own.channels.insert(channel, Channel { white: 1.0, ..Channel::default() }));
         }
+        self.dials.clone_from(&set.dials);
+    }
+
+    /// Whether a channel is passed over in a source.
+    pub fn is_unheard(&self, channel: usize) -> bool {
+        self.limits[channel] == UNHEARD
+    }
+
+    /// Some figure of each recorded channel, from that of each opened one.
+    pub fn recorded(&self, sd: impl Fn(&Noise) -> f64) -> Vec<f64> {
+        let mut sds: Vec<f64> = self.noise.iter().map(sd).collect();
+        let sines = sds.split_off(sds.len() - self.dials.len());
+        for (dial, sine) in self.dials.iter().zip(sines) {
+            sds[dial.channel] =
+                sds[dial.channel].hypot(sine) * dial.turn / (std::f64::consts::TAU * dial.radius);
+        }
+        sds
     }
 
     /// The noise of a channel that the filter has no state for.
@@ -136,6 +168,7 @@ impl Sensor {
             && [&self.range, &self.limits]
                 .iter()
                 .all(|each| each.len() == width && each.iter().all(|(low, high)| low <= high))
+            && self.dials.iter().all(|dial| dial.is_sound(width.saturating_sub(self.dials.len())))
             && self.excess.iter().all(|each| each.len() == width)
             && (1..=WIDEST).contains(&width)
             && self.decoder.shape() == (size, width)

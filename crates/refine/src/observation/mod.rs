@@ -1,12 +1,14 @@
 //! What an instrument reads: a smooth function of the state, and what disturbs that.
 
 mod basis;
+mod dial;
 mod disturbances;
 mod loss;
 mod noise;
 mod stack;
 
 pub(crate) use basis::{Basis, MAX_ORDER, PLAIN, Scratch, Shape, Winding};
+pub(crate) use dial::Dial;
 pub(crate) use disturbances::{Channel, Disturbances, Walk};
 pub(crate) use loss::{drop_spikes, inflation};
 pub(crate) use noise::Noise;

@@ -112,8 +112,10 @@ pub(crate) fn warnings(merged: &Problem, sets: &[Screened]) -> Vec<Warning> {
             .map(|(_, own)| own.zero.start.sqrt())
             .fold(0.0, f64::max);
         warnings.extend((size > NOTABLE_MISFIT).then_some(Warning::ZeroMoves { set, size }));
-        warnings
-            .extend(idle.into_iter().map(|channel| Warning::Idle { set, channel: sets[set].live[channel] }));
+        warnings.extend(
+            idle.into_iter()
+                .map(|channel| Warning::Idle { set, channel: sets[set].recorded(sets[set].live[channel]) }),
+        );
     }
     let open = merged.pins.iter().find(|pin| merged.open_slide(pin) > NOTABLE_SLIDE);
     warnings.extend(

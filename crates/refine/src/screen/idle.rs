@@ -1,5 +1,5 @@
-//! Finds the channels that hold nothing but white noise. They are left out of the fit, since at a spread of one they
-//! would drown what the others miss.
+//! Finds the channels that add nothing. White noise, at a spread of one, would drown what the others miss, and a copy
+//! would count its original's noise twice.
 
 use std::sync::Arc;
 
@@ -8,6 +8,30 @@ use crate::init::strongest_peak;
 
 /// A channel whose neighbouring rows are correlated by more than this is not white.
 const CORRELATED: f64 = 0.2;
+
+/// A channel that differs from another by less than this at a spread of one is a copy of it.
+const SAME: f64 = 1e-4;
+
+/// A channel that repeats an earlier one, or its opposite.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Copied {
+    pub channel: usize,
+    pub of: usize,
+    pub sign: f64,
+}
+
+/// The copies among the channels `live`.
+pub(super) fn copies(runs: &[Run], live: &[usize]) -> Vec<Copied> {
+    let rows = || runs.iter().flat_map(|run| (0..run.rows()).map(|row| run.row(row)));
+    let original = |&channel: &usize| {
+        let mut earlier = live
+            .iter()
+            .take_while(|&&of| of < channel)
+            .flat_map(|&of| [1.0, -1.0].map(|sign| Copied { channel, of, sign }));
+        earlier.find(|copy| rows().all(|row| (row[channel] - copy.sign * row[copy.of]).abs() < SAME))
+    };
+    live.iter().filter_map(original).collect()
+}
 
 /// The channels that hold a signal; or all of them, if none does.
 pub(super) fn live_channels(runs: &[Run]) -> Vec<usize> {

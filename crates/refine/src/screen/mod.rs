@@ -1,12 +1,16 @@
-//! Finds what follows no trajectory: a channel of noise, a quiet lead-in or tail, the instant of a hit, and saturated peaks.
+//! Finds what follows no trajectory: a channel of noise, a copy, the leap of an angle, a quiet lead-in or tail, the
+//! instant of a hit, and saturated peaks.
 
 mod clipping;
 mod events;
 mod idle;
+mod wrapping;
 
 use std::sync::Arc;
 
 use self::events::Detector;
+pub(crate) use self::idle::Copied;
+use crate::observation::Dial;
 use crate::{Joint, Run, Settings, Warning};
 
 /// The joint rows and the runs may have been scaled with different rounding.
@@ -19,7 +23,10 @@ pub(crate) struct Screened {
     pub saturated: Vec<Option<Run>>,
     /// The run that each piece comes from.
     pub origins: Vec<usize>,
-    /// The channels that the pieces have, and how many the runs had.
+    /// The channels that wrap round, and those that repeat others.
+    pub dials: Vec<Dial>,
+    pub copies: Vec<Copied>,
+    /// The channels that the pieces have, and how many the runs had once their dials were opened.
     pub live: Vec<usize>,
     pub width: usize,
     /// The values at which each of those saturates.
@@ -31,7 +38,11 @@ pub(crate) struct Screened {
 
 impl Screened {
     pub fn new(runs: &[Run], settings: &Settings) -> Self {
-        let (live, width) = (idle::live_channels(runs), runs[0].width());
+        let dials = wrapping::dials(runs);
+        let runs: &[Run] = &runs.iter().map(|run| wrapping::opened(run, &dials)).collect::<Vec<_>>();
+        let (mut live, width) = (idle::live_channels(runs), runs[0].width());
+        let copies = idle::copies(runs, &live);
+        live.retain(|&channel| copies.iter().all(|copy| copy.channel != channel));
         let runs: &[Run] = &runs.iter().map(|run| run.channels(&live)).collect::<Vec<_>>();
         let whole: Vec<Arc<Run>> = runs.iter().cloned().map(Arc::new).collect();
         let (detector, limits) = (Detector::new(&whole, settings.period), clipping::limits(runs));
@@ -39,6 +50,8 @@ impl Screened {
             pieces: Vec::new(),
             saturated: Vec::new(),
             origins: Vec::new(),
+            dials,
+            copies,
             live,
             width,
             limits,
@@ -79,8 +92,22 @@ impl Screened {
             .all(|(value, limits)| limits.0 + ROUNDING < *value && *value < limits.1 - ROUNDING)
     }
 
+    /// The recorded channel that one of the opened channels comes from.
+    pub fn recorded(&self, channel: usize) -> usize {
+        (channel + self.dials.len()).checked_sub(self.width).map_or(channel, |dial| self.dials[dial].channel)
+    }
+
     pub fn warnings(&self, set: usize) -> impl Iterator<Item = Warning> {
-        let idle = (0..self.width).filter(|channel| !self.live.contains(channel));
+        let is_noise = |channel: &usize| {
+            !self.live.contains(channel) && self.copies.iter().all(|copy| copy.channel != *channel)
+        };
+        let idle = (0..self.width).filter(is_noise).map(|channel| self.recorded(channel));
+        let copies = self.copies.iter().map(move |copy| Warning::Copy {
+            set,
+            channel: self.recorded(copy.channel),
+            of: self.recorded(copy.of),
+        });
+        let dials = self.dials.iter().map(move |dial| Warning::Wraps { set, channel: dial.channel });
         let clipped = self.limits.iter().enumerate().filter(|(_, limits)| **limits != clipping::NONE);
         let cut = (self.cut > 0).then_some(Warning::Interrupted {
             set,
@@ -88,15 +115,20 @@ impl Screened {
             stretches: self.pieces.len(),
         });
         clipped
-            .map(move |(channel, _)| Warning::Clipped { set, channel: self.live[channel] })
+            .map(move |(channel, _)| Warning::Clipped { set, channel: self.recorded(self.live[channel]) })
             .chain(cut)
+            .chain(copies)
+            .chain(dials)
             .chain(idle.map(move |channel| Warning::Idle { set, channel }))
     }
 }
 
 /// A joint table as stretches in which every set follows one trajectory; or whole, if that leaves nothing.
 pub(crate) fn joint(joint: &Joint, sets: &[Screened]) -> Vec<Joint> {
-    let joint: Joint = joint.iter().map(|(set, run)| (*set, run.channels(&sets[*set].live))).collect();
+    let joint: Joint = joint
+        .iter()
+        .map(|(set, run)| (*set, wrapping::opened(run, &sets[*set].dials).channels(&sets[*set].live)))
+        .collect();
     let spans = joint.iter().fold(vec![events::ALWAYS], |spans, (set, run)| {
         let own = sets[*set].spans(run);
         spans.iter().flat_map(|a| own.iter().map(|b| (a.0.max(b.0), a.1.min(b.1)))).collect()

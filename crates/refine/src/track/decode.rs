@@ -7,7 +7,7 @@ use super::filter::FRINGE;
 use super::jacobian::Jacobian;
 use super::observe::Observer;
 use crate::dynamics::{MAX_AXES, State};
-use crate::model::{DRAWS, Parts, Sensor};
+use crate::model::{DRAWS, HUM, Parts, Sensor};
 
 /// An estimate whose standard deviation is a third of the spread (this is its variance) says little.
 pub(super) const VAGUE: f64 = 0.11;
@@ -27,6 +27,8 @@ enum Link {
     /// The sources see it, but the joint data didn't tie it to the target's.
     Unfixed,
     Unseen,
+    /// It is no part of what is to be estimated.
+    Hum,
 }
 
 /// One estimate of the target.
@@ -73,6 +75,7 @@ impl Decoder {
             .find(|source| source.basis.sees(axis))
         {
             _ if !sensor.basis.sees(axis) => Link::Known,
+            _ if sensor.groups[axis] == HUM => Link::Hum,
             None => Link::Unseen,
             Some(source) if source.groups[axis] == sensor.groups[axis] => Link::Known,
             Some(_) => Link::Unfixed,
@@ -171,6 +174,8 @@ impl Decoder {
                 self.jacobian.amplify(sensor, 1.0 + gain);
                 if variants == 1 {
                     own.copy_from_slice(&self.jacobian.values);
+                } else if self.links.iter().all(|link| matches!(link, Link::Known | Link::Hum)) {
+                    self.jacobian.values.copy_from_slice(&own);
                 }
                 if number == 0 {
                     self.centre.copy_from_slice(&own);

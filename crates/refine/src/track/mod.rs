@@ -19,6 +19,7 @@ use stuck::Watch;
 
 use crate::Model;
 use crate::dynamics::State;
+use crate::observation::Dial;
 
 /// A source that is expected to do this much worse than the best would only spoil its estimate.
 const WORSE: f64 = 1.4;
@@ -65,12 +66,16 @@ pub struct Tracker {
     /// Where the filter's sources stand in a row, each with whether it serves only when the others are empty.
     columns: Vec<(Range<usize>, bool)>,
     row: Vec<f64>,
+    /// The last estimate and its covariance in the recorded channels, if the target has dials.
+    closed: [Vec<f64>; 2],
     watches: Vec<Watch>,
     is_silent: bool,
     with_covariance: bool,
     time: Option<f64>,
     state: State,
     is_useful: bool,
+    /// The route's stated error.
+    stated: f64,
     /// The largest variance of a trusted row, on its own and with its history.
     useful: [f64; 2],
 }
@@ -147,7 +152,8 @@ impl Tracker {
             .iter()
             .filter(|_| !parts.accuracy.is_empty())
             .map(|&set| model.accuracy(set, to).with_history.pooled);
-        let tolerated = (TOLERATED.1 * stated.reduce(f64::min).unwrap_or(0.0).min(POOR)).max(TOLERATED.0);
+        let stated = stated.reduce(f64::min).unwrap_or(0.0).min(POOR);
+        let tolerated = (TOLERATED.1 * stated).max(TOLERATED.0);
         let useful = [false, true].map(|history| {
             let each = sets.iter().filter(|_| !parts.accuracy.is_empty()).map(|&set| model.accuracy(set, to));
             let stated = each
@@ -158,19 +164,22 @@ impl Tracker {
             })
         });
         let watches = sets.iter().flat_map(|&set| Watch::of(&parts.sensors[set])).collect();
+        let row = vec![0.0; sets.iter().map(|&set| parts.sensors[set].noise.len()).sum()];
         let filter = Filter::new(parts, Observer::new(parts, sets, to, tolerated * tolerated), false);
-        let row = vec![0.0; columns.iter().map(Range::len).sum()];
+        let closed = [decoder.outcome.values.clone(), decoder.outcome.covariance.clone()];
         Self {
             filter,
             decoder,
             columns: columns.into_iter().zip(reserves).collect(),
             row,
+            closed,
             watches,
             is_silent: false,
             with_covariance: false,
             time: None,
             state: State::zeros(),
             is_useful,
+            stated,
             useful,
             model,
         }
@@ -223,14 +232,17 @@ impl Tracker {
             .columns
             .iter()
             .any(|(columns, reserve)| !reserve && row[columns.clone()].iter().any(|cell| cell.is_finite()));
-        let cells = self
-            .columns
-            .iter()
-            .flat_map(|(columns, reserve)| row[columns.clone()].iter().map(move |&cell| (cell, *reserve)));
-        // The bound keeps the squares of absurd values finite.
-        self.row.iter_mut().zip(cells).for_each(|(own, (cell, reserve))| {
-            *own = if reserve && is_served { f64::NAN } else { cell.clamp(-1e6, 1e6) }
-        });
+        let mut rest = &mut self.row[..];
+        for ((columns, reserve), &set) in self.columns.iter().zip(&self.filter.observer.sets) {
+            let sensor = &self.model.0.sensors[set];
+            let own;
+            (own, rest) = rest.split_at_mut(sensor.noise.len());
+            // The bound keeps the squares of absurd values finite.
+            for (own, cell) in own.iter_mut().zip(&row[columns.clone()]) {
+                *own = if *reserve && is_served { f64::NAN } else { cell.clamp(-1e6, 1e6) };
+            }
+            Dial::open(&sensor.dials, own);
+        }
         let mut has_dead = false;
         for (cell, watch) in self.row.iter_mut().zip(&mut self.watches) {
             if watch.is_dead(*cell) {
@@ -276,7 +288,7 @@ impl Tracker {
             excess > FRINGE + (2.0 * best.width(&parts.flow.layout)).min(FRINGE)
         };
         let doubt = doubt.or(first_doubt([
-            (self.decoder.outcome.is_ambiguous, Doubt::Ambiguous),
+            (self.decoder.outcome.is_ambiguous || self.is_at_leap(), Doubt::Ambiguous),
             (beliefs.first().is_some_and(is_outside), Doubt::Outside),
             (self.decoder.outcome.vagueness > self.useful[usize::from(self.time.is_some())], Doubt::Vague),
             (!self.is_useful, Doubt::Route),
@@ -287,6 +299,19 @@ impl Tracker {
         self.state = beliefs.first().map_or(State::repeat(f64::NAN), |best| best.state);
         let (Outcome { values, covariance, functions, .. }, axes) =
             (&self.decoder.outcome, parts.flow.layout.axes());
+        let (values, covariance) = match &parts.sensors[self.decoder.target].dials[..] {
+            [] => (&values[..], &covariance[..]),
+            dials => {
+                let ([row, square], opened, width) =
+                    (&mut self.closed, values.len(), values.len() - dials.len());
+                row.copy_from_slice(values);
+                square.copy_from_slice(covariance);
+                Dial::close(dials, row, square);
+                (0..width)
+                    .for_each(|line| square.copy_within(line * opened..line * opened + width, line * width));
+                (&row[..width], &square[..width * width])
+            }
+        };
         Reading {
             values,
             covariance,
@@ -295,6 +320,16 @@ impl Tracker {
             trusted: doubt.is_none(),
             doubt,
         }
+    }
+
+    /// Whether one of the target's angles might read at either end of its range.
+    fn is_at_leap(&self) -> bool {
+        let (dials, Outcome { values, vagueness, .. }) =
+            (&self.model.0.sensors[self.decoder.target].dials, &self.decoder.outcome);
+        let reach = || 4.0 * (vagueness + self.stated * self.stated).sqrt();
+        (values.len() - dials.len()..)
+            .zip(dials)
+            .any(|(sine, dial)| dial.is_at_leap([values[dial.channel], values[sine]], reach()))
     }
 
     pub(crate) fn outcome(&self) -> &Outcome {

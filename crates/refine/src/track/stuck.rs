@@ -22,8 +22,8 @@ pub(super) struct Watch {
 
 impl Watch {
     pub fn of(sensor: &Sensor) -> impl Iterator<Item = Self> {
-        sensor.noise.iter().zip(&sensor.limits).zip(&sensor.range).map(|((noise, &limits), range)| Self {
-            is_idle: range.0 == range.1,
+        sensor.noise.iter().zip(&sensor.limits).enumerate().map(|(channel, (noise, &limits))| Self {
+            is_idle: sensor.is_unheard(channel),
             band: STILL.0 * noise.white.sqrt() + STILL.1,
             limits,
             anchor: f64::NAN,

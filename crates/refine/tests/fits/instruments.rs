@@ -1,6 +1,8 @@
 //! The instruments are imperfect, in the runs or today.
 
-use koopfuse_refine::{Doubt, Model, Run, Warning, fit};
+use std::f64::consts::TAU;
+
+use koopfuse_refine::{Doubt, Model, Run, Settings, Warning, fit};
 use rand::Rng;
 
 use crate::lab::{Lab, System, landau, plain, ring_down};
@@ -103,4 +105,58 @@ fn hindsight_settles_the_rows_that_one_channel_left_open() {
     });
     // The joint rows lie at the amplitudes of the first rows, so the registration's own error is least there.
     assert!(misses.len() == 200 && misses[..30].iter().all(|miss| miss.abs() < 0.015), "{misses:.3?}");
+}
+
+#[test]
+fn a_copy_is_named_and_still_estimated() {
+    let mut lab = Lab::new(ring_down, 0.005, 10);
+    let doubled = |run: &Run| spoilt(run, |_, row| row[1] = -row[0]);
+    let (mut sets, mut joint) = (lab.sets(), lab.joint([0.25, 0.4]));
+    sets[1].iter_mut().chain([&mut joint[1].1]).for_each(|run| *run = doubled(run));
+    let found = fit(&sets, &[joint], &|| false).unwrap();
+    assert!(found.warnings.contains(&Warning::Copy { set: 1, channel: 1, of: 0 }));
+    lab.instruments[1] = |point| vec![plain(point)[0], -plain(point)[0]];
+    assert!(lab.mark(&found.model, |_| ()).error < 0.01);
+}
+
+#[test]
+fn an_encoder_that_wraps_is_an_angle_both_ways() {
+    let mut lab =
+        Lab { runs: 2, span: 200.0, ..Lab::new(|[_, phase], time| [TAU * phase + time, 0.0], 0.003, 11) };
+    lab.instruments =
+        [|[angle, _]| vec![angle.rem_euclid(TAU) / 2.0], |[angle, _]| plain([angle.cos(), angle.sin()])];
+    let found = lab.fit().unwrap();
+    assert!(found.warnings.contains(&Warning::Wraps { set: 0, channel: 0 }));
+    assert!(lab.mark(&found.model, |_| ()).error < 0.005);
+    let mut tracker = found.model.tracker(&[1], 0);
+    for angle in [0.3f64, 3.0, 6.1] {
+        let reading = tracker.push(None, &plain([angle.cos(), angle.sin()]));
+        assert!(
+            reading.trusted && reading.values.len() == 1 && (reading.values[0] - angle / 2.0).abs() < 0.005
+        );
+    }
+    assert_eq!(tracker.push(None, &plain([1.0, 0.0])).doubt, Some(Doubt::Ambiguous));
+}
+
+#[test]
+fn mains_hum_is_left_out_of_the_estimate() {
+    let mut lab = Lab::new(ring_down, 0.005, 12);
+    let (mut sets, mut joint) = (lab.sets(), lab.joint([0.25, 0.4]));
+    for run in sets.iter_mut().flatten().chain(joint.iter_mut().map(|view| &mut view.1)) {
+        let phase = lab.random.random_range(0.0..TAU);
+        *run = spoilt(run, |time, row| {
+            row.iter_mut().for_each(|cell| *cell += 0.2 * (phase + 4.37 * time).sin())
+        });
+    }
+    let found =
+        Settings::new().seconds_per_time_unit(4.37 / (50.0 * TAU)).fit(&sets, &[joint], &|| false).unwrap();
+    assert!(
+        found.warnings.iter().any(|warning| matches!(warning, Warning::Hum { .. })),
+        "{:?}",
+        found.warnings
+    );
+    let rows = follow(&mut lab, &found.model, |time, row| {
+        row.iter_mut().for_each(|cell| *cell += 0.2 * (4.37 * time).sin())
+    });
+    assert!(rows[30..].iter().all(|&(doubt, miss)| doubt.is_none() && miss < 0.03), "{rows:.2?}");
 }
