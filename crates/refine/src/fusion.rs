@@ -101,6 +101,10 @@ impl Fusion<'_> {
         let richer = self.attempt(&found.iter().collect::<Vec<_>>(), Taste::Richest);
         let is_lopsided = match &richer {
             Ok(fit) => fit.warnings.iter().any(|warning| matches!(warning, Warning::Unseen { .. })),
+            Err(Cause::Contradiction { .. } | Cause::Vague { .. }) => {
+                let axes = || found.iter().filter_map(|found| Some(found.sound()?.flow.layout.axes()));
+                axes().min() < axes().max()
+            }
             Err(cause) => matches!(cause, Cause::Unlike { .. }),
         };
         // What noise drives in one set may be that set's own, whatever its rate, so it has more to prove.
@@ -186,6 +190,7 @@ impl Fusion<'_> {
                 }
             }
             improve(&|merged| merged.clone().tighten())?;
+            improve(&|merged| register::with_like_swings(merged, related.reference))?;
             improve(&|merged| register::straightened(merged, related.reference))?;
 
             merged

@@ -4,7 +4,8 @@
 use std::cmp::Ordering;
 use std::ops::Deref;
 
-use crate::Coordinate::{Pair, Real};
+use crate::Coordinate::{Angle, Pair, Real};
+use crate::dynamics::State;
 use crate::solve::{Folds, Problem, Track};
 
 /// Structure below 0.3% of the spread (this is its variance) is not worth a richer model.
@@ -20,6 +21,8 @@ const WORST_SQUARE: f64 = 8.0;
 const WHITE: f64 = 0.1;
 /// A run of this many periods gives a forecast enough history.
 const LONG: f64 = 4.0;
+/// Two tones and a mean are five numbers a channel, and chance may seem to determine as many more.
+const PLAIN_FREEDOM: f64 = 12.0;
 
 /// A fit of one set, with how well it predicts.
 #[derive(Clone, Debug)]
@@ -83,6 +86,9 @@ impl Candidate {
     }
 
     pub fn beats(&self, other: &Self) -> bool {
+        if self.is_the_beat_of(other) || other.is_the_beat_of(self) {
+            return self.flow.layout.angles().len() > 1;
+        }
         match self.complexity().cmp(&other.complexity()) {
             Ordering::Greater => self.earns_its_place(other),
             Ordering::Less => !other.earns_its_place(self),
@@ -92,6 +98,18 @@ impl Candidate {
                 self.improves_on(other, NOTICEABLY, 0.0) || self.freedom() < other.freedom() - 1.0
             }
         }
+    }
+
+    /// Whether it is two plain tones, and predicts a run or two as well as a ring-down that is far from exponential.
+    fn is_the_beat_of(&self, other: &Self) -> bool {
+        let rate = |size: f64| other.flow.rate(0, &State::ith(0, size));
+        self.flow.layout.0 == [Angle, Angle]
+            && other.flow.layout.0 == [Pair]
+            && !self.is_stochastic()
+            && self.tracks.len() <= Folds::FEW_RUNS
+            && self.freedom() < PLAIN_FREEDOM * self.members[0].width() as f64
+            && !(0.67..1.5).contains(&(rate(1.0) / rate(0.6)))
+            && !other.improves_on(self, NOTICEABLY, 0.0)
     }
 
     /// A ring-down is the special case of an approach to a cycle in which the cycle has no size.
@@ -119,7 +137,6 @@ impl Candidate {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Coordinate::Angle;
     use crate::solve::Effort;
     use crate::solve::testing::{started, tone};
 

@@ -67,15 +67,7 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         Method::Paired => regression(&in_full()?, None),
         Method::Auto => match dynamics(task, in_full) {
             // A regression would bring the hum back.
-            Ok(found)
-                if found
-                    .findings
-                    .notes
-                    .iter()
-                    .any(|note| matches!(note, Note::Refined(Warning::Hum { .. }))) =>
-            {
-                Ok(found)
-            }
+            Ok(found) if found.has_hum() => Ok(found),
             Ok(mut found) => {
                 (found.links, found.bases) = correct(&found.task, &found.engine, &mut found.findings)?;
                 Ok(found)

@@ -276,6 +276,13 @@ impl<'a> Search<'a> {
             (steady || is_asked).then(|| start(&[Angle])).flatten(),
             (decays || is_asked).then(|| start(&[Pair])).flatten(),
         ]);
+        if decays && self.ring_down().is_none_or(|fit| fit.flow.stops_short()) {
+            self.consider(vec![envelope(
+                self.runs,
+                &found,
+                &Plan { rubs: true, ..Plan::own(Layout(vec![Pair]), &[frequency]) },
+            )]);
+        }
         if self.is_brief() && self.ring_down().is_some() && self.unexplained() < WEAK {
             return;
         }

@@ -30,6 +30,10 @@ pub(crate) struct Flow {
     pub rates: Vec<f64>,
     /// The polynomials are held constant outside these amplitudes.
     pub reach: Vec<(f64, f64)>,
+    /// With dry friction, `ρ / (ρ + knee)` takes the place of the highest power, so that an amplitude can fall at a steady
+    /// pace until it is about this small.
+    #[serde(default)]
+    pub knee: Option<f64>,
 }
 
 /// What an amplitude stands for that wanders and doesn't decay. Its eigenvalue is zero, and its flow is not fitted.
@@ -60,7 +64,8 @@ impl Flow {
             (1, _) => 4,
             _ => 3,
         };
-        let mut flow = Self { layout, degree, rates: Vec::new(), reach: vec![(-1.2, 1.2); amplitudes] };
+        let mut flow =
+            Self { layout, degree, rates: Vec::new(), reach: vec![(-1.2, 1.2); amplitudes], knee: None };
         for &eigenvalue in eigenvalues {
             flow.rates.push(eigenvalue);
             flow.rates.extend(std::iter::repeat_n(0.0, flow.terms() - 1));
@@ -74,7 +79,7 @@ impl Flow {
             Drift::Speed => (vec![Real, Angle], 1, vec![0.0, 0.0, frequency, swing]),
             Drift::Size => (vec![Pair], 0, vec![0.0, frequency]),
         };
-        Self { layout: Layout(kinds), degree, rates, reach: vec![(-1.2, 1.2)] }
+        Self { layout: Layout(kinds), degree, rates, reach: vec![(-1.2, 1.2)], knee: None }
     }
 
     pub fn drift(&self) -> Option<Drift> {
@@ -93,6 +98,7 @@ impl Flow {
     pub fn is_sound(&self) -> bool {
         self.layout.fits_a_state()
             && self.reach.len() == self.layout.amplitudes().len()
+            && self.knee.is_none_or(|knee| knee > 0.0 && self.degree > 0 && self.reach.len() == 1)
             && self.degree < MAX_TERMS
             && self.terms() <= MAX_TERMS
             && self.rates.len() == self.layout.axes() * self.terms()
@@ -102,6 +108,23 @@ impl Flow {
 
     pub fn terms(&self) -> usize {
         1 + self.reach.len() * self.degree
+    }
+
+    /// Whether friction's term stands in for this power.
+    pub fn is_friction(&self, power: usize) -> bool {
+        self.knee.is_some() && power == self.degree
+    }
+
+    /// What the coefficient of a power multiplies at an amplitude.
+    pub fn term(&self, amplitude: f64, power: usize) -> f64 {
+        self.knee
+            .filter(|_| self.is_friction(power))
+            .map_or_else(|| amplitude.powi(power as i32), |knee| amplitude.abs() / (amplitude.abs() + knee))
+    }
+
+    /// Whether this is a ring-down whose decay quickens towards rest, as it does with dry friction.
+    pub fn stops_short(&self) -> bool {
+        self.layout.0 == [Pair] && self.eigenvalue(0) < 1.5 * self.rate(0, &State::ith(0, 0.6)).min(0.0)
     }
 
     /// Where `rates` holds the coefficient of `amplitude` to the `power` in the rate of `axis`.
@@ -154,8 +177,9 @@ impl Flow {
     /// Rewrites the polynomials for the new amplitude `ρ / unit`.
     pub fn rescale(&mut self, amplitude: usize, unit: f64) {
         self.reach[amplitude] = (self.reach[amplitude].0 / unit, self.reach[amplitude].1 / unit);
+        self.knee = self.knee.map(|knee| knee / unit);
         for axis in 0..self.layout.axes() {
-            for power in 1..=self.degree {
+            for power in 1..=self.degree - usize::from(self.knee.is_some()) {
                 let index = self.index(axis, amplitude, power);
                 self.rates[index] *= unit.powi(power as i32);
             }
@@ -169,7 +193,7 @@ impl Flow {
         let (low, high) = self.reach[amplitude];
         if self.degree > 0 && self.drift().is_none() && (visited.0 < low || visited.1 > high) {
             let node = |node: usize| visited.0 + (visited.1 - visited.0) * (node as f64 / (NODES - 1) as f64);
-            let powers = DMatrix::from_fn(NODES, self.degree, |row, power| node(row).powi(power as i32 + 1));
+            let powers = DMatrix::from_fn(NODES, self.degree, |row, power| self.term(node(row), power + 1));
             let axes = self.layout.axes();
             let change = |row: usize, axis: usize| {
                 self.rate(axis, &State::ith(amplitude, node(row))) - self.eigenvalue(axis)
@@ -197,6 +221,11 @@ impl Flow {
                 slopes[term] = if held == state[amplitude] { power as f64 * below } else { 0.0 };
                 below *= held;
                 local.terms[term] = below;
+            }
+            if let Some(knee) = self.knee {
+                local.terms[self.degree] = self.term(held, self.degree);
+                slopes[self.degree] =
+                    f64::from(held == state[0]) * knee.copysign(held) / (held.abs() + knee).powi(2);
             }
         }
         for (axis, rates) in self.rates.chunks_exact(self.terms()).enumerate() {

@@ -38,6 +38,9 @@ pub(super) struct Flow {
     /// For each axis: the constant, then the powers of each amplitude in turn, from the first to `degree`.
     rates: Vec<f64>,
     reach: Vec<(f64, f64)>,
+    /// If there is one, `ρ / (ρ + knee)` takes the place of the highest power. Format 1 has none.
+    #[serde(default)]
+    knee: Option<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -143,7 +146,7 @@ impl Kind {
 
 impl Model {
     pub fn of(parts: &Parts) -> Self {
-        let dynamics::Flow { layout, degree, rates, reach } = parts.flow.clone();
+        let dynamics::Flow { layout, degree, rates, reach, knee } = parts.flow.clone();
         let eigenvalue = |own: &spectrum::Eigenvalue| Eigenvalue {
             kind: Kind::of(own.kind),
             rate: (own.rate.re, own.rate.im),
@@ -155,7 +158,7 @@ impl Model {
             Accuracy { with_history, pointwise, hidden: own.hidden }
         };
         Self {
-            flow: Flow { layout: layout.0.into_iter().map(Kind::of).collect(), degree, rates, reach },
+            flow: Flow { layout: layout.0.into_iter().map(Kind::of).collect(), degree, rates, reach, knee },
             another_day: parts.another_day,
             sensors: parts.sensors.iter().cloned().map(Sensor::of).collect(),
             deviations: parts.deviations.clone(),
@@ -166,7 +169,7 @@ impl Model {
 
     /// The working form, which has yet to be checked.
     pub fn parts(self) -> Option<Parts> {
-        let Flow { layout, degree, rates, reach } = self.flow;
+        let Flow { layout, degree, rates, reach, knee } = self.flow;
         let layout = Layout(layout.into_iter().map(Kind::coordinate).collect());
         let eigenvalue = |Eigenvalue { kind, rate, sd }| spectrum::Eigenvalue {
             kind: kind.coordinate(),
@@ -180,7 +183,7 @@ impl Model {
         };
         Some(Parts {
             sensors: self.sensors.into_iter().map(|sensor| sensor.working(&layout)).collect::<Option<_>>()?,
-            flow: dynamics::Flow { layout, degree, rates, reach },
+            flow: dynamics::Flow { layout, degree, rates, reach, knee },
             another_day: self.another_day,
             deviations: self.deviations,
             coordinates: self.coordinates.into_iter().map(eigenvalue).collect(),

@@ -14,6 +14,8 @@ use crate::solve::Problem;
 
 /// A start must keep to the phase of all but the faintest oscillations, since no descent mends a lost turn.
 const FAINT: f64 = 0.05;
+/// Dry friction is smoothed below this share of the largest amplitude.
+const KNEE: f64 = 0.012;
 
 /// The coordinates to look for, and how the demodulated oscillations relate to them.
 pub(crate) struct Plan {
@@ -27,13 +29,23 @@ pub(crate) struct Plan {
     pub warped: bool,
     /// Whether the runs have process noise.
     pub stochastic: bool,
+    /// Whether a ring-down has dry friction.
+    pub rubs: bool,
 }
 
 impl Plan {
     pub fn own(layout: Layout, frequencies: &[f64]) -> Self {
         let eigenvalues =
             layout.amplitudes().map(|_| -0.01 * frequencies[0]).chain(frequencies.iter().copied()).collect();
-        Self { layout, winding: PLAIN, eigenvalues, transient: true, warped: true, stochastic: false }
+        Self {
+            layout,
+            winding: PLAIN,
+            eigenvalues,
+            transient: true,
+            warped: true,
+            stochastic: false,
+            rubs: false,
+        }
     }
 }
 
@@ -41,6 +53,7 @@ pub(crate) fn envelope(runs: &[Arc<Run>], found: &Demodulation, plan: &Plan) -> 
     let layout = &plan.layout;
     let (first_angle, lines) = (layout.angles().start, found.frequencies.len());
     let mut flow = Flow::linear(layout.clone(), &plan.eigenvalues);
+    flow.knee = plan.rubs.then_some(KNEE);
     let mut seen = [false; MAX_AXES];
     seen[first_angle..first_angle + lines].fill(true);
     let mut nodes = phases(found, plan)?;
@@ -48,7 +61,8 @@ pub(crate) fn envelope(runs: &[Arc<Run>], found: &Demodulation, plan: &Plan) -> 
         let rates = match layout.partner(axis).map(|angle| angle - first_angle) {
             Some(angle) => {
                 let Some(line) = (0..lines).find(|&line| plan.winding[line][angle] != 0) else { continue };
-                ring_down(&mut nodes, found, axis, line, plan.winding[line][angle].abs())?
+                let rates = ring_down(&mut nodes, found, axis, line, plan.winding[line][angle].abs());
+                if plan.rubs { friction(&nodes, &flow)? } else { rates? }
             }
             // Noise can keep a state from ever settling. It then scatters about where the runs end.
             None if plan.transient => match approach(&mut nodes, found, axis, plan.warped) {
@@ -74,7 +88,11 @@ pub(crate) fn envelope(runs: &[Arc<Run>], found: &Demodulation, plan: &Plan) -> 
             layout.amplitudes().for_each(|axis| state[axis] = along[axis]);
         }
     }
-    let top = if !plan.warped || plan.stochastic { 1 } else { flow.degree.saturating_sub(1) };
+    let top = if !plan.warped || plan.stochastic {
+        1
+    } else {
+        flow.degree.saturating_sub(if plan.rubs { 4 } else { 1 })
+    };
     let shears = layout
         .amplitudes()
         .filter(|&axis| seen[axis])
@@ -168,6 +186,19 @@ fn ring_down(
     [2, 1]
         .into_iter()
         .find_map(|terms| fit(terms).filter(|rates| rates[0] < 0.0 && rates.iter().sum::<f64>() < 0.0))
+}
+
+/// The terms of `P` for an envelope that viscous damping and dry friction bring down.
+fn friction(nodes: &[Nodes], flow: &Flow) -> Option<Vec<f64>> {
+    let fitted = Nodes::integral_fit(
+        nodes,
+        0,
+        |state| state[0],
+        |state| vec![state[0], state[0] * (1.0 - flow.term(state[0], flow.degree))],
+    )?;
+    let mut rates = vec![0.0; 1 + flow.degree];
+    (rates[0], rates[flow.degree]) = (fitted[0] + fitted[1], -fitted[1]);
+    (fitted[1] < 0.0).then_some(rates)
 }
 
 /// The distance from a cycle is a slow feature, less the value at which it comes to rest. Returns the polynomial `P`.

@@ -120,6 +120,17 @@ impl Sensor {
         self.dials.clone_from(&set.dials);
     }
 
+    /// The variance that a source passes on to an estimate, where its `runs` are too few to show how another differs.
+    pub fn another_run(&self, runs: usize) -> f64 {
+        let misfit =
+            self.noise.iter().map(|noise| noise.structured).sum::<f64>() / self.noise.len().pow(2) as f64;
+        if self.disturbances.is_some() && runs <= Folds::FEW_RUNS {
+            misfit.min(ANOTHER_RUN.1) / 2.0
+        } else {
+            0.0
+        }
+    }
+
     /// Whether a channel is passed over in a source.
     pub fn is_unheard(&self, channel: usize) -> bool {
         self.limits[channel] == UNHEARD

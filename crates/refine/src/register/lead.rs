@@ -31,10 +31,10 @@ pub(super) struct Lead {
     phases: Vec<f64>,
     frequencies: Vec<f64>,
     /// The joint rows' amplitudes in increasing order, and the periods that they span.
-    shown: Vec<f64>,
+    pub shown: Vec<f64>,
     periods: f64,
     /// The set that is led.
-    other: usize,
+    pub other: usize,
 }
 
 impl Lead {
@@ -100,7 +100,12 @@ impl Lead {
 }
 
 /// The complex size of a set's fundamental at each amplitude, along its shape at `reference` and relative to the largest.
-fn fundamentals(problem: &Problem, set: usize, amplitudes: &[f64], reference: f64) -> Vec<Complex64> {
+pub(super) fn fundamentals(
+    problem: &Problem,
+    set: usize,
+    amplitudes: &[f64],
+    reference: f64,
+) -> Vec<Complex64> {
     let (member, angles) =
         (&problem.members[set], (0..PHASES).map(|step| TAU * f64::from(step) / f64::from(PHASES)));
     let shape = |amplitude: f64| {

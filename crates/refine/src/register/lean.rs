@@ -74,8 +74,8 @@ impl Problem {
             .collect();
         let crossing = speeds.iter().sum::<f64>() / speeds.iter().map(|speed| speed * speed).sum::<f64>();
         let turning = disturbances.wander[SPEED] * (flow.eigenvalue(angle) * crossing).powi(2) / 3.0;
-        ((disturbances.wander[angle] + turning) * crossing / self.runs(set).count() as f64)
-            .min(STEEPEST * STEEPEST / 2.0)
+        let strayed = (disturbances.wander[angle] + turning) * crossing / self.runs(set).count() as f64;
+        (strayed.recip() + 2.0 / (STEEPEST * STEEPEST)).recip()
     }
 
     /// How a set's decoder moves if its phase leans by one standard deviation beyond the joint rows' amplitudes.

@@ -166,10 +166,11 @@ fn common_flow(reference: &Flow, samples: &[Sample]) -> Option<Flow> {
     }
     let terms = flow.terms();
     let powers = |state: &State| {
+        let flow = &flow;
         let powers = flow
             .layout
             .amplitudes()
-            .flat_map(|amplitude| (1..=flow.degree).map(move |power| state[amplitude].powi(power as i32)));
+            .flat_map(|amplitude| (1..=flow.degree).map(move |power| flow.term(state[amplitude], power)));
         DMatrix::from_iterator(terms, 1, [1.0].into_iter().chain(powers))
     };
     let mut rates = Vec::new();

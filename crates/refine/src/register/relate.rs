@@ -236,6 +236,7 @@ fn starts(reference: &Problem, own: &Discovery) -> Vec<Problem> {
                     transient,
                     warped,
                     stochastic,
+                    rubs: reference.flow.knee.is_some(),
                 },
             ));
         }
@@ -339,9 +340,16 @@ fn compare(reference: &Problem, sds: &[f64], fit: Candidate, own_sds: &[f64]) ->
         let is_clear = (mine - theirs).abs() > SDS * sd + if is_angle { 0.0 } else { leeway }
             && ratio.abs() > ROUGH.sqrt() * f64::from(!is_angle);
         // A decay that is no exponential has no one rate, and exact fits of it differ by their truncation alone.
-        let is_moot =
-            !is_angle && !fit.is_stochastic() && !reference.is_stochastic() && (mine - theirs).abs() < leeway;
-        ratios[kind].get_or_insert((if is_moot { 0.0 } else { ratio }, if is_clear { ratio } else { 0.0 }));
+        let is_moot = !is_angle
+            && !fit.is_stochastic()
+            && !reference.is_stochastic()
+            && ((mine - theirs).abs() < leeway
+                || [reference, &fit].iter().any(|fit| fit.flow.stops_short() && fit.flow.knee.is_none()));
+        ratios[kind].get_or_insert(if is_moot {
+            (0.0, 0.0)
+        } else {
+            (ratio, if is_clear { ratio } else { 0.0 })
+        });
     }
     let day = |part: fn((f64, f64)) -> f64| match ratios.map(|ratio| ratio.map(part)) {
         [Some(speed), Some(decay)] => [speed, if decay == 0.0 { 0.0 } else { decay - speed }],

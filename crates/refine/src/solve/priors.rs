@@ -84,11 +84,23 @@ impl Priors<'_> {
             .flat_map(|member| &member.noise)
             .any(|noise| noise.white > noise.structured);
         for axis in 0..flow.layout.axes() {
-            let size = before.eigenvalue(axis).abs().max(1e-4 / before.time_scale());
+            let size = before
+                .rate(axis, &State::ith(0, f64::from(before.knee.is_some())))
+                .abs()
+                .max(1e-4 / before.time_scale());
             for amplitude in flow.layout.amplitudes() {
                 for power in 1..=flow.degree {
                     let index = flow.index(axis, amplitude, power);
                     let gradient = [(self.unknowns.rates.start + index, 1.0)];
+                    if flow.is_friction(power) {
+                        penalties.push(Penalty::new(
+                            flow.rates[index],
+                            gradient,
+                            3.0 * before.eigenvalue(0).abs(),
+                            Scale::Fixed,
+                        ));
+                        continue;
+                    }
                     let sd = size * self.start.nonlinearity[axis].sqrt() * FALL_OFF.powi(power as i32 - 1);
                     penalties.push(Penalty::new(flow.rates[index], gradient, sd, Scale::Nonlinearity(axis)));
                     if flow.layout.amplitudes().contains(&axis) && !std::ptr::eq(problem, self.start) {

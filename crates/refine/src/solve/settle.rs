@@ -135,6 +135,7 @@ impl Problem {
 
     /// Fits the decoders again, along the paths as they are.
     pub fn with_new_decoders(mut self) -> Option<Self> {
+        self.fit_domains();
         self.descend(0, 0.0, Reach::Linear)?;
         self.assess();
         Some(self)
@@ -271,6 +272,10 @@ impl Problem {
                 .flat_map(|track| &mut track.segments)
                 .for_each(|segment| segment.state[axis] /= unit);
         }
+        self.fit_domains();
+    }
+
+    fn fit_domains(&mut self) {
         for set in 0..self.members.len() {
             let ranges = self.amplitude_ranges(self.views(set).map(|(track, _)| track));
             let member: &mut Member = &mut self.members[set];

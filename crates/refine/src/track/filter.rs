@@ -173,6 +173,7 @@ impl Filter {
             self.beliefs.first().map_or((f64::INFINITY, 0.0), |best| (best.misfit, best.innovation));
         let (is_off_pace, record) = (self.is_off_pace(), &mut self.record);
         record.misfit += share * ((misfit / cells as f64).min(WILDEST) - record.misfit);
+        record.misfit = record.misfit.min(2.0 * SUSPECT);
         record.innovation += share * ((innovation / cells as f64).min(WILDEST) - record.innovation);
         record.fits = misfit < limit;
         record.misses = if record.fits && !is_off_pace { 0 } else { record.misses + 1 };

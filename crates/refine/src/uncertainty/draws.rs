@@ -88,7 +88,12 @@ pub(crate) fn finish(
     let (excess, warnings) = measured::excess(&Model(Arc::new(parts.clone())), joints);
     let sets = sets.len();
     for (route, mut excess) in excess.into_iter().enumerate() {
-        let lag = if route / sets == route % sets { 0.0 } else { lag_variance(&parts, route % sets) };
+        let lag = if route / sets == route % sets {
+            0.0
+        } else {
+            lag_variance(&parts, route % sets)
+                + parts.sensors[route / sets].another_run(problem.runs(route / sets).count())
+        };
         excess.iter_mut().for_each(|variance| *variance += lag);
         parts.sensors[route % sets].excess.push(excess);
     }
@@ -112,7 +117,7 @@ fn remove_gauge(problem: &Problem, moves: &mut DMatrix<f64>) {
         let amounts = moves.tr_mul(&direction) / direction.norm_squared().max(f64::MIN_POSITIVE);
         for (rate, power) in (0..flow.layout.axes())
             .flat_map(|rate| (1..=flow.degree).map(move |power| (rate, power)))
-            .filter(|_| !is_angle)
+            .filter(|&(_, power)| !is_angle && !flow.is_friction(power))
         {
             let index = flow.index(rate, axis, power);
             direction[unknowns.rates.start + index] = -(power as f64) * flow.rates[index];
