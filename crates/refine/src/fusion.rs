@@ -9,7 +9,7 @@ use crate::register::{self, Related, Taste};
 use crate::screen::{self, Screened};
 use crate::solve::{Effort, Problem};
 use crate::uncertainty::finish;
-use crate::{Cause, Coordinate, Error, Joint, Model, Path, Run, Settings, Spectrum, Warning};
+use crate::{Cause, Error, Joint, Model, Path, Run, Settings, Spectrum, Warning};
 
 /// Fewer rows can't tell a signal from chance.
 const FEWEST_ROWS: usize = 40;
@@ -74,7 +74,9 @@ impl Settings {
         let joints = chosen_joints(joints).into_iter().flat_map(stretches).collect();
         let spectra: Vec<Spectrum> = found.iter().map(Discovery::spectrum).collect();
         let fusion = Fusion { settings: self, sets: &sets, joints, spectra: &spectra, cancelled };
-        fusion.best(&found).map_err(|cause| Error { cause, spectra: spectra.clone() })
+        fusion
+            .best(&found.iter().collect::<Vec<_>>(), Taste::Richest)
+            .map_err(|cause| Error { cause, spectra: spectra.clone() })
     }
 }
 
@@ -94,14 +96,14 @@ impl Fusion<'_> {
     }
 
     /// A coordinate is better left out if it is poorly recorded or registered, or if not every set shows it.
-    fn best(&self, found: &[Discovery]) -> Result<Fit, Cause> {
+    fn best(&self, found: &[&Discovery], taste: Taste) -> Result<Fit, Cause> {
         let error = |outcome: &Result<Fit, Cause>| {
             outcome.as_ref().map_or(f64::INFINITY, |fit| register::typical_error(&fit.model))
         };
-        let richer = self.attempt(&found.iter().collect::<Vec<_>>(), Taste::Richest);
+        let richer = self.attempt(found, taste);
         let is_lopsided = match &richer {
             Ok(fit) => fit.warnings.iter().any(|warning| matches!(warning, Warning::Unseen { .. })),
-            Err(Cause::Contradiction { .. } | Cause::Vague { .. }) => {
+            Err(Cause::Contradiction { .. } | Cause::Vague { .. } | Cause::Mismatch { .. }) => {
                 let axes = || found.iter().filter_map(|found| Some(found.sound()?.flow.layout.axes()));
                 axes().min() < axes().max()
             }
@@ -117,18 +119,17 @@ impl Fusion<'_> {
             .filter_map(|found| Some(found.plainer.as_ref()?.fit.as_ref()?.excess().sqrt()))
             .reduce(f64::max);
         let floor = floor.filter(|&floor| floor < DISPENSABLE * margin * margin);
-        // So has an oscillation that the joint rows don't tie, which can only blur their phase.
-        let is_untied = |fit: &Fit| {
-            fit.warnings.iter().any(|warning| matches!(warning, Warning::Unfixed { coordinate, .. } if fit.model.coordinates()[*coordinate].kind != Coordinate::Real))
-        };
-        let margin = if richer.as_ref().is_ok_and(is_untied) { 2.0 } else { margin };
+
         if !(is_lopsided || floor.is_some_and(|floor| margin * margin * error(&richer) > floor)) {
             return richer;
         }
         let plainer: Vec<&Discovery> =
             found.iter().map(|found| found.plainer.as_deref().unwrap_or(found)).collect();
-        let plainer =
-            self.attempt(&plainer, if is_lopsided || is_driven { Taste::Plainest } else { Taste::Richest });
+        let next = if is_lopsided || is_driven { Taste::Plainest } else { taste };
+        if next == taste && found.iter().all(|found| found.plainer.is_none()) {
+            return richer;
+        }
+        let plainer = self.best(&plainer, next);
         tracing::debug!(richer = error(&richer), plainer = error(&plainer), cause = ?richer.as_ref().err());
         if error(&plainer) < margin * error(&richer) { plainer } else { richer }
     }

@@ -15,6 +15,8 @@ use crate::table::{Table, mean};
 
 /// A correction must be expected to remove this share of the variance. A smaller gain on a few periods may be chance.
 const WORTH: f64 = 0.25;
+/// The dynamics were tied on the joint rows, and may miss others by this many times the variance.
+const FLATTERY: f64 = 1.5;
 /// A trusted row's variance is at most this many times the expected one, so that the stated error is true of it too.
 const TRUSTED_VARIANCES: f64 = 6.0;
 /// A mean square must exceed the noise by this many of its standard errors to count as a miss.
@@ -167,7 +169,8 @@ impl Route<'_> {
         let Some(misses) = Misses::new(self.engine, pair, false) else { return Ok(None) };
         let (mut link, stated) = (Link::new(pair.from, pair.to, scores.len()), accuracy.with_history);
         let is_measured = misses.square(pair, 0, true).1 > 0.0;
-        if is_measured || pair.periods() >= ENOUGH_PERIODS {
+        // Driven modes have been checked on held-out blocks already, with an allowance for the filter's settling.
+        if is_measured || (pair.periods() >= ENOUGH_PERIODS && !self.engine.is_driven()) {
             let squares: Vec<f64> =
                 (0..scores.len()).map(|score| self.beyond_noise(&misses, score)).collect();
             for ((unexplained, score), square) in link.unexplained.iter_mut().zip(scores).zip(&squares) {
@@ -253,6 +256,15 @@ impl Route<'_> {
         let expected: f64 = expected.iter().sum();
         let regression =
             Regression { model: found.model.clone(), blends, limit: TRUSTED_VARIANCES * expected };
-        (expected < (1.0 - WORTH) * dynamics.iter().sum::<f64>()).then_some((regression, errors))
+        // Beyond the joint rows both variances are guesses, so the regression must also hold its own among them.
+        let expected_miss = |score: &Score| score.noise + stated.pooled.powi(2) * score.joint_variance;
+        let seen = (0..width)
+            .map(|score| misses.square(self.pair, score, false).0)
+            .sum::<f64>()
+            .min(self.scores.iter().map(expected_miss).sum());
+        let held_out =
+            found.measured.powi(2) * self.scores.iter().map(|score| score.joint_variance).sum::<f64>();
+        (held_out < FLATTERY * seen && expected < (1.0 - WORTH) * dynamics.iter().sum::<f64>())
+            .then_some((regression, errors))
     }
 }

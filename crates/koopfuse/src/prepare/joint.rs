@@ -14,8 +14,9 @@ use koopfuse_data::Recording;
 /// The rows of one stretch that a method sees at most, and the stretches and instants in all.
 const MOST_ROWS: usize = 20_000;
 const MOST_GROUPS: usize = 1000;
-/// A stretch of this many periods ties the sets hardly less well without a fifth of its rows.
+/// A stretch of this many periods and rows ties the sets hardly less well without a fifth of its rows.
 const LONG_PERIODS: f64 = 15.0;
+const LONG_ROWS: usize = 300;
 /// The rows and cells of one set in one table that a model keeps for the baselines.
 const KEPT_ROWS: usize = 10_000;
 const KEPT_CELLS: usize = 1 << 22;
@@ -83,7 +84,7 @@ impl Joints {
             let start = group.iter().map(|(_, own)| own.time[0]).fold(f64::NEG_INFINITY, f64::max);
             let span =
                 group.iter().map(|(_, own)| own.time[own.len() - 1] - start).fold(f64::INFINITY, f64::min);
-            if span < LONG_PERIODS * period {
+            if span < LONG_PERIODS * period || group.iter().any(|(_, own)| own.len() < LONG_ROWS) {
                 self.groups.push(group.clone());
                 continue;
             }

@@ -12,6 +12,7 @@ use num_complex::Complex64;
 pub(crate) use self::fringe::START_UP;
 use self::search::Search;
 pub(crate) use self::search::{or_stochastic, pruned};
+use crate::dynamics::Drift;
 use crate::init::{Delays, Peak, strongest_peak};
 use crate::run::{Run, typical_step};
 use crate::select::{Candidate, NEGLIGIBLE};
@@ -121,7 +122,12 @@ fn discover_with(
             };
         }
     }
-    if search.try_drift(TAU / horizon, false) && search.unexplained() < FOLLOWED {
+    // Among several runs, a size that rises and falls may yet be an approach that overshoots.
+    let is_final = |best: &Candidate| runs.len() <= Folds::FEW_RUNS || best.flow.drift() != Some(Drift::Size);
+    if search.try_drift(TAU / horizon, false)
+        && search.unexplained() < FOLLOWED
+        && search.best().is_some_and(is_final)
+    {
         return Discovery { lines: lines(), ..Discovery::of(runs, search.best().cloned(), Some(horizon)) };
     }
     try_one_motion(&mut search, peak, &modes);
@@ -162,12 +168,16 @@ fn discover_with(
         search.prune_best();
         search.loosen_best();
     }
-    let plainer = search.plainer().filter(|plainer| plainer.is_sound());
-    Discovery {
-        lines: lines(),
-        plainer: plainer.map(|plainer| Box::new(Discovery::of(runs, Some(plainer.clone()), Some(horizon)))),
-        ..Discovery::of(runs, search.best().cloned(), Some(horizon))
-    }
+    let plainer = (1..search.axes()).fold(None, |plainer: Option<Box<Discovery>>, axes| {
+        let fit = search.best_within(axes).filter(|fit| fit.flow.layout.axes() == axes && fit.is_sound());
+        match fit {
+            Some(fit) => {
+                Some(Box::new(Discovery { plainer, ..Discovery::of(runs, Some(fit.clone()), Some(horizon)) }))
+            }
+            None => plainer,
+        }
+    });
+    Discovery { lines: lines(), plainer, ..Discovery::of(runs, search.best().cloned(), Some(horizon)) }
 }
 
 /// Tries process noise, drift and then further motions. Says whether the last added coordinates.

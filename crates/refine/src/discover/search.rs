@@ -86,9 +86,9 @@ impl<'a> Search<'a> {
             .reduce(|best, fit| if fit.beats(best) { fit } else { best })
     }
 
-    /// The best fit with fewer axes than the best of all.
-    pub fn plainer(&self) -> Option<&Candidate> {
-        self.best_among(|fit| fit.flow.layout.axes() < self.axes())
+    /// The best fit with at most so many axes.
+    pub fn best_within(&self, axes: usize) -> Option<&Candidate> {
+        self.best_among(|fit| fit.flow.layout.axes() <= axes)
     }
 
     /// The exact fit by one decaying pair.
@@ -178,8 +178,9 @@ impl<'a> Search<'a> {
         let own =
             steady.map(|fit| fit.flow.eigenvalue(0)).filter(|own| (own / peak.frequency).ln().abs() > 0.4);
         self.consider(vec![steady.filter(|fit| fit.excess() < 20.0 * (error + WEAK)).and_then(loosened)]);
-        let is_followed =
-            self.best().is_some_and(|best| best.flow.layout.0 == [Angle] && best.is_stochastic());
+        let is_followed = self.best().is_some_and(|best| {
+            best.flow.layout.0 == [Angle] && best.is_stochastic() && best.misfit(0).structured < 10.0 * WEAK
+        });
         for frequency in peak.fundamental.or(own).into_iter().chain([peak.frequency]) {
             let Some(found) = Demodulation::new(self.runs, &[frequency]) else { continue };
             let start = |kinds: &[Coordinate]| {

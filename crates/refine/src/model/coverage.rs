@@ -80,6 +80,17 @@ impl Coverage {
         }
     }
 
+    /// The amplitudes in the middle of a cell.
+    pub fn centre(&self, mut cell: usize) -> State {
+        let (divisions, mut state) = (DIVISIONS[self.ranges.len()], State::zeros());
+        for (axis, range) in self.ranges.iter().enumerate().rev() {
+            let (low, high) = range.unwrap_or_default();
+            state[axis] = low + (high - low) * ((cell % divisions) as f64 + 0.5) / divisions as f64;
+            cell /= divisions;
+        }
+        state
+    }
+
     /// The nearest cell.
     pub fn cell(&self, state: &State) -> usize {
         let divisions = DIVISIONS[self.ranges.len()];

@@ -20,6 +20,8 @@ const ANOTHER_RUN: (f64, f64) = (6.0, 9e-4);
 const SMOOTHEST: f64 = 0.2;
 /// Far more channels than any set is fitted with.
 const WIDEST: usize = 256;
+/// A decoder only guesses where its standard deviation is this many times the stated error, and this share of the spread.
+const GUESS: (f64, f64) = (4.0, 0.1);
 /// In place of a group, this marks an axis as hum: a source has it, and a target is estimated without.
 pub(crate) const HUM: usize = u32::MAX as usize;
 /// The limits of a channel that says nothing as a source.
@@ -128,6 +130,25 @@ impl Sensor {
             misfit.min(ANOTHER_RUN.1) / 2.0
         } else {
             0.0
+        }
+    }
+
+    /// Marks as unvisited the cells in which the decoder is far less sure than the `stated` error.
+    pub fn disown_guesses(&mut self, stated: f64) {
+        let (size, amplitudes, most) =
+            (self.basis.size(), self.coverage.ranges.len(), (GUESS.0 * stated).max(GUESS.1));
+        let draws = DMatrix::from_iterator(
+            size,
+            self.deviations.len() / size,
+            self.deviations.iter().map(|&mode| f64::from(mode)),
+        );
+        for cell in (0..self.coverage.visited.len()).filter(|_| amplitudes > 0) {
+            let angles = |step: u32| {
+                State::from_fn(|axis, _| 0.9 * f64::from(step) * (axis + 1).saturating_sub(amplitudes) as f64)
+            };
+            let turn: Vec<State> = (0..7).map(|step| self.coverage.centre(cell) + angles(step)).collect();
+            let moves = draws.tr_mul(&self.basis.design(&turn));
+            self.coverage.visited[cell] &= moves.norm_squared() < most * most * moves.len() as f64;
         }
     }
 

@@ -70,7 +70,12 @@ pub(crate) fn relate(found: &[&Discovery], taste: Taste) -> Result<Related, Caus
     let rank = |&(set, fit): &(usize, &Candidate)| {
         let octave = (fit.flow.time_scale() / shortest).log2().round() as i64;
         let axes = fit.flow.layout.axes() as i64;
-        (steps[set] > shortest / 3.0, if taste == Taste::Richest { -axes } else { axes }, -octave)
+        (
+            steps[set] > shortest / 3.0,
+            if taste == Taste::Richest { -axes } else { axes },
+            -(fit.flow.layout.angles().len() as i64),
+            -octave,
+        )
     };
     sound.sort_by(|a, b| rank(a).cmp(&rank(b)).then(a.1.misfit(0).total().total_cmp(&b.1.misfit(0).total())));
 

@@ -98,6 +98,12 @@ pub(crate) fn finish(
         parts.sensors[route % sets].excess.push(excess);
     }
     parts.accuracy = predicted::accuracy(&Model(Arc::new(parts.clone())), problem);
+    for (set, sensor) in parts.sensors.iter_mut().enumerate() {
+        let routes = (0..sets)
+            .filter(|&from| from != set)
+            .map(|from| parts.accuracy[from * sets + set].with_history.worst);
+        sensor.disown_guesses(routes.fold(0.0, f64::max));
+    }
     Some((Model::checked(parts)?, warnings))
 }
 

@@ -11,6 +11,9 @@ const LENGTH: usize = 15;
 const SPIKE_RANGES: f64 = 2.5;
 /// It also leaves it by this fraction of the channel's spread, which a converter's last bit does not.
 const SPIKE_SPREADS: f64 = 0.5;
+/// A random signal, most of whose steps are over this share of that, has narrow windows by chance. A spike in it must be
+/// this many times as large.
+const ROUGH: (f64, f64) = (0.3, 12.0);
 
 /// One row, and the rows nearest to it.
 pub(crate) struct Window {
@@ -77,7 +80,11 @@ impl Window {
         let is_raised = |row: &usize| beyond(self.row(*row)[channel]) > 0.1 * beyond(value);
         let shoulders = (self.held().start..self.index).rev().take_while(is_raised).count()
             + (self.index + 1..self.read).take_while(is_raised).count();
-        beyond(value) > least.max(SPIKE_RANGES * (high - low)) && shoulders < 2
+        let steps =
+            self.held().skip(1).map(|row| (self.row(row)[channel] - self.row(row - 1)[channel]).abs());
+        let is_rough = 2 * steps.filter(|&step| step > ROUGH.0 * least).count() > LENGTH;
+        beyond(value) > (least * if is_rough { ROUGH.1 } else { 1.0 }).max(SPIKE_RANGES * (high - low))
+            && shoulders < 2
     }
 }
 
