@@ -30,7 +30,7 @@ const FOLLOWED: f64 = 0.06;
 /// Where one exact motion leaves this share of the variance, a second is tried at once. It stands if it
 /// leaves no more than this share of that.
 const LARGE: f64 = 0.01;
-const EXPLAINS: f64 = 0.1;
+const EXPLAINS: f64 = 0.05;
 
 /// What one set shows on its own.
 pub(crate) struct Discovery {
@@ -131,12 +131,14 @@ fn discover_with(
         return Discovery { lines: lines(), ..Discovery::of(runs, search.best().cloned(), Some(horizon)) };
     }
     try_one_motion(&mut search, peak, &modes);
-    // A second motion is quick to try. If it is there, a larger basis and process noise would only chase it.
+    // A second oscillation is quick to try. If it is there, a larger basis and process noise would only chase it.
     let (is_few, left) = (runs.len() <= Folds::FEW_RUNS, search.unexplained());
     let mut richer = (!is_few && search.axes() < 3 && left > LARGE).then(|| search.clone());
     richer.iter_mut().for_each(|richer| try_two_motions(richer, search.best(), &modes));
-    let has_grown = match richer.filter(|richer| richer.axes() > 2 && richer.unexplained() < EXPLAINS * left)
-    {
+    let has_grown = match richer.filter(|richer| {
+        richer.best().is_some_and(|best| best.flow.layout.angles().len() > 1)
+            && richer.unexplained() < EXPLAINS * left
+    }) {
         Some(richer) => {
             search = richer;
             true

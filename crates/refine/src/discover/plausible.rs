@@ -10,6 +10,8 @@ use crate::solve::Problem;
 
 /// A ring-down that falls to this share of its largest amplitude is on its way to rest.
 const AT_REST: f64 = 0.1;
+/// Beside other coordinates, an amplitude must fall by this share along the longest run.
+const CHANGES: f64 = 0.1;
 /// Coordinates must predict half of the variance. Almost anything smooth passes for a few decays, so those may leave
 /// only a tenth of the spread.
 const MOST_UNEXPLAINED: f64 = 0.5;
@@ -44,8 +46,10 @@ impl Problem {
             let least = self.least_amplitude(axis);
             let rate = |size: f64| flow.rate(axis, &State::ith(axis, size));
             let keeps_falling = least < AT_REST || rate(least) < 0.15 * rate((1.0 + least) / 2.0);
+            // An amplitude that all but keeps its value along each run would stand for that run's zero.
+            let most = if layout.axes() > 2 && !self.is_brief() { -CHANGES / longest } else { 0.0 };
             flow.drift().is_some()
-                || (flow.eigenvalue(axis) < 0.0 && (layout.partner(axis).is_none() || keeps_falling))
+                || (flow.eigenvalue(axis) < most && (layout.partner(axis).is_none() || keeps_falling))
         };
         let turns = |axis: usize| {
             let damping = layout.partner(axis).map_or(0.0, |amplitude| flow.eigenvalue(amplitude).abs());
@@ -64,7 +68,7 @@ impl Problem {
             && layout.angles().all(turns)
     }
 
-    fn least_amplitude(&self, axis: usize) -> f64 {
+    pub fn least_amplitude(&self, axis: usize) -> f64 {
         quantile(self.tracks.iter().map(|track| track.outline(&self.flow, 2).1[1][axis]), 0.0).max(0.0)
     }
 

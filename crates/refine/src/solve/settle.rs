@@ -14,6 +14,7 @@ const ENOUGH_WITH_NOISE: f64 = 1e-5;
 const RUINED: f64 = 3.0;
 /// A fit that will reach a goal is within this factor of it after its first round.
 const HEAD_START: f64 = 30.0;
+const HARDLY_DECAYED: f64 = 0.6;
 /// A fit whose forecasts lose this share of the variance within a period will never be sound.
 const UNFORESEEN: f64 = 0.5;
 /// Room around the amplitudes seen, as a share of their range, within which the polynomials hold.
@@ -225,6 +226,10 @@ impl Problem {
             let least = usize::from(self.flow.layout.partner(axis).is_none_or(|partner| partner < axis));
             shape.orders[axis] =
                 clear.map(|(term, _)| term.orders[axis]).fold(least, usize::max).min(shape.orders[axis]);
+            // A pair that hardly decayed can't show how its shape changes, and a guess at that would mislead the filter.
+            if least == 0 && self.least_amplitude(axis) > HARDLY_DECAYED {
+                shape.orders[axis] = 0;
+            }
         }
         (shape != member.basis.shape).then(|| {
             pruned.members[0].basis = Basis::new(shape);
