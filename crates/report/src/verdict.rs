@@ -27,28 +27,32 @@ pub(crate) fn fitted(page: &mut Page, summary: &Summary, score: Option<&Score>) 
         let with_history = route.expected_error.map_or("refused".into(), percent);
         let others =
             [route.pooled_error, route.pointwise_error].map(|error| error.map_or(NONE.into(), percent));
+        [route.from.clone(), route.to.clone(), with_history].into_iter().chain(others).collect()
+    };
+    let header = ["From", "To", "Worst channel", "All channels", "Worst, without history"];
+    page.table(2, &header, &summary.routes.iter().map(row).collect::<Vec<_>>());
+    page.paragraph(
+        "An error is the root-mean-square miss, as a share of how much the signal itself varies. \
+         Guessing the mean would score 100%. A measured error is from joint rows that the fit held out, \
+         and a predicted one is from the model.",
+    );
+    let note = |route: &RouteSummary| {
         let part = match route.part {
             Part::Corrected => "dynamics and regression".into(),
             Part::Paired => "regression".into(),
             other => format!("{other:?}").to_lowercase(),
         };
         let known = if route.measured { "measured" } else { "predicted" };
-        [route.from.clone(), route.to.clone(), part, known.into(), with_history]
-            .into_iter()
-            .chain(others)
-            .collect()
+        let basis = route.expected_error.map(|_| format!("by {part}, with a {known} error"));
+        format!(
+            "{} to {}: {}",
+            route.from,
+            route.to,
+            basis.into_iter().chain(route.note.clone()).collect::<Vec<_>>().join("; ")
+        )
     };
-    let header = ["From", "To", "By", "Error is", "Worst channel", "All channels", "Worst, without history"];
-    page.table(4, &header, &summary.routes.iter().map(row).collect::<Vec<_>>());
-    page.paragraph(
-        "An error is the root-mean-square miss, as a share of how much the signal itself varies. \
-         Guessing the mean would score 100%. A measured error is from joint rows that the fit held out, \
-         and a predicted one is from the model.",
-    );
-    let note =
-        |route: &RouteSummary| Some(format!("{} to {}: {}", route.from, route.to, route.note.as_ref()?));
     page.list("Warnings", &summary.warnings);
-    page.list("Notes on routes", &summary.routes.iter().filter_map(note).collect::<Vec<_>>());
+    page.list("Notes on routes", &summary.routes.iter().map(note).collect::<Vec<_>>());
     page.list("What to record next", &summary.advice);
 }
 

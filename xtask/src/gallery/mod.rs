@@ -203,7 +203,12 @@ fn row(system: &System, noise: f64, trials: &[Vec<Trial>; 2], draws: [Option<usi
     ]
 }
 
-/// One draw of each system, by name.
-pub fn draws(seed: u64, noise: f64) -> impl Iterator<Item = (String, crate::experiment::Experiment)> {
-    SYSTEMS.iter().map(move |system| (system.name.into(), system.draw(seed, noise)))
+/// One draw of each system, by name, without faults and with.
+pub fn draws(seed: u64, noise: f64) -> impl Iterator<Item = (String, Experiment)> {
+    let both = move |system: &'static System| {
+        [("", false), (" with faults", true)].into_iter().map(move |(suffix, has_faults)| {
+            (format!("{}{suffix}", system.name), draw(system, seed, noise, has_faults).0)
+        })
+    };
+    SYSTEMS.iter().flat_map(both)
 }
