@@ -8,7 +8,6 @@ use std::f64::consts::TAU;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
-use super::lean::GAP_SD;
 use crate::dynamics::{SPEED, State, wrap};
 use crate::init::solve_ridged;
 use crate::observation::PLAIN;
@@ -18,6 +17,8 @@ use crate::solve::Problem;
 /// The amplitudes at which the lead is tabulated, and the phases at which a turn is sampled.
 const NODES: usize = 49;
 const PHASES: u32 = 32;
+/// A period of joint rows gives the difference of two phases to about this many radians.
+pub(super) const GAP_SD: f64 = 0.03;
 /// An oscillation below this share of its largest size has no phase to speak of.
 const FAINT: f64 = 0.1;
 /// A frequency that changes by less than this share can't account for a lead, and the amplitude stands in for it.

@@ -5,14 +5,12 @@
 
 use nalgebra::{DMatrix, Matrix2, Vector2};
 
-use super::lead::Lead;
+use super::lead::{GAP_SD, Lead};
 use crate::dynamics::{SPEED, State, wrap};
 use crate::solve::Problem;
 
 /// No two instruments' phases are expected to part by more than this many radians over the whole range.
 const STEEPEST: f64 = 0.6;
-/// A period of joint rows gives the difference of two phases to about this many radians.
-pub(super) const GAP_SD: f64 = 0.03;
 /// A slope holds for about this share of the range beyond where it was measured.
 const CARRIES: f64 = 0.75;
 
