@@ -212,3 +212,18 @@ pub fn draws(seed: u64, noise: f64) -> impl Iterator<Item = (String, Experiment)
     };
     SYSTEMS.iter().flat_map(both)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// In this draw the sparse set's first fit lands on the square root of the decaying coordinate.
+    #[test]
+    fn a_root_of_an_eigenfunction_does_not_pass_for_a_day_with_less_damping() {
+        let system = SYSTEMS.iter().find(|system| system.name == "strobe").unwrap();
+        let experiment = system.draw(3, 0.0);
+        let (model, route) = experiment.fit(Method::Auto).unwrap();
+        let trial = Trial::new(system, &experiment, &model, route, false).unwrap();
+        assert!(trial.measured < 1e-3, "{trial}");
+    }
+}

@@ -1,6 +1,6 @@
 //! Brings every set to one list of coordinates, and checks that their eigenvalues agree.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{LN_2, TAU};
 
 use rayon::prelude::*;
 
@@ -154,6 +154,7 @@ fn adopt(reference: &Problem, sds: &[f64], own: &Discovery, taste: Taste) -> Opt
         let Some(fit) = start.settle(Effort::ROUGH).filter(|fit| fit.misfit(0).total() < 0.8) else {
             continue;
         };
+        let fit = squared(&fit, reference).unwrap_or(fit);
         let horizon = own.horizon.unwrap_or(reference.flow.time_scale());
         let fit = fit.settle(Effort::FAIR).and_then(|fit| Candidate::new(fit, horizon));
         let Some(fit) =
@@ -175,8 +176,16 @@ fn adopt(reference: &Problem, sds: &[f64], own: &Discovery, taste: Taste) -> Opt
         else {
             continue;
         };
-        if best.as_ref().is_none_or(|best| fit.improves_on(&best.fit, 0.5, 0.0)) {
-            best = compare(reference, sds, fit, &own_sds).or(best);
+        let Some(adopted) = compare(reference, sds, fit, &own_sds) else { continue };
+        // Of two fits that are as good, the one that needs no other damping assumes less.
+        let is_better = |best: &Adopted| {
+            adopted.fit.improves_on(&best.fit, 0.5, 0.0)
+                || (best.clear[1] != 0.0
+                    && adopted.clear[1] == 0.0
+                    && !best.fit.improves_on(&adopted.fit, 0.5, 0.0))
+        };
+        if best.as_ref().is_none_or(is_better) {
+            best = Some(adopted);
         }
     }
     best
@@ -276,6 +285,37 @@ fn unalias(own: &Problem, frequencies: &[f64]) -> Option<Problem> {
         }
     }
     is_aliased.then_some(fit)
+}
+
+/// The same fit in the square of its distance from the cycle, if that is nearer the reference's rate and no worse.
+///
+/// Every power of an eigenfunction is one too. A fit can settle on the square root, with a sign for each run that its
+/// decoder ignores, and half the rate would then pass for a day with less damping.
+fn squared(own: &Problem, reference: &Problem) -> Option<Problem> {
+    let gap = |fit: &Problem| (fit.flow.eigenvalue(0) / reference.flow.eigenvalue(0)).ln();
+    let is_root = gap(own) < -0.5 * LN_2;
+    if !(is_root && own.flow.layout.is_approach() && own.members[0].basis.sees(0) && !own.is_stochastic()) {
+        return None;
+    }
+    let mut fit = own.clone();
+    for (axis, factor) in [(0, 2.0), (1, 1.0)] {
+        for power in 0..=own.flow.degree {
+            let even = if 2 * power <= own.flow.degree {
+                own.flow.rates[own.flow.index(axis, 0, 2 * power)]
+            } else {
+                0.0
+            };
+            fit.flow.rates[own.flow.index(axis, 0, power)] = factor * even;
+        }
+    }
+    fit.tracks
+        .iter_mut()
+        .flat_map(|track| &mut track.segments)
+        .for_each(|segment| segment.state[0] = segment.state[0].powi(2));
+    let fit = fit.with_new_decoders()?.settle(Effort::ROUGH)?;
+    tracing::debug!(eigenvalues = ?fit.eigenvalues(), misfit = ?fit.misfit(0), before = ?own.misfit(0), "squared");
+    let is_no_worse = fit.misfit(0).total() < 1.2 * own.misfit(0).total();
+    (is_no_worse && gap(&fit).abs() < gap(own).abs()).then_some(fit)
 }
 
 /// The simplest whole-number combination of `frequencies` that gives `own`.
