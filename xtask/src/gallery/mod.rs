@@ -217,13 +217,24 @@ pub fn draws(seed: u64, noise: f64) -> impl Iterator<Item = (String, Experiment)
 mod tests {
     use super::*;
 
+    fn trial(name: &str, seed: u64, noise: f64, has_faults: bool) -> Trial {
+        let system = SYSTEMS.iter().find(|system| system.name == name).unwrap();
+        let (experiment, _) = draw(system, seed, noise, has_faults);
+        let (model, route) = experiment.fit(Method::Auto).unwrap();
+        Trial::new(system, &experiment, &model, route, has_faults).unwrap()
+    }
+
     /// In this draw the sparse set's first fit lands on the square root of the decaying coordinate.
     #[test]
     fn a_root_of_an_eigenfunction_does_not_pass_for_a_day_with_less_damping() {
-        let system = SYSTEMS.iter().find(|system| system.name == "strobe").unwrap();
-        let experiment = system.draw(3, 0.0);
-        let (model, route) = experiment.fit(Method::Auto).unwrap();
-        let trial = Trial::new(system, &experiment, &model, route, false).unwrap();
+        let trial = trial("strobe", 3, 0.0, false);
         assert!(trial.measured < 1e-3, "{trial}");
+    }
+
+    /// This draw has three runs of a steady oscillation, each with its own zero.
+    #[test]
+    fn the_zeros_of_a_few_runs_do_not_pass_for_a_slow_decay() {
+        let trial = trial("driven", 2, 0.01, true);
+        assert!(trial.is_honest() && trial.measured < 0.03 && trial.trusted > 0.5, "{trial}");
     }
 }

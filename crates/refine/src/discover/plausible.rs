@@ -10,7 +10,7 @@ use crate::solve::Problem;
 
 /// A ring-down that falls to this share of its largest amplitude is on its way to rest.
 const AT_REST: f64 = 0.1;
-/// Beside other coordinates, an amplitude must fall by this share along the longest run.
+/// Beside other coordinates, an amplitude must fall by this share along the longest run; beside one angle, along all.
 const CHANGES: f64 = 0.1;
 /// Coordinates must predict half of the variance. Almost anything smooth passes for a few decays, so those may leave
 /// only a tenth of the spread.
@@ -41,13 +41,19 @@ impl Problem {
     /// Whether amplitudes decay, angles turn, and a ring-down comes to rest.
     pub fn is_plausible(&self) -> bool {
         let (flow, layout) = (&self.flow, &self.flow.layout);
-        let longest = self.tracks.iter().map(|track| track.extent().1 - track.extent().0).fold(0.0, f64::max);
+        let spans = || self.tracks.iter().map(|track| track.extent().1 - track.extent().0);
+        let longest = spans().fold(0.0, f64::max);
         let decays = |axis: usize| {
             let least = self.least_amplitude(axis);
             let rate = |size: f64| flow.rate(axis, &State::ith(axis, size));
             let keeps_falling = least < AT_REST || rate(least) < 0.15 * rate((1.0 + least) / 2.0);
             // An amplitude that all but keeps its value along each run would stand for that run's zero.
-            let most = if layout.axes() > 2 && !self.is_brief() { -CHANGES / longest } else { 0.0 };
+            let most = match layout.axes() {
+                _ if self.is_brief() => 0.0,
+                3.. => -CHANGES / longest,
+                _ if layout.is_approach() => -CHANGES / spans().sum::<f64>(),
+                _ => 0.0,
+            };
             flow.drift().is_some()
                 || (flow.eigenvalue(axis) < most && (layout.partner(axis).is_none() || keeps_falling))
         };
