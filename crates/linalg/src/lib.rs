@@ -7,6 +7,7 @@ mod outer;
 mod product;
 mod rows;
 mod stored;
+mod vector;
 mod view;
 
 pub use blocks::merge_in_order;
@@ -16,3 +17,4 @@ pub use outer::{add_outer_gram, add_outer_product};
 pub use product::{add_gram, add_product, add_transposed_product, gram, product, transposed_product};
 pub use rows::Rows;
 pub use stored::read_matrix;
+pub use vector::{dot, vectorised};

@@ -114,6 +114,19 @@ impl Gaussian {
     /// The covariance is updated in Joseph's form, which stays positive when the reading is far sharper than the state.
     pub fn update(&mut self, jacobian: &[f64], innovation: f64, variance: f64) -> f64 {
         let size = self.dimension;
+        unrolled!(size in [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12] => match jacobian.get(..size) {
+            Some(jacobian) => self.update_sized(size, jacobian, innovation, variance),
+            None => self.update_short(jacobian, innovation, variance),
+        })
+    }
+
+    #[inline(never)]
+    fn update_short(&mut self, jacobian: &[f64], innovation: f64, variance: f64) -> f64 {
+        self.update_sized(self.dimension, jacobian, innovation, variance)
+    }
+
+    #[inline(always)]
+    fn update_sized(&mut self, size: usize, jacobian: &[f64], innovation: f64, variance: f64) -> f64 {
         let (gain, pull) = (&mut self.gain[..size], &mut self.spare[..size]);
         let covariance = &mut self.covariance[..size * size];
         for (pull, row) in pull.iter_mut().zip(covariance.chunks_exact(size.max(1))) {

@@ -7,9 +7,12 @@
 use std::f64::consts::TAU;
 
 use faer::linalg::matmul::matmul;
+use faer::linalg::solvers::DenseSolveCore;
 use faer::{Accum, MatMut, MatRef, Par};
 use koopfuse_linalg::{Cholesky, gram, product, transposed_product};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DVector, DVectorView};
+
+use crate::paired::Paired;
 
 /// Each doubling doubles the number of Riccati steps, so this many stand for more rows than any run has.
 const DOUBLINGS: usize = 50;
@@ -30,6 +33,8 @@ pub struct Steady {
     /// From a whitened innovation to the next state.
     gain: DMatrix<f64>,
     closed_loop: DMatrix<f64>,
+    /// A quicker way forwards and backwards, if the model allows one.
+    paired: Option<(Paired, Paired)>,
 }
 
 /// What the smoother makes of one run, with a column for each sample.
@@ -73,7 +78,10 @@ impl Steady {
         let gain = product(&product(transition, &covariance), &observation.transpose());
         let closed_loop = transition - product(&gain, &observation);
         let log_determinant = factor.log_determinant();
-        Some(Self { covariance, whitener, log_determinant, observation, gain, closed_loop })
+        let forwards = Paired::new(transition, observation.transpose(), gain.clone());
+        let paired =
+            forwards.zip(Paired::new(&transition.transpose(), gain.clone(), observation.transpose()));
+        Some(Self { covariance, whitener, log_determinant, observation, gain, closed_loop, paired })
     }
 
     /// `P`, the covariance of a state given the samples before it.
@@ -99,6 +107,18 @@ impl Steady {
     /// `N`, the covariance of the adjoint when this many samples follow. A smoothed state's covariance is `P − P N P`.
     pub fn information(&self, samples: usize) -> DMatrix<f64> {
         self.memory(samples).0
+    }
+
+    /// How many of so many samples the filter takes to forget its start. A window with that margin on each side is
+    /// smoothed as the whole run would be.
+    pub fn reach(&self, samples: usize) -> usize {
+        self.memory(samples).1
+    }
+
+    /// The log-likelihood of samples with these whitened innovations, once the start is forgotten.
+    pub fn log_likelihood(&self, innovations: &[f64]) -> f64 {
+        let constant = self.log_determinant / self.whitener.nrows() as f64 + TAU.ln();
+        -0.5 * (innovations.len() as f64 * constant + DVectorView::from(innovations).norm_squared())
     }
 
     /// The information on the first state, and how many samples bear on it.
@@ -136,6 +156,16 @@ impl Steady {
         if count > 0 {
             states.set_column(0, first);
         }
+        if let Some((forwards, _)) = &self.paired {
+            add(view_mut(&mut innovations), 1.0, view(&self.whitener), samples);
+            let mut next = first.as_slice().to_vec();
+            let inputs = innovations.as_mut_slice().chunks_exact_mut(samples.nrows());
+            for (state, input) in states.as_mut_slice().chunks_exact_mut(first.len()).zip(inputs) {
+                state.copy_from_slice(&next);
+                forwards.step(state, input, &mut next);
+            }
+            return (states, innovations);
+        }
         for start in (0..count).step_by(CHUNK) {
             let length = CHUNK.min(count - start);
             let mut white = view_mut(&mut innovations).subcols_mut(start, length);
@@ -161,6 +191,15 @@ impl Steady {
     fn backward(&self, innovations: &DMatrix<f64>) -> DMatrix<f64> {
         let (count, back) = (innovations.ncols(), self.closed_loop.transpose());
         let mut adjoints = DMatrix::zeros(back.nrows(), count + 1);
+        if let Some((_, backwards)) = &self.paired {
+            let (size, mut input) = (back.nrows(), vec![0.0; innovations.nrows()]);
+            for (sample, white) in innovations.as_slice().chunks_exact(input.len()).enumerate().rev() {
+                let (now, later) = adjoints.as_mut_slice()[sample * size..][..2 * size].split_at_mut(size);
+                input.copy_from_slice(white);
+                backwards.step(later, &mut input, now);
+            }
+            return adjoints;
+        }
         for start in (0..count).step_by(CHUNK).rev() {
             let length = CHUNK.min(count - start);
             let mut adjoints = view_mut(&mut adjoints).subcols_mut(start, length + 1);
@@ -191,9 +230,8 @@ impl Steady {
         let (mut states, innovations) = self.forward(view(samples), &first.column(0).component_mul(&sd));
         let adjoints = self.backward(&innovations);
         add(view_mut(&mut states), 1.0, view(&self.covariance), view(&adjoints).subcols(0, count));
-        let constant = count as f64 * (self.log_determinant + samples.nrows() as f64 * TAU.ln());
-        let log_likelihood =
-            -0.5 * (constant + innovations.norm_squared() + first.norm_squared() + factor.log_determinant());
+        let log_likelihood = self.log_likelihood(innovations.as_slice())
+            - 0.5 * (first.norm_squared() + factor.log_determinant());
         let adjoints = adjoints.remove_column(0);
         log_likelihood.is_finite().then_some(SteadyPass { states, innovations, adjoints, log_likelihood })
     }
@@ -208,7 +246,12 @@ fn riccati(
     let (mut power, mut covariance) = (transition.transpose(), process_noise.clone());
     let identity = DMatrix::identity(power.nrows(), power.nrows());
     for _ in 0..DOUBLINGS {
-        let inverse = (product(&seen, &covariance) + &identity).lu().try_inverse()?;
+        let inverse = view(&(product(&seen, &covariance) + &identity)).partial_piv_lu().inverse();
+        let inverse =
+            DMatrix::from_fn(inverse.nrows(), inverse.ncols(), |row, column| inverse[(row, column)]);
+        if !inverse.sum().is_finite() {
+            return None;
+        }
         let carried = product(&inverse, &power);
         let more = transposed_product(&power, &product(&covariance, &carried));
         seen += product(&product(&power, &product(&inverse, &seen)), &power.transpose());
@@ -252,6 +295,21 @@ mod tests {
         let one = dmatrix![1.0];
         assert!(Steady::new(&dmatrix![2.0], &dmatrix![0.0], &one, &one).is_none());
         assert!(Steady::new(&one, &one, &one, &dmatrix![0.0]).is_none());
+    }
+
+    #[test]
+    fn states_in_pairs_are_smoothed_as_any_others_are() {
+        let transition = DMatrix::identity(3, 3).kronecker(&dmatrix![0.8, -0.5; 0.4, 0.9])
+            * DMatrix::from_diagonal(&dvector![1.0, 1.0, 0.9, 0.7, -0.6, 1.0]);
+        let observation = DMatrix::from_fn(1, 6, |_, state| (state as f64).cos());
+        let quick = Steady::new(&transition, &observation, &DMatrix::identity(6, 6), &dmatrix![0.1]).unwrap();
+        let (plain, samples) = (
+            Steady { paired: None, ..quick.clone() },
+            DMatrix::from_fn(1, 300, |_, t| ((t * t) as f64).sin()),
+        );
+        let [a, b] = [&quick, &plain].map(|own| own.smooth(&samples, &DVector::repeat(6, 2.0)).unwrap());
+        assert!(quick.paired.is_some() && (a.log_likelihood - b.log_likelihood).abs() < 1e-9);
+        assert!((a.states - b.states).amax() + (a.adjoints - b.adjoints).amax() < 1e-10);
     }
 
     #[test]

@@ -54,18 +54,31 @@ impl Transition {
     /// Multiplies each of the `vectors`, which lie one after another and have `length` entries, by `F`. They may stop
     /// short of the last uncoupled states. `spare` is working memory, a number for each coupled state.
     pub fn apply(&self, vectors: &mut [f64], length: usize, spare: &mut [f64]) {
-        self.multiply(vectors, length, spare, (self.coupled, 1));
+        self.multiply(vectors, length, spare, false);
     }
 
     pub(crate) fn apply_transposed(&self, vectors: &mut [f64], length: usize, spare: &mut [f64]) {
-        self.multiply(vectors, length, spare, (1, self.coupled));
+        self.multiply(vectors, length, spare, true);
     }
 
-    fn multiply(&self, vectors: &mut [f64], length: usize, spare: &mut [f64], strides: (usize, usize)) {
-        let (block, factors) = self.entries.split_at(self.coupled * self.coupled);
-        let before = &mut spare[..self.coupled];
+    fn multiply(&self, vectors: &mut [f64], length: usize, spare: &mut [f64], is_transposed: bool) {
+        let count = self.coupled;
+        unrolled!(count in [2, 3, 4, 5, 6] => self.multiply_sized(count, vectors, length, spare, is_transposed));
+    }
+
+    #[inline(always)]
+    fn multiply_sized(
+        &self,
+        count: usize,
+        vectors: &mut [f64],
+        length: usize,
+        spare: &mut [f64],
+        is_transposed: bool,
+    ) {
+        let (block, factors) = self.entries.split_at(count * count);
+        let (before, strides) = (&mut spare[..count], if is_transposed { (1, count) } else { (count, 1) });
         for vector in vectors.chunks_exact_mut(length.max(1)) {
-            let (coupled, others) = vector.split_at_mut(self.coupled);
+            let (coupled, others) = vector.split_at_mut(count);
             before.iter_mut().zip(&*coupled).for_each(|(old, entry)| *old = *entry);
             for (row, entry) in coupled.iter_mut().enumerate() {
                 let terms = before.iter().enumerate();
