@@ -52,8 +52,10 @@ impl Settings {
     /// Like [`spectrum`], with these settings.
     pub fn spectrum(&self, runs: &[Run]) -> Spectrum {
         let runs: Vec<_> = runs.iter().filter(|run| run.width() == runs[0].width()).cloned().collect();
-        let pieces = if runs.is_empty() { Vec::new() } else { Screened::new(&runs, self).pieces };
-        discover(&pieces, self, &|| false).spectrum()
+        if runs.is_empty() {
+            return Spectrum { coordinates: Vec::new(), lines: Vec::new(), unexplained: 1.0 };
+        }
+        discover(&Screened::new(&runs, self), self, &|| false).spectrum()
     }
 
     /// Like [`fit`], with these settings.
@@ -67,7 +69,7 @@ impl Settings {
         let sets: Vec<Screened> = sets.par_iter().map(|runs| Screened::new(runs, self)).collect();
         let found: Vec<Discovery> = {
             let _span = tracing::info_span!("discover", sets = sets.len()).entered();
-            sets.par_iter().map(|set| discover(&set.pieces, self, cancelled)).collect()
+            sets.par_iter().map(|set| discover(set, self, cancelled)).collect()
         };
         let stretches =
             |(number, joint)| screen::joint(joint, &sets).into_iter().map(move |stretch| (number, stretch));

@@ -26,6 +26,7 @@ pub use fusion::{Fit, fit, spectrum};
 pub use model::{Accuracy, Axis, Errors, Model};
 pub use path::Path;
 pub use run::{Joint, Run};
+pub use screen::is_swept;
 pub use settings::{Dynamics, Settings};
 pub use spectrum::{Eigenvalue, Spectrum};
 pub use track::{Doubt, Reading, Tracker};

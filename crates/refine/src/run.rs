@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 /// a joint of one row.
 pub type Joint = Vec<(usize, Run)>;
 
+/// The span of time that leaves nothing out.
+pub(crate) const ALWAYS: (f64, f64) = (f64::MIN, f64::MAX);
+
 /// One uninterrupted recording, with its channels scaled to a spread of about one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Run {
@@ -40,6 +43,10 @@ impl Run {
 
     pub(crate) fn rows(&self) -> usize {
         self.time.len()
+    }
+
+    pub(crate) fn column(&self, channel: usize) -> impl Iterator<Item = f64> {
+        self.values[channel..].iter().step_by(self.width()).copied()
     }
 
     pub(crate) fn span(&self) -> f64 {

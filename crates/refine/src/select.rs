@@ -2,6 +2,7 @@
 //! simpler fit stands unless the other does clearly better.
 
 use std::cmp::Ordering;
+use std::f64::consts::PI;
 use std::ops::Deref;
 
 use crate::Coordinate::{Angle, Pair, Real};
@@ -15,14 +16,14 @@ pub(crate) const WEAK: f64 = 5e-3;
 /// A fit with more coordinates may leave this share of what the other misses, and any other fit this share.
 const CLEARLY: f64 = 0.45;
 const NOTICEABLY: f64 = 0.75;
-/// No cell counts for more than a forecast of the opposite extreme would.
-const WORST_SQUARE: f64 = 8.0;
 /// A residual is white if its structure is less than this share of the noise.
 const WHITE: f64 = 0.1;
 /// A run of this many periods gives a forecast enough history.
 const LONG: f64 = 4.0;
 /// Two tones and a mean are five numbers a channel, and chance may seem to determine as many more.
 const PLAIN_FREEDOM: f64 = 12.0;
+/// Over fewer time constants than this, a decay is all but a straight line.
+const LEVELLING: f64 = 0.5;
 
 /// A fit of one set, with how well it predicts.
 #[derive(Clone, Debug)]
@@ -45,16 +46,10 @@ impl Deref for Candidate {
 impl Candidate {
     /// Forecasts reach as far as `horizon`, which is the same for all the candidates of a set.
     pub fn new(fit: Problem, horizon: f64) -> Option<Self> {
-        let cells = (fit.rows(0) * fit.members[0].width()) as f64;
-        let mean_square = |misses: Vec<Vec<f64>>| {
-            misses.iter().flatten().map(|miss| (miss * miss).min(WORST_SQUARE)).sum::<f64>() / cells
-        };
-        let error = mean_square(fit.forecast_residuals(0, Some(horizon))?);
+        let error = fit.forecast_error(Some(horizon))?;
         let hindsight =
             match fit.members[0].disturbances.as_ref().filter(|_| fit.tracks.len() <= Folds::FEW_RUNS) {
-                Some(disturbances) => {
-                    Some(mean_square(fit.forecast_residuals(0, None)?) + disturbances.gain.start)
-                }
+                Some(disturbances) => Some(fit.forecast_error(None)? + disturbances.gain.start),
                 None => None,
             };
         Some(Self { fit, error, hindsight })
@@ -63,7 +58,7 @@ impl Candidate {
     /// Its error for a comparison with `other`. An exact fit's paths have seen the rows that they forecast, which
     /// flatters it unless it leaves nothing but white noise, or has only a few periods to go on.
     fn error_beside(&self, other: &Self) -> f64 {
-        let is_long = |track: &Track| track.extent().1 - track.extent().0 > LONG * self.flow.time_scale();
+        let is_long = |track: &Track| track.span() > LONG * self.flow.time_scale();
         let is_flattered = !other.is_stochastic()
             && other.excess() > WHITE * other.misfit(0).white
             && other.tracks.iter().any(is_long);
@@ -95,7 +90,8 @@ impl Candidate {
             Ordering::Equal if other.improves_on(self, NOTICEABLY, 0.0) => false,
             // A power of an eigenfunction is one too, and a decay can copy half a beat. The truth needs the fewest terms.
             Ordering::Equal => {
-                self.improves_on(other, NOTICEABLY, 0.0) || self.freedom() < other.freedom() - 1.0
+                let burden = |fit: &Self, margin: f64| (fit.is_a_forced_beat(), fit.freedom() + margin);
+                self.improves_on(other, NOTICEABLY, 0.0) || burden(self, 1.0) < burden(other, 0.0)
             }
         }
     }
@@ -107,9 +103,21 @@ impl Candidate {
             && other.flow.layout.0 == [Pair]
             && !self.is_stochastic()
             && self.tracks.len() <= Folds::FEW_RUNS
-            && self.freedom() < PLAIN_FREEDOM * self.members[0].width() as f64
+            && self.is_plain()
             && !(0.67..1.5).contains(&(rate(1.0) / rate(0.6)))
             && !other.improves_on(self, NOTICEABLY, 0.0)
+    }
+
+    /// Whether it is two tones that need many terms, and don't get through half a beat. Their difference is then only a clock.
+    fn is_a_forced_beat(&self) -> bool {
+        self.flow.layout.0 == [Angle, Angle]
+            && self.tracks.len() <= Folds::FEW_RUNS
+            && !self.is_plain()
+            && (self.flow.eigenvalue(1) - self.flow.eigenvalue(0)).abs() * self.longest() < PI
+    }
+
+    fn is_plain(&self) -> bool {
+        self.freedom() < PLAIN_FREEDOM * self.members[0].width() as f64
     }
 
     /// A ring-down is the special case of an approach to a cycle in which the cycle has no size.
@@ -130,7 +138,22 @@ impl Candidate {
         let is_clock = (mine.0.contains(&Real) || self.flow.drift().is_some())
             && !theirs.angles().is_empty()
             && (self.tracks.len() <= Folds::FEW_RUNS || (theirs.0 == [Pair] && mine.axes() == 2));
-        self.improves_on(simpler, CLEARLY, if is_clock { WEAK } else { NEGLIGIBLE })
+        let least = match is_clock {
+            true if self.is_a_whole_approach() => self.misfit(0).white.clamp(NEGLIGIBLE, WEAK),
+            true => WEAK,
+            false => NEGLIGIBLE,
+        };
+        self.improves_on(simpler, CLEARLY, least)
+    }
+
+    /// Whether it follows an approach to a cycle for many periods, sees it level off, and leaves only white noise.
+    /// A clock that copied a wandering drift would leave some of it.
+    fn is_a_whole_approach(&self) -> bool {
+        self.flow.layout.0 == [Real, Angle]
+            && !self.is_stochastic()
+            && !self.is_brief()
+            && -self.flow.eigenvalue(0) * self.longest() > LEVELLING
+            && self.excess() < (WHITE * self.misfit(0).white).max(0.1 * NEGLIGIBLE)
     }
 }
 
@@ -160,6 +183,16 @@ mod tests {
         let (exact, wandering) =
             (candidate(&run, &[Angle], false).unwrap(), candidate(&run, &[Angle], true).unwrap());
         assert!(exact.beats(&wandering) && !wandering.beats(&exact));
+    }
+
+    #[test]
+    fn a_slight_approach_along_one_run_is_kept_if_it_leaves_only_noise() {
+        let run = tone(0, 0.0, |time| 1.0 - 0.12 * (-0.02 * time).exp());
+        let approach = candidate(&run, &[Real, Angle], false).unwrap();
+        for stochastic in [false, true] {
+            let steady = candidate(&run, &[Angle], stochastic).unwrap();
+            assert!(steady.excess() < WEAK && approach.beats(&steady) && !steady.beats(&approach));
+        }
     }
 
     #[test]

@@ -57,10 +57,10 @@ impl Settings {
         Self { seconds: Some(seconds), ..self }
     }
 
-    /// Whether an angular frequency is that of the mains or its double, which keep to within 0.2%.
+    /// Whether an angular frequency is that of the mains or its double.
     pub(crate) fn is_hum(&self, frequency: f64) -> bool {
-        let hertz = self.seconds.map_or(0.0, |seconds| frequency / (std::f64::consts::TAU * seconds));
-        [50.0, 60.0, 100.0, 120.0].iter().any(|mains| (hertz / mains - 1.0).abs() < 2e-3)
+        self.seconds
+            .is_some_and(|seconds| koopfuse_mend::is_mains(frequency / (std::f64::consts::TAU * seconds)))
     }
 
     pub(crate) fn allows(&self, kinds: &[Coordinate], is_stochastic: bool) -> bool {

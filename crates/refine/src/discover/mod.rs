@@ -13,8 +13,9 @@ pub(crate) use self::fringe::START_UP;
 use self::search::Search;
 pub(crate) use self::search::{or_stochastic, pruned};
 use crate::dynamics::Drift;
-use crate::init::{Delays, Peak, strongest_peak};
+use crate::init::{Delays, Peak, Sweep, strongest_peak};
 use crate::run::{Run, typical_step};
+use crate::screen::Screened;
 use crate::select::{Candidate, NEGLIGIBLE};
 use crate::solve::{Effort, Folds};
 use crate::spectrum::eigenvalues;
@@ -89,11 +90,20 @@ impl Discovery {
 }
 
 pub(crate) fn discover(
-    runs: &[Arc<Run>],
+    set: &Screened,
     settings: &Settings,
     cancelled: &(dyn Fn() -> bool + Sync),
 ) -> Discovery {
-    discover_with(runs, settings, cancelled, TRIMS)
+    let swept = |sweep: &Sweep| {
+        let mut search = Search::new(&set.pieces, settings, cancelled, sweep.period());
+        search.try_sweep(sweep);
+        let fit = search.best().filter(|fit| fit.is_sound())?;
+        Some(Discovery::of(&set.pieces, Some(fit.clone()), Some(sweep.period())))
+    };
+    set.sweep
+        .as_ref()
+        .and_then(swept)
+        .unwrap_or_else(|| discover_with(&set.pieces, settings, cancelled, TRIMS))
 }
 
 fn discover_with(
@@ -131,14 +141,8 @@ fn discover_with(
         return Discovery { lines: lines(), ..Discovery::of(runs, search.best().cloned(), Some(horizon)) };
     }
     try_one_motion(&mut search, peak, &modes);
-    // A second oscillation is quick to try. If it is there, a larger basis and process noise would only chase it.
-    let (is_few, left) = (runs.len() <= Folds::FEW_RUNS, search.unexplained());
-    let mut richer = (!is_few && search.axes() < 3 && left > LARGE).then(|| search.clone());
-    richer.iter_mut().for_each(|richer| try_two_motions(richer, search.best(), &modes));
-    let has_grown = match richer.filter(|richer| {
-        richer.best().is_some_and(|best| best.flow.layout.angles().len() > 1)
-            && richer.unexplained() < EXPLAINS * left
-    }) {
+    let is_few = runs.len() <= Folds::FEW_RUNS;
+    let has_grown = match (!is_few).then(|| with_second_oscillation(&search, &modes)).flatten() {
         Some(richer) => {
             search = richer;
             true
@@ -180,6 +184,18 @@ fn discover_with(
         }
     });
     Discovery { lines: lines(), plainer, ..Discovery::of(runs, search.best().cloned(), Some(horizon)) }
+}
+
+/// A second oscillation is quick to try. If it is there, a larger basis and process noise would only chase it.
+fn with_second_oscillation<'a>(
+    search: &Search<'a>,
+    modes: &dyn Fn(usize) -> Vec<Complex64>,
+) -> Option<Search<'a>> {
+    let left = search.unexplained();
+    let mut richer = (search.axes() < 3 && left > LARGE).then(|| search.clone())?;
+    try_two_motions(&mut richer, search.best(), modes);
+    let has_two = richer.best().is_some_and(|best| best.flow.layout.angles().len() > 1);
+    (has_two && richer.unexplained() < EXPLAINS * left).then_some(richer)
 }
 
 /// Tries process noise, drift and then further motions. Says whether the last added coordinates.

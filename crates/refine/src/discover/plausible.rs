@@ -41,8 +41,8 @@ impl Problem {
     /// Whether amplitudes decay, angles turn, and a ring-down comes to rest.
     pub fn is_plausible(&self) -> bool {
         let (flow, layout) = (&self.flow, &self.flow.layout);
-        let spans = || self.tracks.iter().map(|track| track.extent().1 - track.extent().0);
-        let longest = spans().fold(0.0, f64::max);
+        let spans = || self.tracks.iter().map(|track| track.span());
+        let longest = self.longest();
         let decays = |axis: usize| {
             let least = self.least_amplitude(axis);
             let rate = |size: f64| flow.rate(axis, &State::ith(axis, size));
@@ -78,8 +78,13 @@ impl Problem {
         quantile(self.tracks.iter().map(|track| track.outline(&self.flow, 2).1[1][axis]), 0.0).max(0.0)
     }
 
+    /// The span of the longest track.
+    pub fn longest(&self) -> f64 {
+        self.tracks.iter().map(|track| track.span()).fold(0.0, f64::max)
+    }
+
     /// Whether the runs are a few periods in all.
-    pub(super) fn is_brief(&self) -> bool {
+    pub fn is_brief(&self) -> bool {
         let span: f64 = self.runs(0).map(|(_, view)| view.run.span()).sum();
         !self.flow.layout.angles().is_empty() && span < FEW_PERIODS * self.flow.time_scale()
     }

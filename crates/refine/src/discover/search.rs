@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::Coordinate::{self, Angle, Pair, Real};
 use crate::dynamics::{Drift, Layout, MAX_AXES};
-use crate::init::{Demodulation, Peak, Plan, drifting, envelope, modal, strongest_peak};
+use crate::init::{Demodulation, Peak, Plan, Sweep, drifting, envelope, modal, strongest_peak};
 use crate::run::{Run, quantile, typical_step};
 use crate::select::{Candidate, NEGLIGIBLE, WEAK};
 use crate::solve::{Effort, Folds, Problem};
@@ -58,8 +58,9 @@ pub(crate) fn or_stochastic(exact: Candidate, horizon: f64) -> Candidate {
 /// Along a run or two, or a few periods, terms that the data don't need leave two oscillations free to trade phase.
 pub(crate) fn pruned(fit: Candidate, horizon: f64) -> Candidate {
     let is_loose = fit.flow.layout.axes() > 2 || fit.flow.layout.angles().len() > 1;
-    let pruned = fit.pruned().filter(|_| is_loose && (fit.tracks.len() <= Folds::FEW_RUNS || fit.is_brief()));
-    pruned
+    (is_loose && (fit.tracks.len() <= Folds::FEW_RUNS || fit.is_brief()))
+        .then(|| fit.pruned())
+        .flatten()
         .and_then(|pruned| settled(pruned, Effort::TOUCH, horizon))
         .filter(|pruned| !fit.improves_on(pruned, 0.5, 0.0))
         .unwrap_or(fit)
@@ -132,10 +133,11 @@ impl<'a> Search<'a> {
         let settle = |start: Problem| {
             // A plainer fit may lose and still stand in, unless it explains next to nothing.
             let is_richer = start.flow.layout.axes() > self.axes().max(2);
-            let goal =
-                self.best().map_or(f64::MAX, |best| if is_richer { best.error } else { best.error.max(0.3) });
+            let goal = self
+                .best()
+                .map_or(f64::INFINITY, |best| if is_richer { best.error } else { best.error.max(0.3) });
             Candidate::new(
-                start.settle_below(Effort::ROUGH, goal).filter(Problem::is_plausible)?,
+                start.settle_below(Effort::ROUGH, Some(goal)).filter(Problem::is_plausible)?,
                 self.horizon,
             )
         };
@@ -152,7 +154,8 @@ impl<'a> Search<'a> {
 
     pub fn prune_best(&mut self) {
         if let Some(best) = self.best {
-            self.candidates[best] = pruned(self.candidates[best].clone(), self.horizon);
+            let fit = pruned(self.candidates.remove(best), self.horizon);
+            self.candidates.insert(best, fit);
         }
     }
 
@@ -222,6 +225,11 @@ impl<'a> Search<'a> {
             drifting(self.runs, &found, drift),
         ]);
         self.best().is_some_and(|best| best.is_stochastic() && (is_even || best.flow.drift().is_some()))
+    }
+
+    /// Tries an oscillation whose speed ranges too widely for one frequency to find it.
+    pub fn try_sweep(&mut self, sweep: &Sweep) {
+        self.consider(vec![sweep.start(self.runs)]);
     }
 
     /// Tries one line as two.

@@ -46,8 +46,9 @@ pub(crate) enum Drift {
 }
 
 /// The polynomials and their gradients at one state.
+#[derive(Default)]
 struct Local {
-    terms: [f64; MAX_TERMS],
+    axes: usize,
     rate: [f64; MAX_AXES],
     slope: [[f64; MAX_AMPLITUDES]; MAX_AXES],
 }
@@ -210,41 +211,54 @@ impl Flow {
         self.reach[amplitude] = reach;
     }
 
+    #[inline]
     fn local(&self, state: &State) -> Local {
-        let mut local = Local { terms: [1.0; MAX_TERMS], rate: [0.0; MAX_AXES], slope: Default::default() };
-        let mut slopes = [0.0; MAX_TERMS];
-        for (amplitude, &(low, high)) in self.reach.iter().enumerate() {
-            let held = state[amplitude].max(low).min(high);
-            let mut below = 1.0;
-            for power in 1..=self.degree {
-                let term = amplitude * self.degree + power;
-                slopes[term] = if held == state[amplitude] { power as f64 * below } else { 0.0 };
-                below *= held;
-                local.terms[term] = below;
-            }
-            if let Some(knee) = self.knee {
-                local.terms[self.degree] = self.term(held, self.degree);
-                slopes[self.degree] =
-                    f64::from(held == state[0]) * knee.copysign(held) / (held.abs() + knee).powi(2);
-            }
+        let (mut local, terms) = (Local::default(), self.terms());
+        for axis in (0..MAX_AXES).take_while(|axis| axis * terms < self.rates.len()) {
+            local.rate[axis] = self.rates[axis * terms];
+            local.axes += 1;
         }
-        for (axis, rates) in self.rates.chunks_exact(self.terms()).enumerate() {
-            local.rate[axis] = rates[0];
-            for amplitude in 0..self.reach.len() {
-                for term in amplitude * self.degree + 1..=(amplitude + 1) * self.degree {
-                    local.rate[axis] += rates[term] * local.terms[term];
-                    local.slope[axis][amplitude] += rates[term] * slopes[term];
+        for (amplitude, &(low, high)) in self.reach.iter().enumerate().filter(|_| self.degree > 0) {
+            let held = state[amplitude].max(low).min(high);
+            for axis in 0..local.axes {
+                let mut rates = &self.rates[axis * terms + amplitude * self.degree + 1..][..self.degree];
+                let (mut rubbing, mut steepness) = (0.0, 0.0);
+                if let Some((knee, (rate, powers))) = self.knee.zip(rates.split_last()) {
+                    rubbing = rate * self.term(held, self.degree);
+                    (steepness, rates) = (rate * knee.copysign(held) / (held.abs() + knee).powi(2), powers);
                 }
+                let (sum, slope) = rates
+                    .iter()
+                    .rfold((0.0, 0.0), |(sum, slope), rate| (sum * held + rate, slope * held + sum));
+                local.rate[axis] += sum * held + rubbing;
+                local.slope[axis][amplitude] =
+                    if held == state[amplitude] { slope * held + sum + steepness } else { 0.0 };
             }
         }
         local
     }
 
+    /// What each of an axis's coefficients multiplies.
+    fn multipliers(&self, state: &State) -> [f64; MAX_TERMS] {
+        let mut terms = [1.0; MAX_TERMS];
+        for (amplitude, &(low, high)) in self.reach.iter().enumerate() {
+            let (held, mut power) = (state[amplitude].max(low).min(high), 1.0);
+            for term in &mut terms[amplitude * self.degree + 1..][..self.degree] {
+                power *= held;
+                *term = power;
+            }
+            if self.knee.is_some() {
+                terms[self.degree] = self.term(held, self.degree);
+            }
+        }
+        terms
+    }
+
     /// The time derivative of a jet.
     pub(super) fn velocity(&self, jet: &[State], out: &mut [State]) {
         let (state, amplitudes, terms) = (&jet[0], self.reach.len(), self.terms());
-        let axes = self.rates.len() / terms;
         let local = self.local(state);
+        let axes = local.axes;
         let (speed, decay) = (1.0 + state[SPEED], 1.0 + state[SPEED] + state[DAMPING]);
         let factor = |axis: usize| if axis < amplitudes { decay * state[axis] } else { speed };
         out[0] = State::from_fn(|axis, _| if axis < axes { factor(axis) * local.rate[axis] } else { 0.0 });
@@ -264,11 +278,12 @@ impl Flow {
             *out = jacobian[SPEED] * column[SPEED] + jacobian[DAMPING] * column[DAMPING];
             (0..amplitudes).for_each(|other| *out += jacobian[other] * column[other]);
         }
-        for (axis, columns) in out[1 + SLOTS..].chunks_exact_mut(terms).enumerate() {
-            columns
-                .iter_mut()
-                .zip(local.terms)
-                .for_each(|(column, term)| column[axis] += factor(axis) * term);
+        if out.len() > 1 + SLOTS {
+            let multipliers = self.multipliers(state);
+            for axis in 0..axes {
+                let columns = out[1 + SLOTS + axis * terms..][..terms].iter_mut();
+                columns.zip(&multipliers).for_each(|(column, term)| column[axis] += factor(axis) * term);
+            }
         }
     }
 

@@ -27,7 +27,7 @@ pub(crate) struct Peak {
     pub fundamental: Option<f64>,
 }
 
-fn even_grid(run: &Run, step: f64, channel: usize) -> Vec<f64> {
+pub(super) fn even_grid(run: &Run, step: f64, channel: usize) -> Vec<f64> {
     let points = ((run.span() / step + 1.001) as usize).min(MOST_POINTS);
     (0..points).map(|point| run.interpolate(run.time()[0] + step * point as f64, channel)).collect()
 }

@@ -8,7 +8,9 @@ mod envelope;
 mod lines;
 mod modal;
 mod nodes;
+mod ridge;
 mod sparse;
+mod sweep;
 
 pub(crate) use demodulate::Demodulation;
 pub(crate) use drift::drifting;
@@ -16,6 +18,7 @@ pub(crate) use envelope::{Plan, envelope};
 pub(crate) use lines::{Delays, Peak, strongest_peak};
 pub(crate) use modal::modal;
 pub(crate) use nodes::{FEW_PERIODS, Nodes};
+pub(crate) use sweep::Sweep;
 
 use koopfuse_linalg::{Cholesky, symmetric_eigen};
 use nalgebra::DMatrix;

@@ -3,6 +3,7 @@
 //! Each is a product of Chebyshev polynomials in the amplitudes and one harmonic of the angles. A decaying pair
 //! enters as `ρ^|k| Tₘ(2ρ² − 1) e^{ikθ}`, so that the expansion is smooth at rest. Orders are cut off on an ellipsoid.
 
+use koopfuse_linalg::vectorised;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
@@ -197,26 +198,48 @@ impl Basis {
     pub fn evaluate(&self, state: &State, scratch: &mut Scratch, out: &mut [f64]) {
         let (values, slopes) = out.split_at_mut(self.size);
         self.tabulate_polynomials(state, scratch);
+        if self.axes == self.amplitudes {
+            return self.evaluate_without_waves(scratch, values, slopes);
+        }
         self.tabulate_waves(state, scratch, !slopes.is_empty());
+        vectorised(
+            #[inline(always)]
+            || self.multiply_out(scratch, values, slopes),
+        );
+    }
+
+    #[inline(always)]
+    fn multiply_out(&self, scratch: &Scratch, values: &mut [f64], slopes: &mut [f64]) {
         let mut start = 0;
         for &(powers, count) in &self.radials {
             let factors: [(f64, f64); MAX_AMPLITUDES] =
                 std::array::from_fn(|axis| scratch.polynomials[axis][powers[axis]]);
             let radial = factors[0].0 * factors[1].0 * factors[2].0;
             let waves = &scratch.waves[..count];
-            values[start..start + count].iter_mut().zip(waves).for_each(|(out, wave)| *out = radial * wave);
+            for (out, wave) in values[start..start + count].iter_mut().zip(waves) {
+                *out = radial * wave;
+            }
             for (axis, slopes) in slopes.chunks_exact_mut(self.size).enumerate() {
                 let lean = match axis < self.amplitudes {
                     true => factors[axis].1 * factors[(axis + 1) % 3].0 * factors[(axis + 2) % 3].0,
                     false => 0.0,
                 };
                 let pairs = waves.iter().zip(&scratch.wave_slopes[axis]);
-                slopes[start..start + count]
-                    .iter_mut()
-                    .zip(pairs)
-                    .for_each(|(out, (wave, slope))| *out = lean * wave + radial * slope);
+                for (out, (wave, slope)) in slopes[start..][..count].iter_mut().zip(pairs) {
+                    *out = lean * wave + radial * slope;
+                }
             }
             start += count;
+        }
+    }
+
+    fn evaluate_without_waves(&self, scratch: &Scratch, values: &mut [f64], slopes: &mut [f64]) {
+        for (term, (value, (powers, _))) in values.iter_mut().zip(&self.radials).enumerate() {
+            let [a, b, c] = std::array::from_fn(|axis| scratch.polynomials[axis][powers[axis]]);
+            *value = a.0 * b.0 * c.0;
+            for (axis, slope) in [a.1 * b.0 * c.0, a.0 * b.1 * c.0, a.0 * b.0 * c.1].into_iter().enumerate() {
+                slopes.get_mut(axis * self.size + term).into_iter().for_each(|out| *out = slope);
+            }
         }
     }
 
@@ -249,16 +272,20 @@ impl Basis {
     fn tabulate_waves(&self, state: &State, scratch: &mut Scratch, with_slopes: bool) {
         scratch.waves[0] = 1.0;
         let (first, angles, winding) = (self.amplitudes, self.axes - self.amplitudes, &self.shape.winding);
-        // A pair's amplitude in units of its domain, kept off zero so that it can divide.
-        let envelopes: [Option<(usize, f64)>; MAX_ANGLES] = std::array::from_fn(|angle| {
+        // A pair's axis, its amplitude in units of its domain, and the amplitude's inverse.
+        let envelopes: [Option<(usize, f64, f64)>; MAX_ANGLES] = std::array::from_fn(|angle| {
             let axis = self.partners.get(first + angle).copied().flatten()?;
-            Some((axis, if state[axis].abs() < 1e-30 { 1e-30 } else { state[axis] }))
+            let size = if state[axis].abs() < 1e-30 { 1e-30 } else { state[axis] };
+            Some((axis, size / self.shape.domain[axis].1, size.recip()))
         });
         for (own, turns) in winding.iter().enumerate().take(angles) {
             let turn =
                 Complex64::cis((0..angles).map(|angle| f64::from(turns[angle]) * state[first + angle]).sum());
-            for order in 1..=self.shape.orders[first + own] {
-                scratch.powers[own][order] = scratch.powers[own][order - 1] * turn;
+            // Each power from its halves, so that few of the products wait for one another.
+            let powers = &mut scratch.powers[own];
+            powers[1] = turn;
+            for order in 2..=self.shape.orders[first + own] {
+                powers[order] = powers[order / 2] * powers[order - order / 2];
             }
         }
         for (index, k) in self.harmonics.iter().enumerate() {
@@ -270,8 +297,8 @@ impl Basis {
                 std::array::from_fn(|angle| k[0] * winding[0][angle] + k[1] * winding[1][angle]);
             let mut wave = if angles > 1 { power(0) * power(1) } else { power(0) };
             for (envelope, turns) in envelopes.iter().zip(turns) {
-                if let Some((axis, size)) = *envelope {
-                    wave *= (size / self.shape.domain[axis].1).powi(turns.abs());
+                if let Some((_, size, _)) = *envelope {
+                    wave *= (0..turns.abs()).fold(1.0, |power, _| power * size);
                 }
             }
             let write = |waves: &mut [f64], value: Complex64| {
@@ -281,8 +308,8 @@ impl Basis {
             for angle in 0..if with_slopes { angles } else { 0 } {
                 let turns = f64::from(turns[angle]);
                 write(&mut scratch.wave_slopes[first + angle], Complex64::new(-wave.im, wave.re) * turns);
-                if let Some((axis, size)) = envelopes[angle] {
-                    write(&mut scratch.wave_slopes[axis], wave * (turns.abs() / size));
+                if let Some((axis, _, inverse)) = envelopes[angle] {
+                    write(&mut scratch.wave_slopes[axis], wave * (turns.abs() * inverse));
                 }
             }
         }

@@ -1,6 +1,8 @@
 //! What an instrument reads: a smooth function of the state, and what disturbs that.
 
 mod basis;
+mod cylinder;
+mod decoding;
 mod dial;
 mod disturbances;
 mod loss;
@@ -8,6 +10,8 @@ mod noise;
 mod stack;
 
 pub(crate) use basis::{Basis, MAX_ORDER, PLAIN, Scratch, Shape, Winding};
+pub(crate) use cylinder::Cylinder;
+pub(crate) use decoding::Decoding;
 pub(crate) use dial::Dial;
 pub(crate) use disturbances::{Channel, Disturbances, Walk};
 pub(crate) use loss::{drop_spikes, inflation};

@@ -12,9 +12,8 @@ use num_complex::Complex64;
 
 use crate::Run;
 use crate::init::{solve_ridged, strongest_peak};
-use crate::run::{quantile, typical_step};
+use crate::run::{ALWAYS, quantile, typical_step};
 
-pub(super) const ALWAYS: (f64, f64) = (f64::MIN, f64::MAX);
 /// Rows are averaged in blocks, of which a period has about this many, and each is predicted from so many after it.
 const BLOCKS_A_PERIOD: f64 = 16.0;
 const ORDER: usize = 6;
@@ -24,6 +23,8 @@ const SMALLEST: f64 = 0.02;
 /// A stretch is quiet if it has less than this share of the variance of the motion beside it.
 const QUIET: f64 = 0.01;
 
+/// A run leaps from rest if it passes from the first of these distances to the second far sooner than it took to reach the first.
+const LEAP: (f64, f64) = (0.15, 0.6);
 /// A period is still if its oscillation has less than this share of the power of the liveliest.
 const STILL: f64 = 1e-4;
 
@@ -122,12 +123,32 @@ impl Detector {
             .then(|| (first - 1) * self.period)
     }
 
+    /// The row at which a run leaps from the rest that it began with, if it began so. The predictor misses that where the
+    /// waveform is far from a sine.
+    fn departure(&self, run: &Run) -> Option<usize> {
+        let level = moments(run, 0..run.rows().min(3)).0;
+        let distance =
+            |row: usize| run.row(row).iter().zip(&level).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
+        let leaves = |by: f64| (0..run.rows()).find(|&row| distance(row) > by);
+        let (still, gone) = (leaves(LEAP.0)?, leaves(LEAP.1)?);
+        let after = gone..run.rows().min(gone + 2 * self.period);
+        // A signal that dwells there in every period was not at rest.
+        let dwelling = after.clone().filter(|&row| distance(row) <= LEAP.0).count();
+        let is_sudden = still >= 3
+            && 4 * (gone - still) <= still.min(self.period)
+            && 4 * dwelling < still.min(self.period);
+        (is_sudden && after.len() > self.period && moments(run, 0..still).1 < QUIET * moments(run, after).1)
+            .then_some(gone + 1)
+    }
+
     /// The spans of time in which a run moves, between its events.
     pub fn spans(&self, run: &Run) -> Vec<(f64, f64)> {
         let run = &bridged(run, self.step);
         let mut spans = self.between_events(run);
-        if let Some((first, row)) =
-            spans.first_mut().zip(self.awakening(run)).filter(|(first, row)| run.time()[*row] < first.1)
+        if let Some((first, row)) = spans
+            .first_mut()
+            .zip(self.awakening(run).or_else(|| self.departure(run)))
+            .filter(|(first, row)| run.time()[*row] < first.1)
         {
             first.0 = first.0.max(run.time()[row]);
         }
@@ -234,6 +255,13 @@ mod tests {
         let values = time.iter().map(|&t| 3.0 * (-0.03 * (t % 89.99)).exp() * (t % 89.99).cos()).collect();
         let runs = [Arc::new(Run::new(time, values).unwrap())];
         assert_eq!(Detector::new(&runs, None).unwrap().spans(&runs[0]).len(), 2);
+    }
+
+    #[test]
+    fn a_quiet_start_goes_though_the_waveform_is_nearly_square() {
+        let found =
+            spans(|t| if t < 5.0 { 0.0 } else { (6.0 * (-0.005 * t).exp() * (t - 4.0).sin()).tanh() });
+        assert!(found.len() == 1 && (5.0..5.5).contains(&found[0].0), "{found:?}");
     }
 
     #[test]

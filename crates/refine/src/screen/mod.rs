@@ -1,20 +1,24 @@
 //! Finds what follows no trajectory: a channel of noise, a copy, the leap of an angle, a quiet lead-in or tail, the
 //! instant of a hit, and saturated peaks.
 
-mod clipping;
 mod events;
 mod idle;
 mod wrapping;
 
 use std::sync::Arc;
 
+use koopfuse_mend::{UNLIMITED, is_within, limits};
+
 use self::events::Detector;
 pub(crate) use self::idle::Copied;
+use crate::Coordinate::{Angle, Real};
+use crate::init::Sweep;
 use crate::observation::Dial;
+use crate::run::ALWAYS;
 use crate::{Joint, Run, Settings, Warning};
 
-/// The joint rows and the runs may have been scaled with different rounding.
-const ROUNDING: f64 = 1e-6;
+/// A speed whose highest is this many times its lowest smears a line over many.
+const SWEPT: f64 = 1.25;
 
 /// One set's runs, as stretches that each follow one trajectory.
 pub(crate) struct Screened {
@@ -31,6 +35,8 @@ pub(crate) struct Screened {
     pub width: usize,
     /// The values at which each of those saturates.
     pub limits: Vec<(f64, f64)>,
+    /// The course of each piece's speed, if that ranges widely.
+    pub sweep: Option<Sweep>,
     detector: Option<Detector>,
     /// How many runs were cut.
     cut: usize,
@@ -45,7 +51,12 @@ impl Screened {
         live.retain(|&channel| copies.iter().all(|copy| copy.channel != channel));
         let runs: &[Run] = &runs.iter().map(|run| run.channels(&live)).collect::<Vec<_>>();
         let whole: Vec<Arc<Run>> = runs.iter().cloned().map(Arc::new).collect();
-        let (detector, limits) = (Detector::new(&whole, settings.period), clipping::limits(runs));
+        // The detector's one period means nothing to a speed that ranges widely.
+        let sweep = Sweep::new(&whole).filter(|_| settings.allows(&[Real, Angle], true));
+        let detector = sweep.is_none().then(|| Detector::new(&whole, settings.period)).flatten();
+        let readings =
+            |channel: usize| runs.iter().map(|run| run.column(channel).collect()).collect::<Vec<_>>();
+        let limits = (0..live.len()).map(|channel| limits(&readings(channel))).collect();
         let mut screened = Self {
             pieces: Vec::new(),
             saturated: Vec::new(),
@@ -55,12 +66,13 @@ impl Screened {
             live,
             width,
             limits,
+            sweep: None,
             detector,
             cut: 0,
         };
         for (number, run) in runs.iter().enumerate() {
-            let spans = screened.spans(run);
-            screened.cut += usize::from(spans != [events::ALWAYS]);
+            let spans = sweep.as_ref().map_or_else(|| screened.spans(run), |sweep| sweep.spans(number, run));
+            screened.cut += usize::from(spans != [ALWAYS]);
             let mut pieces: Vec<Run> = spans.iter().filter_map(|span| screened.piece(run, *span)).collect();
             if pieces.is_empty() {
                 pieces.push(run.clone());
@@ -74,11 +86,12 @@ impl Screened {
             screened.origins.extend(pieces.iter().map(|_| number));
             screened.pieces.extend(pieces.into_iter().map(Arc::new));
         }
+        screened.sweep = sweep.map(|sweep| sweep.of_pieces(&screened.origins));
         screened
     }
 
     fn spans(&self, run: &Run) -> Vec<(f64, f64)> {
-        self.detector.as_ref().map_or(vec![events::ALWAYS], |detector| detector.spans(run))
+        self.detector.as_ref().map_or(vec![ALWAYS], |detector| detector.spans(run))
     }
 
     /// The rows within a span of time in which no channel saturates.
@@ -87,9 +100,7 @@ impl Screened {
     }
 
     fn is_free(&self, row: &[f64]) -> bool {
-        row.iter()
-            .zip(&self.limits)
-            .all(|(value, limits)| limits.0 + ROUNDING < *value && *value < limits.1 - ROUNDING)
+        row.iter().zip(&self.limits).all(|(&value, &limits)| is_within(value, limits))
     }
 
     /// The recorded channel that one of the opened channels comes from.
@@ -108,8 +119,8 @@ impl Screened {
             of: self.recorded(copy.of),
         });
         let dials = self.dials.iter().map(move |dial| Warning::Wraps { set, channel: dial.channel });
-        let clipped = self.limits.iter().enumerate().filter(|(_, limits)| **limits != clipping::NONE);
-        let cut = (self.cut > 0).then_some(Warning::Interrupted {
+        let clipped = self.limits.iter().enumerate().filter(|(_, limits)| **limits != UNLIMITED);
+        let cut = (self.cut > 0 && self.sweep.is_none()).then_some(Warning::Interrupted {
             set,
             runs: self.cut,
             stretches: self.pieces.len(),
@@ -129,7 +140,7 @@ pub(crate) fn joint(joint: &Joint, sets: &[Screened]) -> Vec<Joint> {
         .iter()
         .map(|(set, run)| (*set, wrapping::opened(run, &sets[*set].dials).channels(&sets[*set].live)))
         .collect();
-    let spans = joint.iter().fold(vec![events::ALWAYS], |spans, (set, run)| {
+    let spans = joint.iter().fold(vec![ALWAYS], |spans, (set, run)| {
         let own = sets[*set].spans(run);
         spans.iter().flat_map(|a| own.iter().map(|b| (a.0.max(b.0), a.1.min(b.1)))).collect()
     });
@@ -138,4 +149,13 @@ pub(crate) fn joint(joint: &Joint, sets: &[Screened]) -> Vec<Joint> {
     };
     let stretches: Vec<Joint> = spans.iter().filter_map(stretch).collect();
     if stretches.is_empty() { vec![joint] } else { stretches }
+}
+
+/// Whether the runs hold one oscillation whose speed ranges over a quarter or more, as a machine's may. To a linear model
+/// that looks like many modes. Runs with other channels than the first are left out.
+pub fn is_swept(runs: &[Run]) -> bool {
+    let runs: Vec<Run> = runs.iter().filter(|run| run.width() == runs[0].width()).cloned().collect();
+    let live = if runs.is_empty() { Vec::new() } else { idle::live_channels(&runs) };
+    let runs: Vec<Arc<Run>> = runs.iter().map(|run| Arc::new(run.channels(&live))).collect();
+    Sweep::wider_than(&runs, SWEPT).is_some()
 }

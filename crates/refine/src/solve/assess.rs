@@ -1,12 +1,11 @@
 //! What the residuals say: each channel's noise, how much is structure that the fit missed, and which rows are outliers.
 
-use koopfuse_linalg::transposed_product;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::{BLOCK, Member, Problem, View};
 use crate::dynamics::State;
-use crate::observation::{Noise, drop_spikes, inflation};
+use crate::observation::{Decoding, Noise, drop_spikes, inflation};
 use crate::run::Run;
 
 /// A residual below 0.3% (this is its variance) is all but free of noise.
@@ -17,8 +16,9 @@ const BY_CHANCE: f64 = 2.0;
 /// A run's values less what `decoder` gives at `states`, row after row.
 pub(crate) fn residuals(member: &Member, decoder: &DMatrix<f64>, run: &Run, states: &[State]) -> Vec<f64> {
     let mut residuals = Vec::with_capacity(states.len() * member.width());
+    let decoding = Decoding::new(&member.basis, decoder, None);
     for (block, states) in states.chunks(BLOCK).enumerate() {
-        let fitted = transposed_product(decoder, &member.basis.design(states));
+        let fitted = decoding.values(states);
         let values = (0..states.len()).flat_map(|row| run.row(block * BLOCK + row));
         residuals.extend(values.zip(&fitted).map(|(value, fit)| value - fit));
     }

@@ -1,6 +1,7 @@
 //! Uses the rows in which a channel saturates: its other channels as values, and that one as a bound.
 
 use koopfuse_linalg::Cholesky;
+use koopfuse_mend::{UNLIMITED, is_within};
 
 use super::Problem;
 use super::regress::Rows;
@@ -46,7 +47,10 @@ impl Problem {
                 for (row, fitted) in design.tr_mul(&decoder.column(channel)).iter().enumerate() {
                     let (reading, value) =
                         (recorded[row * width + channel], rows.values[row * width + channel]);
-                    let is_kept = (reading >= high && *fitted > value) || (reading <= low && *fitted < value);
+                    let is_kept = !is_within(
+                        reading,
+                        if *fitted > value { (UNLIMITED.0, high) } else { (low, UNLIMITED.1) },
+                    );
                     rows.weights[row] = f64::from(!is_kept);
                 }
                 let mut solution = rows.moments(&member.basis, width).plus(1.0, &free).solve(member)?;

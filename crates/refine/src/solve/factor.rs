@@ -3,9 +3,10 @@
 //! The states' own curvature `A = R Rᵀ` is banded, and is factorised first. That leaves `I − WᵀW` with `W = C R⁻ᵀ`, whose
 //! size by Woodbury's identity is the smaller of the numbers of states and of decoder entries.
 
-use koopfuse_linalg::{Cholesky, add_gram, add_outer_gram, product, transposed_product};
+use koopfuse_linalg::{Cholesky, product, transposed_product};
 use nalgebra::DMatrix;
 
+use super::blocks::Blocks;
 use super::skyline::Skyline;
 
 pub(crate) struct Factor {
@@ -20,13 +21,8 @@ impl Factor {
     pub fn new(curvature: Skyline, coupling: &DMatrix<f64>) -> Option<Self> {
         let (root, mut whitened) = (curvature.factor()?, coupling.clone());
         root.solve_lower(&mut whitened);
-        let size = whitened.nrows().min(whitened.ncols());
-        let (mut inner, is_low_rank) = (DMatrix::identity(size, size), size < whitened.ncols());
-        if is_low_rank {
-            add_outer_gram(&mut inner, -1.0, &whitened)
-        } else {
-            add_gram(&mut inner, -1.0, &whitened)
-        }
+        let (blocks, is_low_rank) = (Blocks::of(&whitened), whitened.nrows() < whitened.ncols());
+        let inner = if is_low_rank { blocks.outer_complement() } else { blocks.inner_complement() };
         Some(Self { root, low_rank: is_low_rank.then_some(whitened), inner: Cholesky::new(&inner)? })
     }
 

@@ -1,6 +1,5 @@
 //! Decoders that haven't seen some of the data.
 
-use koopfuse_linalg::transposed_product;
 use koopfuse_statespace::Filter;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
@@ -9,11 +8,13 @@ use super::linearised::{Linearised, Model};
 use super::regress::{Moments, Rows};
 use super::{BLOCK, Problem, Track, View};
 use crate::dynamics::{Sensitivity, State, Stepper};
-use crate::observation::drop_spikes;
+use crate::observation::{Decoding, drop_spikes};
 use crate::run::Run;
 
 /// One row in this many is near a given amplitude.
 const NEIGHBOURHOODS: usize = 100;
+/// No cell counts for more than a forecast of the opposite extreme would.
+const WORST_SQUARE: f64 = 8.0;
 
 /// How a set's rows are dealt out, so that each fold gets the decoder of the others.
 #[derive(Clone, Copy)]
@@ -122,10 +123,8 @@ impl Problem {
         let fold = |row: &usize| folds.of(index, *row, states.len()).unwrap_or(folds.count());
         let mut misses = Vec::with_capacity(states.len() * member.width());
         for rows in rows.chunk_by(|a, b| fold(a) == fold(b)).flat_map(|rows| rows.chunks(BLOCK)) {
-            let fitted = transposed_product(
-                &decoders[fold(&rows[0])],
-                &member.basis.design(&states[rows[0]..][..rows.len()]),
-            );
+            let fitted = Decoding::new(&member.basis, &decoders[fold(&rows[0])], None)
+                .values(&states[rows[0]..][..rows.len()]);
             misses.extend(
                 rows.iter().flat_map(|&row| run.row(row)).zip(&fitted).map(|(value, fit)| value - fit),
             );
@@ -163,6 +162,13 @@ impl Problem {
             }
         };
         Some((0..runs.len()).into_par_iter().map(misses).collect())
+    }
+
+    /// The mean square of those misses, in a fit of one set.
+    pub fn forecast_error(&self, horizon: Option<f64>) -> Option<f64> {
+        let misses = self.forecast_residuals(0, horizon)?;
+        let squares: f64 = misses.iter().flatten().map(|miss| (miss * miss).min(WORST_SQUARE)).sum();
+        Some(squares / (self.rows(0) * self.members[0].width()) as f64)
     }
 
     /// A stochastic run less its forecast zero, and its forecast states. The gain stays in, since it is the size of

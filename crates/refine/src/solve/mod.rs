@@ -4,6 +4,7 @@
 //! evidence chooses every variance: the ridges, the orders, the process noise and the instruments' own.
 
 mod assess;
+mod blocks;
 mod bounds;
 mod calibrate;
 mod descend;

@@ -2,7 +2,7 @@
 //!
 //! A row depends on one segment's state and the flow alone, so the work is linear in rows, runs and channels.
 
-use koopfuse_linalg::{add_outer_gram, add_outer_product, product, transposed_product};
+use koopfuse_linalg::add_outer_gram;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
@@ -10,8 +10,8 @@ use super::priors::Penalty;
 use super::regress::Solution;
 use super::skyline::Skyline;
 use super::{BLOCK, Member, Problem, Segment, Track, Unknowns, View};
-use crate::dynamics::State;
-use crate::dynamics::{Sensitivity, Stepper};
+use crate::dynamics::{Sensitivity, State, Stepper};
+use crate::observation::Decoding;
 
 /// Decoders up to this size are integrated out, determinant included. Without it their ridge would pull the
 /// paths towards whatever needs the smallest modes. Larger ones come only with data so clean that it can't.
@@ -142,7 +142,8 @@ impl Normal {
                 },
             )
         });
-        let mut pieces = Vec::new();
+        let (mut pieces, decoding) =
+            (Vec::new(), Decoding::new(&member.basis, &solution.decoder, leverage.as_ref()));
         for (index, track) in problem.tracks.iter().enumerate() {
             for view in track.views.iter().filter(|view| view.set == set) {
                 for (number, (segment, rows)) in track
@@ -165,10 +166,8 @@ impl Normal {
         let mut couplings = vec![DMatrix::zeros(size, unknowns.count); member.width()];
         let mut stretch = State::zeros();
         for batch in pieces.chunks(BATCH) {
-            let parts: Vec<_> = batch
-                .par_iter()
-                .map(|piece| piece.linearise(problem, member, &solution.decoder, leverage.as_ref()))
-                .collect();
+            let parts: Vec<_> =
+                batch.par_iter().map(|piece| piece.linearise(problem, member, &decoding)).collect();
             for (piece, part) in batch.iter().zip(parts) {
                 stretch += part.stretch;
                 for (local, &(unknown, _)) in piece.unknowns.iter().enumerate() {
@@ -211,19 +210,13 @@ impl Normal {
 }
 
 impl Piece<'_> {
-    fn linearise(
-        &self,
-        problem: &Problem,
-        member: &Member,
-        decoder: &DMatrix<f64>,
-        leverage: Option<&DMatrix<f64>>,
-    ) -> Contribution {
+    fn linearise(&self, problem: &Problem, member: &Member, decoding: &Decoding) -> Contribution {
         let (basis, width, count) = (&member.basis, member.width(), self.unknowns.len());
         let (size, stack) = (basis.size(), 1 + basis.axes());
         let times: Vec<f64> = self.rows.iter().map(|&row| self.view.run.time()[row]).collect();
         let mut stepper = Stepper::new(&problem.flow, Sensitivity::StartAndRates);
         let jets = stepper.trace(&problem.flow, &self.segment.state, self.segment.at, &times);
-        let (columns, mut scratch) = (stepper.jet.len(), basis.scratch());
+        let columns = stepper.jet.len();
         let precision: Vec<f64> = member.variance.iter().map(|variance| variance.sqrt().recip()).collect();
         let mut sum = Contribution {
             hessian: DMatrix::zeros(count, count),
@@ -232,22 +225,17 @@ impl Piece<'_> {
             stretch: State::zeros(),
         };
         for (rows, jets) in self.rows.chunks(BLOCK).zip(jets.chunks(BLOCK * columns)) {
-            let mut lifted = DMatrix::zeros(size, stack * rows.len());
-            let mut design = DMatrix::zeros(size, rows.len());
-            for (sample, out) in lifted.as_mut_slice().chunks_exact_mut(size * stack).enumerate() {
-                basis.evaluate(&member.blurred(&jets[sample * columns], rows[sample]), &mut scratch, out);
-                let root = self.view.weights[rows[sample]].sqrt();
-                design.as_mut_slice()[sample * size..]
-                    .iter_mut()
-                    .zip(&out[..size])
-                    .for_each(|(weighted, value)| *weighted = root * value);
-            }
-            let fitted = transposed_product(decoder, &lifted);
-            let pulls = leverage.map(|leverage| product(leverage, &design));
+            let states: Vec<State> = rows
+                .iter()
+                .zip(jets.iter().step_by(columns))
+                .map(|(&row, state)| member.blurred(state, row))
+                .collect();
+            let roots: Vec<f64> = rows.iter().map(|&row| self.view.weights[row].sqrt()).collect();
+            let lifted = decoding.lift(&states, &roots);
+            let fitted = &lifted.fitted;
             let mut jacobian = DMatrix::zeros(count, width * rows.len());
             for (sample, (&row, jet)) in rows.iter().zip(jets.chunks_exact(columns)).enumerate() {
-                let root = self.view.weights[row].sqrt();
-                let mut force = State::zeros();
+                let (root, mut force) = (roots[sample], State::zeros());
                 for (channel, value) in self.view.run.row(row).iter().enumerate() {
                     let weight = root * precision[channel];
                     let slope = State::from_fn(|axis, _| {
@@ -263,11 +251,9 @@ impl Piece<'_> {
                         .zip(&self.unknowns)
                         .for_each(|(out, &(_, column))| *out = slope.dot(&jet[column]));
                 }
-                if let Some(pulls) = &pulls {
-                    (1..stack).for_each(|slope| {
-                        force[slope - 1] -=
-                            root * pulls.column(sample).dot(&lifted.column(sample * stack + slope))
-                    });
+                if let Some(pulls) = &lifted.pulls {
+                    (1..stack)
+                        .for_each(|slope| force[slope - 1] -= root * root * pulls[sample * stack + slope]);
                 }
                 sum.stretch += force.component_mul(&jet[0]);
                 sum.gradient
@@ -277,7 +263,7 @@ impl Piece<'_> {
             }
             add_outer_gram(&mut sum.hessian, 1.0, &jacobian);
             let by_sample = jacobian.reshape_generic(nalgebra::Dyn(count * width), nalgebra::Dyn(rows.len()));
-            add_outer_product(&mut sum.cross, 1.0, &design, &by_sample);
+            lifted.add_cross(&mut sum.cross, &by_sample);
         }
         sum
     }

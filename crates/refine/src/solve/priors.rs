@@ -5,8 +5,9 @@ use nalgebra::DMatrix;
 
 use super::factor::Factor;
 use super::regress::Rows;
-use super::{Days, Problem, Unknowns};
+use super::{BLOCK, Days, Problem, Unknowns};
 use crate::dynamics::{MAX_AXES, PACES, Sensitivity, State, Stepper};
+use crate::observation::Decoding;
 
 /// Each further power in the flow is expected to be this much smaller.
 const FALL_OFF: f64 = 0.6;
@@ -250,13 +251,15 @@ pub(crate) fn update_blurs(problem: &mut Problem) {
             }
             let nudged: Vec<State> =
                 rows.states.iter().map(|state| state + State::ith(axis, NUDGE)).collect();
-            let slopes =
-                member.decoder.tr_mul(&(member.basis.design(&nudged) - member.basis.design(&rows.states)))
-                    / NUDGE;
-            let curvature = slopes
-                .row_iter()
-                .zip(&member.variance)
-                .map(|(slopes, variance)| slopes.norm_squared() / variance);
+            let decoding = Decoding::new(&member.basis, &member.decoder, None);
+            let curvature = nudged.chunks(BLOCK).zip(rows.states.chunks(BLOCK)).map(|(nudged, states)| {
+                let slopes = (decoding.values(nudged) - decoding.values(states)) / NUDGE;
+                slopes
+                    .row_iter()
+                    .zip(&member.variance)
+                    .map(|(slopes, variance)| slopes.norm_squared() / variance)
+                    .sum::<f64>()
+            });
             (cost / curvature.sum::<f64>()).sqrt().min(0.1)
         };
         problem.members[set].blur = State::from_fn(|axis, _| blur(axis));

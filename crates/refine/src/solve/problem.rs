@@ -149,6 +149,11 @@ impl Track {
         ends.fold((f64::INFINITY, f64::NEG_INFINITY), |all, one| (all.0.min(one.0), all.1.max(one.1)))
     }
 
+    pub fn span(&self) -> f64 {
+        let (first, last) = self.extent();
+        last - first
+    }
+
     /// Each segment's share of the increasing `times`.
     pub fn split<'a>(
         segments: &'a [Segment],

@@ -1,12 +1,12 @@
 //! The linear part of the fit: each set's decoder, for given paths.
 
-use koopfuse_linalg::{Cholesky, add_outer_gram, add_outer_product, transposed_product};
+use koopfuse_linalg::{Cholesky, add_outer_gram, add_outer_product};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::{BLOCK, Member, Problem, View};
 use crate::dynamics::State;
-use crate::observation::Basis;
+use crate::observation::{Basis, Cylinder, Decoding};
 
 /// Rows are summed in this many parts, whatever the number of threads.
 const PARTS: usize = 8;
@@ -74,6 +74,16 @@ impl Rows {
     }
 
     pub fn moments(&self, basis: &Basis, width: usize) -> Moments {
+        if let Some(cylinder) = Cylinder::new(basis) {
+            let add = |sums: &mut DMatrix<f64>, rows: std::ops::Range<usize>| {
+                let values = &self.values[rows.start * width..rows.end * width];
+                cylinder.add(sums, &self.states[rows.clone()], &self.weights[rows], values);
+            };
+            let parts = self.in_parts(|| cylinder.no_sums(width), add);
+            let (gram, cross) =
+                cylinder.equations(&parts.iter().fold(cylinder.no_sums(width), |sum, part| sum + part));
+            return Moments { gram, cross };
+        }
         let empty = || Moments::zeros(basis.size(), width);
         let parts = self.in_parts(empty, |sum, rows| {
             let mut design = basis.design(&self.states[rows.clone()]);
@@ -96,9 +106,9 @@ impl Rows {
 
     /// The weighted sum of squared residuals, in units of each channel's variance.
     pub fn misfit(&self, member: &Member, decoder: &DMatrix<f64>) -> f64 {
-        let width = member.width();
+        let (width, decoding) = (member.width(), Decoding::new(&member.basis, decoder, None));
         let add = |sum: &mut f64, rows: std::ops::Range<usize>| {
-            let fitted = transposed_product(decoder, &member.basis.design(&self.states[rows.clone()]));
+            let fitted = decoding.values(&self.states[rows.clone()]);
             for (row, fitted) in rows.zip(fitted.as_slice().chunks_exact(width)) {
                 let misses = fitted.iter().zip(&self.values[row * width..]).zip(&member.variance);
                 *sum += self.weights[row]

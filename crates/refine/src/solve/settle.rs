@@ -52,11 +52,12 @@ impl Effort {
 impl Problem {
     /// Improves the fit. `None` if its equations can't be solved, which a hopeless start can cause.
     pub fn settle(self, effort: Effort) -> Option<Self> {
-        self.settle_below(effort, f64::INFINITY)
+        self.settle_below(effort, None)
     }
 
-    /// The same, but gives up on one set's fit whose residual isn't on its way below the variance `goal`.
-    pub fn settle_below(mut self, effort: Effort, goal: f64) -> Option<Self> {
+    /// The same for one of several candidates for a set. It gives up on a fit that can't forecast, or whose residual
+    /// isn't on its way below the variance `goal`.
+    pub fn settle_below(mut self, effort: Effort, goal: Option<f64>) -> Option<Self> {
         let sets = 0..self.members.len();
         let (mut before, mut best) = (f64::INFINITY, None::<(f64, Self)>);
         for round in 0..effort.rounds {
@@ -66,7 +67,7 @@ impl Problem {
             }
             self.anchor();
             self.rebase();
-            if goal.is_finite() && self.is_stochastic() && self.flow.is_stiff() {
+            if goal.is_some() && self.is_stochastic() && self.flow.is_stiff() {
                 break;
             }
             sets.clone().for_each(|set| self.choose_rows(set, effort));
@@ -92,9 +93,11 @@ impl Problem {
             self.assess();
             let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
             tracing::trace!(round, converged, days = ?self.days, rates = ?self.eigenvalues(), sets = ?self.members.iter().enumerate().map(|(set, member)| (member.basis.shape.orders, self.misfit(set).white.sqrt() as f32, self.misfit(set).structured.sqrt() as f32)).collect::<Vec<_>>());
-            if self.misfit(0).total() > goal * (1.0 + HEAD_START / (round + 1).pow(3) as f64)
-                || (round == 1 && goal.is_finite() && self.only_follows())
-            {
+            let is_hopeless = |goal: f64| {
+                self.misfit(0).total() > goal * (1.0 + HEAD_START / (round + 1).pow(3) as f64)
+                    || (round == 1 && self.only_follows())
+            };
+            if goal.is_some_and(is_hopeless) {
                 return None;
             }
             let stalled = before - now < if grew { 0.02 } else { 0.2 };
@@ -113,10 +116,8 @@ impl Problem {
 
     /// Whether process noise lets one set's paths follow rows that they can't forecast.
     fn only_follows(&self) -> bool {
-        let misses =
-            self.is_stochastic().then(|| self.forecast_residuals(0, Some(self.flow.time_scale()))).flatten();
-        let squares: f64 = misses.iter().flatten().flatten().map(|miss| miss * miss).sum();
-        squares / (self.rows(0) * self.members[0].width()) as f64 > self.misfit(0).total() + UNFORESEEN
+        let error = || self.forecast_error(Some(self.flow.time_scale()));
+        self.is_stochastic() && error().is_some_and(|error| error > self.misfit(0).total() + UNFORESEEN)
     }
 
     /// Finishes the registration. A few joint rows weigh too little among the rest for `settle` to wait for them.
@@ -353,6 +354,10 @@ impl Problem {
                 .layout
                 .amplitudes()
                 .for_each(|axis| shape.orders[axis] = shape.orders[axis].min(BLURRED_ORDER / 2 + 1));
+            // Nor may it be larger than process noise would let it grow.
+            while Basis::new(shape.clone()).size() > OCCAM_SIZE {
+                shape.orders.iter_mut().max().into_iter().for_each(|order| *order -= 1);
+            }
             member.basis = Basis::new(shape);
         }
     }

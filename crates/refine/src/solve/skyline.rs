@@ -2,6 +2,7 @@
 //!
 //! The states of a run form a band, and what all runs share forms a few full rows at the bottom.
 
+use koopfuse_linalg::vectorised;
 use nalgebra::DMatrix;
 
 #[derive(Clone, Debug)]
@@ -61,11 +62,17 @@ impl Skyline {
         let count = vectors.nrows().max(1);
         for row in 0..self.first.len() * vectors.nrows().min(1) {
             let (earlier, own) = vectors.as_mut_slice()[..(row + 1) * count].split_at_mut(row * count);
-            for (entry, other) in
-                self.row(row).iter().zip(earlier[self.first[row] * count..].chunks_exact(count))
-            {
-                own.iter_mut().zip(other).for_each(|(own, other)| *own -= entry * other);
-            }
+            let others = earlier[self.first[row] * count..].chunks_exact(count);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (entry, other) in self.row(row).iter().zip(others) {
+                        for (own, other) in own.iter_mut().zip(other) {
+                            *own -= entry * other;
+                        }
+                    }
+                },
+            );
             let inverse = self.diagonal(row).recip();
             own.iter_mut().for_each(|own| *own *= inverse);
         }

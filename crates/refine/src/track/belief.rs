@@ -126,15 +126,16 @@ impl Belief {
         stack.pack(&state, self.gaussian.mean_mut());
         stack.describe(&state, &stepper.jet[1..], span, self.gaussian.mean_mut(), step);
         self.gaussian.spread(step);
+        self.refresh(stack);
         let by_rate = &stepper.jet[1 + SLOTS..];
-        for (deviation, rates) in
-            self.deviations_mut().zip(parts.deviations.chunks_exact(by_rate.len().max(1)))
-        {
+        if by_rate.is_empty() {
+            return;
+        }
+        for (deviation, rates) in self.deviations_mut().zip(parts.deviations.chunks_exact(by_rate.len())) {
             step.apply(deviation, dimension, &mut [0.0; SLOTS]);
             let moved: State = by_rate.iter().zip(rates).map(|(slope, rate)| slope * *rate).sum();
             deviation.iter_mut().zip(&stack.slots).for_each(|(own, &slot)| *own += moved[slot]);
         }
-        self.refresh(stack);
     }
 
     /// Widens the flow's part by `factor`, but no slot beyond the standard deviations `widest`.

@@ -257,6 +257,7 @@ impl Decoder {
             row[channel] += share * unexplained;
             self.outcome.systematic[channel] += share * unexplained;
         }
+        self.jacobian.round();
         for (draw, deviation) in belief.deviations().enumerate().filter(|_| share > RIVAL / 3.0) {
             for channel in 0..width {
                 self.offset[channel] = self.jacobian.slopes[channel]

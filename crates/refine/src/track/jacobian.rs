@@ -1,6 +1,6 @@
 //! Evaluates one sensor at one state, without allocating.
 
-use nalgebra::DVectorView;
+use koopfuse_linalg::{dot, vectorised};
 
 use crate::dynamics::State;
 use crate::model::Sensor;
@@ -11,6 +11,7 @@ pub(super) struct Jacobian {
     scratch: Scratch,
     /// The functions, then their derivatives along each axis.
     lifted: Vec<f64>,
+    rounded: Vec<f32>,
     size: usize,
     pub values: Vec<f64>,
     pub slopes: Vec<State>,
@@ -23,6 +24,7 @@ impl Jacobian {
         Self {
             scratch: sensor.basis.scratch(),
             lifted,
+            rounded: vec![0.0; size],
             size,
             values: vec![0.0; width],
             slopes: vec![State::zeros(); width],
@@ -32,13 +34,17 @@ impl Jacobian {
     pub fn look(&mut self, sensor: &Sensor, state: &State, with_slopes: bool) {
         let lifted = if with_slopes { &mut self.lifted[..] } else { &mut self.lifted[..self.size] };
         sensor.basis.evaluate(state, &mut self.scratch, lifted);
-        for (channel, modes) in sensor.decoder.column_iter().enumerate() {
-            let mut parts = lifted
-                .chunks_exact(self.size)
-                .map(|part| modes.dot(&DVectorView::from_slice(part, self.size)));
-            self.values[channel] = parts.next().unwrap_or(0.0);
-            parts.enumerate().for_each(|(axis, slope)| self.slopes[channel][axis] = slope);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (channel, modes) in sensor.decoder.as_slice().chunks_exact(self.size).enumerate() {
+                    self.values[channel] = dot(modes, lifted);
+                    for (axis, part) in lifted[self.size..].chunks_exact(self.size).enumerate() {
+                        self.slopes[channel][axis] = dot(modes, part);
+                    }
+                }
+            },
+        );
     }
 
     /// Scales the swing about the mean, at the state last looked at.
@@ -56,20 +62,25 @@ impl Jacobian {
         &self.lifted[..self.size]
     }
 
-    /// How one draw from the posterior moves a channel, at the state last looked at.
+    /// Gets ready to give [`deviation`](Self::deviation)s at the state last looked at.
+    pub fn round(&mut self) {
+        // The draws are kept in single precision. Subnormal numbers are slow.
+        let rounded = |function: f64| if function.abs() < 1e-20 { 0.0 } else { function as f32 };
+        self.rounded.iter_mut().zip(&self.lifted).for_each(|(own, &function)| *own = rounded(function));
+    }
+
+    /// How one draw from the posterior moves a channel.
     pub fn deviation(&self, sensor: &Sensor, draw: usize, channel: usize) -> f64 {
         let modes = &sensor.deviations[(draw * self.values.len() + channel) * self.size..][..self.size];
         let ((modes, last_modes), (functions, last_functions)) =
-            (modes.as_chunks::<8>(), self.functions().as_chunks::<8>());
-        let mut lanes = [0.0; 8];
+            (modes.as_chunks::<16>(), self.rounded.as_chunks::<16>());
+        let mut lanes = [0.0; 16];
         for (modes, functions) in modes.iter().zip(functions) {
-            (0..8).for_each(|lane| lanes[lane] += f64::from(modes[lane]) * functions[lane]);
+            (0..16).for_each(|lane| lanes[lane] += modes[lane] * functions[lane]);
         }
-        lanes.iter().sum::<f64>()
-            + last_modes
-                .iter()
-                .zip(last_functions)
-                .map(|(&mode, function)| f64::from(mode) * function)
-                .sum::<f64>()
+        let rest: f32 = last_modes.iter().zip(last_functions).map(|(mode, function)| mode * function).sum();
+        let quarters: [f32; 4] =
+            std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4] + lanes[lane + 8] + lanes[lane + 12]);
+        f64::from(quarters.iter().sum::<f32>() + rest)
     }
 }

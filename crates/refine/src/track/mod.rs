@@ -96,6 +96,8 @@ pub struct Reading<'a> {
     pub trusted: bool,
     /// Why not, if it isn't trusted.
     pub doubt: Option<Doubt>,
+    /// Whether a channel of the sources has frozen, and is being left out.
+    pub has_frozen: bool,
 }
 
 impl Model {
@@ -318,6 +320,7 @@ impl Tracker {
             functions,
             state: &self.state.as_slice()[..axes],
             trusted: doubt.is_none(),
+            has_frozen: self.watches.iter().any(Watch::is_stuck),
             doubt,
         }
     }

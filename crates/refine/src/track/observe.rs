@@ -131,7 +131,8 @@ impl Observer {
         }
         std::mem::swap(&mut belief.gaussian, &mut self.posterior);
         belief.outliers.copy_from_slice(&self.outliers);
-        if !self.is_crowded {
+        if !self.is_crowded && !belief.deviations.is_empty() {
+            self.jacobians.iter_mut().for_each(Jacobian::round);
             self.correct_deviations(parts, belief, row);
         }
         // Time runs forwards, and what decays goes on decaying.

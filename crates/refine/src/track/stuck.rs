@@ -47,6 +47,10 @@ impl Watch {
                 || (cell - self.limits.0).abs().min((cell - self.limits.1).abs()) < 1e-7)
     }
 
+    pub fn is_stuck(&self) -> bool {
+        self.stuck > 0
+    }
+
     /// Whether it stuck so lately that it may only be at the peak of a new hit.
     pub fn has_just_stuck(&self) -> bool {
         (1..=PROBATION).contains(&self.stuck)

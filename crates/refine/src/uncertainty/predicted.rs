@@ -10,7 +10,9 @@ use rayon::prelude::*;
 
 const RUNS: usize = 4;
 const ROWS_WITH_HISTORY: usize = 700;
-const ROWS_POINTWISE: usize = 40;
+/// Rows on their own. A source with fewer channels than the state has numbers gets the second, since each starts hundreds
+/// of guesses and the error is about as large on all.
+const ROWS_POINTWISE: [usize; 2] = [40, 12];
 /// Long runs are thinned no further than to this many rows a period.
 const ROWS_A_PERIOD: f64 = 40.0;
 
@@ -45,6 +47,7 @@ struct Replay<'a> {
     runs: Vec<(&'a Track, &'a View)>,
     tracker: Tracker,
     step: f64,
+    is_narrow: bool,
     width: usize,
 }
 
@@ -59,7 +62,8 @@ impl<'a> Replay<'a> {
         let count = all.len().min(RUNS);
         let runs = (0..count).map(|number| all[(2 * number + 1) * all.len() / (2 * count)].1).collect();
         let tracker = model.tracker(&[from], to).with_covariance(true);
-        Self { problem, runs, tracker, step: model.0.sensors[from].step, width: model.width(to) }
+        let is_narrow = problem.members[from].width() < problem.flow.layout.axes();
+        Self { problem, runs, tracker, is_narrow, step: model.0.sensors[from].step, width: model.width(to) }
     }
 
     fn accuracy(mut self) -> Accuracy {
@@ -81,7 +85,7 @@ impl<'a> Replay<'a> {
                     ROWS_WITH_HISTORY * share,
                     (flow.time_scale() / (ROWS_A_PERIOD * self.step)).max(1.0) as usize,
                 ),
-                false => (ROWS_POINTWISE * share, usize::MAX),
+                false => (ROWS_POINTWISE[usize::from(self.is_narrow)] * share, usize::MAX),
             };
             let stride = ((run.rows() as f64 / most as f64).round() as usize).clamp(1, coarsest);
             let rows: Vec<usize> = (0..run.rows()).step_by(stride).take(2 * most).collect();

@@ -28,6 +28,23 @@ fn one_joint_row_registers_an_approach_to_a_cycle_from_both_sides() {
 }
 
 #[test]
+fn one_slow_approach_is_not_part_of_a_beat() {
+    // `r' = 0.01 r (1 − r²)` from 0.4, for 22 periods.
+    let slow = |_, time: f64| {
+        let radius = (1.0 + 5.25 * (-0.02 * time).exp()).powf(-0.5);
+        let angle = time + 0.5 * radius.ln();
+        [radius * angle.cos(), radius * angle.sin()]
+    };
+    for seed in 0..3 {
+        let mut lab = Lab::new(slow, 0.01, seed);
+        lab.instruments[0] =
+            |[x, y]| vec![1.7 * (1.5 * x + 0.3).tanh(), 3.0 * x * x + 1.2 * y, 1.7 * y * (1.0 + x * x)];
+        let found = spectrum(&[lab.record(0, [0.0; 2], 0.1, 1400)]).coordinates;
+        assert_eq!(found.iter().map(|own| own.kind).collect::<Vec<_>>(), [Real, Angle], "seed {seed}");
+    }
+}
+
+#[test]
 fn a_few_far_starts_do_not_spoil_a_cycle_that_attracts_quickly() {
     let mut lab = Lab { runs: 24, span: 30.0, steps: [0.12, 0.1], ..Lab::new(brusselator, 0.0, 11) };
     let found = lab.fit().unwrap();
