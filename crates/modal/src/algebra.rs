@@ -115,16 +115,20 @@ pub(crate) fn lifted(mut matrix: Matrix, size: f64) -> Matrix {
     matrix
 }
 
-/// The inverse of a positive semi-definite matrix, whose diagonal is first raised just enough to allow one.
-pub(crate) fn inverse(matrix: &Matrix) -> Option<Matrix> {
+/// The factor of a matrix that is positive definite but for rounding.
+pub(crate) fn cholesky(matrix: &Matrix) -> Option<Cholesky> {
     let floor = 1e-20 * matrix.diagonal().amax() + 1e-200;
-    let factor = [1e-13, 1e-9, 1e-5].into_iter().find_map(|share| {
+    [1e-13, 1e-9, 1e-5].into_iter().find_map(|share| {
         Cholesky::new(
             &(matrix + Matrix::from_diagonal(&matrix.diagonal().map(|own| share * own.abs() + floor))),
         )
-    })?;
+    })
+}
+
+/// The inverse of a positive semi-definite matrix, whose diagonal is first raised just enough to allow one.
+pub(crate) fn inverse(matrix: &Matrix) -> Option<Matrix> {
     let mut inverse = Matrix::identity(matrix.nrows(), matrix.nrows());
-    factor.solve(&mut inverse);
+    cholesky(matrix)?.solve(&mut inverse);
     Some(inverse)
 }
 

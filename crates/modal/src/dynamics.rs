@@ -75,6 +75,16 @@ impl Dynamics {
         (0..self.rates.len()).map(power).collect()
     }
 
+    /// Whether the runs start with more than twice their mean power.
+    pub fn rings_down(&self) -> bool {
+        let at_start = self
+            .observation
+            .column_iter()
+            .zip(&self.start)
+            .map(|(shape, start)| start * shape.norm_squared());
+        at_start.sum::<f64>() > 2.0 * self.powers().iter().sum::<f64>()
+    }
+
     /// Whether a pole is gone within a step.
     pub fn is_white(&self, pole: usize) -> bool {
         self.rates[pole].re * self.step < -5.0

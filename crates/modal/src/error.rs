@@ -107,4 +107,34 @@ pub enum Warning {
         /// Its size, relative to the channels' spread.
         size: f64,
     },
+    /// A mode's frequency or damping changes with its size, so several of the coordinates stand for it, and are tied as one.
+    Nonlinear {
+        /// A set that shows it.
+        set: usize,
+        /// About its angular frequency.
+        frequency: f64,
+    },
+    /// A channel saturates. Its peaks were restored in the runs, and left out of the joint rows.
+    Clipped {
+        /// The set.
+        set: usize,
+        /// The channel.
+        channel: usize,
+    },
+    /// A set's channels pick up hum, which estimates leave out.
+    Hum {
+        /// The set.
+        set: usize,
+        /// The angular frequency of its lowest tone.
+        frequency: f64,
+    },
+    /// Some of a set's runs have a hit, a knock or a quiet start, and only the motion between those was kept.
+    Interrupted {
+        /// The set.
+        set: usize,
+        /// How many runs were cut.
+        runs: usize,
+        /// How many stretches the set has now.
+        stretches: usize,
+    },
 }

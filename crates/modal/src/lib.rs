@@ -7,12 +7,13 @@ mod fuse;
 mod identify;
 mod link;
 mod model;
+mod parts;
 mod run;
 mod spectrum;
 mod track;
 
 pub use error::{Cause, Error, Warning};
-pub use fuse::{Fit, fit, fit_spectra};
+pub use fuse::{Fit, fit, fit_spectra, spectra};
 pub use identify::{Character, MOST_CHANNELS, MOST_MODES, Spectrum, Summary, character, power, spectrum};
 pub use link::{Accuracy, Errors};
 pub use model::Model;

@@ -82,12 +82,17 @@ pub(crate) fn tied(ties: &[Tie], from: &Dynamics, to: &Dynamics) -> Matrix {
 impl Link {
     /// With exact ties, and nothing besides them.
     pub fn plain(ties: Vec<Tie>, from: &Dynamics, to: &Dynamics) -> Self {
+        let covered: Vec<usize> = ties.iter().map(|tie| tie.to).collect();
+        Self::covering(ties, &covered, from, to)
+    }
+
+    /// The same, where the ties stand for the target's poles `covered`.
+    pub fn covering(ties: Vec<Tie>, covered: &[usize], from: &Dynamics, to: &Dynamics) -> Self {
         let states = tied(&ties, from, to);
-        let unseen =
-            to.covariance_of((0..to.rates.len()).filter(|&mode| ties.iter().all(|tie| tie.to != mode)));
+        let [seen, unseen] = [true, false]
+            .map(|is| to.covariance_of((0..to.rates.len()).filter(|mode| covered.contains(mode) == is)));
         // The forcing differs between the two sets' days, by as much as the tied modes' power does.
-        let level = congruent(&states, &from.moment).trace()
-            / to.covariance_of(ties.iter().map(|tie| tie.to)).trace();
+        let level = congruent(&states, &from.moment).trace() / seen.trace();
         let output = Output { states, direct: Matrix::zeros(to.width(), from.width()), reach: 0.0 };
         Self {
             ties,

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::dynamics::Dynamics;
-use crate::link::Link;
+use crate::parts::Parts;
 use crate::track::System;
 use crate::{Accuracy, Eigenvalue, Run, Tracker};
 
@@ -15,18 +14,6 @@ use crate::{Accuracy, Eigenvalue, Run, Tracker};
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "Parts", into = "Parts")]
 pub struct Model(Arc<Parts>);
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Parts {
-    pub sets: Vec<Dynamics>,
-    /// For each source, for each target.
-    pub links: Vec<Link>,
-    pub coordinates: Vec<Eigenvalue>,
-    /// For each set, where each coordinate stands among its poles.
-    pub places: Vec<Vec<Option<usize>>>,
-    /// For each set, what its modes leave besides white noise, relative to its spread.
-    pub unexplained: Vec<f64>,
-}
 
 impl From<Model> for Parts {
     fn from(model: Model) -> Self {
@@ -38,19 +25,11 @@ impl TryFrom<Parts> for Model {
     type Error = &'static str;
 
     fn try_from(parts: Parts) -> Result<Self, Self::Error> {
-        let Parts { sets, links, coordinates, places, unexplained } = &parts;
-        let is_placed = |(places, set): (&Vec<Option<usize>>, &Dynamics)| {
-            places.len() == coordinates.len() && places.iter().flatten().all(|&place| place < set.rates.len())
-        };
-        let sound = sets.iter().all(Dynamics::is_sound)
-            && [places.len(), unexplained.len()] == [sets.len(); 2]
-            && places.iter().zip(sets).all(is_placed)
-            && links.len() == sets.len().pow(2)
-            && links
-                .iter()
-                .enumerate()
-                .all(|(route, link)| link.is_sound(&sets[route / sets.len()], &sets[route % sets.len()]));
-        if sound { Ok(Self(Arc::new(parts))) } else { Err("the parts of the model contradict each other") }
+        if parts.is_sound() {
+            Ok(Self(Arc::new(parts)))
+        } else {
+            Err("the parts of the model contradict each other")
+        }
     }
 }
 
@@ -100,7 +79,7 @@ impl Model {
     /// # Panics
     /// If `from` is empty.
     pub fn tracker(&self, from: &[usize], to: usize) -> Tracker {
-        Tracker::new(System::new(&self.0.sets, &self.0.links, &self.0.places, from, to))
+        Tracker::new(System::new(&self.0, from, to))
     }
 
     /// The root-mean-square error of forecasting a set's run `horizon` rows ahead from its own past, relative to the

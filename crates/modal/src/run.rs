@@ -1,5 +1,6 @@
 //! The data that a fit is given.
 
+use koopfuse_mend::is_within;
 use serde::{Deserialize, Serialize};
 
 /// One uninterrupted recording, with its channels scaled to a spread of about one.
@@ -34,6 +35,21 @@ impl Run {
     /// The channels at one instant.
     pub fn row(&self, index: usize) -> &[f64] {
         self.rows(index..index + 1)
+    }
+
+    pub(crate) fn column(&self, channel: usize) -> Vec<f64> {
+        self.values[channel..].iter().step_by(self.width()).copied().collect()
+    }
+
+    /// The rows in which no channel is at its limits, if there are any.
+    pub(crate) fn within(&self, limits: &[(f64, f64)]) -> Option<Self> {
+        let is_free =
+            |row: &usize| self.row(*row).iter().zip(limits).all(|(&value, &own)| is_within(value, own));
+        let rows = (0..self.time.len()).filter(is_free);
+        Self::new(
+            rows.clone().map(|row| self.time[row]).collect(),
+            rows.flat_map(|row| self.row(row)).copied().collect(),
+        )
     }
 
     pub(crate) fn rows(&self, range: std::ops::Range<usize>) -> &[f64] {

@@ -1,6 +1,7 @@
 //! The joint rows of one route, as sums of products of the source's estimated state and the target's channels.
 
-use crate::algebra::{Matrix, median, square};
+use super::target::without_hum;
+use crate::algebra::{Matrix, mapped, median, square};
 use crate::dynamics::Dynamics;
 use crate::track::{Filter, Knowledge, System, smooth};
 use crate::{Joint, Run};
@@ -47,8 +48,14 @@ struct Table {
     covariances: Vec<(usize, Matrix)>,
 }
 
-/// The evidence from filtered states and from smoothed ones. `None` if the two sets have no joint rows.
-pub(crate) fn gather(joints: &[Joint], sets: &[Dynamics], from: usize, to: usize) -> Option<[Evidence; 2]> {
+/// The evidence from filtered states and from smoothed ones, where `hum` are poles of the target. `None` if the two sets
+/// have no joint rows.
+pub(crate) fn gather(
+    joints: &[Joint],
+    sets: &[Dynamics],
+    [from, to]: [usize; 2],
+    hum: &[usize],
+) -> Option<[Evidence; 2]> {
     let part = |joint: &'_ Joint, set: usize| joint.iter().position(|(own, _)| *own == set);
     let pairs: Vec<(&Run, &Run)> = joints
         .iter()
@@ -58,8 +65,10 @@ pub(crate) fn gather(joints: &[Joint], sets: &[Dynamics], from: usize, to: usize
     let longest = (MOST_ROWS / pairs.len().max(1)).max(MOST_ROWS / 10);
     let (mut tables, mut rows) = ([Vec::new(), Vec::new()], 0);
     for (source, target) in pairs {
-        if rows < MOST_ROWS {
-            let both = follow(&system, source, target, &sets[to].zero, longest);
+        if rows < MOST_ROWS
+            && let Some(target) = without_hum(target, &sets[to], hum)
+        {
+            let both = follow(&system, source, &target, &sets[to].zero, longest);
             rows += both[0].doubts.len();
             tables.iter_mut().zip(both).for_each(|(tables, table)| tables.push(table));
         }
@@ -121,9 +130,9 @@ fn follow(system: &System, source: &Run, target: &Run, zero: &[f64], longest: us
                     .covariances
                     .push((table.doubts.len(), covariance.view((0, 0), (modal, modal)) * known.scale));
             }
-            table
-                .doubts
-                .push((0..modal).map(|axis| covariance[(axis, axis)] * system.strengths[axis / 2]).sum());
+            table.doubts.push(
+                (0..modal).map(|axis| covariance[(axis, axis)].abs() * system.strengths[axis / 2]).sum(),
+            );
         }
     };
     smooth(system, &mut filter, (events.len(), keep), give, note);
@@ -161,11 +170,13 @@ fn summed(tables: Vec<Table>, length: usize, size: usize, rows: usize) -> Eviden
         products: square(&Matrix::from_column_slice(length, end - first, &all[first * length..end * length])),
         weight: weights[first..end].iter().sum(),
     };
+    // Without noise, a smoothed covariance of the first rows is a small difference, whose rounding may be negative.
+    let positive = |own: Matrix| mapped(&own, |variance| variance.max(0.0)).unwrap_or(own);
     Evidence {
         folds: (0..FOLDS).map(|fold| sums(fold * rows / FOLDS, (fold + 1) * rows / FOLDS)).collect(),
         all: sums(0, rows),
-        covariance: covariance / counted,
-        settled,
+        covariance: positive(covariance / counted),
+        settled: positive(settled),
         rows,
     }
 }

@@ -1,20 +1,24 @@
 //! Fuses several sets: each one's own modes, matched by eigenvalue and tied by the joint rows.
 
+mod bundle;
 mod coordinates;
 mod evidence;
 mod matching;
 mod register;
 mod rehearse;
+mod target;
 
+use koopfuse_mend::UNLIMITED;
 use num_complex::Complex64;
 use rayon::prelude::*;
 
+use self::bundle::{Bundle, bundles, families, singles};
 use self::coordinates::listed;
 use self::register::Registered;
 use crate::dynamics::Dynamics;
 use crate::identify::Found;
 use crate::link::{Link, Tie};
-use crate::model::Parts;
+use crate::parts::Parts;
 use crate::{Cause, Character, Error, Joint, MOST_CHANNELS, Model, Run, Spectrum, Warning, spectrum};
 
 /// Fewer rows can't tell a mode from chance.
@@ -42,6 +46,11 @@ pub struct Fit {
 
 /// Fits two or more sets of runs, whose times are in one unit. `cancelled` is asked at every iteration.
 pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Fit, Error> {
+    fit_spectra(spectra(sets, cancelled)?, joints, cancelled)
+}
+
+/// The first half of [`fit`]: each set's [`spectrum`], once its runs have been checked.
+pub fn spectra(sets: &[Vec<Run>], cancelled: &(dyn Fn() -> bool + Sync)) -> Result<Vec<Spectrum>, Error> {
     for (set, runs) in sets.iter().enumerate() {
         if runs.iter().any(|run| run.width() != runs[0].width() || run.width() > MOST_CHANNELS) {
             return Err(Cause::Input(format!(
@@ -53,10 +62,11 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
             return Err(Cause::TooLittleData { set }.into());
         }
     }
-    fit_spectra(sets.par_iter().map(|runs| spectrum(runs, cancelled)).collect(), joints, cancelled)
+    Ok(sets.par_iter().map(|runs| spectrum(runs, cancelled)).collect())
 }
 
-/// The same from each set's [`spectrum`], which may have been [updated](Spectrum::update) with more rows.
+/// The second half, from spectra that may have been [updated](Spectrum::update) with more rows, or
+/// [cleared of hum](Spectrum::leave_out_hum).
 pub fn fit_spectra(
     spectra: Vec<Spectrum>,
     joints: &[Joint],
@@ -66,12 +76,17 @@ pub fn fit_spectra(
     let outcome = if cancelled() { Err(Cause::Cancelled) } else { fuse(&spectra, joints) };
     match outcome {
         Ok((model, warnings)) => Ok(Fit { model, spectra, warnings }),
-        Err(cause) => Err(Error { cause, spectra }),
+        Err(cause) => {
+            tracing::debug!(?cause);
+            Err(Error { cause, spectra })
+        }
     }
 }
 
-fn usable(set: usize, spectrum: &Spectrum) -> Result<&Found, Cause> {
-    if spectrum.character == Character::Nonlinear && !spectrum.is_free {
+/// In runs that ring down, or where another set `has_many` modes, a nonlinear law is that of the strongest mode, and no sign of chaos.
+fn usable(set: usize, spectrum: &Spectrum, has_many: bool) -> Result<&Found, Cause> {
+    let rings_down = spectrum.is_free || spectrum.dynamics().is_some_and(Dynamics::rings_down);
+    if spectrum.character == Character::Nonlinear && !rings_down && !has_many {
         return Err(Cause::Nonlinear { set });
     }
     let found = spectrum.dynamics().and(spectrum.found.as_ref());
@@ -85,8 +100,9 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
     if count < 2 {
         return Err(Cause::Input("a fit needs two sets or more".into()));
     }
+    let has_many = spectra.iter().any(|own| own.character == Character::Many);
     let found: Vec<&Found> =
-        spectra.iter().enumerate().map(|(set, own)| usable(set, own)).collect::<Result<_, _>>()?;
+        spectra.iter().enumerate().map(|(set, own)| usable(set, own, has_many)).collect::<Result<_, _>>()?;
     if joints
         .iter()
         .flatten()
@@ -98,6 +114,20 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
         (own.unexplained > MISFIT).then_some(Warning::Misfit { set, size: own.unexplained })
     };
     let mut warnings: Vec<Warning> = spectra.iter().enumerate().filter_map(misfit).collect();
+    for (set, Spectrum { faults, .. }) in spectra.iter().enumerate() {
+        let clipped = faults.limits.iter().enumerate().filter(|(_, limits)| **limits != UNLIMITED);
+        warnings.extend(clipped.map(|(channel, _)| Warning::Clipped { set, channel }));
+        warnings.extend((faults.cut > 0).then_some(Warning::Interrupted {
+            set,
+            runs: faults.cut,
+            stretches: faults.stretches,
+        }));
+        let tone = faults.hum.first().map(|&pole| found[set].dynamics.rates[pole].im);
+        warnings.extend(tone.map(|frequency| Warning::Hum { set, frequency }));
+    }
+    let unsaturated = |(set, run): &(usize, Run)| Some((*set, run.within(&spectra[*set].faults.limits)?));
+    let joints: &[Joint] =
+        &joints.iter().map(|joint| joint.iter().filter_map(unsaturated).collect()).collect::<Vec<_>>();
     let coordinates = coordinates::merge(spectra, &mut warnings);
     let mut sets: Vec<Dynamics> = found.iter().map(|found| found.dynamics.clone()).collect();
     let mut places = vec![Vec::new(); count];
@@ -112,6 +142,8 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
         }
     }
 
+    let targets: Vec<Dynamics> =
+        sets.iter().zip(spectra).map(|(set, own)| target::quiet(set, &own.faults.hum)).collect();
     let mut links: Vec<Option<Link>> = vec![None; count * count];
     for (set, own) in sets.iter().enumerate() {
         let ties = (0..own.rates.len()).map(|pole| Tie {
@@ -120,14 +152,16 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
             factor: Complex64::ONE,
             variance: 0.0,
         });
-        links[set * count + set] = Some(Link::plain(ties.collect(), own, own));
+        links[set * count + set] = Some(Link::plain(ties.collect(), own, &targets[set]));
         for other in set + 1..count {
-            if let Some([there, back]) = both_ways(spectra, &found, &sets, joints, [set, other])? {
+            if let Some([there, back]) =
+                both_ways(spectra, &found, [&sets, &targets], joints, [set, other], &mut warnings)?
+            {
                 (links[set * count + other], links[other * count + set]) = (Some(there), Some(back));
             }
         }
     }
-    let mut links = chained(links, &sets)?;
+    let mut links = chained(links, &sets, &targets)?;
     links
         .par_chunks_mut(count)
         .enumerate()
@@ -146,14 +180,14 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
 fn both_ways(
     spectra: &[Spectrum],
     found: &[&Found],
-    sets: &[Dynamics],
+    [sets, targets]: [&[Dynamics]; 2],
     joints: &[Joint],
     pair: [usize; 2],
+    warnings: &mut Vec<Warning>,
 ) -> Result<Option<[Link; 2]>, Cause> {
     let [a, b] = pair;
-    let (Some(there), Some(back)) =
-        rayon::join(|| evidence::gather(joints, sets, a, b), || evidence::gather(joints, sets, b, a))
-    else {
+    let gather = |from: usize, to: usize| evidence::gather(joints, sets, [from, to], &spectra[to].faults.hum);
+    let (Some(there), Some(back)) = rayon::join(|| gather(a, b), || gather(b, a)) else {
         return Ok(None);
     };
     let pairs = matching::pair(&listed(&spectra[a]), &listed(&spectra[b])).pairs;
@@ -168,24 +202,43 @@ fn both_ways(
     }
     let poles: Vec<(usize, usize)> =
         pairs.iter().map(|&(i, j)| (found[a].listed[i], found[b].listed[j])).collect();
-    let flipped: Vec<(usize, usize)> = poles.iter().map(|&(i, j)| (j, i)).collect();
-    let registered = rayon::join(
-        || register::register(&sets[a], &sets[b], &poles, &there),
-        || register::register(&sets[b], &sets[a], &flipped, &back),
-    );
-    let both: [Registered; 2] =
-        [registered.0.ok_or(Cause::Numerical)?, registered.1.ok_or(Cause::Numerical)?];
+    let registered = |bundles: &[Vec<Bundle>; 2]| {
+        let (there, back) = rayon::join(
+            || register::register(&sets[a], &targets[b], &bundles[0], &there),
+            || register::register(&sets[b], &targets[a], &bundles[1], &back),
+        );
+        Some([there?, back?])
+    };
+    let mut both: [Registered; 2] =
+        registered(&bundles(&pair.map(|set| singles(found[set])), &poles)).ok_or(Cause::Numerical)?;
+    // Close modes in the wind look like a family too, and only a free response can show that they are one.
+    let together = bundles(&pair.map(|set| families(found[set])), &poles);
+    let bent = together[0].iter().find(|own| own.is_bent());
+    let doubt = |both: &[Registered; 2]| {
+        let each = both.iter().zip(pair).map(|(Registered { link, .. }, from)| {
+            (link.doubt.trace() + link.unseen.trace()) / link.signal(&sets[from]).trace()
+        });
+        each.product::<f64>()
+    };
+    if let Some(bent) = bent.filter(|_| pair.iter().all(|&set| spectra[set].character != Character::Driven))
+        && let Some(better) = registered(&together).filter(|better| doubt(better) < doubt(&both))
+    {
+        both = better;
+        warnings.push(Warning::Nonlinear { set: a, frequency: sets[a].rates[bent.from[0].0].im });
+    }
     tracing::debug!(?pair, shared, pairs = pairs.len(), checks = ?[both[0].check, both[1].check], loose = ?[both[0].looseness, both[1].looseness]);
     if let [Some(there), Some(back)] = [both[0].check, both[1].check]
-        && [there, back].iter().all(|&(measured, expected)| measured > USELESS && measured > 1.2 * expected)
+        && [there, back].iter().all(|own| own.tied > USELESS && own.tied > 1.2 * own.expected)
     {
         // Many modes always pair up in part by chance, and then only the joint rows tell.
-        let is_partial = pairs.len() < spectra[a].modes.len().min(spectra[b].modes.len());
-        return Err(if is_partial {
-            Cause::Mismatch { sets: pair }
-        } else {
-            Cause::Contradiction { sets: pair, misfit: there.0.min(back.0) }
-        });
+        if pairs.len() < spectra[a].modes.len().min(spectra[b].modes.len()) {
+            return Err(Cause::Mismatch { sets: pair });
+        }
+        // Forcing that outweighs the modes for a while spoils the ties, though the rows move together.
+        let misfit = there.corrected.min(back.corrected);
+        if misfit > USELESS {
+            return Err(Cause::Contradiction { sets: pair, misfit });
+        }
     }
     if both.iter().all(|own| own.looseness > USELESS) {
         return Err(Cause::Unfixed { sets: pair, rows: both[0].rows });
@@ -194,7 +247,11 @@ fn both_ways(
 }
 
 /// Links sets that have no joint rows through those between them. Their ties multiply, and their doubts add.
-fn chained(mut links: Vec<Option<Link>>, sets: &[Dynamics]) -> Result<Vec<Link>, Cause> {
+fn chained(
+    mut links: Vec<Option<Link>>,
+    sets: &[Dynamics],
+    targets: &[Dynamics],
+) -> Result<Vec<Link>, Cause> {
     let count = sets.len();
     for middle in 0..count {
         for route in 0..count * count {
@@ -211,10 +268,10 @@ fn chained(mut links: Vec<Option<Link>>, sets: &[Dynamics]) -> Result<Vec<Link>,
                 Some(Tie { from: early.from, to: late.to, factor: early.factor * late.factor, variance })
             };
             let mut link =
-                Link::plain(first.ties.iter().filter_map(through).collect(), &sets[from], &sets[to]);
+                Link::plain(first.ties.iter().filter_map(through).collect(), &sets[from], &targets[to]);
             // What a leg's regression added to its ties is lost on the way, so it counts as doubt.
             let share = |leg: &Link, from: usize, to: usize| {
-                let added = &leg.outputs[0].states - crate::link::tied(&leg.ties, &sets[from], &sets[to]);
+                let added = &leg.outputs[0].states - crate::link::tied(&leg.ties, &sets[from], &targets[to]);
                 (leg.doubt.trace() + crate::algebra::congruent(&added, &sets[from].moment).trace())
                     / leg.signal(&sets[from]).trace()
             };

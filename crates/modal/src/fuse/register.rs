@@ -7,18 +7,25 @@
 
 use koopfuse_linalg::{product, transposed_product};
 use nalgebra::DVector;
+use num_complex::Complex64;
 
+use super::bundle::Bundle;
 use super::evidence::{Evidence, FOLDS, Sums};
 use crate::algebra::{
-    Matrix, axes, circular, complex, congruent, factor_gradient, factor_normal, inverse, lifted, square,
+    Matrix, axes, block_diagonal, circular, complex, congruent, factor_gradient, factor_normal, inverse,
+    lifted, outer, square,
 };
 use crate::dynamics::Dynamics;
 use crate::link::{Errors, Link, Output, Tie, tied};
 
 /// Fewer joint rows leave blocks too short to measure an error on.
-const ROWS_TO_HOLD_OUT: usize = 4 * FOLDS;
+const ROWS_TO_HOLD_OUT: usize = 2 * FOLDS;
+/// It takes more to disprove the ties.
+const ROWS_TO_CHECK: usize = 4 * FOLDS;
 /// Before the joint rows, a tie is expected to give the target this many times the power that its mode had in its runs.
 const PRIOR: f64 = 10.0;
+/// A mode is faint in the joint rows if it has less than this share of its power in the runs.
+const FAINT: f64 = 0.25;
 /// The regression on the rest must leave at most this share of the held-out error. Neighbouring blocks are alike, so a
 /// smaller gain is no proof.
 const WORTHWHILE: f64 = 0.8;
@@ -28,17 +35,26 @@ const LOOSENESS: [f64; 6] = [0.0, 0.01, 0.1, 1.0, 10.0, 100.0];
 /// A link, and how its joint rows bore it out.
 pub(crate) struct Registered {
     pub link: Link,
-    /// The held-out error of the ties alone and the error that the model expected, relative to the joint rows' spread.
-    pub check: Option<(f64, f64)>,
+    pub check: Option<Check>,
     /// The error that comes of the ties' own uncertainty, relative to the target's spread.
     pub looseness: f64,
     pub rows: usize,
 }
 
+/// Errors relative to the joint rows' spread.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Check {
+    /// On held-out rows, through the ties alone and with their correction.
+    pub tied: f64,
+    pub corrected: f64,
+    /// What the model expected.
+    pub expected: f64,
+}
+
 struct Route<'a> {
     from: &'a Dynamics,
     to: &'a Dynamics,
-    pairs: &'a [(usize, usize)],
+    bundles: &'a [Bundle],
     /// The number of states and source channels, after which the target's channels stand in the sums.
     features: usize,
 }
@@ -46,27 +62,57 @@ struct Route<'a> {
 impl Route<'_> {
     /// The likeliest ties. `weight` is the inverse covariance of a row's residual.
     fn ties(&self, sums: &Sums, weight: &Matrix) -> Option<Vec<Tie>> {
-        let (own, others) =
-            (axes(self.pairs.iter().map(|pair| pair.0)), axes(self.pairs.iter().map(|pair| pair.1)));
+        let (amplitudes, others) =
+            (self.amplitudes(self.features), axes(self.bundles.iter().map(|own| own.to[0])));
         let shapes = self.to.observation.select_columns(&others);
         let weighted = transposed_product(&shapes, weight);
-        let columns = sums.products.select_columns(&own);
+        let columns = outer(&sums.products.columns(0, self.features).into_owned(), &amplitudes);
         let cross = product(&weighted, &columns.rows(self.features, self.to.width()).into_owned());
-        let (source, target) = (circular(&self.from.moment), circular(&self.to.moment));
-        let prior = DVector::from_fn(own.len(), |axis, _| {
-            source[own[axis]] / (PRIOR * target[others[axis]]).max(1e-100)
+        let (source, target) = (self.variances(&self.from.moment), circular(&self.to.moment));
+        let prior = DVector::from_fn(others.len(), |axis, _| {
+            source[axis] / (PRIOR * target[others[axis]]).max(1e-100)
         });
-        let normal = factor_normal(&product(&weighted, &shapes), &columns.select_rows(&own));
+        let normal = factor_normal(
+            &product(&weighted, &shapes),
+            &product(&amplitudes, &columns.rows(0, self.features).into_owned()),
+        );
         let covariance = inverse(&(normal + Matrix::from_diagonal(&prior)))?;
         let factors = complex(product(&covariance, &factor_gradient(&cross)).as_slice());
         let variances = circular(&covariance);
-        let tie = |(place, &(from, to))| Tie {
+        let tie = |(place, to, (from, multiple)): (usize, usize, (usize, Complex64))| Tie {
             from,
             to,
-            factor: factors[place],
-            variance: 2.0 * variances[2 * place],
+            factor: factors[place] * multiple,
+            variance: 2.0 * variances[2 * place] * multiple.norm_sqr(),
         };
-        Some(self.pairs.iter().enumerate().map(tie).collect())
+        Some(self.members().map(tie).collect())
+    }
+
+    /// For each tie, its bundle's place, the target's pole, and the source's with its multiple.
+    fn members(&self) -> impl Iterator<Item = (usize, usize, (usize, Complex64))> {
+        self.bundles
+            .iter()
+            .enumerate()
+            .flat_map(|(place, own)| own.from.iter().map(move |&member| (place, own.to[0], member)))
+    }
+
+    /// Takes `length` numbers, of which the first are the source's state, to each bundle's amplitude.
+    fn amplitudes(&self, length: usize) -> Matrix {
+        let mut map = Matrix::zeros(2 * self.bundles.len(), length);
+        for (place, _, (pole, multiple)) in self.members() {
+            map.view_mut((2 * place, 2 * pole), (2, 2)).copy_from(&block_diagonal(&[multiple]));
+        }
+        map
+    }
+
+    /// The variance of each part of those amplitudes, from a covariance of the state.
+    fn variances(&self, covariance: &Matrix) -> DVector<f64> {
+        circular(&congruent(&self.amplitudes(self.from.size()), covariance))
+    }
+
+    fn link(&self, ties: Vec<Tie>) -> Link {
+        let covered: Vec<usize> = self.bundles.iter().flat_map(|own| own.to.iter().copied()).collect();
+        Link::covering(ties, &covered, self.from, self.to)
     }
 
     /// Target channels by features.
@@ -164,10 +210,10 @@ pub(crate) fn errors(missed: &DVector<f64>, variances: &DVector<f64>) -> Errors 
 pub(crate) fn register(
     from: &Dynamics,
     to: &Dynamics,
-    pairs: &[(usize, usize)],
+    bundles: &[Bundle],
     evidence: &[Evidence; 2],
 ) -> Option<Registered> {
-    let route = Route { from, to, pairs, features: from.size() + from.width() };
+    let route = Route { from, to, bundles, features: from.size() + from.width() };
     let ([filtered, smoothed], width, noise) = (evidence, to.width(), to.row_noise());
     let power =
         |sums: &Sums| sums.products.view((route.features, route.features), (width, width)) / sums.weight;
@@ -185,21 +231,25 @@ pub(crate) fn register(
     let mut weight = inverse(&lifted(noise.clone(), 0.01 * power(&smoothed.all).trace() / width as f64))?;
     let mut ties = route.ties(&smoothed.all, &weight)?;
     for _ in 0..2 {
-        let (prior, trust) =
-            (expected(&Link::plain(ties.clone(), from, to), smoothed) + &noise, 2.0 * width as f64);
+        let (prior, trust) = (expected(&route.link(ties.clone()), smoothed) + &noise, 2.0 * width as f64);
         weight = inverse(
             &((route.left(&route.map(&ties), &smoothed.all) + prior * trust) / (smoothed.all.weight + trust)),
         )?;
         ties = route.ties(&smoothed.all, &weight)?;
     }
     // A free mode's amplitude is misjudged in the same way in all the joint rows, so more of them don't average that out.
-    let [doubts, pushes, powers] = [&smoothed.covariance, &from.forcing, &moment].map(circular);
-    for tie in &mut ties {
-        let [doubt, push, power] = [&doubts, &pushes, &powers].map(|own| own[2 * tie.from].max(1e-100));
-        tie.variance += tie.factor.norm_sqr() * doubt / power * doubt / (doubt + push * smoothed.rows as f64);
+    let [doubts, pushes, powers] =
+        [&smoothed.covariance, &from.forcing, &moment].map(|own| route.variances(own));
+    let (usual, is_bent) = (route.variances(&from.moment), bundles.iter().any(Bundle::is_bent));
+    for (tie, (place, ..)) in ties.iter_mut().zip(route.members()) {
+        let [doubt, push, power] = [&doubts, &pushes, &powers].map(|own| own[2 * place].max(1e-100));
+        // Beside a nonlinear mode, the forcing only stands for what the model lacks, and renews nothing that is still faint.
+        let is_faint = is_bent && power < FAINT * usual[2 * place];
+        let lasting = if is_faint { 1.0 } else { doubt / (doubt + push * smoothed.rows as f64) };
+        tie.variance += tie.factor.norm_sqr() * doubt / power * lasting;
     }
     let map = route.map(&ties);
-    let mut link = Link::plain(ties, from, to);
+    let mut link = route.link(ties);
     link.doubt = route.tie_error(&link.ties);
     let looseness = (link.doubt.trace() / (link.signal(from).trace() + link.doubt.trace())).sqrt();
     if smoothed.rows < ROWS_TO_HOLD_OUT {
@@ -209,11 +259,12 @@ pub(crate) fn register(
     let fold_map = |fold| Some(route.map(&route.ties(&smoothed.all.without(fold), &weight)?));
     let maps: Vec<Matrix> = smoothed.folds.iter().map(fold_map).collect::<Option<_>>()?;
     let relative = |left: Matrix| (left.trace() / power(&smoothed.all).trace().max(f64::MIN_POSITIVE)).sqrt();
-    let check = (
-        relative(route.held_out(&maps, smoothed, [0.0; 2])?.1),
-        relative(expected(&link, smoothed) + &noise),
-    );
     let tunings = [filtered, smoothed].map(|evidence| route.tuned(&maps, evidence));
+    let check = Check {
+        tied: relative(route.held_out(&maps, smoothed, [0.0; 2])?.1),
+        corrected: relative(route.held_out(&maps, smoothed, tunings[1])?.1),
+        expected: relative(expected(&link, smoothed) + &noise),
+    };
     for ((output, evidence), tuning) in link.outputs.iter_mut().zip(evidence).zip(tunings) {
         let corrected = route.corrected(&map, &evidence.all, tuning)?;
         let added = (&corrected - &map).resize_horizontally(route.features + width, 0.0);
@@ -254,5 +305,10 @@ pub(crate) fn register(
     let lasting = (settled.component_div(&whole) * strength.min(1.0)).map(|share| share.min(1.0));
     let bound = missed.inf(&whole);
     link.accuracy.measured = Some(errors(&(&missed - &bound + bound.component_mul(&lasting)), &usual));
-    Some(Registered { link, check: Some(check), looseness, rows: smoothed.rows })
+    Some(Registered {
+        link,
+        check: (smoothed.rows >= ROWS_TO_CHECK).then_some(check),
+        looseness,
+        rows: smoothed.rows,
+    })
 }

@@ -1,6 +1,8 @@
 //! Modes that noise drives: maximum likelihood, by expectation–maximisation with longer steps for the covariances.
 
-use koopfuse_linalg::{gram, product, symmetric_eigen, transposed_product};
+use koopfuse_linalg::{
+    add_outer_gram, add_transposed_product, gram, product, symmetric_eigen, transposed_product,
+};
 use nalgebra::DVector;
 use num_complex::Complex64;
 use rayon::prelude::*;
@@ -10,13 +12,15 @@ use super::grid::Grid;
 use super::subspace::{Realisation, Subspace};
 use crate::algebra::{
     EXACT, Matrix, circular, complex, congruent, factor_gradient, factor_normal, inverse, lifted, mapped,
-    outer, square,
+    outer,
 };
 use crate::dynamics::{Dynamics, rate};
 
 /// The covariances settle on this many rows before the poles and shapes are let go.
 const FIRST_ROWS: usize = 4096;
 const ITERATIONS: usize = 20;
+/// The least variance of the noise. With less, the states of poles that nearly cancel are lost to rounding.
+const QUIETEST: f64 = 1e-8;
 /// Shared forcing starts from a saddle and has many more unknowns, but it shows itself within the first few steps.
 const SHARED_ITERATIONS: [usize; 2] = [2, 40];
 /// The most directions in the channels in which forcing may show directly.
@@ -27,6 +31,8 @@ const CONVERGED: f64 = 0.25;
 const NEARLY_WHITE: f64 = 1.6;
 /// Samples whose products are summed together: few enough to stay in the cache.
 const BLOCK: usize = 512;
+/// The samples that one thread smooths at a time, at least.
+const WINDOW: usize = 2048;
 /// No covariance changes by more than this factor in a step.
 const STRIDE: f64 = 10.0;
 
@@ -49,33 +55,56 @@ impl Summary {
     pub(crate) fn new(dynamics: &Dynamics, pieces: &[Matrix]) -> Option<Self> {
         let (steady, spread, size) = (dynamics.steady()?, dynamics.spread(), dynamics.size());
         let colour = steady.whitener().clone().try_inverse()?;
-        let summarise = |piece: &Matrix| {
-            let pass = steady.smooth(piece, &spread)?;
-            let products = |first: usize| {
-                let count = BLOCK.min(piece.ncols() - first);
-                let adjoints = pass.adjoints.columns(first, count).into_owned();
-                let white =
-                    pass.innovations.columns(first, count) - transposed_product(steady.gain(), &adjoints);
-                let mut stacked = Matrix::zeros(2 * size + piece.nrows(), count);
-                stacked.rows_mut(0, size).copy_from(&pass.states.columns(first, count));
-                stacked.rows_mut(size, size).copy_from(&adjoints);
-                stacked
-                    .rows_mut(2 * size, piece.nrows())
-                    .copy_from(&transposed_product(steady.whitener(), &white));
-                square(&stacked)
-            };
-            let blocks: Vec<Matrix> =
-                (0..piece.ncols()).into_par_iter().step_by(BLOCK).map(products).collect();
+        // A long piece is smoothed in windows side by side, each with margins in which the filter forgets.
+        let reach = steady.reach(pieces.iter().map(Matrix::ncols).max()?);
+        let length = WINDOW.max(16 * reach);
+        let summarise = |&(piece, first): &(&Matrix, usize)| {
+            let (start, end) = (first.saturating_sub(reach), piece.ncols().min(first + length));
+            let pass = steady
+                .smooth(&piece.columns_range(start..piece.ncols().min(end + reach)).into_owned(), &spread)?;
+            let (kept, width) = (first - start..end - start, piece.nrows());
+            let (mut products, mut squares) =
+                (Matrix::zeros(2 * size + width, 2 * size + width), Matrix::zeros(width, width));
+            for first in kept.clone().step_by(BLOCK) {
+                let count = BLOCK.min(kept.end - first);
+                let [adjoints, mut white] = [&pass.adjoints, &pass.innovations].map(|all| {
+                    Matrix::from_column_slice(
+                        all.nrows(),
+                        count,
+                        &all.as_slice()[first * all.nrows()..][..count * all.nrows()],
+                    )
+                });
+                add_outer_gram(&mut squares, 1.0, &white);
+                add_transposed_product(&mut white, -1.0, steady.gain(), &adjoints);
+                let noise = transposed_product(steady.whitener(), &white);
+                let mut stacked = Vec::with_capacity(products.nrows() * count);
+                for sample in 0..count {
+                    stacked.extend_from_slice(&pass.states.as_slice()[(first + sample) * size..][..size]);
+                    stacked.extend_from_slice(&adjoints.as_slice()[sample * size..][..size]);
+                    stacked.extend_from_slice(&noise.as_slice()[sample * width..][..width]);
+                }
+                add_outer_gram(&mut products, 1.0, &Matrix::from_vec(2 * size + width, count, stacked));
+            }
+            products.fill_upper_triangle_with_lower_triangle();
+            squares.fill_upper_triangle_with_lower_triangle();
+            let (own, after) = pass.innovations.as_slice()[kept.start * width..].split_at(kept.len() * width);
             Some(Self {
-                rows: piece.ncols(),
-                pieces: 1,
-                log_likelihood: pass.log_likelihood,
-                products: blocks.into_iter().reduce(|a, b| a + b)?,
-                starts: pass.states.column(0).iter().map(|x| x * x).collect(),
-                innovation: congruent(&colour, &square(&pass.innovations)).trace(),
+                rows: kept.len(),
+                pieces: usize::from(first == 0),
+                log_likelihood: match first {
+                    0 => pass.log_likelihood - steady.log_likelihood(after),
+                    _ => steady.log_likelihood(own),
+                },
+                products,
+                starts: pass.states.column(0).iter().map(|x| f64::from(first == 0) * x * x).collect(),
+                innovation: congruent(&colour, &squares).trace(),
             })
         };
-        let parts: Vec<Self> = pieces.par_iter().map(summarise).collect::<Option<_>>()?;
+        let windows = pieces
+            .iter()
+            .flat_map(|piece| (0..piece.ncols()).step_by(length).map(move |first| (piece, first)));
+        let parts: Vec<Self> =
+            windows.collect::<Vec<_>>().par_iter().map(summarise).collect::<Option<_>>()?;
         parts.into_iter().reduce(|mut sum, part| {
             sum.merge(&part);
             sum
@@ -149,7 +178,7 @@ pub(crate) fn step(old: &Dynamics, summary: &Summary, freedom: Freedom, caution:
     let gain = product(steady.gain(), steady.whitener());
     let expected = gram(steady.whitener()) + congruent(&gain.transpose(), &information);
     let noise = stepped(&old.noise, &mean(2 * size, 2 * size, (width, width)), &expected, caution, true)?;
-    new.noise = mapped(&noise, |value| value.max(EXACT))?;
+    new.noise = mapped(&noise, |value| value.max(QUIETEST))?;
 
     if freedom.modes {
         let lagged = product(&product(&information, steady.closed_loop()), steady.covariance());
@@ -172,14 +201,15 @@ fn capped(factor: Complex64, ceiling: f64) -> Complex64 {
     factor * (ceiling / factor.norm()).min(1.0)
 }
 
-/// Steps until the likelihood stops rising, and returns the model with its log-likelihood.
+/// Steps until the likelihood stops rising, and returns the model with its summary. `known` is the first one's, if it is at hand.
 fn climb(
-    mut best: Dynamics,
+    (mut best, known): (Dynamics, Option<Summary>),
     pieces: &[Matrix],
     (freedom, iterations): (Freedom, usize),
     cancelled: &dyn Fn() -> bool,
-) -> Option<(Dynamics, f64)> {
-    let (mut summary, mut caution, mut before) = (Summary::new(&best, pieces)?, 0.0, f64::INFINITY);
+) -> Option<(Dynamics, Summary)> {
+    let (mut summary, mut caution, mut before) =
+        (known.or_else(|| Summary::new(&best, pieces))?, 0.0, f64::INFINITY);
     for iteration in (0..iterations).take_while(|_| !cancelled()) {
         let trial = step(&best, &summary, freedom, caution);
         let trial = trial.and_then(|trial| Some((Summary::new(&trial, pieces)?, trial)));
@@ -196,12 +226,15 @@ fn climb(
         }
         before = gain.abs();
     }
-    Some((best, summary.log_likelihood))
+    Some((best, summary))
 }
 
 /// The subspace estimate, with each mode driven on its own.
 fn first_guess(grid: &Grid, subspace: &Subspace, found: &Realisation, ceiling: f64) -> Option<Dynamics> {
-    let factors: Vec<Complex64> = found.factors.iter().map(|&factor| capped(factor, ceiling)).collect();
+    // No channel sees a real pole's second state, which has no steady variance unless it decays.
+    let bound =
+        |factor: Complex64| if factor.im == 0.0 { 1.0 - 1.0 / grid.longest() as f64 } else { ceiling };
+    let factors: Vec<Complex64> = found.factors.iter().map(|&factor| capped(factor, bound(factor))).collect();
     let variances = circular(&outer(&found.from_variates, &found.from_variates)).add_scalar(EXACT);
     let innovation = mapped(&subspace.innovation(found), |value| value.abs().max(EXACT))?;
     let forcing = DVector::from_fn(variances.len(), |axis, _| {
@@ -214,7 +247,7 @@ fn first_guess(grid: &Grid, subspace: &Subspace, found: &Realisation, ceiling: f
         thinning: grid.thinning,
         observation: found.observation.clone(),
         forcing: Matrix::from_diagonal(&forcing),
-        noise: lifted(&innovation / 2.0, EXACT),
+        noise: lifted(&innovation / 2.0, QUIETEST),
         moment: Matrix::from_diagonal(&variances),
         start: (&variances * STRIDE).as_slice().to_vec(),
         zero: vec![0.0; innovation.nrows()],
@@ -246,22 +279,29 @@ pub(crate) fn fit(
 
     let few = grid.sample(FIRST_ROWS);
     let held = Freedom { modes: false, shared: false, ceiling };
-    let (settled, _) =
-        climb(first_guess(grid, subspace, found, ceiling)?, &few.pieces, (held, ITERATIONS), cancelled)?;
+    let (settled, _) = climb(
+        (first_guess(grid, subspace, found, ceiling)?, None),
+        &few.pieces,
+        (held, ITERATIONS),
+        cancelled,
+    )?;
     let freedom = Freedom { modes: true, ..held };
-    let (dynamics, log_likelihood) = climb(settled.clone(), &grid.pieces, (freedom, ITERATIONS), cancelled)?;
+    let (dynamics, summary) = climb((settled.clone(), None), &grid.pieces, (freedom, ITERATIONS), cancelled)?;
+    let log_likelihood = summary.log_likelihood;
     let apart = Driven { dynamics, log_likelihood, freedom };
 
     // Akaike's criterion decides whether the forcing is shared. The data fix no more of it than one gain holds.
     let (freedom, size) = (Freedom { shared: true, ..held }, settled.size());
     let price = (size * (size + 1) / 2).min(size * settled.width()) as f64;
     let shared = || {
-        let gain = climb(apart.dynamics.clone(), &grid.pieces, (freedom, SHARED_ITERATIONS[0]), cancelled)?.1
+        let from = (apart.dynamics.clone(), Some(summary));
+        let gain = climb(from, &grid.pieces, (freedom, SHARED_ITERATIONS[0]), cancelled)?.1.log_likelihood
             - log_likelihood;
         // Poles that were fitted as if driven apart are biased then, so the subspace estimate's are kept.
         let start = with_direct_forcing(settled).filter(|_| gain > price)?;
-        let (dynamics, _) = climb(start, &few.pieces, (freedom, SHARED_ITERATIONS[1]), cancelled)?;
-        let (dynamics, better) = climb(dynamics, &grid.pieces, (freedom, ITERATIONS / 2), cancelled)?;
+        let (dynamics, _) = climb((start, None), &few.pieces, (freedom, SHARED_ITERATIONS[1]), cancelled)?;
+        let (dynamics, Summary { log_likelihood: better, .. }) =
+            climb((dynamics, None), &grid.pieces, (freedom, ITERATIONS / 2), cancelled)?;
         (better - price > log_likelihood).then_some(Driven {
             dynamics,
             log_likelihood: better - price,
@@ -294,4 +334,33 @@ fn with_direct_forcing(old: Dynamics) -> Option<Dynamics> {
         }
     }
     Some(new)
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::dmatrix;
+
+    use super::*;
+
+    #[test]
+    fn windows_sum_to_what_one_pass_over_the_piece_gives() {
+        let unit = Matrix::identity(2, 2);
+        let dynamics = Dynamics {
+            rates: vec![Complex64::new(-0.05, 0.7)],
+            step: 1.0,
+            thinning: 1,
+            observation: dmatrix![1.0, 0.2],
+            forcing: &unit * 0.1,
+            noise: dmatrix![0.05],
+            moment: unit,
+            start: vec![2.0; 2],
+            zero: vec![0.0],
+            innovation: 0.2,
+        };
+        let pieces = [Matrix::from_fn(1, 5 * WINDOW + 7, |_, row| ((row * row) as f64).sin() + 1.0)];
+        let whole = dynamics.steady().unwrap().smooth(&pieces[0], &dynamics.spread()).unwrap();
+        let found = Summary::new(&dynamics, &pieces).unwrap();
+        assert!(found.pieces == 1 && (found.log_likelihood - whole.log_likelihood).abs() < 1e-6);
+        assert!((found.products.view((0, 0), (2, 2)) - outer(&whole.states, &whole.states)).amax() < 1e-6);
+    }
 }

@@ -1,5 +1,7 @@
 //! Runs on an even grid, thinned no further than their spectrum allows.
 
+use koopfuse_mend::free_stretches;
+
 use super::power::welch;
 use crate::Run;
 use crate::algebra::{Matrix, median};
@@ -81,6 +83,21 @@ impl Grid {
             self = self.thinned(2);
         }
         self
+    }
+
+    /// Cuts the pieces at hits and knocks, unless that would leave nothing. Returns how many were cut.
+    pub fn cut_at_events(&mut self) -> usize {
+        let stretches = free_stretches(&self.pieces);
+        let pairs = || self.pieces.iter().zip(&stretches);
+        let cut =
+            pairs().filter(|(piece, own)| own.first().is_none_or(|rows| rows.len() < piece.ncols())).count();
+        if cut == 0 || stretches.iter().all(Vec::is_empty) {
+            return 0;
+        }
+        let parts = pairs()
+            .flat_map(|(piece, own)| own.iter().map(|rows| piece.columns_range(rows.clone()).into_owned()));
+        self.pieces = parts.collect();
+        cut
     }
 
     /// At most about `budget` rows: the strongest stretch of each of some evenly chosen pieces.

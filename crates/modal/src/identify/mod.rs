@@ -3,6 +3,7 @@
 mod driven;
 mod free;
 mod grid;
+mod hum;
 mod power;
 mod precision;
 mod screen;
@@ -11,7 +12,9 @@ mod subspace;
 
 use std::f64::consts::PI;
 
+use koopfuse_mend::{declip, limits};
 use num_complex::Complex64;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use driven::Freedom;
@@ -60,13 +63,27 @@ pub struct Spectrum {
     /// The poles at each order.
     pub stability: Vec<Pole>,
     pub(crate) found: Option<Found>,
+    #[serde(default)]
+    pub(crate) faults: Faults,
+}
+
+/// What had to be mended in a set's runs.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Faults {
+    /// The values at which each channel saturates.
+    pub limits: Vec<(f64, f64)>,
+    /// How many runs were cut, and how many stretches that left of all.
+    pub cut: usize,
+    pub stretches: usize,
+    /// The model's poles that are hum.
+    pub hum: Vec<usize>,
 }
 
 /// The model behind a spectrum.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Found {
     pub dynamics: Dynamics,
-    sd: Vec<Complex64>,
+    pub sd: Vec<Complex64>,
     /// For each of the spectrum's modes, its place among the model's.
     pub listed: Vec<usize>,
     /// The rows that the standard deviations stand for, and the typical number in a piece.
@@ -107,17 +124,30 @@ pub fn spectrum(runs: &[Run], cancelled: &(dyn Fn() -> bool + Sync)) -> Spectrum
         power: Power::default(),
         stability: Vec::new(),
         found: None,
+        faults: Faults::default(),
     };
-    let Some(grid) = Grid::new(&alike(runs)) else { return spectrum };
+    let runs = alike(runs);
+    let Some(mut grid) = Grid::new(&runs) else { return spectrum };
     spectrum.power = power_of(&grid);
 
-    let grid = grid.without_empty_band(ITERATED_ROWS);
+    let readings = |channel: usize| runs.iter().map(|run| run.column(channel)).collect::<Vec<_>>();
+    let limits: Vec<_> =
+        (0..runs[0].width()).into_par_iter().map(|channel| limits(&readings(channel))).collect();
+    declip(&mut grid.pieces, &limits);
+    let mut grid = grid.without_empty_band(ITERATED_ROWS);
+    spectrum.faults = Faults {
+        limits,
+        cut: grid.cut_at_events().min(runs.len()),
+        stretches: grid.pieces.len(),
+        hum: Vec::new(),
+    };
     // Whether the modes leave only white noise is for the whole fit to say.
-    spectrum.character = match screen::judge(&grid).unwrap_or(Character::Broad) {
+    let judge = || match screen::judge(&grid).unwrap_or(Character::Broad) {
         Character::Linear => Character::Few,
         other => other,
     };
-    spectrum.identify(grid.sample(ITERATED_ROWS), cancelled);
+    let (judged, _) = rayon::join(judge, || spectrum.identify(grid.sample(ITERATED_ROWS), cancelled));
+    spectrum.character = if spectrum.is_free { screen::of_free(&spectrum.modes, judged) } else { judged };
     if grid.rows() > ITERATED_ROWS
         && !cancelled()
         && let Some(summary) = spectrum.summary_of(grid)
@@ -131,9 +161,13 @@ impl Spectrum {
     fn identify(&mut self, mut grid: Grid, cancelled: &(dyn Fn() -> bool + Sync)) -> Option<()> {
         let mut zeros = grid.centre();
         let subspace = Subspace::new(&grid, NUMBERS, 2 * MOST_MODES + SPARE_STATES)?;
-        self.stability = stability::poles(&subspace, grid.step);
-        let realised = subspace.realise(subspace.order)?;
-        let free = free::fit(&grid, &realised.factors, cancelled);
+        let realised = subspace.realise(subspace.order);
+        let free;
+        (self.stability, free) = rayon::join(
+            || stability::poles(&subspace, grid.step),
+            || free::fit(&grid, &realised.as_ref()?.factors, cancelled),
+        );
+        let realised = realised?;
         for ((piece, zero), more) in
             grid.pieces.iter_mut().zip(&mut zeros).zip(free.iter().flat_map(|free| &free.zeros))
         {
@@ -194,9 +228,6 @@ impl Spectrum {
         found.listed.sort_by(|&a, &b| rates[a].im.total_cmp(&rates[b].im));
         self.found = found.dynamics.is_sound().then_some(found);
         self.describe();
-        if self.is_free {
-            self.character = screen::of_free(&self.modes, self.character);
-        }
         Some(())
     }
 
@@ -236,8 +267,8 @@ impl Spectrum {
             Mode { eigenvalue: Eigenvalue { kind, rate, sd }, shape, share: powers[mode] / total }
         };
         self.modes = found.listed.iter().map(describe).collect();
-        let unlisted =
-            (0..powers.len()).filter(|mode| !found.listed.contains(mode) && !dynamics.is_white(*mode));
+        let is_known = |pole: &usize| found.listed.contains(pole) || self.faults.hum.contains(pole);
+        let unlisted = (0..powers.len()).filter(|pole| !is_known(pole) && !dynamics.is_white(*pole));
         self.unexplained = (dynamics.covariance_of(unlisted).trace().abs() / found.variance).min(1.0).sqrt();
     }
 
@@ -290,7 +321,7 @@ impl Spectrum {
         let count = found.dynamics.rates.len();
         let fits = found.sd.len() == count
             && found.listed.len() == self.modes.len()
-            && found.listed.iter().all(|&mode| mode < count);
+            && found.listed.iter().chain(&self.faults.hum).all(|&mode| mode < count);
         (fits && found.dynamics.is_sound()).then_some(&found.dynamics)
     }
 }

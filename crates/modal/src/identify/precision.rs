@@ -1,9 +1,9 @@
 //! How well the rows fix the poles of a driven model: the information in the innovations' sensitivities.
 
-use koopfuse_linalg::{add_gram, product};
+use koopfuse_linalg::{add_gram, gram, product};
 use num_complex::Complex64;
 
-use crate::algebra::{Matrix, assign, circular, complex, inverse, lifted, square, turn, view};
+use crate::algebra::{Matrix, assign, cholesky, circular, complex, inverse, lifted, square, turn, view};
 use crate::dynamics::Dynamics;
 
 /// Samples whose sensitivities are multiplied out together.
@@ -58,8 +58,10 @@ pub(crate) fn rate_sd(dynamics: &Dynamics, pieces: &[Matrix], rows: usize) -> Op
         sum.fill_upper_triangle_with_lower_triangle();
         let first = sum.view((2 * size, 2 * size), (size, size))
             + Matrix::from_diagonal(&spread.map(|own| 1.0 / own.max(1e-30)));
-        let cross = sum.view((0, 2 * size), (2 * size, size));
-        information += sum.view((0, 0), (2 * size, 2 * size)) - cross * inverse(&first)? * cross.transpose();
+        // Without noise the difference cancels down to its rounding, which an explicit inverse would make negative.
+        let mut cross = sum.view((2 * size, 0), (size, 2 * size)).into_owned();
+        cholesky(&first)?.solve_lower(&mut cross);
+        information += sum.view((0, 0), (2 * size, 2 * size)) - gram(&cross);
         predicted += square(&steady.filter(piece, &pass.states.column(0).into_owned()).0);
         used += piece.ncols();
     }

@@ -60,7 +60,11 @@ impl Character {
 /// Judges a set from a few thousand of its rows, in some milliseconds. Runs with other channels than the first are left out.
 pub fn character(runs: &[Run]) -> Character {
     let _span = tracing::info_span!("character").entered();
-    let judged = Grid::new(&super::alike(runs)).and_then(|grid| judge(&grid.without_empty_band(ROWS)));
+    let judged = Grid::new(&super::alike(runs)).and_then(|grid| {
+        let mut grid = grid.without_empty_band(ROWS);
+        grid.cut_at_events();
+        judge(&grid)
+    });
     judged.unwrap_or(Character::Broad)
 }
 
@@ -177,7 +181,9 @@ pub(crate) fn of_free(modes: &[Mode], screened: Character) -> Character {
 /// The least that the method of analogues leaves of the linear forecast's error, at the first horizons where that is large.
 fn analogue_share(pieces: &[(&Matrix, Matrix)], found: &Realisation, variance: f64) -> f64 {
     let misses = |horizon: usize| {
-        let powers: Vec<Complex64> = found.factors.iter().map(|factor| factor.powi(horizon as i32)).collect();
+        // A stray pole outside the unit circle would ruin the linear forecast, and any analogue would beat that.
+        let power = |factor: &Complex64| (factor / factor.norm().max(1.0)).powi(horizon as i32);
+        let powers: Vec<Complex64> = found.factors.iter().map(power).collect();
         let ahead = product(&found.observation, &block_diagonal(&powers));
         let miss = |(piece, states): &(&Matrix, Matrix)| {
             let count = states.ncols().saturating_sub(horizon);

@@ -17,7 +17,7 @@ const FAMILIAR: f64 = 25.0;
 pub enum Doubt {
     /// No row has had a value yet.
     Empty,
-    /// The source fell silent faster than its modes can.
+    /// The source fell silent faster than its modes can, or a steady motion stands still.
     Silent,
     /// The row, or those shortly before it, follow none of the modes.
     Misfit,
@@ -44,6 +44,8 @@ pub struct Reading<'a> {
     pub trusted: bool,
     /// Why not, if it isn't trusted.
     pub doubt: Option<Doubt>,
+    /// Whether a channel of the sources has frozen, and is being left out.
+    pub has_frozen: bool,
 }
 
 /// What a reading is made from.
@@ -58,6 +60,7 @@ pub(crate) struct Belief<'a> {
     pub is_known: bool,
     pub doubt: Option<Doubt>,
     pub has_history: bool,
+    pub has_frozen: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -152,6 +155,7 @@ impl Decoder {
             functions: &self.functions,
             state: &self.state,
             trusted: doubt.is_none(),
+            has_frozen: belief.has_frozen,
             doubt,
         }
     }

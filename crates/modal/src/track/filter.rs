@@ -6,9 +6,11 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 
 use super::decode::Doubt;
+use super::gain::Gain;
 use super::monitor::Monitor;
 use super::stuck::Watch;
 use super::system::System;
+use super::zeros::{Zeros, hold_a_stop};
 use crate::algebra::{Matrix, accumulate, assign, column, turn, turn_covariance, view};
 
 /// The covariance has settled when no variance changes by this share in a row, or by `SETTLED_A_PERIOD` in the slowest period.
@@ -25,17 +27,6 @@ const FOG: [f64; 2] = [0.3, 0.85];
 const RECENT: f64 = 0.8;
 /// A state or a variance beyond this is of no use, and soon overflows.
 const LOST: f64 = 1e40;
-
-/// One measurement update, with `L Lᵀ` the innovation's covariance and empty cells left out.
-#[derive(Clone, Debug)]
-pub(crate) struct Gain {
-    /// `L⁻¹ C`.
-    pub seen: Matrix,
-    /// `P Cᵀ L⁻ᵀ`, which takes a whitened innovation to the state.
-    pub correction: Matrix,
-    /// The state's covariance.
-    pub covariance: Matrix,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Filter {
@@ -56,6 +47,7 @@ pub(crate) struct Filter {
     settled: Option<f64>,
     present: Vec<bool>,
     watch: Watch,
+    zeros: Zeros,
     whitener: Matrix,
     innovation_variance: f64,
     /// The variance that is added to each channel's noise.
@@ -98,6 +90,7 @@ impl Filter {
             settled: None,
             present: vec![false; width],
             watch: Watch::new(width),
+            zeros: Zeros::new(system),
             whitener: Matrix::zeros(width, width),
             innovation_variance: 0.0,
             fog: 0.0,
@@ -120,6 +113,7 @@ impl Filter {
     /// Forgets the history. A row that stands alone can't tell a zero from a mode, so it takes the zeros as known.
     pub fn reset(&mut self, system: &System, with_zeros: bool) {
         self.watch.reset();
+        self.zeros.reset();
         self.state.fill(0.0);
         self.recent.fill(0.0);
         self.variances.fill(0.0);
@@ -137,6 +131,10 @@ impl Filter {
         self.watch.screen(row, self.surprised);
     }
 
+    pub fn has_frozen(&self) -> bool {
+        self.watch.has_frozen()
+    }
+
     /// Lets `span` pass, and then takes a row in the system's order, with NaN for an empty cell. Returns false if the
     /// history had to be given up.
     pub fn step(&mut self, system: &System, span: Option<f64>, row: &[f64]) -> bool {
@@ -148,7 +146,8 @@ impl Filter {
             self.settled = self.settled.filter(|_| is_same);
             self.advance(system, span);
             let variances = (0..self.state.len()).map(|axis| &self.gain.covariance[(axis, axis)]);
-            if !self.state.iter().chain(variances).all(|x| x.abs() < LOST) {
+            let is_lost = !self.state.iter().chain(variances).all(|x| x.abs() < LOST);
+            if is_lost || self.zeros.is_wrong(system, self.monitor.strength) {
                 self.reset(system, true);
                 is_continued = false;
             }
@@ -160,7 +159,8 @@ impl Filter {
     /// What the rows so far say against the model.
     pub fn doubt(&self, system: &System) -> Option<Doubt> {
         let misfits = self.surprised || !self.monitor.is_consistent(system);
-        self.monitor.is_silent.then_some(Doubt::Silent).or(misfits.then_some(Doubt::Misfit))
+        let is_silent = self.monitor.is_silent || hold_a_stop(system, &self.state, self.monitor.strength);
+        is_silent.then_some(Doubt::Silent).or(misfits.then_some(Doubt::Misfit))
     }
 
     fn advance(&mut self, system: &System, span: f64) {
@@ -267,6 +267,7 @@ impl Filter {
         let length = expected.iter().map(|a| a * a).sum();
         let change = &mut self.scratch.sizes;
         assign(change, view(&self.gain.correction), column(&self.white));
+        self.zeros.note(system, &self.gain, change, self.span, normalised.max(self.monitor.scale));
         // Subnormal numbers are slow, and a decaying state would reach them.
         let flushed = |x: f64| if x.abs() < 1e-100 { 0.0 } else { x };
         self.state.iter_mut().zip(&*change).for_each(|(own, by)| *own = flushed(*own + by));
@@ -289,6 +290,8 @@ impl Filter {
             self.settled = (self.has_settled(system) && is_same && self.fog == 0.0).then_some(self.span);
         }
         if self.monitor.tune(system, product, length, normalised) {
+            // What rows said of the zeros at another level would outweigh what they say now.
+            self.zeros.reset();
             self.settled = None;
         }
     }

@@ -2,10 +2,12 @@
 
 mod decode;
 mod filter;
+mod gain;
 mod monitor;
 mod smooth;
 mod stuck;
 mod system;
+mod zeros;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -109,6 +111,7 @@ impl Tracker {
             is_known: filter.is_started,
             doubt: filter.doubt(system),
             has_history: time.is_some(),
+            has_frozen: filter.has_frozen(),
         };
         self.decoder.read(system, belief)
     }
@@ -147,6 +150,7 @@ impl Tracker {
                 is_known: known.is_known,
                 doubt: known.doubt,
                 has_history: true,
+                has_frozen: known.has_frozen,
             };
             each(row, self.decoder.read(system, belief));
         };

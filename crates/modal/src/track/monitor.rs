@@ -8,15 +8,15 @@ use crate::algebra::Matrix;
 /// The rows over which variances are averaged: a tenth of their scatter is left.
 const MEMORY: f64 = 64.0;
 /// The rows over which evidence on the gain is gathered.
-const LONG_MEMORY: f64 = 512.0;
+pub(super) const LONG_MEMORY: f64 = 512.0;
 /// This many standard deviations of correlation between corrections and innovations prove the gain wrong.
-const PROOF: f64 = 4.5;
+pub(super) const PROOF: f64 = 4.5;
 /// The factor by which the forcing's level then changes.
 const NOTCH: f64 = 4.0;
 /// Innovations this many times the variance of those in the runs, at the same strength, belong to another system.
 const ALIEN: f64 = 9.0;
 /// Innovations below this share of the signal's power are harmless, however exact the runs were.
-const HARMLESS: f64 = 0.01;
+pub(super) const HARMLESS: f64 = 0.01;
 /// A source whose power drops at once to this share has been unplugged. Structures don't stop so.
 const SILENCE: f64 = 0.02;
 

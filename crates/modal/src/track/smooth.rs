@@ -6,7 +6,8 @@ use koopfuse_linalg::{add_product, add_transposed_product, gram, product};
 use num_complex::Complex64;
 
 use super::decode::Doubt;
-use super::filter::{Filter, Gain};
+use super::filter::Filter;
+use super::gain::Gain;
 use super::system::System;
 use crate::algebra::{Matrix, accumulate, assign, column, congruent, turn, turn_covariance, view};
 
@@ -26,6 +27,7 @@ pub(crate) struct Knowledge {
     pub scale: f64,
     pub strength: f64,
     pub doubt: Option<Doubt>,
+    pub has_frozen: bool,
     /// Whether this row or another of its run had a cell.
     pub is_known: bool,
     white: Vec<f64>,
@@ -60,6 +62,7 @@ pub(crate) fn smooth(
                 scale: filter.monitor.scale,
                 strength: filter.monitor.strength,
                 doubt: filter.doubt(system),
+                has_frozen: filter.has_frozen(),
                 is_known: filter.is_started,
                 white: filter.white.clone(),
                 factors: is_continued.then(|| filter.factors.clone()),

@@ -30,6 +30,10 @@ impl Watch {
         self.0.fill(Channel::FRESH);
     }
 
+    pub fn has_frozen(&self) -> bool {
+        self.0.iter().any(Channel::is_frozen)
+    }
+
     /// Empties the frozen cells of a row, unless that is all of them. `was_surprised` is about the row before.
     pub fn screen(&mut self, row: &mut [f64], was_surprised: bool) {
         for (channel, &cell) in self.0.iter_mut().zip(&*row).filter(|(_, cell)| !cell.is_nan()) {

@@ -8,9 +8,11 @@ use std::ops::Range;
 use nalgebra::DVector;
 use num_complex::Complex64;
 
+use crate::Kind;
 use crate::algebra::{Matrix, assign, axes, circular, column, view};
 use crate::dynamics::Dynamics;
-use crate::link::{Accuracy, Link, Output, Tie, tied};
+use crate::link::{Accuracy, Output, Tie, tied};
+use crate::parts::Parts;
 
 /// The variance of a channel's zero at the start of a run. Rows soon overrule it, however far the zero has moved.
 const ZERO_SPREAD: f64 = 0.25;
@@ -40,6 +42,8 @@ pub(crate) struct System {
     pub slowest: f64,
     /// The summed variance of the sources' innovations in their own runs.
     pub innovation: f64,
+    /// Whether most of the first source's power is in modes that never die away.
+    pub is_steady: bool,
     pub target: Target,
 }
 
@@ -131,17 +135,12 @@ impl System {
             strengths: (0..lead.rates.len()).map(strength).collect(),
             power: lead.powers().iter().sum::<f64>().max(f64::MIN_POSITIVE),
             innovation: shares.iter().map(|share| innovation(&sets[share.set])).sum(),
+            is_steady: false,
             target: Target::default(),
         }
     }
 
-    pub fn new(
-        sets: &[Dynamics],
-        links: &[Link],
-        places: &[Vec<Option<usize>>],
-        from: &[usize],
-        to: usize,
-    ) -> Self {
+    pub fn new(Parts { sets, links, places, coordinates, .. }: &Parts, from: &[usize], to: usize) -> Self {
         let link = |from: usize, to: usize| &links[from * sets.len()..][..sets.len()][to];
         let mut order: Vec<usize> = (0..from.len()).collect();
         let error = |place: usize| link(from[place], to).accuracy.with_history.pooled;
@@ -163,7 +162,11 @@ impl System {
             });
             columns.extend(before..before + sets[set].width());
         }
-        let mut system = Self { columns, ..Self::sources(sets, &shares) };
+        let own_powers = sets[lead].powers();
+        let steady = coordinates.iter().zip(&places[lead]).filter(|(own, _)| own.kind == Kind::Steady);
+        let steady: f64 = steady.filter_map(|(_, pole)| Some(own_powers[(*pole)?])).sum();
+        let is_steady = 2.0 * steady > own_powers.iter().sum();
+        let mut system = Self { columns, is_steady, ..Self::sources(sets, &shares) };
         let (main, (width, size)) = (link(lead, to), system.observation.shape());
         let widened = |output: &Output| Output {
             states: output.states.clone().resize_horizontally(size, 0.0),

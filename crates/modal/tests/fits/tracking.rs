@@ -178,3 +178,74 @@ fn the_number_of_threads_changes_nothing() {
     };
     assert!(stored(1) == stored(3));
 }
+
+#[test]
+fn a_quiet_start_a_second_hit_and_clipped_peaks_are_named_and_cost_little() {
+    let mut beam = Beam::new(&HERTZ, 0.0, 7);
+    let mut spoilt = |places: &[f64], limit: f64| {
+        let quiet: Vec<f64> = (0..60 * places.len()).map(|_| NOISE * beam.normal()).collect();
+        let rows = [quiet, cells(&beam.run(places, 500)), cells(&beam.run(places, 600))].concat();
+        vec![Run::new(stamps(STEP, 1160), rows.iter().map(|cell| cell.min(limit)).collect()).unwrap()]
+    };
+    let sets = [spoilt(&GAUGES, f64::MAX), spoilt(&LASERS, 2.0)];
+    let [joint, test] = [150, 600].map(|rows| beam.moving(stamps(STEP, rows)));
+    let joint = vec![(0, beam.record(&joint, &GAUGES)), (1, beam.record(&joint, &LASERS))];
+    let fit = fit(&sets, &[joint], &|| false).unwrap();
+    assert!(
+        fit.warnings.contains(&Warning::Interrupted { set: 0, runs: 1, stretches: 2 }),
+        "{:?}",
+        fit.warnings
+    );
+    assert!(fit.warnings.contains(&Warning::Clipped { set: 1, channel: 0 }), "{:?}", fit.warnings);
+    let outcome = track(&fit.model, &[0], 1, &test.0, &cells(&beam.record(&test, &GAUGES)));
+    assert!(outcome.error(&test.at(&LASERS)) < 0.03, "{}", outcome.error(&test.at(&LASERS)));
+}
+
+#[test]
+fn mains_hum_is_no_mode_and_stays_out_of_the_estimate() {
+    // With this unit of time, the mains have 20 cycles in it.
+    const SECONDS: f64 = 0.4;
+    let mut beam = Beam::new(&HERTZ, 0.0, 4);
+    let record = |beam: &mut Beam, motion: &Motion, places: &[f64]| {
+        let (clean, phase) = (beam.record(motion, places), 7.0 * beam.normal());
+        let hum =
+            |cell: usize| 0.1 * (std::f64::consts::TAU * 20.0 * motion.0[cell / places.len()] + phase).sin();
+        let cells = cells(&clean).into_iter().enumerate().map(|(cell, value)| value + hum(cell));
+        Run::new(motion.0.clone(), cells.collect()).unwrap()
+    };
+    let [first, second, both, today] = [600, 600, 150, 400].map(|rows| beam.moving(stamps(STEP, rows)));
+    let sets = [vec![record(&mut beam, &first, &GAUGES)], vec![record(&mut beam, &second, &LASERS)]];
+    let joint = vec![(0, record(&mut beam, &both, &GAUGES)), (1, record(&mut beam, &both, &LASERS))];
+    let mut spectra = koopfuse_modal::spectra(&sets, &|| false).unwrap();
+    assert!(spectra.iter().all(|own| own.modes.len() == HERTZ.len() + 1));
+    spectra.iter_mut().for_each(|own| own.leave_out_hum(SECONDS));
+    let found = koopfuse_modal::fit_spectra(spectra, &[joint], &|| false).unwrap();
+    assert_eq!(found.model.coordinates().len(), HERTZ.len());
+    assert_eq!(found.warnings.iter().filter(|own| matches!(own, Warning::Hum { .. })).count(), 2);
+
+    let (given, truth) = (record(&mut beam, &today, &GAUGES), today.at(&LASERS));
+    let error = track(&found.model, &[0], 1, given.time(), &cells(&given)).error(&truth);
+    assert!(error < 0.015, "{error}");
+}
+
+#[test]
+fn a_deflection_that_was_held_still_does_not_stay_in_the_zeros() {
+    let (run, truth) = today(1.0, stamps(STEP, 1500));
+    let held = run.row(0).repeat(400).into_iter().chain(cells(&run));
+    let mut dice = Beam::new(&[], 0.0, 3);
+    let given: Vec<f64> = held.map(|cell| cell + NOISE * dice.normal()).collect();
+    let outcome = track(&WINDY, &[0], 1, &stamps(STEP, 1900), &given);
+    let late = Outcome { values: outcome.values[400 * LASERS.len()..].to_vec(), ..Outcome::default() };
+    assert!(late.error(&truth) < 0.07, "{}", late.error(&truth));
+}
+
+#[test]
+fn a_steady_motion_that_stands_still_is_not_trusted() {
+    let mut machine = Beam::new(&HERTZ, 0.0, 6);
+    machine.rates.iter_mut().for_each(|rate| rate.re = 0.0);
+    let model = machine.fuse(&[&GAUGES, &LASERS], 1000).unwrap().model;
+    let run = machine.run(&GAUGES, 300);
+    assert!(track(&model, &[0], 1, run.time(), &cells(&run)).trust(100..300) > 0.95);
+    let held: Vec<f64> = run.row(0).repeat(300).iter().map(|cell| cell + NOISE * machine.normal()).collect();
+    assert_eq!(track(&model, &[0], 1, run.time(), &held).trust(100..300), 0.0);
+}
