@@ -80,6 +80,8 @@ pub(crate) struct Outlook {
     /// A column for each probe.
     pub variances: DMatrix<f64>,
     pub trusted: f64,
+    pub means: Vec<f64>,
+    pub novel: f64,
 }
 
 /// Sets the limits of trust, and states the error: that of the trusted probes if they are most, and else that of all. It
@@ -123,5 +125,8 @@ pub(crate) fn state(parts: &mut Parts, samples: &Samples) -> Outlook {
     let errors = (0..outputs)
         .map(|target| Some(error(target)).filter(|error| error.is_finite()).unwrap_or(0.0))
         .collect();
-    Outlook { errors, signal, variances, trusted: trusted.len() as f64 / count as f64 }
+    let novel =
+        positions.iter().filter(|at| at.distance > 2.0 * own.usual_distance).count() as f64 / count as f64;
+    let means = values.column_mean().data.into();
+    Outlook { errors, signal, variances, trusted: trusted.len() as f64 / count as f64, means, novel }
 }

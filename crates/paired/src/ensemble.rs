@@ -2,11 +2,11 @@
 //!
 //! A few periods can't tell the best regression from a lucky one, and the average is steadier than either.
 
+use koopfuse_linalg::dot;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::family::{Family, gaussian};
-use crate::prior::dot;
 use crate::validate::{Equations, Trial};
 
 /// A trial's weight is its risk to this negative power, so that one that misses by a third more counts a quarter as much.

@@ -30,6 +30,10 @@ const ROWS_A_CENTRE: usize = 12;
 /// The memories that are tried with every width. The best width seldom changes which memory is best.
 const BEST_MEMORIES: usize = 2;
 
+/// The spacings of the taps that are tried beyond the usual one. Each must leave this share of the risk of the one before.
+const COARSER: [usize; 2] = [2, 4];
+const WORTH_COARSENING: f64 = 0.7;
+
 /// A regression, and how it did.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -48,6 +52,10 @@ pub struct Fit {
     pub signal: Vec<f64>,
     /// The share of those runs' rows that would be trusted.
     pub trusted: f64,
+    /// Each target's mean estimate over those runs.
+    pub means: Vec<f64>,
+    /// The share of those runs' rows that are unlike any joint row.
+    pub novel: f64,
     /// The targets' variances at some rows of those runs, row after row.
     pub variances: Vec<f64>,
     /// Joint rows, each estimated by regressions that hadn't seen it.
@@ -90,8 +98,8 @@ pub fn fit(
     {
         return Err(Error::Width);
     }
-    let samples = Samples::new(joints, runs, reach)?;
     let most = (TRIED_CELLS / first.target.width()).clamp(TRIED_ROWS / 8, TRIED_ROWS);
+    let samples = best_spaced(joints, runs, reach, most)?;
     let rows = spread_over(samples.places.len(), most);
     let (inputs, targets) = (samples.inputs.select_columns(&rows), samples.targets.select_columns(&rows));
     let places =
@@ -135,9 +143,38 @@ pub fn fit(
         errors: outlook.errors,
         signal: outlook.signal,
         trusted: outlook.trusted,
+        means: outlook.means,
+        novel: outlook.novel,
         variances: outlook.variances.data.into(),
         held_out: held_out.collect(),
     })
+}
+
+/// The delays at the usual spacing, or at a wider one if a linear regression on `most` rows clearly gains by the longer history.
+fn best_spaced(joints: &[Joint], runs: &[Series], reach: Reach, most: usize) -> Result<Samples, Error> {
+    let risk = |samples: &Samples| {
+        let rows = spread_over(samples.places.len(), most);
+        let (inputs, targets) = (samples.inputs.select_columns(&rows), samples.targets.select_columns(&rows));
+        let family = Family::linear(&samples.delays, &inputs).pop()?;
+        let [features, probes] = [&inputs, &samples.probes].map(|own| family.features(&inputs, own));
+        let trials = trials(&features, &targets, &probes, &partitions(rows.len(), samples.periods));
+        trials.iter().map(|trial| trial.risk).reduce(f64::min)
+    };
+    let mut best = Samples::new(joints, runs, reach, 1)?;
+    // A history that already takes up much of the joint rows can't be tested at twice the length.
+    let longest = joints.iter().map(|joint| joint.source.span()).fold(0.0, f64::max);
+    let has_room =
+        |own: &Samples| own.delays.behind > 0 && 6.0 * own.delays.duration(own.delays.behind) < longest;
+    let mut least = has_room(&best).then(|| risk(&best)).flatten();
+    for coarseness in COARSER {
+        let Some(to_beat) = least.filter(|_| has_room(&best)) else { break };
+        let Ok(coarser) = Samples::new(joints, runs, reach, coarseness) else { break };
+        least = risk(&coarser).filter(|&risk| risk < WORTH_COARSENING * to_beat);
+        if least.is_some() {
+            best = coarser;
+        }
+    }
+    Ok(best)
 }
 
 /// Tries each linear family alone and with a kernel, and then the best memories with the other widths. `tried` gives `None`

@@ -103,8 +103,11 @@ impl Parts {
         let distance = self.ensemble.evaluate(centred, apart, values, far);
         let at =
             Position { energy: energy(&self.ensemble.metric, &self.prior, delays.iter().copied()), distance };
-        let share = self.uncertainty.familiarity(at);
-        values.iter_mut().zip(far).for_each(|(value, far)| *value = *far + share * (*value - *far));
+        // The linear regressions may be useless, so they move an estimate no further than it is thought to be off.
+        let fading = 1.0 - self.uncertainty.familiarity(at);
+        for ((value, far), variance) in values.iter_mut().zip(far).zip(self.uncertainty.at(at)) {
+            *value += (fading * (*far - *value)).min(variance.sqrt()).max(-variance.sqrt());
+        }
         at
     }
 }

@@ -1,6 +1,6 @@
 //! A Gaussian over the delays, which says what to expect of those that are missing.
 
-use koopfuse_linalg::{Cholesky, add_outer_gram};
+use koopfuse_linalg::{Cholesky, add_outer_gram, dot};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
@@ -95,17 +95,6 @@ impl Conditional {
             self.spare[..row].iter_mut().zip(own).for_each(|(rest, factor)| *rest -= factor * solved);
         }
     }
-}
-
-/// Over the length of the shorter. Four sums side by side don't wait for one another.
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let length = a.len().min(b.len());
-    let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
-    let sums = a
-        .iter()
-        .zip(b)
-        .fold([0.0; 4], |sums: [f64; 4], (a, b)| std::array::from_fn(|k| sums[k] + a[k] * b[k]));
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
 #[cfg(test)]

@@ -40,7 +40,8 @@ pub(crate) struct Samples {
 }
 
 impl Samples {
-    pub fn new(joints: &[Joint], runs: &[Series], reach: Reach) -> Result<Self, Error> {
+    /// The taps lie `coarseness` times as far apart as the source's pace suggests.
+    pub fn new(joints: &[Joint], runs: &[Series], reach: Reach, coarseness: usize) -> Result<Self, Error> {
         let shortest = if reach == Reach::Present { 1 } else { SHORTEST_STRETCH };
         let used: Vec<usize> =
             (0..joints.len()).filter(|&joint| joints[joint].source.len() >= shortest).collect();
@@ -50,7 +51,7 @@ impl Samples {
             return Err(Error::TooFewRows);
         }
         let (lag, runs) = (parting_lag(&sources), runs.iter().collect::<Vec<_>>());
-        let mut delays = layout(&sources, lag, reach);
+        let mut delays = layout(&sources, lag, reach, coarseness);
         // A history is shortened until there are enough whole ones to tell their covariance.
         let (own, shared) = loop {
             let [own, shared] = [&runs, &sources].map(|series| complete(&delays, series));
@@ -118,7 +119,7 @@ fn parting_lag(sources: &[&Series]) -> usize {
     lags.take_while(|&lag| lag < rows.len() / 4).find(has_parted).unwrap_or(rows.len() / 4)
 }
 
-fn layout(sources: &[&Series], lag: usize, reach: Reach) -> Delays {
+fn layout(sources: &[&Series], lag: usize, reach: Reach, coarseness: usize) -> Delays {
     let steps = || sources.iter().flat_map(|source| source.time.windows(2).map(|pair| pair[1] - pair[0]));
     // The mean of the ordinary steps is untouched by gaps, and by the rounding of stamps.
     let median = quantile(steps(), 0.5);
@@ -126,8 +127,10 @@ fn layout(sources: &[&Series], lag: usize, reach: Reach) -> Delays {
     let step = Some(ordinary.iter().sum::<f64>() / ordinary.len() as f64)
         .filter(|step| step.is_normal())
         .unwrap_or(1.0);
-    let (channels, stride) =
-        (sources[0].width(), ((lag + PARTS / 2) / PARTS).clamp(1, LONGEST / (2 * MOST_TAPS)));
+    let (channels, stride) = (
+        sources[0].width(),
+        (((lag + PARTS / 2) / PARTS).max(1) * coarseness).min(LONGEST / (2 * MOST_TAPS)),
+    );
     let longest = sources.iter().map(|source| source.len()).max().unwrap_or(0);
     let taps = |sides: usize| {
         (MOST_DELAYS / (sides * channels)).min(MOST_TAPS).min(longest / stride).saturating_sub(1)

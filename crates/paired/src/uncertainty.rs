@@ -64,12 +64,15 @@ impl Uncertainty {
         (1.0 + (self.excess(at) / self.usual_distance).powi(2)).recip()
     }
 
-    pub fn write(&self, at: Position, variances: &mut [f64]) {
+    /// Each target's variance.
+    pub fn at(&self, at: Position) -> impl Iterator<Item = f64> {
         let level = 1.0 + self.proportional * (at.energy / self.usual_energy - 1.0);
         let beyond = (EXTRAPOLATION * self.novelty(at)).powi(2);
-        for (variance, (usual, signal)) in variances.iter_mut().zip(self.variances.iter().zip(&self.signal)) {
-            *variance = level * usual + beyond * signal;
-        }
+        self.variances.iter().zip(&self.signal).map(move |(usual, signal)| level * usual + beyond * signal)
+    }
+
+    pub fn write(&self, at: Position, variances: &mut [f64]) {
+        variances.iter_mut().zip(self.at(at)).for_each(|(slot, variance)| *slot = variance);
     }
 
     pub fn doubt(&self, at: Position, variances: &[f64]) -> Option<Doubt> {

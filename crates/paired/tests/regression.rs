@@ -151,3 +151,27 @@ fn degenerate_input_is_an_error() {
     assert_eq!(fit(&joints, &[wide], Reach::Past, &|| false).unwrap_err(), Error::Width);
     assert!(Series::new(vec![0.0, 0.0], vec![1.0, 2.0]).is_none());
 }
+
+#[test]
+fn an_echo_from_beyond_the_usual_history_is_found() {
+    // A source this smooth gets a tap at every row, and 64 of those end before the echo.
+    let source: Vec<f64> =
+        white(1, 3010).windows(11).map(|rows| rows.iter().sum::<f64>() / 11f64.sqrt()).collect();
+    let found = fitted(&source, &noisy(&filtered(&source, -90), 0.01, 2), Reach::Past).unwrap();
+    assert!(found.measured < 0.3, "{}", found.measured);
+}
+
+/// The target is the power of the source, of which no linear regression knows anything.
+#[test]
+fn a_history_a_little_beyond_the_joint_rows_is_not_handed_to_a_useless_linear_regression() {
+    let wave = |size: f64| stamps(600).into_iter().map(|time| cycle(time, size).0).collect::<Vec<_>>();
+    let power = |wave: &[f64]| wave.iter().map(|value| value * value).collect::<Vec<_>>();
+    let found =
+        fitted(&noisy(&wave(1.0), 0.005, 1), &noisy(&power(&wave(1.0)), 0.005, 2), Reach::Past).unwrap();
+    let (today, mut tracker) = (wave(1.1), found.model.tracker());
+    let misses =
+        (0..600).map(|row| tracker.push(Some(row as f64), &[today[row]]).values[0] - today[row].powi(2));
+    let error = rms(misses.collect::<Vec<_>>().into_iter().skip(100));
+    // The mean alone misses by 0.44.
+    assert!(error < 0.15, "{error}");
+}
