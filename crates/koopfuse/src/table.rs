@@ -1,6 +1,6 @@
 //! Rows of numbers, with or without a clock, and small statistics of them.
 
-use nalgebra::{DMatrix, DVectorView};
+use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 /// Rows of equal width, one after another.
@@ -148,10 +148,6 @@ impl Series {
 pub(crate) fn four_around(count: usize, after: usize) -> std::ops::Range<usize> {
     let first = after.saturating_sub(2).min(count.saturating_sub(4));
     first..count.min(first + 4)
-}
-
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    DVectorView::from_slice(a, a.len()).dot(&DVectorView::from_slice(b, b.len()))
 }
 
 pub(crate) fn is_complete(row: &[f64]) -> bool {

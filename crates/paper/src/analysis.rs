@@ -8,6 +8,7 @@ use koopfuse_mls::{Basis, Mls};
 use koopfuse_scatter::MOST_DIMENSIONS;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
+use rayon::prelude::*;
 
 use crate::chart::{Chart, dimension};
 use crate::decay::Span;
@@ -104,10 +105,18 @@ pub(crate) fn analyse(index: usize, set: &Set) -> Result<Analysis, Error> {
         unexplained: 1.0,
     };
     // The main oscillation comes first, so that decays are judged by what they add to it.
-    let mut frequencies = survey.targets.into_iter().take(MOST_FREQUENCIES).map(Some);
-    for target in frequencies.next().into_iter().chain([None]).chain(frequencies) {
+    let mut frequencies = survey.targets.into_iter().take(MOST_FREQUENCIES);
+    let first: Vec<_> = frequencies.next().map(Some).into_iter().chain([None]).collect();
+    // Most sets need both, so they are solved for side by side.
+    let solved: Vec<_> = first.par_iter().map(|&target| search.solve(target)).collect();
+    for (target, found) in first.into_iter().zip(solved) {
         if search.unexplained > COMPLETE {
-            search.extend(index, target)?;
+            search.extend(index, target.is_some(), found?)?;
+        }
+    }
+    for rate in frequencies {
+        if search.unexplained > COMPLETE && !search.is_product(Eigenvalue::spiral(rate.re, rate.im)) {
+            search.extend(index, true, search.solve(Some(rate))?)?;
         }
     }
     let Search { mut spectrum, chosen, unexplained, slow, .. } = search;
@@ -125,6 +134,8 @@ pub(crate) fn analyse(index: usize, set: &Set) -> Result<Analysis, Error> {
     Ok(Analysis { whitening, basis, spectrum, coordinates: chosen, origins, runs: layout, slow })
 }
 
+type Solved = (Spectrum, DMatrix<Complex64>);
+
 /// The search for coordinates, one part of the spectrum at a time.
 struct Search<'a> {
     solver: SparseSolver<'a>,
@@ -138,11 +149,8 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Adds the useful eigenfunctions near an oscillating eigenvalue, or with `None` the slow real ones.
-    fn extend(&mut self, set: usize, target: Option<Complex64>) -> Result<(), Error> {
-        if target.is_some_and(|rate| self.is_product(Eigenvalue::spiral(rate.re, rate.im))) {
-            return Ok(());
-        }
+    /// The eigenpairs near an oscillating eigenvalue, or with `None` the slow real ones, with their values at the points.
+    fn solve(&self, target: Option<Complex64>) -> Result<Option<Solved>, Error> {
         // Shifts lie a little outside the spectrum, by a part of the slowest decay that the runs could show.
         let shift = Multiplier::from_rate(
             target.unwrap_or_default() + 0.5 / (self.longest() * self.runs.dt),
@@ -150,15 +158,20 @@ impl Search<'_> {
         );
         let spectrum =
             match self.solver.near(shift, if target.is_some() { TURNING_PAIRS } else { SLOW_PAIRS }) {
-                Err(koopfuse_edmd::Error::NoConvergence) => return Ok(()),
+                Err(koopfuse_edmd::Error::NoConvergence) => return Ok(None),
                 found => found?,
             };
         let upper: Spectrum =
             spectrum.eigenpairs().iter().filter(|pair| pair.multiplier.0.im >= 0.0).cloned().collect();
-        self.spectrum.extend(upper.eigenpairs().iter().map(|pair| SpectralLine::new(pair, self.runs.dt)));
         let values = upper.eigenfunctions(self.basis, self.points)?;
-        let found =
-            if target.is_some() { self.oscillation(&upper, &values) } else { self.decays(&upper, &values) };
+        Ok(Some((upper, values)))
+    }
+
+    /// Adds the useful ones among them.
+    fn extend(&mut self, set: usize, is_turning: bool, solved: Option<Solved>) -> Result<(), Error> {
+        let Some((upper, values)) = solved else { return Ok(()) };
+        self.spectrum.extend(upper.eigenpairs().iter().map(|pair| SpectralLine::new(pair, self.runs.dt)));
+        let found = if is_turning { self.oscillation(&upper, &values) } else { self.decays(&upper, &values) };
         for function in found {
             let Function { eigenvalue, drift, .. } = function;
             if self.unexplained <= COMPLETE || drift > MOST_DRIFT || self.is_product(eigenvalue) {

@@ -1,6 +1,8 @@
 //! How fast a recording moves, and from when on.
 
-use crate::table::{Table, dot, mean, sample};
+use koopfuse_linalg::dot;
+
+use crate::table::{Table, mean, sample};
 
 /// The rows from which an autocorrelation is taken.
 const ROWS: usize = 4000;

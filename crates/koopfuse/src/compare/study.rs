@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 use koopfuse_baseline::{Joint, Method as Baseline};
 use koopfuse_data::Recording;
 use nalgebra::DMatrix;
+use rayon::prelude::*;
 
 use super::pace::{first_lively, period, standardised};
 use super::split::{Part, ROLES, Roles, deal, parts};
@@ -115,7 +116,7 @@ impl Study {
             .collect();
         for length in &lengths {
             let trials =
-                draws.iter().map(|roles| bench.trial(roles, length.rows)).collect::<Result<Vec<_>>>()?;
+                draws.par_iter().map(|roles| bench.trial(roles, length.rows)).collect::<Result<Vec<_>>>()?;
             for method in &mut methods {
                 let of = |trial: &Vec<(String, f64)>| {
                     trial.iter().find(|(name, _)| *name == method.name).map(|own| own.1)

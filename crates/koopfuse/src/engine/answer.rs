@@ -12,11 +12,19 @@ pub(crate) struct Answer<'a> {
     pub state: &'a [f64],
     /// `None` if the row is trusted.
     pub doubt: Option<Doubt>,
+    /// Whether a channel of the sources has frozen, and is being left out.
+    pub has_frozen: bool,
 }
 
 impl Answer<'_> {
-    pub const NONE: Self =
-        Self { scores: &[], covariance: &[], functions: &[], state: &[], doubt: Some(Doubt::Empty) };
+    pub const NONE: Self = Self {
+        scores: &[],
+        covariance: &[],
+        functions: &[],
+        state: &[],
+        doubt: Some(Doubt::Empty),
+        has_frozen: false,
+    };
 
     /// The same, but untrusted if its row is unlike the recorded ones.
     pub fn doubted_unless(self, is_usual: bool) -> Self {

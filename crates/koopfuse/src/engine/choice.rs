@@ -24,6 +24,9 @@ const FAIR: f64 = 0.05;
 /// They must then leave this share of it, since they know nothing of amplitudes that the joint rows didn't have.
 const CLEARLY: f64 = 0.5;
 
+/// A mode is no harmonic if its frequency lies further than this share of the fundamental from any multiple.
+const UNRELATED: f64 = 0.15;
+
 /// Gives the same task with every row and more of a wide set's components, which may take further passes over the data.
 pub(crate) type InFull<'a, 'b> = &'b dyn Fn() -> Result<Task<'a>>;
 
@@ -44,7 +47,28 @@ impl<'a> Solution<'a> {
 
     /// Whether it leaves out mains hum, which the joint rows have.
     fn has_hum(&self) -> bool {
-        self.findings.notes.iter().any(|note| matches!(note, Note::Refined(Warning::Hum { .. })))
+        self.findings.notes.iter().any(|note| {
+            matches!(
+                note,
+                Note::Refined(Warning::Hum { .. }) | Note::Modal(koopfuse_modal::Warning::Hum { .. })
+            )
+        })
+    }
+
+    /// Whether it has a nonlinear mode and two more besides.
+    fn is_bent(&self) -> bool {
+        let bent = self.findings.notes.iter().find_map(|note| match note {
+            Note::Modal(koopfuse_modal::Warning::Nonlinear { frequency, .. }) => Some(*frequency),
+            _ => None,
+        });
+        let is_other = |own: f64, bent: f64| (own / bent - (own / bent).round()).abs() > UNRELATED;
+        bent.is_some_and(|bent| {
+            self.findings.coordinates.iter().filter(|own| is_other(own.eigenvalue.im, bent)).count() > 1
+        })
+    }
+
+    fn has_speed(&self) -> bool {
+        self.findings.coordinates.iter().any(|own| own.kind == Kind::Real && own.eigenvalue.re == 0.0)
     }
 
     /// The mean logarithm of the routes' errors, each being what is stated or what the joint rows show, if that is more.
@@ -95,26 +119,44 @@ fn dynamics<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a
     let nonlinear =
         || refined::fit(task).map(|(model, found)| Solution::new(task, Engine::Refined(model), found));
     let is_needed = characters.iter().any(|own| own.needs_modes());
+    let mut tried = None;
     if !task.hints.is_empty() {
         let is_worth_trying = is_needed || task.hints.dynamics == Some(Dynamics::Driven);
         return as_described(task, nonlinear(), is_worth_trying.then(linear));
     } else if characters.iter().all(|own| own.needs_modes())
         && characters.iter().any(|&own| own != Character::Restless)
+        && !refined::is_swept(task)
     {
         return linear();
-    } else if characters.iter().all(|&own| own == Character::Linear)
-        && let Ok(found) = linear()
-        && found.findings.sets.iter().all(|set| set.eigenvalues.linear.is_whole)
-        && found.log_error() < FAIR.ln()
-    {
-        // The nonlinear fit would search for long, and there is nothing left for it to find.
-        return Ok(found);
+    } else if characters.contains(&Character::Many) {
+        match linear() {
+            // The nonlinear fit can't hold that many modes, and would search for long.
+            Ok(found) if found.log_error() < if found.is_bent() { ROUGH } else { FAIR }.ln() => {
+                return Ok(found);
+            }
+            other => tried = Some(other),
+        }
+    } else if characters.iter().all(|&own| own == Character::Linear) {
+        let is_whole =
+            |found: &Solution| found.findings.sets.iter().all(|set| set.eigenvalues.linear.is_whole);
+        match linear() {
+            // The nonlinear fit would search for long, and there is nothing left for it to find.
+            Ok(found) if is_whole(&found) && found.log_error() < FAIR.ln() => return Ok(found),
+            other => tried = Some(other),
+        }
     }
     let nonlinear = nonlinear();
     // The logarithm of the error that the linear fit must stay under.
     let to_beat = match &nonlinear {
-        _ if characters.contains(&Character::Nonlinear) => None,
-        Ok(found) if found.has_hum() => None,
+        // With little noise, a nonlinear mode among linear ones looks like any nonlinear law. Only a good fit shows that it is one.
+        _ if characters.contains(&Character::Nonlinear) && !characters.contains(&Character::Many) => {
+            let is_open = match &nonlinear {
+                Ok(found) => found.log_error() + CLEARLY.ln() > FAIR.ln(),
+                Err(halt) => matches!(halt, Halt::Unsupported(own) if own.cause.leaves_hope()),
+            };
+            is_open.then_some(FAIR.ln())
+        }
+        Ok(found) if found.has_hum() || (found.has_speed() && refined::is_swept(task)) => None,
         Ok(found) => {
             let pairs = found.findings.coordinates.iter().filter(|own| own.kind == Kind::Pair).count();
             let error = found.log_error();
@@ -131,7 +173,7 @@ fn dynamics<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a
         Err(_) => None,
     };
     let Some(to_beat) = to_beat else { return nonlinear };
-    match linear() {
+    match tried.unwrap_or_else(linear) {
         Err(Halt::Error(error)) => Err(error.into()),
         Ok(linear) if linear.log_error() < to_beat => Ok(linear),
         Ok(_) | Err(Halt::Unsupported(_)) => nonlinear,
@@ -199,7 +241,9 @@ pub(crate) fn spectrum<'a>(
         && !modes.coordinates.is_empty()
         && task.hints.admit(&modes.coordinates, modes.linear.is_driven);
     // A speed that moves smears a line over several modes.
-    let may_be_swept = character == Character::Restless && modes.coordinates.len() > 1 && !is_asked_for;
+    let may_be_swept = modes.coordinates.len() > 1
+        && !is_asked_for
+        && (character == Character::Restless || (is_apt && refined::is_swept(task)));
     if is_apt && !may_be_swept {
         return Ok((full, modes));
     }

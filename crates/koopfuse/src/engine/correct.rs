@@ -155,13 +155,10 @@ impl Route<'_> {
     /// The link, which part carries the route, and whether its error was measured on held-out rows.
     fn revise(&self, accuracy: &mut Accuracy) -> Result<Option<(Link, Part, bool)>> {
         let Self { task, pair, scores, .. } = *self;
-        let supported = || {
-            Ok::<_, crate::error::Error>(
-                pair.regress_causally(task)?.filter(|(found, _)| found.is_supported()),
-            )
-        };
         if accuracy.hidden {
-            let Some(found) = supported()? else { return Ok(None) };
+            let Some(found) = pair.regress_causally(task)?.filter(|(found, _)| found.is_supported()) else {
+                return Ok(None);
+            };
             let link;
             (link, *accuracy) = pair.alone(task, found)?;
             return Ok(Some((link, Part::Paired, true)));
@@ -186,7 +183,9 @@ impl Route<'_> {
         // No regression can remove the target's own noise.
         let (missed, noise) =
             (self.variances(&misses, stated), scores.iter().map(|score| score.noise).sum::<f64>());
-        let found = if (1.0 - WORTH) * missed.iter().sum::<f64>() > noise { supported()? } else { None };
+        // The dynamics have shown that the sets are related, so the regression needn't prove that it is no chance.
+        let has_room = (1.0 - WORTH) * missed.iter().sum::<f64>() > noise;
+        let found = if has_room { pair.regress_causally(task)? } else { None };
         let blended =
             found.and_then(|(found, has_history)| Some((self.blend(&found, &misses, stated)?, has_history)));
         let Some(((regression, errors), has_history)) = blended else {
@@ -245,7 +244,7 @@ impl Route<'_> {
             mean(found.variances.iter().skip(score).step_by(width).map(|&variance| at(blend, variance)))
         };
         let expected: Vec<f64> = blends.iter().enumerate().map(expected).collect();
-        tracing::debug!(self.pair.from, self.pair.to, ?blends, ?expected, stated.pooled);
+        tracing::debug!(self.pair.from, self.pair.to, ?blends, ?expected, stated.pooled, found.novel);
         let square = |(place, score): (usize, &Score)| {
             let measured = at(&blends[place], 0.0) / score.joint_variance;
             let alone =
@@ -253,15 +252,22 @@ impl Route<'_> {
             (expected[place] / found.signal[place]).min(alone).max(measured)
         };
         let errors = errors(self.scores, &self.scores.iter().enumerate().map(square).collect::<Vec<_>>());
+        // What the dynamics state beyond their miss on the joint rows holds in states unlike those, where regression knows no more.
+        let shown: f64 = (0..width).map(|score| misses.square(self.pair, score, false).0).sum();
+        let share = shown / self.scores.iter().map(|score| score.variance).sum::<f64>();
+        let with_unseen = |own: f64, stated: f64| {
+            (own * own + found.novel * (stated * stated - share).max(0.0)).sqrt().min(own.max(stated))
+        };
+        let errors = Errors {
+            worst: with_unseen(errors.worst, stated.worst),
+            pooled: with_unseen(errors.pooled, stated.pooled),
+        };
         let expected: f64 = expected.iter().sum();
         let regression =
             Regression { model: found.model.clone(), blends, limit: TRUSTED_VARIANCES * expected };
         // Beyond the joint rows both variances are guesses, so the regression must also hold its own among them.
         let expected_miss = |score: &Score| score.noise + stated.pooled.powi(2) * score.joint_variance;
-        let seen = (0..width)
-            .map(|score| misses.square(self.pair, score, false).0)
-            .sum::<f64>()
-            .min(self.scores.iter().map(expected_miss).sum());
+        let seen = shown.min(self.scores.iter().map(expected_miss).sum());
         let held_out =
             found.measured.powi(2) * self.scores.iter().map(|score| score.joint_variance).sum::<f64>();
         (held_out < FLATTERY * seen && expected < (1.0 - WORTH) * dynamics.iter().sum::<f64>())

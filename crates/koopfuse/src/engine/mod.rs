@@ -3,6 +3,7 @@
 pub(crate) mod answer;
 pub(crate) mod choice;
 mod correct;
+mod discord;
 pub(crate) mod dynamics;
 pub(crate) mod findings;
 pub(crate) mod link;

@@ -5,7 +5,6 @@ use std::sync::atomic::Ordering;
 use koopfuse_modal::{self as modal, Character};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
-use rayon::prelude::*;
 
 use super::answer::{Accuracy, Answer, Errors};
 use super::findings::{Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, SetFindings};
@@ -80,20 +79,18 @@ pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(modal::Model, Findings<'a>)> 
         .map(|group| group.iter().map(|(set, rows)| Ok((*set, run(rows)?))).collect());
     let joints = joints.collect::<Outcome<Vec<modal::Joint>>>()?;
     let cancelled = || task.cancel.load(Ordering::Relaxed);
-    let fit = if task.sets.iter().any(|set| set.is_cut) {
-        let spectra: Vec<_> = sets.par_iter().map(|runs| modal::spectrum(runs, &cancelled)).collect();
-        let spectra = task.sets.iter().zip(spectra).map(|(set, found)| with_every_row(task, set, found));
-        modal::fit_spectra(spectra.collect::<Result<_>>()?, &joints, &cancelled)
-    } else {
-        modal::fit(&sets, &joints, &cancelled)
-    };
-    let fit = fit.map_err(|error| {
+    let halt = |error: modal::Error| {
         let spectra = task.sets.iter().zip(&error.spectra).map(|(set, found)| eigenvalues(set, found));
         Halt::Unsupported(Obstacle {
             spectra: spectra.enumerate().collect(),
             cause: Cause::Modal(error.cause),
         })
-    })?;
+    };
+    let spectra = task.sets.iter().zip(modal::spectra(&sets, &cancelled).map_err(halt)?);
+    let mut spectra =
+        spectra.map(|(set, found)| with_every_row(task, set, found)).collect::<Result<Vec<_>>>()?;
+    spectra.iter_mut().for_each(|found| found.leave_out_hum(task.unit.unwrap_or(1.0)));
+    let fit = modal::fit_spectra(spectra, &joints, &cancelled).map_err(halt)?;
     let findings = Findings {
         method: Method::Refined,
         coordinates: fit.model.coordinates().iter().map(coordinate).collect(),
@@ -234,7 +231,7 @@ impl Polar {
         for (value, (place, part)) in self.state.iter_mut().zip(&self.axes) {
             *value = part(Complex64::new(reading.state[2 * place], reading.state[2 * place + 1]));
         }
-        let modal::Reading { values, covariance, functions, doubt, .. } = reading;
+        let modal::Reading { values, covariance, functions, doubt, has_frozen, .. } = reading;
         let doubt = doubt.map(|doubt| match doubt {
             modal::Doubt::Empty => Doubt::Empty,
             modal::Doubt::Silent => Doubt::Silent,
@@ -243,7 +240,7 @@ impl Polar {
             // The list may grow. Whatever else is wrong with a row, it doesn't fit the model.
             _ => Doubt::Misfit,
         });
-        Answer { scores: values, covariance, functions, state: &self.state, doubt }
+        Answer { scores: values, covariance, functions, state: &self.state, doubt, has_frozen }
     }
 }
 

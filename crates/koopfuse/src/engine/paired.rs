@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
+use koopfuse_mend::{is_within, limits};
 use koopfuse_paired::{self as paired, Reach};
 
 use super::answer::{Accuracy, Errors};
@@ -18,10 +19,6 @@ use crate::table::{Series, steps, typical_step};
 const MOST_INPUTS: usize = 16;
 /// A target that is sampled this many times as often as the source is read at the source's stamps.
 const DENSER: f64 = 1.5;
-/// A value that a target's extreme takes so many times is where its converter saturates.
-const SATURATED: usize = 3;
-/// The joint rows and the runs may have been scaled with different rounding.
-const ROUNDING: f64 = 1e-6;
 /// The periods of joint rows to ask for. They leave each held-out fifth a whole one.
 pub(super) const ENOUGH_PERIODS: f64 = 5.0;
 /// What guessing the mean scores.
@@ -53,19 +50,15 @@ impl<'a> Pair<'a> {
     }
 
     fn new(task: &Task<'a>, from: usize, to: usize) -> Self {
-        let bounds =
-            saturation(task.joints.of_set(to).chain(task.sets[to].series()), task.sets[to].codec.width());
+        let width = task.sets[to].codec.width();
+        let bounds = [saturation(task.joints.of_set(to), width), saturation(task.sets[to].series(), width)];
         let stretches = task.joints.whole.iter().filter_map(|(group, held_out)| {
             let [source, target] =
                 [from, to].map(|set| group.iter().find(|(own, _)| *own == set).map(|(_, series)| series));
             let (source, target) = source.zip(target)?;
             let is_free = |row: &usize| {
-                target
-                    .rows
-                    .row(*row)
-                    .iter()
-                    .zip(&bounds)
-                    .all(|(value, own)| !own.iter().any(|end| (end - value).abs() < ROUNDING))
+                let mut cells = bounds.iter().flat_map(|limits| target.rows.row(*row).iter().zip(limits));
+                cells.all(|(&value, &limits)| is_within(value, limits))
             };
             let target = at_the_slower_rate(source, target.select((0..target.len()).filter(is_free)));
             (target.len() > 0).then(|| Stretch { source, target, held_out: held_out.clone() })
@@ -138,10 +131,6 @@ impl<'a> Pair<'a> {
             blends: Vec::new(),
             limit: f64::INFINITY,
         };
-        let errors = |found: &paired::Fit| Errors {
-            worst: found.errors.iter().copied().fold(0.0, f64::max),
-            pooled: found.pooled_error,
-        };
         let (mut link, with_history) = (Link::new(self.from, self.to, found.model.outputs()), errors(&found));
         let mut present = Some(found);
         if has_history {
@@ -158,19 +147,24 @@ impl<'a> Pair<'a> {
     }
 }
 
-/// For each score, the extremes at which it saturates. NaN is none.
-fn saturation<'a>(series: impl Iterator<Item = &'a Series>, width: usize) -> Vec<[f64; 2]> {
-    let rows: Vec<&[f64]> = series.flat_map(|own| own.rows.rows()).collect();
-    let of = |score: usize| {
-        let values = || rows.iter().map(move |row| row[score]);
-        [f64::min, f64::max].map(|pick| {
-            let end = values().fold(f64::NAN, pick);
-            let count = values().filter(|&value| value == end).count();
-            // A signal that dwells at its extreme, as a square wave or one at rest does, is not saturated.
-            if count >= SATURATED && 10 * count < rows.len() { end } else { f64::NAN }
-        })
-    };
-    (0..width).map(of).collect()
+/// The errors to expect of a regression alone. The target's own runs have a mean of zero, so any other mean of the estimates
+/// shows a miss where the source's runs leave the joint rows behind.
+fn errors(found: &paired::Fit) -> Errors {
+    let biases = found.means.iter().map(|mean| found.novel * mean * mean);
+    let each = found.errors.iter().zip(&found.signal).zip(biases.clone());
+    let worst = each.map(|((error, signal), bias)| error.hypot((bias / signal).sqrt())).fold(0.0, f64::max);
+    Errors {
+        worst,
+        pooled: found.pooled_error.hypot((biases.sum::<f64>() / found.signal.iter().sum::<f64>()).sqrt()),
+    }
+}
+
+/// For each score, the values at which it saturates.
+fn saturation<'a>(series: impl Iterator<Item = &'a Series>, width: usize) -> Vec<(f64, f64)> {
+    let series: Vec<&Series> = series.collect();
+    let readings =
+        |score: usize| series.iter().map(|own| own.rows.column(score).collect()).collect::<Vec<_>>();
+    (0..width).map(|score| limits(&readings(score))).collect()
 }
 
 fn at_the_slower_rate(source: &Series, target: Series) -> Series {
@@ -209,7 +203,7 @@ pub(super) fn fit<'a>(task: &Task<'a>, periods: f64) -> Result<(Vec<Link>, Findi
         let Some(found) = pair.regress_causally(task)?.filter(|(found, _)| found.periods >= periods) else {
             continue;
         };
-        if found.0.is_supported() && found.0.pooled_error < USELESS.pooled {
+        if found.0.is_supported() && errors(&found.0).pooled < USELESS.pooled {
             let (link, accuracy) = pair.alone(task, found)?;
             links.push(link);
             sets[pair.from].accuracy[pair.to] = accuracy;

@@ -220,15 +220,22 @@ impl Engine {
                 [error, pointwise].map(|error| Errors { worst: error, pooled: error });
             Accuracy { with_history, pointwise, hidden: false }
         };
-        let engine = self.clone();
+        // The rows to evaluate, and where the wanted ones are among them. With delays, a row needs those before it.
+        let (engine, has_delays) = (self.clone(), sensor.delays() > 0);
+        let needed = move |piece: usize, rows: &[usize]| match &prepared.pieces[piece].scores {
+            all if has_delays || rows.is_empty() => (all.rows.clone(), rows.to_vec()),
+            all => (all.select(rows.iter().copied()).rows, (0..rows.len()).collect()),
+        };
         let states = move |piece: usize, rows: &[usize]| {
-            let all = engine.states(set, &prepared.pieces[piece].scores.rows);
+            let (table, rows) = needed(piece, rows);
+            let all = engine.states(set, &table);
             rows.iter().map(|&row| all[row].clone()).collect()
         };
         let engine = self.clone();
         let scores = move |piece: usize, rows: &[usize]| {
-            let all = engine.route(set, set).predict(&prepared.pieces[piece].scores.rows.to_matrix());
-            all.expect("the rows are the set's scores").values.select_rows(rows).transpose()
+            let (table, rows) = needed(piece, rows);
+            let all = engine.route(set, set).predict(&table.to_matrix());
+            all.expect("the rows are the set's scores").values.select_rows(&rows).transpose()
         };
         let joint_states = task
             .joints

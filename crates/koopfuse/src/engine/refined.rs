@@ -38,6 +38,11 @@ fn settings(Hints { period, dynamics }: Hints) -> refine::Settings {
     })
 }
 
+/// Whether every set holds one oscillation whose speed moves widely.
+pub(super) fn is_swept(task: &Task) -> bool {
+    task.sets.iter().all(|set| runs(set).is_ok_and(|runs| refine::is_swept(&runs)))
+}
+
 pub(super) fn spectrum(task: &Task) -> Outcome<Eigenvalues> {
     Ok(eigenvalues(&settings(task.hints).spectrum(&runs(&task.sets[0])?)))
 }
@@ -129,7 +134,7 @@ fn obstacle(error: refine::Error) -> Halt<Obstacle> {
 
 impl<'a> From<refine::Reading<'a>> for Answer<'a> {
     fn from(
-        refine::Reading { values, covariance, functions, state, doubt, .. }: refine::Reading<'a>,
+        refine::Reading { values, covariance, functions, state, doubt, has_frozen, .. }: refine::Reading<'a>,
     ) -> Self {
         let doubt = doubt.map(|doubt| match doubt {
             refine::Doubt::Empty => Doubt::Empty,
@@ -143,6 +148,6 @@ impl<'a> From<refine::Reading<'a>> for Answer<'a> {
             // The list may grow. Whatever else is wrong with a row, it doesn't fit the model.
             _ => Doubt::Misfit,
         });
-        Answer { scores: values, covariance, functions, state, doubt }
+        Answer { scores: values, covariance, functions, state, doubt, has_frozen }
     }
 }

@@ -1,8 +1,10 @@
 //! From a method's estimate of the scores to every channel's value and uncertainty.
 
+use koopfuse_linalg::dot;
+
 use super::answer::{Answer, Errors};
 use crate::prepare::codec::{Codec, MOST_FULL_SCORES};
-use crate::table::{Table, dot};
+use crate::table::Table;
 
 /// What the scores miss is mostly higher harmonics, which an error in the state moves about this many times as far.
 const HARMONIC_GAIN: f64 = 3.0;

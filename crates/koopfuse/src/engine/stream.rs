@@ -5,10 +5,15 @@ use std::ops::Range;
 use koopfuse_paired as paired;
 
 use super::answer::Answer;
+use super::discord::Discord;
 use super::dynamics::{Engine, Filter};
 use super::link::{Blend, Link, Regression};
+use crate::contents::Contents;
 use crate::doubt::Doubt;
 use crate::table::is_complete;
+
+/// A row is like those that a regression was tested on if its variance is at most this many times theirs.
+const FAMILIAR: f64 = 2.0;
 
 #[derive(Clone)]
 pub(crate) struct Stream {
@@ -36,6 +41,8 @@ struct Running {
 /// A regression's estimate of one row.
 #[derive(Clone, Copy)]
 struct Regressed<'a> {
+    /// Its place among the sources.
+    source: usize,
     regression: &'a Regression,
     values: &'a [f64],
     variances: &'a [f64],
@@ -46,6 +53,12 @@ struct Regressed<'a> {
 #[derive(Clone)]
 struct Mixer {
     unexplained: Vec<f64>,
+    /// For each source and score.
+    discords: Vec<Discord>,
+    /// That of the slowest oscillation, if there is one, and the share of it that has passed since the last row.
+    period: Option<f64>,
+    passed: f64,
+    time: f64,
     has_covariance: bool,
     scores: Vec<f64>,
     precisions: Vec<f64>,
@@ -56,15 +69,8 @@ struct Mixer {
 }
 
 impl Stream {
-    /// `widths` are the sets' numbers of scores.
-    pub fn new(
-        engine: &Engine,
-        links: &[Link],
-        widths: &[usize],
-        from: &[usize],
-        to: usize,
-        has_covariance: bool,
-    ) -> Self {
+    pub fn new(contents: &Contents, from: &[usize], to: usize, has_covariance: bool) -> Self {
+        let (Contents { engine, links, summary, .. }, widths) = (contents, contents.widths());
         // Dynamics that see the target itself need no help.
         let is_used =
             |link: &&Link| link.to == to && (matches!(engine, Engine::Paired) || !from.contains(&to));
@@ -88,17 +94,30 @@ impl Stream {
         let zeros = |count: usize| vec![0.0; count];
         let (scores, precisions, covariance) =
             (zeros(widths[to]), zeros(widths[to]), zeros(widths[to].pow(2)));
-        let mixer =
-            Mixer { unexplained, has_covariance, scores, precisions, covariance, count: 0.0, doubt: None };
+        let frequencies = summary.coordinates.iter().map(|own| own.eigenvalue.im).filter(|&own| own > 0.0);
+        let mixer = Mixer {
+            unexplained,
+            discords: vec![Discord::default(); sources.len() * widths[to]],
+            period: frequencies.reduce(f64::min).map(|frequency| std::f64::consts::TAU / frequency),
+            passed: 0.0,
+            time: 0.0,
+            has_covariance,
+            scores,
+            precisions,
+            covariance,
+            count: 0.0,
+            doubt: None,
+        };
         Self { filter, sources, mixer }
     }
 
     /// Takes the sources' scores side by side.
     pub fn push(&mut self, time: Option<f64>, scores: &[f64]) -> Answer<'_> {
         let dynamics = self.filter.as_mut().map_or(Answer::NONE, |filter| filter.push(time, scores));
-        self.mixer.begin();
-        for Source { column, present, past, .. } in &mut self.sources {
+        self.mixer.begin(time.unwrap_or_default());
+        for (source, Source { column, present, past, .. }) in self.sources.iter_mut().enumerate() {
             if time.is_none() {
+                self.mixer.discords.fill(Discord::default());
                 past.iter_mut().for_each(|past| past.tracker.reset());
             }
             let Some(Running { regression, tracker }) =
@@ -107,7 +126,7 @@ impl Stream {
                 continue;
             };
             let paired::Reading { values, variances, doubt, .. } = tracker.push(time, &scores[*column..]);
-            self.mixer.add(&dynamics, Regressed { regression, values, variances, doubt });
+            self.mixer.add(&dynamics, Regressed { source, regression, values, variances, doubt });
         }
         self.mixer.finish(dynamics)
     }
@@ -115,12 +134,13 @@ impl Stream {
     /// The estimate at a later time, if the method can forecast.
     pub fn ahead(&mut self, time: f64) -> Option<Answer<'_>> {
         let dynamics = self.filter.as_mut()?.ahead(time)?;
-        self.mixer.begin();
+        self.mixer.begin(time);
         Some(self.mixer.finish(dynamics))
     }
 
     pub fn reset(&mut self) {
         self.filter.iter_mut().for_each(Filter::reset);
+        self.mixer.discords.fill(Discord::default());
         self.sources.iter_mut().flat_map(|source| &mut source.past).for_each(|past| past.tracker.reset());
     }
 
@@ -150,14 +170,18 @@ impl Stream {
             found.push((&*regression, numbers, flags));
         }
         let mut next = 0;
+        self.mixer.discords.fill(Discord::default());
         let mut mix = |dynamics: Answer| {
             let row = next;
             next += 1;
             if kept.contains(&row) {
-                self.mixer.begin();
-                for (regression, numbers, flags) in &found {
+                self.mixer.begin(times[row]);
+                for (source, (regression, numbers, flags)) in found.iter().enumerate() {
                     let (values, variances) = numbers[2 * row * outputs..][..2 * outputs].split_at(outputs);
-                    self.mixer.add(&dynamics, Regressed { regression, values, variances, doubt: flags[row] });
+                    self.mixer.add(
+                        &dynamics,
+                        Regressed { source, regression, values, variances, doubt: flags[row] },
+                    );
                 }
                 visit(row, self.mixer.finish(dynamics));
             }
@@ -170,14 +194,21 @@ impl Stream {
 }
 
 impl Mixer {
-    fn begin(&mut self) {
+    fn begin(&mut self, time: f64) {
+        let before = std::mem::replace(&mut self.time, time);
+        self.passed = self.period.map_or(0.0, |period| (time - before).max(0.0) / period);
         self.count = 0.0;
         self.scores.fill(0.0);
         self.precisions.fill(0.0);
     }
 
-    fn add(&mut self, dynamics: &Answer, Regressed { regression, values, variances, doubt }: Regressed) {
-        if !is_complete(values) {
+    fn add(
+        &mut self,
+        dynamics: &Answer,
+        Regressed { source, regression, values, variances, doubt }: Regressed,
+    ) {
+        // A regression would go on believing a frozen channel.
+        if !is_complete(values) || (dynamics.has_frozen && !regression.blends.is_empty()) {
             return;
         }
         // A regression can't see that a source has failed, since it may still read as it does at rest.
@@ -194,8 +225,18 @@ impl Mixer {
             let (weight, value, variance) = match regression.blends.get(score).filter(|_| has_dynamics) {
                 Some(blend) => {
                     let stated = dynamics.covariance.get(score * (values.len() + 1)).copied().unwrap_or(0.0);
-                    let blend = Blend { dynamics: blend.dynamics.max(stated), ..*blend };
-                    let (weight, own) = (blend.weight(variance), dynamics.scores[score]);
+                    let (mut blend, own) =
+                        (Blend { dynamics: blend.dynamics.max(stated), ..*blend }, dynamics.scores[score]);
+                    let (discord, expected) = (
+                        &mut self.discords[source * values.len() + score],
+                        blend.dynamics + variance - 2.0 * blend.cross,
+                    );
+                    let offset =
+                        self.period.map(|_| discord.of_regression(value - own, expected, self.passed));
+                    let variance = variance + offset.unwrap_or(0.0);
+                    let is_tested = doubt.is_none() && variance <= FAMILIAR * blend.regression;
+                    blend.dynamics += discord.of_dynamics(value - own, expected, is_tested);
+                    let weight = blend.weight(variance);
                     (weight, own + weight * (value - own), blend.variance(weight, variance))
                 }
                 None => (1.0, value, variance),

@@ -89,14 +89,7 @@ impl Estimator {
         let sources = route.from.iter().map(|&set| &contents.sets[set].codec);
         let widest = sources.clone().map(|codec| codec.live.len()).fold(outputs, usize::max);
         Self {
-            stream: Stream::new(
-                &contents.engine,
-                &contents.links,
-                &contents.widths(),
-                &route.from,
-                route.to,
-                route.has_sd,
-            ),
+            stream: Stream::new(contents, &route.from, route.to, route.has_sd),
             clock: None,
             scores: vec![0.0; sources.map(|codec| codec.width()).sum()],
             output: Output {

@@ -3,6 +3,7 @@
 mod comparison;
 mod doubt;
 mod dynamics;
+mod faults;
 mod modal;
 pub(crate) mod notes;
 mod paired;

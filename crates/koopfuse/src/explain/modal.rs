@@ -3,11 +3,12 @@
 use koopfuse_modal::{Cause, Warning};
 
 use super::dynamics::motion;
+use super::faults::{clipped, hum, interrupted};
 use super::refusal::Trouble;
 use crate::engine::task::Task;
 use crate::error::{Error, Reason, Refusal};
 use crate::spectrum::{Coordinate, Spectrum};
-use crate::text::{counted, percent};
+use crate::text::{counted, duration, percent};
 
 /// A warning, and what to do about it.
 pub(super) fn warning(
@@ -41,6 +42,22 @@ pub(super) fn warning(
         Warning::Misfit { set, size } => {
             (format!("{} of {} lies in none of these modes.", percent(size), name(set)), None)
         }
+        Warning::Clipped { set, channel } => {
+            clipped(task, set, channel, "its readings are predicted from those nearby")
+        }
+        Warning::Interrupted { set, runs, stretches } => interrupted(name(set), runs, stretches),
+        Warning::Hum { set, frequency } => hum(&format!(
+            "a tone in {} with period {}",
+            name(set),
+            duration(std::f64::consts::TAU / frequency, task.unit)
+        )),
+        Warning::Nonlinear { frequency, .. } => (
+            format!(
+                "The modes with periods near {} act as one, whose frequency or damping changes with its size.",
+                duration(std::f64::consts::TAU / frequency, task.unit)
+            ),
+            Some("Record the joint data at the largest size that you will need.".into()),
+        ),
         // One that has no words yet is still shown.
         ref other => (format!("The fit also reports this: {other:?}."), None),
     }

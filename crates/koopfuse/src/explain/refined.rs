@@ -3,12 +3,13 @@
 use koopfuse_refine::{Cause, Warning};
 
 use super::dynamics::motion;
+use super::faults::{channel, clipped, hum, interrupted};
 use super::refusal::{RECORD_A_TRANSIENT, Trouble, unfixed};
 use crate::engine::refined::coordinate;
 use crate::engine::task::Task;
 use crate::error::{Error, Reason, Refusal};
 use crate::spectrum::{Coordinate, Spectrum};
-use crate::text::{counted, percent};
+use crate::text::percent;
 
 const CHECK_THE_JOINT_DATA: &str =
     "Check that the clocks, gains and conditions of the joint data were as in the runs.";
@@ -20,13 +21,7 @@ pub(super) fn warning(
     warning: &Warning,
 ) -> (String, Option<String>) {
     let name = |set: usize| task.sets[set].name;
-    let channel = |set: usize, score: usize| {
-        let set = &task.sets[set];
-        match set.codec.projection {
-            None => format!("{} of {}", set.statistics.channels[set.codec.live[score]], set.name),
-            Some(_) => format!("principal component {} of {}", score + 1, set.name),
-        }
-    };
+    let channel = |set: usize, score: usize| channel(task, set, score);
     let stretch = |joint: usize| {
         let groups = &task.joints.groups;
         let number =
@@ -80,31 +75,22 @@ pub(super) fn warning(
             format!("{} disagrees with the other joint data, and was left out of the fit.", stretch(joint)),
             Some(CHECK_THE_JOINT_DATA.into()),
         ),
-        Warning::Interrupted { set, runs, stretches } => (
-            format!(
-                "{} has a quiet stretch, a hit or an artefact in {}. The fit kept the free motion between them: {}.",
-                name(set),
-                counted(runs, "run"),
-                if stretches == 1 { "1 stretch".into() } else { format!("{stretches} stretches") }
-            ),
-            None,
-        ),
-        Warning::Clipped { set, channel: score } => (
-            format!("Channel {} is clipped. Where it saturates, its readings count only as bounds.", channel(set, score)),
-            Some(format!("Give {} a wider range, so that its peaks are recorded.", name(set))),
-        ),
+        Warning::Interrupted { set, runs, stretches } => interrupted(name(set), runs, stretches),
+        Warning::Clipped { set, channel } => clipped(task, set, channel, "its readings count only as bounds"),
         Warning::Idle { set, channel: score } => (
             format!("Nothing but noise shows in {}, so it counts for nothing.", channel(set, score)),
             task.sets[set].codec.projection.is_none().then(|| format!("Check the wiring of {}.", channel(set, score))),
         ),
         Warning::Copy { set, channel: score, of } => (
-format!("Channel {} is a copy of {}, so it adds nothing as a source.", channel(set, score), channel(set, of)), None),
-Warning::Wraps { set, channel: score } => (
-format!("Channel {} wraps round, and is taken as an angle. Its stated error is that of the angle.", channel(set, score)), None),
-Warning::Hum { coordinate } => (
-format!("Estimates leave out {}, which looks like mains hum. ", motion(&coordinates[coordinate], task.unit)),
-Some("Check the earthing and the shielding of the cables.".into())),
-Warning::ZeroMoves { set, size } => (
+            format!("Channel {} is a copy of {}, so it adds nothing as a source.", channel(set, score), channel(set, of)),
+            None,
+        ),
+        Warning::Wraps { set, channel: score } => (
+            format!("Channel {} wraps round, and is taken as an angle. Its stated error is that of the angle.", channel(set, score)),
+            None,
+        ),
+        Warning::Hum { coordinate } => hum(&motion(&coordinates[coordinate], task.unit)),
+        Warning::ZeroMoves { set, size } => (
             format!(
                 "The zero of {} moves by about {} of its spread. As a source it is learnt anew in each run; as a target it counts in the stated errors.",
                 name(set),

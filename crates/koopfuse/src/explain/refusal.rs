@@ -104,7 +104,7 @@ impl Trouble {
                     misfit
                         .map_or(String::new(), |misfit| format!(" (the best misses by {})", percent(misfit))),
                 ),
-                "Check that the sets' rows are from the same instants and in the same order, and that gains, units and conditions were as in the runs.",
+                "Check that the sets' rows are from the same instants and in the same order, and that gains, units and conditions were as in the runs. If the joint rows start from a stronger disturbance than any run, add runs like them.",
             ),
             Trouble::Numerical(cause) => Refusal::new(
                 Reason::Numerical,

@@ -3,10 +3,11 @@
 //! A row `x` is first *weighed*: `z = w (x − centre)` over the channels that vary. A narrow set's scores are `z`
 //! itself, and a wide set's are its projections on principal axes.
 
+use koopfuse_linalg::dot;
 use nalgebra::{SMatrix, SVector};
 use serde::{Deserialize, Serialize};
 
-use crate::table::{Table, dot, is_complete};
+use crate::table::{Table, is_complete};
 
 /// A set with more live channels than this is compressed to as many components.
 pub(crate) const MOST_SCORES: usize = 8;
@@ -136,6 +137,8 @@ impl Codec {
 
 impl Projection {
     /// Projects a row whose empty cells are filled in from `(AᵀA + remainder / variances) s = Aᵀz` over the others.
+    // Inlined, its matrices would cost every row a large stack frame.
+    #[inline(never)]
     fn through_gaps<const ROOM: usize>(&self, weighed: &[f64], scores: &mut [f64]) -> f64 {
         let mut gram = SMatrix::<f64, ROOM, ROOM>::identity();
         let (mut overlaps, mut energy, mut present) = (SVector::<f64, ROOM>::zeros(), 0.0, 0);

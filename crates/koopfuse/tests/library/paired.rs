@@ -104,3 +104,23 @@ fn a_comparison_shows_the_dynamics_ahead_where_joint_data_are_short() {
     assert!(paired[0].is_none() && paired[1].unwrap() < 0.06, "{found}");
     assert!(study.lengths([f64::NAN]).compare().unwrap_err().to_string().contains("positive"));
 }
+
+#[test]
+fn a_regression_does_not_vouch_for_a_rest_that_its_joint_rows_never_reach() {
+    // The target's mean rises with the size, which joint rows of one size can't show.
+    let table = |names: &[&str], rows: usize, fading: f64| {
+        let row = |time: f64| {
+            let size = (-fading * time).exp();
+            names.iter().map(move |&name| size * if name == "x" { time.sin() } else { 3.0 + time.cos() })
+        };
+        let (time, names) = (stamps(rows, 0.2), names.iter().map(|&name| name.into()).collect());
+        let whole =
+            Recording::new("run", names, Some(time.clone()), time.into_iter().flat_map(row).collect());
+        noisy(&whole.unwrap(), 0.01, &mut random(rows as u64))
+    };
+    let sets =
+        Fusion::new().sensor("a", [table(&["x"], 1500, 0.02)]).sensor("b", [table(&["y"], 1400, 0.02)]);
+    let outcome = sets.joint(table(&["x", "y"], 250, 0.0)).method(Method::Paired).fit();
+    let stated = outcome.map(|model| model.summary().routes[0].expected_error.unwrap_or(1.0));
+    assert!(stated.map_or_else(|error| error.refusal().is_some(), |stated| stated > 0.9));
+}

@@ -131,3 +131,14 @@ fn format_one_loses_nothing_when_it_is_saved_as_format_two() {
         }
     }
 }
+
+#[test]
+fn a_moved_zero_does_not_reach_the_estimate_through_a_regression() {
+    let (model, old) =
+        (Model::load(fixture("format2/corrected.kfuse")).unwrap(), answers("format2/corrected"));
+    let moved = altered(&old, |_, channel, value| if channel == 0 { value + 0.15 } else { value });
+    let found = model.route("a", "b").unwrap().predict(&moved).unwrap().values;
+    let late = found.iter().zip(column(&old, "b0")).skip(found.len() / 2);
+    let shift = late.clone().map(|(new, old)| new - old).sum::<f64>() / late.count() as f64;
+    assert!(shift.abs() < 0.02, "{shift}");
+}
