@@ -92,6 +92,8 @@ fn picture(names: &[&str], errors: &[Vec<f64>]) -> Figure {
         panel = panel.layer(match method {
             0 => marked(line).size(2.8),
             _ if *name == Method::Mean.name() => line.colour(Colour::GREY).dashed(),
+            // Colours and markers come round again after six.
+            6.. => marked(line).dashed().marker(Marker::series(method + 1)),
             _ => marked(line),
         });
     }

@@ -1,6 +1,6 @@
 //! The gallery's systems. The first of each kind stands for it in the picture.
 
-use super::restless::{BEAM, MAST, PUMP, WHISTLE};
+use super::restless::{BEAM, FAN, MAST, PLATE, PUMP, WHISTLE};
 use super::system::{Kind, Motion, Sensor, Start, State, System};
 
 pub const SYSTEMS: &[System] = &[
@@ -24,8 +24,10 @@ pub const SYSTEMS: &[System] = &[
     ENZYME,
     WHISTLE,
     BEAM,
+    PLATE,
     MAST,
     PUMP,
+    FAN,
 ];
 
 const fn plane(first: f64, second: f64) -> State {

@@ -231,6 +231,46 @@ mod tests {
         assert!(trial.measured < 1e-3, "{trial}");
     }
 
+    #[test]
+    fn a_speed_is_followed_through_rest() {
+        let trial = trial("fan", 1, 0.01, false);
+        assert!(
+            trial.is_honest() && trial.measured < 0.1 && trial.dynamics.contains("speed moves"),
+            "{trial}"
+        );
+    }
+
+    #[test]
+    fn a_nonlinear_mode_among_linear_ones_is_estimated() {
+        let trial = trial("plate", 1, 0.01, false);
+        assert!(trial.is_honest() && trial.measured < 0.03 && trial.trusted > 0.9, "{trial}");
+    }
+
+    #[test]
+    fn many_modes_are_no_harder_without_noise() {
+        for (system, seed) in [("beam", 1), ("plate", 2)] {
+            let trial = trial(system, seed, 0.0, false);
+            assert!(
+                trial.is_honest() && trial.measured < 0.03 && trial.dynamics.contains("modes"),
+                "{trial}"
+            );
+        }
+    }
+
+    /// Here a regression carries the route until a channel sticks.
+    #[test]
+    fn a_frozen_channel_does_not_reach_the_estimate_through_a_regression() {
+        let trial = trial("plate", 1, 0.01, true);
+        assert!(trial.is_honest() && trial.trusted > 0.5, "{trial}");
+    }
+
+    /// This draw has a knock in every third run, and a hum whose shape differs from run to run.
+    #[test]
+    fn knocks_and_hum_do_not_spoil_many_modes() {
+        let trial = trial("beam", 3, 0.01, true);
+        assert!(trial.is_honest() && trial.measured < 0.01, "{trial}");
+    }
+
     /// This draw has three runs of a steady oscillation, each with its own zero.
     #[test]
     fn the_zeros_of_a_few_runs_do_not_pass_for_a_slow_decay() {

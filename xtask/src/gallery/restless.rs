@@ -42,6 +42,22 @@ pub const BEAM: System = System {
     },
 };
 
+pub const PLATE: System = System {
+    name: "plate",
+    about: "the same four modes, of which the lowest is the strongest, and is a tenth faster when it is large",
+    motion: Motion::Drawn(|random, dt, rows| {
+        let (size, phase): (f64, f64) = (random.random_range(1.6..2.6), TAU * random.random::<f64>());
+        let mut states = modes(random, dt, rows, false);
+        for (row, state) in states.iter_mut().enumerate() {
+            let (time, rate) = (dt * row as f64, MODES[0].0);
+            let gained = -0.02 * size * size * (-2.0 * rate * time).exp_m1() / (2.0 * rate);
+            state[0] = size * (-rate * time).exp() * (phase + time + gained).cos();
+        }
+        states
+    }),
+    ..BEAM
+};
+
 pub const MAST: System = System {
     name: "mast",
     about: "the same four modes, driven by the wind",
@@ -83,6 +99,22 @@ pub const PUMP: System = System {
         dt: 0.15,
     },
     ..BEAM
+};
+
+pub const FAN: System = System {
+    name: "fan",
+    about: "the same machine, which coasts to rest and then runs up again",
+    motion: Motion::Drawn(|random, dt, rows| {
+        let (pace, mut angle) = (random.random_range(0.004..0.006), TAU * random.random::<f64>());
+        let step = |row: usize| {
+            let speed = 1.25 * (0.45 + 0.55 * (pace * dt * row as f64).cos()).max(0.0);
+            angle += speed * dt;
+            [angle, speed, 0.0, 0.0]
+        };
+        (0..rows).map(step).collect()
+    }),
+    span: 1200.0,
+    ..PUMP
 };
 
 pub const WHISTLE: System = System {
