@@ -50,7 +50,7 @@ pub(crate) struct Output {
     /// Target channels by source channels: forcing that reaches both directly.
     #[serde(deserialize_with = "read_matrix")]
     pub direct: Matrix,
-    /// The mean square of what this adds to the ties in the joint rows, were the source as strong there as in its runs.
+    /// The mean square of what this adds to the ties, when the source is as strong as in its runs.
     pub reach: f64,
 }
 

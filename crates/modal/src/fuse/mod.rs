@@ -6,7 +6,9 @@ mod evidence;
 mod matching;
 mod register;
 mod rehearse;
+mod route;
 mod target;
+mod ties;
 
 use koopfuse_mend::UNLIMITED;
 use num_complex::Complex64;

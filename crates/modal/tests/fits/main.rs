@@ -3,4 +3,5 @@
 mod lab;
 mod refusals;
 mod spectra;
+mod ties;
 mod tracking;
