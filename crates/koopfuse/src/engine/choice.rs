@@ -55,8 +55,17 @@ impl<'a> Solution<'a> {
         })
     }
 
-    /// Whether it has a nonlinear mode and two more besides.
+    /// Whether it has a nonlinear mode and two more besides, and these account for every set. Where they don't, the
+    /// others may be the smeared harmonics of a single mode.
     fn is_bent(&self) -> bool {
+        if self
+            .findings
+            .notes
+            .iter()
+            .any(|note| matches!(note, Note::Modal(koopfuse_modal::Warning::Misfit { .. })))
+        {
+            return false;
+        }
         let bent = self.findings.notes.iter().find_map(|note| match note {
             Note::Modal(koopfuse_modal::Warning::Nonlinear { frequency, .. }) => Some(*frequency),
             _ => None,
