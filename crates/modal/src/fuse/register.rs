@@ -23,6 +23,8 @@ const ROWS_TO_CHECK: usize = 4 * FOLDS;
 const FAINT: f64 = 0.25;
 /// What the ties leave beyond white noise is itself an oscillation, so this many rows of it count as one.
 const LASTING_ROWS: f64 = 8.0;
+/// An unexpected miss is taken to add at most this many times its variance at other sizes.
+const FURTHEST: f64 = 5.0;
 
 /// A link, and how its joint rows bore it out.
 pub(crate) struct Registered {
@@ -141,8 +143,11 @@ pub(crate) fn register(
     link.unseen *= (most / link.unseen.trace().max(f64::MIN_POSITIVE)).min(1.0);
     // The noise in the held-out rows is itself only known to this much.
     let chance = noise.diagonal() * 2.0 * (2.0 / filtered.all.weight).sqrt();
-    let excess = (&missed - chance - expected(&link, filtered).diagonal()) / strength - link.doubt.diagonal();
-    link.doubt += Matrix::from_diagonal(&excess.map(|own| own.max(0.0)));
+    let excess = (&missed - chance - expected(&link, filtered).diagonal()) / strength;
+    // In a ring-down, a miss that the model didn't expect comes of something that changes with the size, so it is likely to be
+    // larger at sizes that the joint rows didn't have.
+    let further = if from.rings_down() { 1.0 + strength.ln().powi(2).min(FURTHEST) } else { 1.0 };
+    link.doubt += Matrix::from_diagonal(&(excess * further - link.doubt.diagonal()).map(|own| own.max(0.0)));
     // A channel whose main mode chanced to be quiet in a few rows is judged on its usual share of their power.
     let usual = power(&filtered.all).diagonal().sup(&(link.signal(from).diagonal() * strength));
     tracing::debug!(
