@@ -16,6 +16,10 @@ const UNSEEN_PERIODS: f64 = 3.0;
 const PROPORTIONS: [f64; 3] = [0.0, 0.5, 0.9];
 /// This share of the held-out rows lie within the usual distance of the others.
 const USUAL: f64 = 0.9;
+/// In fewer periods than this, many held-out rows have a phase that no other row has. They lie far along the orbit, and say
+/// nothing of how far off it the regression holds. The usual distance is then at most so many lower quartiles.
+const REPEATED: f64 = 3.0;
+const QUARTILES: f64 = 3.0;
 /// Distances below this are rounding.
 const LEAST_DISTANCE: f64 = 1e-4;
 /// A trusted row's sd is at most this many times the typical one, so that the stated error is true of it too.
@@ -40,8 +44,13 @@ pub(crate) fn measure(samples: &Samples, tried: &Tried, metric: &[f64]) -> Uncer
         let others = tried.centres.iter().enumerate().filter(|(_, centre)| !block.left_out.contains(centre));
         others.map(|(place, _)| distances[(place, row)]).reduce(f64::min)
     };
-    let nearest =
-        tried.blocks.iter().flat_map(|block| block.held.clone().filter_map(|row| nearest(block, row)));
+    let nearest: Vec<f64> = tried
+        .blocks
+        .iter()
+        .flat_map(|block| block.held.clone().filter_map(|row| nearest(block, row)))
+        .collect();
+    let [near, far] = [0.25, USUAL].map(|share| quantile(nearest.iter().copied(), share).sqrt());
+    let usual_distance = if samples.periods < REPEATED { far.min(QUARTILES * near) } else { far };
 
     let energy = |own: DVector<f64>| energy(metric, &samples.prior, own.iter().copied());
     let energies: Vec<f64> = tried.inputs.column_iter().map(|own| energy(own + &samples.centre)).collect();
@@ -66,7 +75,7 @@ pub(crate) fn measure(samples: &Samples, tried: &Tried, metric: &[f64]) -> Uncer
             .unwrap_or_default(),
         signal: samples.targets.column_variance().data.into(),
         usual_energy,
-        usual_distance: quantile(nearest, USUAL).sqrt().max(LEAST_DISTANCE),
+        usual_distance: usual_distance.max(LEAST_DISTANCE),
         limits: vec![f64::INFINITY; tried.misses.nrows()],
     }
 }
