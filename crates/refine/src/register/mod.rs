@@ -1,5 +1,6 @@
 //! Ties the sets together: a common list of coordinates, the joint rows' places, and one problem of everything.
 
+mod afar;
 mod driven;
 mod gauge;
 mod lead;
@@ -14,6 +15,7 @@ mod tie;
 mod verify;
 mod within;
 
+pub(crate) use afar::gap_variance;
 pub(crate) use lead::straightened;
 pub(crate) use merge::merge;
 pub(crate) use onset::with_like_swings;

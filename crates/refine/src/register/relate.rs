@@ -5,6 +5,7 @@ use std::f64::consts::{LN_2, TAU};
 use rayon::prelude::*;
 
 use crate::Cause;
+use crate::Coordinate::{Pair, Real};
 use crate::discover::{Discovery, or_stochastic, pruned};
 use crate::dynamics::{Drift, MAX_AXES, SPEED, State};
 use crate::init::{Demodulation, Plan, drifting, envelope, modal};
@@ -20,6 +21,8 @@ const SDS: f64 = 5.0;
 const SECOND_SLACK: f64 = 0.015;
 /// A fit that misses structure of 0.3% (this is its variance) may have its eigenvalues wrong.
 const ROUGH: f64 = 1e-5;
+/// An amplitude that keeps more than this share of its largest size doesn't show where it is going.
+const HARDLY_DECAYED: f64 = 0.75;
 
 /// Each set's own fit, all with the same coordinates.
 pub(crate) struct Related {
@@ -75,6 +78,8 @@ pub(crate) fn relate(found: &[&Discovery], taste: Taste) -> Result<Related, Caus
             if taste == Taste::Richest { -axes } else { axes },
             -(fit.flow.layout.angles().len() as i64),
             -octave,
+            // Runs that keep nearly their size pass for a ring-down as well as for the end of an approach to a cycle.
+            fit.flow.layout.0 == [Pair] && fit.least_amplitude(0) > HARDLY_DECAYED,
         )
     };
     sound.sort_by(|a, b| rank(a).cmp(&rank(b)).then(a.1.misfit(0).total().total_cmp(&b.1.misfit(0).total())));
@@ -236,7 +241,7 @@ fn starts(reference: &Problem, own: &Discovery) -> Vec<Problem> {
             .collect();
         let Some(found) = Demodulation::new(runs, &lines) else { continue };
         let stochastic = own.sound().map_or(reference.is_stochastic(), |fit| fit.is_stochastic());
-        let has_real = layout.0.contains(&crate::Coordinate::Real);
+        let has_real = layout.0.contains(&Real);
         let ways: &[(bool, bool)] =
             if has_real { &[(false, true), (true, true), (true, false)] } else { &[(true, true)] };
         for &(transient, warped) in ways {

@@ -1,6 +1,6 @@
 //! Checks on the finished fit, which catch what the sets' own fits could not show.
 
-use crate::model::Coverage;
+use super::afar::unaccounted;
 use crate::run::quantile;
 use crate::screen::Screened;
 use crate::solve::Problem;
@@ -9,8 +9,6 @@ use crate::{Cause, Model, Warning};
 /// Joint rows contradict the runs if a third of them miss by three times the runs' residual, and by this much.
 /// Less only widens the stated error.
 const CONTRADICTION: f64 = 0.15;
-/// So do joint rows that lie this far beyond the runs, as a share of their range.
-const FAR: f64 = 0.6;
 
 /// A model whose best route errs by this much is hardly better than the mean.
 const USELESS: f64 = 0.55;
@@ -47,20 +45,8 @@ pub(crate) fn verify(merged: &Problem) -> Result<(), Cause> {
         }
     }
     // Joint rows that fit nowhere among the runs can always be fitted far from them, where the decoders are free.
-    for set in 0..merged.members.len() {
-        let coverage = Coverage::of(merged, set);
-        let joint = merged.views(set).filter(|(track, _)| track.is_joint());
-        let excess = quantile(
-            joint
-                .flat_map(|(track, _)| track.outline(&merged.flow, 9).1)
-                .map(|state| coverage.excess(&state)),
-            0.67,
-        );
-        if excess > FAR && (0..merged.flow.layout.axes()).all(|axis| merged.members[set].basis.sees(axis)) {
-            worst = worst.or(Some((set, excess.min(1.0))));
-        }
-    }
-    worst.map_or(Ok(()), |(set, misfit)| Err(Cause::Contradiction { set, misfit }))
+    let far = || (0..merged.members.len()).find_map(|set| Some((set, unaccounted(merged, set)?.min(1.0))));
+    worst.or_else(far).map_or(Ok(()), |(set, misfit)| Err(Cause::Contradiction { set, misfit }))
 }
 
 /// The geometric mean of the errors on the routes between different sets.

@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use super::belief::Belief;
 use super::filter::FRINGE;
+use super::grid::Grid;
 use super::jacobian::Jacobian;
 use super::observe::Observer;
 use crate::dynamics::{MAX_AXES, State};
@@ -130,6 +131,18 @@ impl Decoder {
         state
     }
 
+    /// The variance that the variants leave out. They stay within the target's runs, which may have been much closer to the
+    /// attractor than the sources now are. An amplitude that isn't fixed is taken to move the target about as far as the sources.
+    fn beyond_variants(&self, sensor: &Sensor, grid: &Grid, state: &State) -> f64 {
+        let unfixed = (0..sensor.coverage.ranges.len()).filter(|&axis| self.links[axis] == Link::Unfixed);
+        let of = |axis: usize| {
+            let reached = |variant: usize| self.variant(sensor, state, variant)[axis].powi(2) / 3.0;
+            grid.own_steepness[axis] * state[axis].powi(2) / 2.0
+                - grid.steepness[axis] * (reached(1) + reached(2))
+        };
+        unfixed.map(|axis| of(axis).max(0.0)).sum()
+    }
+
     /// How far a state lies beyond the target's recordings, along the axes that are known.
     pub fn excess(&self, parts: &Parts, state: &State) -> f64 {
         let sensor = &parts.sensors[self.target];
@@ -199,7 +212,10 @@ impl Decoder {
                     self.add_uncertainty(sensor, belief, &state, share, gain);
                 }
             }
-            let layout = &parts.flow.layout;
+            let (layout, unknown) = (&parts.flow.layout, self.beyond_variants(sensor, grid, &belief.state));
+            let out = &mut self.outcome;
+            let diagonal = out.covariance.iter_mut().step_by(own.len() + 1).filter(|_| with_covariance);
+            diagonal.chain(&mut out.systematic).for_each(|variance| *variance += weight * unknown);
             let variances =
                 grid.reach(layout, &belief.state, grid.reach(layout, &belief.state, belief.variance));
             let own_width = grid.steepness.dot(&variances);
@@ -207,7 +223,7 @@ impl Decoder {
             let gap =
                 own.iter().zip(&self.centre).map(|(own, centre)| (own - centre).powi(2)).fold(0.0, f64::max);
             rivals += if gap > DIFFERENT * DIFFERENT + 9.0 * first_width { weight } else { 0.0 };
-            vagueness += weight * (own_width + gap);
+            vagueness += weight * (own_width + gap + unknown);
             self.own = own;
         }
         if with_covariance {

@@ -31,6 +31,8 @@ pub(super) struct Grid {
     pub curvature: Vec<Covariance>,
     /// The target's typical squared slope along each axis, in its steepest channel.
     pub steepness: State,
+    /// The same of the sources.
+    pub own_steepness: State,
     /// Along a real amplitude's range, how far the sources swing with the angles, as a share of the most that they do.
     swing: Option<(f64, f64, Vec<f64>)>,
 }
@@ -97,11 +99,13 @@ impl Grid {
                 ));
             }
         }
+        let own_steepness =
+            sensors.iter().fold(State::zeros(), |most, sensor| most.sup(&steepness(sensor, probes)));
         let steepness = steepness(&parts.sensors[target], probes);
         let is_approach = layout.is_approach() && seen[0] && axes.len() > 1;
         let swing =
             is_approach.then(|| (ranges[0].0, ranges[0].1, swing(&sensors, layout, ranges[0], probes)));
-        Self { anchors, looks, cell, whole, seen, curvature, steepness, swing }
+        Self { anchors, looks, cell, whole, seen, curvature, steepness, own_steepness, swing }
     }
 
     /// Scales the angles' variances by how far the oscillation reaches at a state. Near rest, or near an unstable

@@ -16,11 +16,12 @@ use crate::solve::{Problem, Unknowns};
 use crate::spectrum::eigenvalues;
 use crate::{Joint, Warning};
 
-/// `groups` says, for each set and axis, which sets it is registered with.
+/// `groups` says, for each set and axis, which sets it is registered with, and `gaps` what variance its tie adds to a route.
 /// The model is checked on `joints`, and those that disagree with it are named.
 pub(crate) fn finish(
     problem: &mut Problem,
     groups: &[[usize; MAX_AXES]],
+    gaps: &[f64],
     sets: &[Screened],
     joints: &[(usize, &Joint)],
 ) -> Option<(Model, Vec<Warning>)> {
@@ -92,6 +93,8 @@ pub(crate) fn finish(
             0.0
         } else {
             lag_variance(&parts, route % sets)
+                + gaps[route / sets]
+                + gaps[route % sets]
                 + parts.sensors[route / sets].another_run(problem.runs(route / sets).count())
         };
         excess.iter_mut().for_each(|variance| *variance += lag);

@@ -1,9 +1,9 @@
 //! An estimate says how far to trust it.
 
-use koopfuse_refine::{Fit, Run, Warning, fit};
+use koopfuse_refine::{Error, Fit, Run, Warning, fit};
 use rand::Rng;
 
-use crate::lab::{Lab, landau, plain, relaxation, ring_down, warped};
+use crate::lab::{Lab, System, landau, plain, relaxation, ring_down, warped};
 
 #[test]
 fn two_standard_deviations_cover_the_truth_most_of_the_time() {
@@ -120,4 +120,48 @@ fn a_real_rate_beside_a_slower_ring_down_is_known_to_be_entangled() {
         "{:?}",
         found.spectra
     );
+}
+
+/// One run a set, which both start near the cycle, and joint rows from far inside it.
+fn with_far_joint_rows(seed: u64, gain: f64) -> (Lab, Result<Fit, Error>) {
+    let slow: System = |start, time| {
+        let ([x, y], (sin, cos)) = (landau(start, 0.1 * time), (0.9 * time).sin_cos());
+        [x * cos - y * sin, x * sin + y * cos]
+    };
+    let mut lab = Lab { joint_rows: 60, ..Lab::new(slow, 0.003, seed) };
+    let sets = [(0, 0.5), (1, 0.55)].map(|(set, size)| vec![lab.record(set, [size, size], 0.25, 900)]);
+    let mut joint = lab.joint([if gain == 1.0 { 0.25 } else { 0.6 }, 0.4]);
+    let run = &joint[1].1;
+    let values = (0..run.time().len()).flat_map(|row| run.row(row)).map(|value| gain * value).collect();
+    joint[1].1 = Run::new(run.time().to_vec(), values).unwrap();
+    (lab, fit(&sets, &[joint], &|| false))
+}
+
+#[test]
+fn joint_rows_far_beyond_the_runs_serve_if_both_sets_see_them_close_in() {
+    for seed in 0..3 {
+        let (mut lab, found) = with_far_joint_rows(seed, 1.0);
+        let model = found.unwrap().model;
+        let (error, stated) = (lab.mark(&model, |_| ()).error, model.accuracy(0, 1).with_history.worst);
+        assert!(error < 0.2 && error < 3.0 * stated, "{error}, stated {stated}");
+    }
+}
+
+#[test]
+fn a_gain_that_puts_the_joint_rows_as_far_out_is_not_taken_for_a_transient() {
+    for seed in 0..3 {
+        let Ok(Fit { model, warnings, .. }) = with_far_joint_rows(seed, 0.6).1 else { continue };
+        let is_open = warnings.iter().any(|warning| matches!(warning, Warning::Unfixed { .. }));
+        assert!(is_open || model.coordinates().len() == 1, "{warnings:?}");
+    }
+}
+
+#[test]
+fn an_amplitude_that_the_joint_rows_leave_open_counts_beyond_the_runs_of_the_target() {
+    let mut lab = Lab::new(landau, 0.003, 1);
+    let sets = [(0, 0.1), (1, 0.58)].map(|(set, size)| vec![lab.record(set, [size, size], 0.2, 500)]);
+    let on_the_cycle = lab.joint([0.7 / 1.1, 0.4]);
+    let model = fit(&sets, &[on_the_cycle], &|| false).unwrap().model;
+    let covered = lab.mark(&model, |_| ()).covered;
+    assert!(covered > 0.85, "{covered}");
 }
