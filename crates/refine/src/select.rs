@@ -18,8 +18,8 @@ const CLEARLY: f64 = 0.45;
 const NOTICEABLY: f64 = 0.75;
 /// A residual is white if its structure is less than this share of the noise.
 const WHITE: f64 = 0.1;
-/// A run of this many periods gives a forecast enough history.
-const LONG: f64 = 4.0;
+/// A run of this many periods gives a forecast enough history. A lone angle needs less, since it can't take up a change of size.
+const LONG: [f64; 2] = [4.0, 2.0];
 /// Two tones and a mean are five numbers a channel, and chance may seem to determine as many more.
 const PLAIN_FREEDOM: f64 = 12.0;
 /// Over fewer time constants than this, a decay is all but a straight line.
@@ -58,7 +58,8 @@ impl Candidate {
     /// Its error for a comparison with `other`. An exact fit's paths have seen the rows that they forecast, which
     /// flatters it unless it leaves nothing but white noise, or has only a few periods to go on.
     fn error_beside(&self, other: &Self) -> f64 {
-        let is_long = |track: &Track| track.span() > LONG * self.flow.time_scale();
+        let long = LONG[usize::from(self.flow.layout.0 == [Angle])];
+        let is_long = |track: &Track| track.span() > long * self.flow.time_scale();
         let is_flattered = !other.is_stochastic()
             && other.excess() > WHITE * other.misfit(0).white
             && other.tracks.iter().any(is_long);
@@ -174,6 +175,16 @@ mod tests {
             let wandering = candidate(&run, &[Angle], true).unwrap();
             assert!(wandering.beats(&candidate(&run, &[Angle], false).unwrap()));
             assert!(candidate(&run, &[Real, Angle], false).is_none_or(|clock| wandering.beats(&clock)));
+        }
+    }
+
+    #[test]
+    fn three_turns_at_a_wandering_speed_are_one_angle() {
+        for seed in 0..4 {
+            let run = tone(seed, 0.05, |_| 1.0);
+            let brief = run.select(|row| run.time()[row] < 3.3 * std::f64::consts::TAU).unwrap();
+            let wandering = candidate(&brief, &[Angle], true).unwrap();
+            assert!(candidate(&brief, &[Angle], false).is_none_or(|exact| wandering.beats(&exact)));
         }
     }
 

@@ -10,6 +10,8 @@ use crate::solve::Problem;
 
 /// A ring-down that falls to this share of its largest amplitude is on its way to rest.
 const AT_REST: f64 = 0.1;
+/// Its frequency at rest is within this factor of that at the smallest amplitude of its runs.
+const FURTHEST: f64 = 1.6;
 /// Beside other coordinates, an amplitude must fall by this share along the longest run; beside one angle, along all.
 const CHANGES: f64 = 0.1;
 /// Coordinates must predict half of the variance. Almost anything smooth passes for a few decays, so those may leave
@@ -59,7 +61,12 @@ impl Problem {
         };
         let turns = |axis: usize| {
             let damping = layout.partner(axis).map_or(0.0, |amplitude| flow.eigenvalue(amplitude).abs());
-            flow.eigenvalue(axis) * longest > 0.7 * TAU && flow.eigenvalue(axis) > 0.3 * damping
+            // An amplitude that hardly decays can copy any change of speed, with a frequency at rest that is far from any seen.
+            let is_reached = layout.partner(axis).is_none_or(|amplitude| {
+                let last = flow.rate(axis, &State::ith(amplitude, self.least_amplitude(amplitude)));
+                (1.0 / FURTHEST..FURTHEST).contains(&(flow.eigenvalue(axis) / last))
+            });
+            is_reached && flow.eigenvalue(axis) * longest > 0.7 * TAU && flow.eigenvalue(axis) > 0.3 * damping
         };
         // A second frequency that keeps step with a harmonic of the first is that harmonic.
         let is_apart = |other: usize| {
