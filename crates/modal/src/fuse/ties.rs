@@ -172,7 +172,7 @@ impl Route<'_> {
         let squares = sums.products.diagonal();
         let ratio = squares.rows_range(self.features..).sum()
             / squares.rows(size, self.from.width()).sum().max(1e-100);
-        let level = (ratio * given / wanted.sum())
+        let level = (ratio.abs() * given / wanted.sum())
             .powf(sums.weight / (sums.weight + ROWS_FOR_LEVEL))
             .clamp(0.01, 100.0);
         let alike = DEPARTURES
