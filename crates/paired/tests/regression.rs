@@ -178,9 +178,10 @@ fn a_history_a_little_beyond_the_joint_rows_is_not_handed_to_a_useless_linear_re
 
 #[test]
 fn under_two_periods_do_not_make_a_much_smaller_cycle_familiar() {
-    let wave = |rows: usize, size: f64| stamps(rows).into_iter().map(|time| cycle(time, size)).unzip();
-    let ((source, target), (today, truth)): ((Vec<f64>, Vec<f64>), (Vec<f64>, Vec<f64>)) =
-        (wave(54, 1.0), wave(200, 0.7));
+    let wave = |rows: usize, size: f64| -> (Vec<f64>, Vec<f64>) {
+        stamps(rows).into_iter().map(|time| cycle(time, size)).unzip()
+    };
+    let ((source, target), (today, truth)) = (wave(54, 1.0), wave(200, 0.7));
     let joint =
         Joint { source: series(&noisy(&source, 0.005, 1)), target: series(&noisy(&target, 0.005, 2)) };
     let runs = [series(&noisy(&wave(600, 1.0).0, 0.005, 3))];

@@ -81,6 +81,10 @@ fn closes_in(merged: &Problem, track: &Track) -> bool {
     if !is_exact_approach(merged) || track.span() < merged.flow.time_scale() {
         return false;
     }
+    // Some set's runs must vouch for the flow out there.
+    if track.views.iter().all(|view| excess(merged, view.set, std::iter::once(track)) > FAR) {
+        return false;
+    }
     let (states, expected) =
         (track.outline(&merged.flow, 2).1, -(merged.flow.eigenvalue(0) * track.span()).exp_m1());
     let shares: Option<Vec<f64>> =

@@ -122,14 +122,14 @@ fn a_real_rate_beside_a_slower_ring_down_is_known_to_be_entangled() {
     );
 }
 
-/// One run a set, which both start near the cycle, and joint rows from far inside it.
+/// One run a set, of which the target's starts near the cycle, and joint rows that it sees far inside.
 fn with_far_joint_rows(seed: u64, gain: f64) -> (Lab, Result<Fit, Error>) {
     let slow: System = |start, time| {
         let ([x, y], (sin, cos)) = (landau(start, 0.1 * time), (0.9 * time).sin_cos());
         [x * cos - y * sin, x * sin + y * cos]
     };
     let mut lab = Lab { joint_rows: 60, ..Lab::new(slow, 0.003, seed) };
-    let sets = [(0, 0.5), (1, 0.55)].map(|(set, size)| vec![lab.record(set, [size, size], 0.25, 900)]);
+    let sets = [(0, 0.2), (1, 0.55)].map(|(set, size)| vec![lab.record(set, [size, size], 0.25, 900)]);
     let mut joint = lab.joint([if gain == 1.0 { 0.25 } else { 0.6 }, 0.4]);
     let run = &joint[1].1;
     let values = (0..run.time().len()).flat_map(|row| run.row(row)).map(|value| gain * value).collect();
