@@ -127,9 +127,21 @@ pub(crate) fn cholesky(matrix: &Matrix) -> Option<Cholesky> {
 
 /// The inverse of a positive semi-definite matrix, whose diagonal is first raised just enough to allow one.
 pub(crate) fn inverse(matrix: &Matrix) -> Option<Matrix> {
-    let mut inverse = Matrix::identity(matrix.nrows(), matrix.nrows());
-    cholesky(matrix)?.solve(&mut inverse);
-    Some(inverse)
+    Some(inverted(&cholesky(matrix)?))
+}
+
+fn inverted(factor: &Cholesky) -> Matrix {
+    let mut inverse = Matrix::identity(factor.size(), factor.size());
+    factor.solve(&mut inverse);
+    inverse
+}
+
+/// The covariance of unknowns with this normal matrix and these prior standard deviations, which may be zero, and the
+/// logarithm of the factor by which its determinant is below the prior's.
+pub(crate) fn posterior_covariance(normal: &Matrix, sd: &DVector<f64>) -> Option<(Matrix, f64)> {
+    let scales = sd * sd.transpose();
+    let factor = cholesky(&lifted(normal.component_mul(&scales), 1.0))?;
+    Some((inverted(&factor).component_mul(&scales), factor.log_determinant()))
 }
 
 /// A function of a symmetric matrix.

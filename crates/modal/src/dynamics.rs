@@ -54,6 +54,14 @@ impl Dynamics {
         self.rates.iter().map(|rate| (rate * self.step).exp()).collect()
     }
 
+    /// A pole's complex shape over the channels.
+    pub fn shape(&self, pole: usize) -> DVector<Complex64> {
+        let seen = &self.observation;
+        DVector::from_fn(self.width(), |row, _| {
+            Complex64::new(seen[(row, 2 * pole)], -seen[(row, 2 * pole + 1)])
+        })
+    }
+
     pub fn steady(&self) -> Option<Steady> {
         Steady::new(&block_diagonal(&self.factors()), &self.observation, &self.forcing, &self.noise)
     }

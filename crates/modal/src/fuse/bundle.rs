@@ -3,7 +3,6 @@
 //! A mode whose frequency or damping changes with its size shows as several close poles with one shape. The rows fix their
 //! sum well and each of them poorly, so they are tied to another set by one constant.
 
-use nalgebra::DVector;
 use num_complex::Complex64;
 
 use crate::identify::Found;
@@ -43,21 +42,17 @@ pub(crate) fn singles(found: &Found) -> Vec<Family> {
 /// Each of the strongest poles with the weaker ones that may be of the same mode.
 pub(crate) fn families(found: &Found) -> Vec<Family> {
     let (dynamics, mut families) = (&found.dynamics, Vec::<Family>::new());
-    let (powers, rates, seen) = (dynamics.powers(), &dynamics.rates, &dynamics.observation);
-    let shape = |pole: usize| {
-        DVector::from_fn(seen.nrows(), |row, _| {
-            Complex64::new(seen[(row, 2 * pole)], -seen[(row, 2 * pole + 1)])
-        })
-    };
+    let (powers, rates) = (dynamics.powers(), &dynamics.rates);
+    let shapes: Vec<_> = (0..rates.len()).map(|pole| dynamics.shape(pole)).collect();
     let strays = |pole: usize| found.sd[pole].im * dynamics.step * found.length as f64 > STEADY;
     let mut order: Vec<usize> = (0..rates.len()).collect();
     order.sort_by(|&a, &b| powers[b].total_cmp(&powers[a]));
     for pole in order {
         let multiple = |first: usize| {
-            let (product, size) = (shape(first).dotc(&shape(pole)), shape(first).norm_squared());
-            let likeness = product.norm_sqr() / (size * shape(pole).norm_squared());
-            let is_one =
-                (likeness > SAME && seen.nrows() > 1) || (likeness > ALIKE && strays(first) && strays(pole));
+            let (product, size) = (shapes[first].dotc(&shapes[pole]), shapes[first].norm_squared());
+            let likeness = product.norm_sqr() / (size * shapes[pole].norm_squared());
+            let is_one = (likeness > SAME && dynamics.width() > 1)
+                || (likeness > ALIKE && strays(first) && strays(pole));
             let is_near = (rates[pole].im - rates[first].im).abs() < NEAR * rates[first].im;
             (is_one && is_near).then(|| product / size)
         };

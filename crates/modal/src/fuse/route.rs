@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::bundle::Bundle;
 use super::evidence::{Evidence, Sums};
-use crate::algebra::{Matrix, block_diagonal, circular, congruent, inverse, lifted, square};
+use crate::algebra::{Matrix, block_diagonal, circular, congruent, posterior_covariance, square};
 use crate::dynamics::Dynamics;
 use crate::link::{Link, Output, Tie, tied};
 
@@ -87,8 +87,7 @@ impl Route<'_> {
             let group = usize::from(feature >= size);
             (looseness[group] * sums.weight / squares[group].max(1e-100)).sqrt()
         });
-        let scales = &sd * sd.transpose();
-        let solver = inverse(&lifted(moments.component_mul(&scales), 1.0))?.component_mul(&scales);
+        let (solver, _) = posterior_covariance(&moments.into_owned(), &sd)?;
         let cross = sums.products.view((self.features, 0), map.shape()) - map * moments;
         Some(map + product(&cross, &solver))
     }

@@ -12,8 +12,8 @@ use num_complex::Complex64;
 use super::evidence::Sums;
 use super::route::Route;
 use crate::algebra::{
-    Matrix, axes, cholesky, circular, complex, congruent, factor_gradient, factor_normal, lifted, mapped,
-    outer, square,
+    Matrix, axes, circular, complex, congruent, factor_gradient, factor_normal, mapped, outer,
+    posterior_covariance, square,
 };
 use crate::link::Tie;
 
@@ -42,13 +42,9 @@ impl<'a> Posterior<'a> {
     pub fn new(route: &'a Route, sums: &Sums, weight: &Matrix) -> Option<Self> {
         let (normal, gradient) = route.equations(sums, weight);
         let under = |(departure, probability, sd): (f64, f64, DVector<f64>)| {
-            let scales = &sd * sd.transpose();
-            let factor = cholesky(&lifted(normal.component_mul(&scales), 1.0))?;
-            let mut covariance = Matrix::identity(sd.len(), sd.len());
-            factor.solve(&mut covariance);
-            covariance.component_mul_assign(&scales);
+            let (covariance, narrowing) = posterior_covariance(&normal, &sd)?;
             let mean = product(&covariance, &gradient);
-            let evidence = (mean.dot(&gradient) - factor.log_determinant()) / 2.0 + probability.ln();
+            let evidence = (mean.dot(&gradient) - narrowing) / 2.0 + probability.ln();
             Some((evidence, Self { route, mean, covariance, departure }))
         };
         let mut each: Vec<(f64, Self)> = route.priors(sums).into_iter().map(under).collect::<Option<_>>()?;
@@ -83,16 +79,12 @@ impl<'a> Posterior<'a> {
     /// The whole ties: each departure, plus what the mix gives along the target's shape of that mode.
     pub fn ties(&self) -> Vec<Tie> {
         let Route { from, to, bundles, .. } = *self.route;
-        let shape = |seen: &Matrix, channel: usize, pole: usize| {
-            Complex64::new(seen[(channel, 2 * pole)], -seen[(channel, 2 * pole + 1)])
-        };
         let mut whole = Matrix::identity(2 * bundles.len(), self.mean.len());
         for (place, bundle) in bundles.iter().enumerate() {
             let size = to.observation.columns(2 * bundle.to[0], 2).norm_squared().max(1e-100);
+            let (source, target) = (from.shape(bundle.from[0].0), to.shape(bundle.to[0]));
             for gain in 0..self.route.gains() {
-                let share = shape(&to.observation, gain % to.width(), bundle.to[0]).conj()
-                    * shape(&from.observation, gain / to.width(), bundle.from[0].0)
-                    / size;
+                let share = target[gain % to.width()].conj() * source[gain / to.width()] / size;
                 whole
                     .view_mut((2 * place, 2 * bundles.len() + gain), (2, 1))
                     .copy_from_slice(&[share.re, share.im]);
