@@ -205,7 +205,7 @@ impl Fusion<'_> {
         // The joint rows have the hum in them, which would pass for a miss.
         let checks: Vec<_> =
             self.joints.iter().filter(|_| !has_hum).map(|(number, joint)| (*number, joint)).collect();
-        let gaps: Vec<f64> = (0..self.sets.len()).map(|set| register::gap_variance(&merged, set)).collect();
+        let gaps = register::gap_variances(&merged);
         // A posterior that can't be solved for is one that the data don't bound.
         let (mut model, disagreements) = finish(&mut merged, &registration.groups, &gaps, self.sets, &checks)
             .ok_or(Cause::Vague { error: 1.0 })?;

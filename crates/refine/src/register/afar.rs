@@ -28,24 +28,40 @@ const FASTEST: f64 = 3.0;
 /// waveform changes.
 const LEAN: f64 = 0.3;
 
-/// How far beyond a set's runs the joint rows lie, if that is far and no transient accounts for it.
-pub(super) fn unaccounted(merged: &Problem, set: usize) -> Option<f64> {
-    let tracks = joints(merged, set).filter(|track| !closes_in(merged, track));
-    let sees_all = (0..merged.flow.layout.axes()).all(|axis| merged.members[set].basis.sees(axis));
-    Some(excess(merged, set, tracks)).filter(|&excess| excess > FAR && sees_all)
+/// The first set whose joint rows lie far beyond its runs with no transient to account for it, and how far.
+pub(super) fn unaccounted(merged: &Problem) -> Option<(usize, f64)> {
+    let coverages = coverages(merged);
+    (0..merged.members.len()).find_map(|set| {
+        let tracks = joints(merged, set).filter(|track| !closes_in(merged, &coverages, track));
+        let sees_all = (0..merged.flow.layout.axes()).all(|axis| merged.members[set].basis.sees(axis));
+        let excess = excess(merged, &coverages, set, tracks);
+        (excess > FAR && sees_all).then_some((set, excess))
+    })
 }
 
-/// The variance, as a share of a target's own, that comes of tying a set across a wide gap between its runs and the joint rows.
-pub(crate) fn gap_variance(merged: &Problem, set: usize) -> f64 {
-    if !joints(merged, set).any(|track| closes_in(merged, track))
-        || excess(merged, set, joints(merged, set)) <= FAR
-    {
-        return 0.0;
+/// For each set, the variance, as a share of a target's own, that comes of tying it across a wide gap between its runs and
+/// the joint rows.
+pub(crate) fn gap_variances(merged: &Problem) -> Vec<f64> {
+    if !is_exact_approach(merged) {
+        return vec![0.0; merged.members.len()];
     }
-    let range = Coverage::of(merged, set).ranges[0].unwrap_or_default();
-    let gaps =
-        joints(merged, set).map(|track| gap(merged, set, range, track.outline(&merged.flow, 3).1[1][0]));
-    (LEAN * quantile(gaps, 0.0)).powi(2)
+    let coverages = coverages(merged);
+    let of = |set: usize| {
+        if excess(merged, &coverages, set, joints(merged, set)) <= FAR
+            || !joints(merged, set).any(|track| closes_in(merged, &coverages, track))
+        {
+            return 0.0;
+        }
+        let range = coverages[set].ranges[0].unwrap_or_default();
+        let gaps =
+            joints(merged, set).map(|track| gap(merged, set, range, track.outline(&merged.flow, 3).1[1][0]));
+        (LEAN * quantile(gaps, 0.0)).powi(2)
+    };
+    (0..merged.members.len()).map(of).collect()
+}
+
+fn coverages(merged: &Problem) -> Vec<Coverage> {
+    (0..merged.members.len()).map(|set| Coverage::of(merged, set)).collect()
 }
 
 fn joints(merged: &Problem, set: usize) -> impl Iterator<Item = &Track> {
@@ -53,8 +69,13 @@ fn joints(merged: &Problem, set: usize) -> impl Iterator<Item = &Track> {
 }
 
 /// How far beyond the set's runs a third of the tracks' states lie, as a share of the runs' range.
-fn excess<'a>(merged: &Problem, set: usize, tracks: impl Iterator<Item = &'a Track>) -> f64 {
-    let coverage = Coverage::of(merged, set);
+fn excess<'a>(
+    merged: &Problem,
+    coverages: &[Coverage],
+    set: usize,
+    tracks: impl Iterator<Item = &'a Track>,
+) -> f64 {
+    let coverage = &coverages[set];
     // The registration may have shrunk this set's runs to a sliver of the amplitude, so the waveform is asked too.
     let range = coverage.ranges.first().copied().flatten().filter(|_| is_exact_approach(merged));
     let range = range.map(|(low, high)| ((low, high), gap(merged, set, (low, low), high).max(NARROWEST)));
@@ -71,18 +92,21 @@ fn is_exact_approach(merged: &Problem) -> bool {
 
 /// How far a set's waveform at one amplitude is from that at the nearest in a range, as a share of its spread.
 fn gap(merged: &Problem, set: usize, (low, high): (f64, f64), amplitude: f64) -> f64 {
+    if (low..=high).contains(&amplitude) {
+        return 0.0;
+    }
     let apart = waveform(merged, set, amplitude) - waveform(merged, set, amplitude.clamp(low, high));
     apart.norm() / (merged.members[set].width() as f64).sqrt()
 }
 
 /// Whether every set sees a joint table close in on the cycle at one rate, which the flow allows. Within a period, a change of size
 /// would pass for one of shape.
-fn closes_in(merged: &Problem, track: &Track) -> bool {
+fn closes_in(merged: &Problem, coverages: &[Coverage], track: &Track) -> bool {
     if !is_exact_approach(merged) || track.span() < merged.flow.time_scale() {
         return false;
     }
     // Some set's runs must vouch for the flow out there.
-    if track.views.iter().all(|view| excess(merged, view.set, std::iter::once(track)) > FAR) {
+    if track.views.iter().all(|view| excess(merged, coverages, view.set, std::iter::once(track)) > FAR) {
         return false;
     }
     let (states, expected) =

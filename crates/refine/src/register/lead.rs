@@ -68,7 +68,7 @@ impl Lead {
             phases.push(before + wrap((mine[node] / theirs[node]).arg() - before));
         }
         let frequencies = frequencies(problem, &amplitudes).filter(|_| amplitudes.len() > 2 && low < high)?;
-        let periods = joint().map(|track| (track.span()) / flow.time_scale()).sum();
+        let periods = joint().map(|track| track.span() / flow.time_scale()).sum();
         Some(Self { amplitudes, phases, frequencies, shown, periods, other })
     }
 

@@ -45,7 +45,7 @@ pub(crate) fn verify(merged: &Problem) -> Result<(), Cause> {
         }
     }
     // Joint rows that fit nowhere among the runs can always be fitted far from them, where the decoders are free.
-    let far = || (0..merged.members.len()).find_map(|set| Some((set, unaccounted(merged, set)?.min(1.0))));
+    let far = || unaccounted(merged).map(|(set, excess)| (set, excess.min(1.0)));
     worst.or_else(far).map_or(Ok(()), |(set, misfit)| Err(Cause::Contradiction { set, misfit }))
 }
 
