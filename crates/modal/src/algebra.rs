@@ -151,13 +151,6 @@ pub(crate) fn mapped(matrix: &Matrix, function: impl Fn(f64) -> f64) -> Option<M
     Some(congruent(&vectors, &Matrix::from_diagonal(&values)))
 }
 
-/// The middle value; 0 if there are none.
-pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    let middle = values.len() / 2;
-    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(middle, f64::total_cmp).1 }
-}
-
 /// A matrix as faer sees it, for products of its parts without copying.
 pub(crate) fn view(matrix: &Matrix) -> MatRef<'_, f64> {
     MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), matrix.ncols())

@@ -1,7 +1,9 @@
 //! The joint rows of one route, as sums of products of the source's estimated state and the target's channels.
 
+use koopfuse_series::median;
+
 use super::target::without_hum;
-use crate::algebra::{Matrix, mapped, median, square};
+use crate::algebra::{Matrix, mapped, square};
 use crate::dynamics::Dynamics;
 use crate::track::{Filter, Knowledge, System, smooth};
 use crate::{Joint, Run};

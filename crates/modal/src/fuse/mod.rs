@@ -10,7 +10,7 @@ mod route;
 mod target;
 mod ties;
 
-use koopfuse_mend::UNLIMITED;
+use koopfuse_mend::{UNLIMITED, is_within};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
@@ -127,7 +127,12 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
         let tone = faults.hum.first().map(|&pole| found[set].dynamics.rates[pole].im);
         warnings.extend(tone.map(|frequency| Warning::Hum { set, frequency }));
     }
-    let unsaturated = |(set, run): &(usize, Run)| Some((*set, run.within(&spectra[*set].faults.limits)?));
+    let unsaturated = |(set, run): &(usize, Run)| {
+        let limits = &spectra[*set].faults.limits;
+        let is_free =
+            |row: usize| run.row(row).iter().zip(limits).all(|(&value, &own)| is_within(value, own));
+        Some((*set, run.select(is_free)?))
+    };
     let joints: &[Joint] =
         &joints.iter().map(|joint| joint.iter().filter_map(unsaturated).collect()).collect::<Vec<_>>();
     let coordinates = coordinates::merge(spectra, &mut warnings);

@@ -1,10 +1,11 @@
 //! Runs on an even grid, thinned no further than their spectrum allows.
 
 use koopfuse_mend::free_stretches;
+use koopfuse_series::median;
 
 use super::power::welch;
 use crate::Run;
-use crate::algebra::{Matrix, median};
+use crate::algebra::Matrix;
 
 /// A longer gap, in steps, ends a piece, since interpolation can't bridge it.
 const LONGEST_GAP: f64 = 3.5;
@@ -42,7 +43,8 @@ impl Grid {
         for run in runs {
             let mut first = 0;
             for stamps in run.time().chunk_by(|early, late| late - early <= LONGEST_GAP * step) {
-                pieces.push(resampled(stamps, run.rows(first..first + stamps.len()), step));
+                let cells = &run.values()[first * run.width()..][..stamps.len() * run.width()];
+                pieces.push(resampled(stamps, cells, step));
                 first += stamps.len();
             }
         }

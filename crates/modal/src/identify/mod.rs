@@ -13,6 +13,7 @@ mod subspace;
 use std::f64::consts::PI;
 
 use koopfuse_mend::{declip, limits};
+use koopfuse_series::median;
 use num_complex::Complex64;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -23,7 +24,7 @@ use grid::Grid;
 pub use screen::{Character, character};
 use subspace::Subspace;
 
-use crate::algebra::{Matrix, circular, median};
+use crate::algebra::{Matrix, circular};
 use crate::dynamics::Dynamics;
 use crate::{Eigenvalue, Kind, Mode, Pole, Power, Run};
 
@@ -130,7 +131,8 @@ pub fn spectrum(runs: &[Run], cancelled: &(dyn Fn() -> bool + Sync)) -> Spectrum
     let Some(mut grid) = Grid::new(&runs) else { return spectrum };
     spectrum.power = power_of(&grid);
 
-    let readings = |channel: usize| runs.iter().map(|run| run.column(channel)).collect::<Vec<_>>();
+    let readings =
+        |channel: usize| runs.iter().map(|run| run.column(channel).collect::<Vec<_>>()).collect::<Vec<_>>();
     let limits: Vec<_> =
         (0..runs[0].width()).into_par_iter().map(|channel| limits(&readings(channel))).collect();
     declip(&mut grid.pieces, &limits);

@@ -7,8 +7,9 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use koopfuse_series::{Run, quantile};
+
 use crate::dynamics::State;
-use crate::run::{Run, quantile};
 use crate::solve::{Problem, View};
 
 /// Fewer runs can't test each other.

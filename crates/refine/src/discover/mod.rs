@@ -7,6 +7,7 @@ mod search;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use koopfuse_series::{Run, typical_step};
 use num_complex::Complex64;
 
 pub(crate) use self::fringe::START_UP;
@@ -14,7 +15,6 @@ use self::search::Search;
 pub(crate) use self::search::{or_stochastic, pruned};
 use crate::dynamics::Drift;
 use crate::init::{Delays, Peak, Sweep, strongest_peak};
-use crate::run::{Run, typical_step};
 use crate::screen::Screened;
 use crate::select::{Candidate, NEGLIGIBLE};
 use crate::solve::{Effort, Folds};

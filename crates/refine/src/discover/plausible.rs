@@ -2,9 +2,10 @@
 
 use std::f64::consts::TAU;
 
+use koopfuse_series::quantile;
+
 use crate::dynamics::State;
 use crate::init::FEW_PERIODS;
-use crate::run::quantile;
 use crate::select::Candidate;
 use crate::solve::Problem;
 

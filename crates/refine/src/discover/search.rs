@@ -3,13 +3,13 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use koopfuse_series::{Run, quantile, typical_step};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
 use crate::Coordinate::{self, Angle, Pair, Real};
 use crate::dynamics::{Drift, Layout, MAX_AXES};
 use crate::init::{Demodulation, Peak, Plan, Sweep, drifting, envelope, modal, strongest_peak};
-use crate::run::{Run, quantile, typical_step};
 use crate::select::{Candidate, NEGLIGIBLE, WEAK};
 use crate::solve::{Effort, Folds, Problem};
 use crate::{Dynamics, Settings};

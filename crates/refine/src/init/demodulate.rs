@@ -3,13 +3,13 @@
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
+use koopfuse_series::{Run, quantile, typical_step};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::{dominant_direction, project, solve_ridged};
 use crate::dynamics::{MAX_ANGLES, wrap};
-use crate::run::{Run, quantile, typical_step};
 
 /// A slowly sampled run needs a window of this many samples, however many periods that is.
 const FEWEST_SAMPLES: f64 = 7.0;

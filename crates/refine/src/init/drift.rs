@@ -3,11 +3,12 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use koopfuse_series::{Run, quantile};
+
 use super::demodulate::Window;
 use super::{Demodulation, Nodes};
 use crate::dynamics::{Drift, Flow, State};
 use crate::observation::PLAIN;
-use crate::run::{Run, quantile};
 use crate::solve::Problem;
 
 /// Speed and size are judged over this many periods, which leaves out a quick wobble.

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use koopfuse_linalg::{gram, symmetric_eigen};
+use koopfuse_series::{Run, quantile};
 use nalgebra::{DMatrix, Matrix2, Vector2};
 
 use super::{Demodulation, Nodes};
 use crate::dynamics::Flow;
 use crate::dynamics::{Layout, MAX_AXES, State};
 use crate::observation::{PLAIN, Winding};
-use crate::run::{Run, quantile};
 use crate::solve::Problem;
 
 /// A start must keep to the phase of all but the faintest oscillations, since no descent mends a lost turn.

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use koopfuse_edmd::{Gram, Polynomial};
 use koopfuse_linalg::{add_gram, product, symmetric_eigen};
+use koopfuse_series::{Run, quantile, typical_step};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 use rustfft::FftPlannerScalar;
 
 use super::sparse::{is_sparse, scattered_line};
-use crate::run::{Run, quantile, typical_step};
 
 /// Bounds the even grid that a run with long gaps is put on.
 const MOST_POINTS: usize = 1 << 17;

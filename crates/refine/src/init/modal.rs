@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use koopfuse_series::{Run, quantile};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
@@ -9,7 +10,6 @@ use super::{dominant_direction, project, solve_ridged};
 use crate::dynamics::Flow;
 use crate::dynamics::{Layout, MAX_AXES, State};
 use crate::observation::PLAIN;
-use crate::run::{Run, quantile};
 use crate::solve::{Problem, Segment};
 
 /// `eigenvalues` has one entry for each axis. Coordinates on an axis that isn't `seen` start at zero.

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use koopfuse_series::{Run, interpolate};
 use nalgebra::DMatrix;
 
 use super::solve_ridged;
 use crate::dynamics::{Drift, Flow, Sensitivity, Stepper};
 use crate::dynamics::{MAX_AXES, SPEED, State};
 use crate::observation::{Basis, Shape, Winding};
-use crate::run::{Run, interpolate};
 use crate::solve::{Member, Problem, Segment, Track, View};
 
 /// With fewer periods in all, a flexible model fits anything.

@@ -2,8 +2,9 @@
 
 use std::f64::consts::TAU;
 
+use koopfuse_series::Run;
+
 use super::lines::even_grid;
-use crate::run::Run;
 
 /// The periods that are tried lie so many to an octave.
 const STEPS: usize = 24;

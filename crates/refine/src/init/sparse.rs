@@ -3,10 +3,9 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use koopfuse_series::{Run, quantile};
 use num_complex::Complex64;
 use rustfft::FftPlannerScalar;
-
-use crate::run::{Run, quantile};
 
 /// Stamps are uneven if most steps are off a whole number of typical ones by this share of one.
 const JITTER: f64 = 0.02;

@@ -3,13 +3,14 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use koopfuse_series::{Run, interpolate, quantile, typical_step};
 use rayon::prelude::*;
 
 use super::ridge::{Point, Sums};
 use super::{Demodulation, Nodes};
 use crate::dynamics::{Drift, Flow, State};
 use crate::observation::PLAIN;
-use crate::run::{ALWAYS, Run, interpolate, quantile, typical_step};
+use crate::screen::ALWAYS;
 use crate::solve::Problem;
 
 /// Demodulation about one frequency follows a speed whose highest is up to this many times its lowest.

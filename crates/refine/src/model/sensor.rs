@@ -1,11 +1,11 @@
 //! One set's part of a model.
 
+use koopfuse_series::typical_step;
 use nalgebra::DMatrix;
 
 use super::{Coverage, DRAWS};
 use crate::dynamics::{Layout, MAX_AXES, State};
 use crate::observation::{Basis, Channel, Dial, Disturbances, Noise};
-use crate::run::typical_step;
 use crate::screen::{Copied, Screened};
 use crate::solve::{Folds, Problem};
 

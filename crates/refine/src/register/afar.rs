@@ -5,11 +5,11 @@
 
 use std::f64::consts::TAU;
 
+use koopfuse_series::quantile;
 use nalgebra::DVector;
 
 use crate::dynamics::State;
 use crate::model::Coverage;
-use crate::run::quantile;
 use crate::solve::{Problem, Track, View};
 
 /// Far is this share of the runs' range.

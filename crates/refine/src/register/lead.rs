@@ -5,13 +5,13 @@
 
 use std::f64::consts::TAU;
 
+use koopfuse_series::interpolate;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
 use crate::dynamics::{SPEED, State, wrap};
 use crate::init::solve_ridged;
 use crate::observation::PLAIN;
-use crate::run::interpolate;
 use crate::solve::Problem;
 
 /// The amplitudes at which the lead is tabulated, and the phases at which a turn is sampled.

@@ -1,12 +1,12 @@
 //! Where one set's own fit places the system during one joint table.
 
+use koopfuse_series::typical_step;
 use nalgebra::DMatrix;
 
 use crate::dynamics::{Covariance, Layout, PACES, SLOTS, State};
 use crate::dynamics::{Sensitivity, Stepper};
 use crate::init::Nodes;
 use crate::model::Coverage;
-use crate::run::typical_step;
 use crate::solve::Problem;
 use crate::track::{Belief, Tracker};
 use crate::{Model, Run};

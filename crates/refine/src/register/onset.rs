@@ -3,8 +3,9 @@
 //! A run lingers near an unstable equilibrium for a time that chance decides, so time can't tie two sets there. But
 //! small motion is linear, and the two instruments' swings keep their ratio.
 
+use koopfuse_series::interpolate;
+
 use super::lead::{Lead, fundamentals};
-use crate::run::interpolate;
 use crate::solve::Problem;
 
 const NODES: usize = 33;

@@ -2,6 +2,7 @@
 
 use std::f64::consts::{LN_2, TAU};
 
+use koopfuse_series::{quantile, typical_step};
 use rayon::prelude::*;
 
 use crate::Cause;
@@ -10,7 +11,6 @@ use crate::discover::{Discovery, or_stochastic, pruned};
 use crate::dynamics::{Drift, MAX_AXES, SPEED, State};
 use crate::init::{Demodulation, Plan, drifting, envelope, modal};
 use crate::observation::{PLAIN, Winding};
-use crate::run::{quantile, typical_step};
 use crate::select::Candidate;
 use crate::solve::{Days, Effort, Problem};
 use crate::tails::untangle;

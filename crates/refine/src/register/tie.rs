@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use koopfuse_series::interpolate;
+
 use super::gauge::{Gauge, LOOSEST_SCALE};
 use super::locate::{Location, Locator, Place};
 use super::relate::Related;
@@ -9,7 +11,6 @@ use super::{driven, lean, sliding};
 use crate::dynamics::{Flow, Layout, MAX_AXES, State, wrap};
 use crate::init::Nodes;
 use crate::model::HUM;
-use crate::run::interpolate;
 use crate::solve::{Problem, View};
 use crate::tails::Slide;
 use crate::{Cause, Joint, Settings, Warning};

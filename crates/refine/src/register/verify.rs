@@ -1,7 +1,8 @@
 //! Checks on the finished fit, which catch what the sets' own fits could not show.
 
+use koopfuse_series::quantile;
+
 use super::afar::unaccounted;
-use crate::run::quantile;
 use crate::screen::Screened;
 use crate::solve::Problem;
 use crate::{Cause, Model, Warning};

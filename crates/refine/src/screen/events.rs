@@ -7,12 +7,13 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::Arc;
 
+use koopfuse_series::{quantile, typical_step};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
+use super::ALWAYS;
 use crate::Run;
 use crate::init::{solve_ridged, strongest_peak};
-use crate::run::{ALWAYS, quantile, typical_step};
 
 /// Rows are averaged in blocks, of which a period has about this many, and each is predicted from so many after it.
 const BLOCKS_A_PERIOD: f64 = 16.0;

@@ -14,8 +14,10 @@ pub(crate) use self::idle::Copied;
 use crate::Coordinate::{Angle, Real};
 use crate::init::Sweep;
 use crate::observation::Dial;
-use crate::run::ALWAYS;
 use crate::{Joint, Run, Settings, Warning};
+
+/// The span of time that leaves nothing out.
+pub(crate) const ALWAYS: (f64, f64) = (f64::MIN, f64::MAX);
 
 /// A speed whose highest is this many times its lowest smears a line over many.
 const SWEPT: f64 = 1.25;

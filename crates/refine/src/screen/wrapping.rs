@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
+use koopfuse_series::quantile;
 use nalgebra::Vector2;
 
 use crate::Run;
 use crate::observation::Dial;
-use crate::run::quantile;
 
 /// A leap crosses this share of the range, and it takes so many to tell.
 const LEAP: f64 = 0.6;

@@ -1,12 +1,12 @@
 //! What the residuals say: each channel's noise, how much is structure that the fit missed, and which rows are outliers.
 
+use koopfuse_series::Run;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::{BLOCK, Member, Problem, View};
 use crate::dynamics::State;
 use crate::observation::{Decoding, Noise, drop_spikes, inflation};
-use crate::run::Run;
 
 /// A residual below 0.3% (this is its variance) is all but free of noise.
 const NEARLY_EXACT: f64 = 1e-5;

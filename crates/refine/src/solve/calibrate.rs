@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use koopfuse_series::{interpolate, typical_step};
 use koopfuse_statespace::{Evidence, Score, Smoother};
 use rayon::prelude::*;
 
@@ -9,7 +10,6 @@ use super::linearised::{Linearised, Model};
 use super::{Problem, View};
 use crate::dynamics::SPEED;
 use crate::observation::{Channel, Disturbances, Stack, Walk};
-use crate::run::{interpolate, typical_step};
 
 /// Runs are thinned to about this many rows a period. More would tune the variances to what no estimate depends on.
 const ROWS_A_PERIOD: f64 = 48.0;

@@ -1,5 +1,6 @@
 //! Decoders that haven't seen some of the data.
 
+use koopfuse_series::Run;
 use koopfuse_statespace::Filter;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
@@ -9,7 +10,6 @@ use super::regress::{Moments, Rows};
 use super::{BLOCK, Problem, Track, View};
 use crate::dynamics::{Sensitivity, State, Stepper};
 use crate::observation::{Decoding, drop_spikes};
-use crate::run::Run;
 
 /// One row in this many is near a given amplitude.
 const NEIGHBOURHOODS: usize = 100;

@@ -3,13 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use koopfuse_series::Run;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::dynamics::{Flow, Sensitivity, Stepper};
 use crate::dynamics::{MAX_AXES, PACES, State};
 use crate::observation::{Basis, Disturbances, Noise};
-use crate::run::Run;
 use crate::tails::Slide;
 
 /// One set's record of a track.

@@ -1,9 +1,10 @@
 //! Cuts the tracks into as many segments as their process noise calls for.
 
+use koopfuse_series::typical_step;
+
 use super::{Days, Problem, Segment, Track};
 use crate::dynamics::{Drift, SPEED, State};
 use crate::observation::{Channel, Disturbances, Walk};
-use crate::run::typical_step;
 
 /// The segments of one set's runs together, which bounds the work. A moving speed needs three times as many.
 const MOST_SEGMENTS: f64 = 500.0;

@@ -2,10 +2,11 @@
 
 use std::f64::consts::TAU;
 
+use koopfuse_series::quantile;
+
 use super::jacobian::Jacobian;
 use crate::dynamics::{Covariance, Layout, MAX_AXES, State};
 use crate::model::{Parts, Sensor};
-use crate::run::quantile;
 
 /// Anchors for one to four axes.
 const ANCHORS: [usize; MAX_AXES + 1] = [1, 96, 600, 2000, 4000];

@@ -1,6 +1,7 @@
 //! Checks each route on the joint rows, and widens its error by what they show beyond the predicted one.
 
-use crate::run::quantile;
+use koopfuse_series::quantile;
+
 use crate::{Joint, Model, Run, Warning};
 
 /// A stretch is named if it is missed by three times the error that was predicted, and by 5% of the spread.

@@ -1,16 +1,15 @@
 //! The data that a fit is given.
 
-use serde::{Deserialize, Serialize};
+use crate::{interpolate, median};
 
 /// Sets that were recorded together: each one's number, with its rows on a common clock. An instant with no time is
 /// a joint of one row.
 pub type Joint = Vec<(usize, Run)>;
 
-/// The span of time that leaves nothing out.
-pub(crate) const ALWAYS: (f64, f64) = (f64::MIN, f64::MAX);
-
-/// One uninterrupted recording, with its channels scaled to a spread of about one.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// One uninterrupted recording: finite rows at increasing times.
+///
+/// Methods that take the number of a row or a channel panic if there is none such.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Run {
     time: Vec<f64>,
     values: Vec<f64>,
@@ -30,6 +29,11 @@ impl Run {
         &self.time
     }
 
+    /// The cells, row after row.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
     /// The number of channels.
     pub fn width(&self) -> usize {
         self.values.len() / self.time.len()
@@ -41,25 +45,29 @@ impl Run {
         &self.values[index * width..][..width]
     }
 
-    pub(crate) fn rows(&self) -> usize {
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
         self.time.len()
     }
 
-    pub(crate) fn column(&self, channel: usize) -> impl Iterator<Item = f64> {
+    /// One channel at every instant.
+    pub fn column(&self, channel: usize) -> impl Iterator<Item = f64> {
         self.values[channel..].iter().step_by(self.width()).copied()
     }
 
-    pub(crate) fn span(&self) -> f64 {
+    /// The time from the first row to the last.
+    pub fn span(&self) -> f64 {
         self.time[self.rows() - 1] - self.time[0]
     }
 
-    /// The same instants with other values.
-    pub(crate) fn with_values(&self, values: Vec<f64>) -> Self {
+    /// The same instants with other values, in rows of any width. The caller vouches that they are finite.
+    pub fn with_values(&self, values: Vec<f64>) -> Self {
+        debug_assert!(values.len().is_multiple_of(self.rows()));
         Self { time: self.time.clone(), values }
     }
 
     /// Some of its channels.
-    pub(crate) fn channels(&self, channels: &[usize]) -> Self {
+    pub fn channels(&self, channels: &[usize]) -> Self {
         self.with_values(
             (0..self.rows())
                 .flat_map(|row| channels.iter().map(move |&channel| self.row(row)[channel]))
@@ -68,12 +76,12 @@ impl Run {
     }
 
     /// The run from one of its rows on.
-    pub(crate) fn since(&self, first: usize) -> Self {
+    pub fn since(&self, first: usize) -> Self {
         Self { time: self.time[first..].to_vec(), values: self.values[first * self.width()..].to_vec() }
     }
 
     /// The rows that `keep` picks, if there are any.
-    pub(crate) fn select(&self, keep: impl Fn(usize) -> bool) -> Option<Self> {
+    pub fn select(&self, keep: impl Fn(usize) -> bool) -> Option<Self> {
         let rows = (0..self.rows()).filter(|&row| keep(row));
         Self::new(
             rows.clone().map(|row| self.time[row]).collect(),
@@ -82,31 +90,12 @@ impl Run {
     }
 
     /// One channel at `time`, interpolated linearly.
-    pub(crate) fn interpolate(&self, time: f64, channel: usize) -> f64 {
+    pub fn interpolate(&self, time: f64, channel: usize) -> f64 {
         interpolate(&self.time, time, |row| self.row(row)[channel])
     }
 }
 
-/// Linear interpolation between increasing `knots`, constant beyond them.
-pub(crate) fn interpolate(knots: &[f64], at: f64, value: impl Fn(usize) -> f64) -> f64 {
-    match knots.partition_point(|&knot| knot <= at) {
-        0 => value(0),
-        after if after == knots.len() => value(after - 1),
-        after => {
-            let share = (at - knots[after - 1]) / (knots[after] - knots[after - 1]);
-            value(after - 1) * (1.0 - share) + value(after) * share
-        }
-    }
-}
-
-/// The value below which `share` of `values` lie; 0 if there are none.
-pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
-    *values.select_nth_unstable_by((share * last as f64).round() as usize, f64::total_cmp).1
-}
-
-/// The typical interval between samples.
-pub(crate) fn typical_step<'a>(runs: impl IntoIterator<Item = &'a Run>) -> f64 {
-    quantile(runs.into_iter().flat_map(|run| run.time.windows(2).map(|pair| pair[1] - pair[0])), 0.5)
+/// The median interval between samples; 0 if no run has two rows.
+pub fn typical_step<'a>(runs: impl IntoIterator<Item = &'a Run>) -> f64 {
+    median(runs.into_iter().flat_map(|run| run.time.windows(2).map(|pair| pair[1] - pair[0])))
 }
