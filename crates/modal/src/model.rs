@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::parts::Parts;
 use crate::track::System;
-use crate::{Accuracy, Eigenvalue, Run, Tracker};
+use crate::{Accuracy, Eigenvalue, Tracker};
 
 /// Sensor sets whose modes are tied together. It is cheap to clone, and loading a stored one checks it.
 ///
@@ -80,30 +80,5 @@ impl Model {
     /// If `from` is empty.
     pub fn tracker(&self, from: &[usize], to: usize) -> Tracker {
         Tracker::new(System::new(&self.0, from, to))
-    }
-
-    /// The root-mean-square error of forecasting a set's run `horizon` rows ahead from its own past, relative to the
-    /// run's spread. On a run that the fit hasn't seen, it compares this model with any other that forecasts. The first
-    /// tenth of the rows only serve as history. NaN if no row is left to score.
-    ///
-    /// # Panics
-    /// If the run has fewer channels than the set.
-    pub fn forecast_error(&self, set: usize, run: &Run, horizon: usize) -> f64 {
-        let (mut tracker, time, width) = (self.tracker(&[set], set), run.time(), self.width(set));
-        let (mut missed, mut sums, mut squares, mut rows) = (0.0, vec![0.0; width], 0.0, 0.0);
-        let mut forecast = vec![0.0; width];
-        for row in 0..time.len().saturating_sub(horizon) {
-            tracker.push(Some(time[row]), run.row(row));
-            if row >= time.len() / 10 {
-                tracker.expect_source(time[row + horizon] - time[row], &mut forecast);
-                for ((truth, forecast), sum) in run.row(row + horizon).iter().zip(&forecast).zip(&mut sums) {
-                    missed += (truth - forecast).powi(2);
-                    squares += truth * truth;
-                    *sum += truth;
-                }
-                rows += 1.0;
-            }
-        }
-        (missed / (squares - sums.iter().map(|sum| sum * sum / rows).sum::<f64>())).sqrt()
     }
 }

@@ -1,9 +1,10 @@
 //! Setting the dynamics against the joint rows: measuring their error there, and correcting them by regression as far as
 //! held-out rows bear that out.
 
+use koopfuse_estimator::Reading;
 use koopfuse_paired::{self as paired, FEWEST_PERIODS, Reach};
 
-use super::answer::{Accuracy, Answer, Errors};
+use super::answer::{Accuracy, Errors};
 use super::dynamics::Engine;
 use super::findings::{Basis, Findings};
 use super::link::{Blend, Link, Regression};
@@ -45,18 +46,18 @@ impl Misses {
 
             let (mut misses, mut trusted, mut stamps) =
                 (Table::new(target.rows.width()), Vec::new(), times.iter());
-            let mut note = |answer: Answer| {
+            let mut note = |answer: Reading| {
                 if let Some(row) = stamps.next().and_then(|&time| place(&target.time, time)) {
                     misses.extend(
-                        answer.scores.iter().zip(target.rows.row(row)).map(|(found, truth)| found - truth),
+                        answer.values.iter().zip(target.rows.row(row)).map(|(found, truth)| found - truth),
                     );
-                    trusted.push(answer.is_trusted());
+                    trusted.push(answer.trusted);
                 }
             };
             filter.reset();
             match (times.len(), is_smoothed) {
                 (1, _) => note(filter.push(None, rows.row(0))),
-                (_, true) => filter.smooth(&times, rows.values(), note),
+                (_, true) => filter.smooth(&times, rows.values(), &mut note),
                 (_, false) => {
                     times.iter().zip(rows.rows()).for_each(|(&time, row)| note(filter.push(Some(time), row)))
                 }

@@ -2,15 +2,15 @@
 
 use std::sync::atomic::Ordering;
 
+use koopfuse_estimator::{Reading, Tracker};
 use koopfuse_modal::{self as modal, Character};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
-use super::answer::{Accuracy, Answer, Errors};
+use super::answer::{Accuracy, Errors};
 use super::findings::{Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, SetFindings};
 use super::residual::ResidualRegression;
 use super::task::Task;
-use crate::doubt::Doubt;
 use crate::error::{Halt, Result};
 use crate::prepare::passes::modes::merge;
 use crate::prepare::passes::stage::{Stage, Yield};
@@ -115,18 +115,18 @@ fn findings<'a>(task: &Task<'a>, fit: &modal::Fit, index: usize) -> SetFindings<
             [found.with_history, found.pointwise].map(|own| Errors { worst: own.worst, pooled: own.pooled });
         Accuracy { with_history, pointwise, hidden: found.hidden }
     };
-    let filtered = |part: for<'b> fn(Answer<'b>) -> &'b [f64]| {
+    let filtered = |part: for<'b> fn(Reading<'b>) -> &'b [f64]| {
         let stream = Stream::new(model, &[index], index, false);
         move |series: &Series, rows: &[usize]| {
             let (mut stream, mut found) = (stream.clone(), Vec::new());
             for row in 0..rows.last().map_or(0, |last| last + 1) {
-                let answer = stream.push(Some(series.time[row]), series.rows.row(row));
-                found.extend(rows.binary_search(&row).is_ok().then(|| part(answer).to_vec()));
+                let reading = stream.push(Some(series.time[row]), series.rows.row(row));
+                found.extend(rows.binary_search(&row).is_ok().then(|| part(reading).to_vec()));
             }
             found
         }
     };
-    let (states, scores) = (filtered(|answer| answer.state), filtered(|answer| answer.scores));
+    let (states, scores) = (filtered(|reading| reading.state), filtered(|reading| reading.values));
     let joint_states =
         task.joints.of_set(index).flat_map(|own| states(own, &(0..own.len()).collect::<Vec<_>>())).collect();
     let noise = model.noise(index);
@@ -227,20 +227,11 @@ struct Polar {
 }
 
 impl Polar {
-    fn answer<'a>(&'a mut self, reading: modal::Reading<'a>) -> Answer<'a> {
+    fn read<'a>(&'a mut self, reading: Reading<'a>) -> Reading<'a> {
         for (value, (place, part)) in self.state.iter_mut().zip(&self.axes) {
             *value = part(Complex64::new(reading.state[2 * place], reading.state[2 * place + 1]));
         }
-        let modal::Reading { values, covariance, functions, doubt, has_frozen, .. } = reading;
-        let doubt = doubt.map(|doubt| match doubt {
-            modal::Doubt::Empty => Doubt::Empty,
-            modal::Doubt::Silent => Doubt::Silent,
-            modal::Doubt::Vague => Doubt::Vague,
-            modal::Doubt::Route => Doubt::Route,
-            // The list may grow. Whatever else is wrong with a row, it doesn't fit the model.
-            _ => Doubt::Misfit,
-        });
-        Answer { scores: values, covariance, functions, state: &self.state, doubt, has_frozen }
+        Reading { state: &self.state, ..reading }
     }
 }
 
@@ -259,20 +250,22 @@ impl Stream {
             polar: Polar { state: vec![0.0; axes.len()], axes },
         }
     }
+}
 
-    pub fn push(&mut self, time: Option<f64>, scores: &[f64]) -> Answer<'_> {
-        self.polar.answer(self.tracker.push(time, scores))
+impl Tracker for Stream {
+    fn push(&mut self, time: Option<f64>, scores: &[f64]) -> Reading<'_> {
+        self.polar.read(self.tracker.push(time, scores))
     }
 
-    pub fn ahead(&mut self, time: f64) -> Answer<'_> {
-        self.polar.answer(self.tracker.ahead(time))
+    fn ahead(&mut self, time: f64) -> Option<Reading<'_>> {
+        Some(self.polar.read(self.tracker.ahead(time)))
     }
 
-    pub fn smooth(&mut self, times: &[f64], rows: &[f64], mut visit: impl FnMut(Answer)) {
-        self.tracker.smooth(times, rows, times.len(), |_, reading| visit(self.polar.answer(reading)));
+    fn smooth(&mut self, times: &[f64], rows: &[f64], visit: &mut dyn FnMut(Reading<'_>)) {
+        self.tracker.smooth(times, rows, |reading| visit(self.polar.read(reading)));
     }
 
-    pub fn reset(&mut self) {
+    fn reset(&mut self) {
         self.tracker.reset();
     }
 }

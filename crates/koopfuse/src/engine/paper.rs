@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use koopfuse_estimator::{Reading, Tracker};
 use koopfuse_paper as paper;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
-use super::answer::{Accuracy, Answer, Errors};
+use super::answer::{Accuracy, Errors};
 use super::findings::{Cause, Eigenvalues, Findings, Fitted, Note, Obstacle, Outcome, SetFindings};
 use super::residual::ResidualRegression;
 use super::task::Task;
@@ -283,9 +284,9 @@ pub(crate) struct Stream {
     mean: Vec<f64>,
 }
 
-impl Stream {
+impl Tracker for Stream {
     /// Averages the sources' estimates by their inverse squared errors; the doubtful ones only if all are.
-    pub fn push(&mut self, time: Option<f64>, mut scores: &[f64]) -> Answer<'_> {
+    fn push(&mut self, time: Option<f64>, mut scores: &[f64]) -> Reading<'_> {
         let (engine, time) = (&self.engine, time.unwrap_or(f64::NAN));
         let step = time - std::mem::replace(&mut self.latest, time);
         let (mut total, mut trusted) = (0.0, false);
@@ -312,10 +313,10 @@ impl Stream {
                 .zip(&self.own)
                 .for_each(|(mean, own)| *mean += (own - *mean) * weight / total);
         }
-        Answer { scores: &self.mean, doubt: (!trusted).then_some(Doubt::Outside), ..Answer::NONE }
+        Reading { values: &self.mean, ..Reading::NONE }.with_doubt((!trusted).then_some(Doubt::Outside))
     }
 
-    pub fn reset(&mut self) {
+    fn reset(&mut self) {
         self.latest = f64::NAN;
     }
 }

@@ -5,11 +5,10 @@ use std::sync::atomic::Ordering;
 
 use koopfuse_refine as refine;
 
-use super::answer::{Accuracy, Answer, Errors};
+use super::answer::{Accuracy, Errors};
 use super::findings::{Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, SetFindings};
 use super::residual_fit::regress;
 use super::task::Task;
-use crate::doubt::Doubt;
 use crate::error::{Halt, Result};
 use crate::hints::{Dynamics, Hints};
 use crate::prepare::set::Prepared;
@@ -130,24 +129,4 @@ fn eigenvalues(found: &refine::Spectrum) -> Eigenvalues {
 fn obstacle(error: refine::Error) -> Halt<Obstacle> {
     let spectra = error.spectra.iter().map(eigenvalues).enumerate().collect();
     Halt::Unsupported(Obstacle { cause: Cause::Refined(error.cause), spectra })
-}
-
-impl<'a> From<refine::Reading<'a>> for Answer<'a> {
-    fn from(
-        refine::Reading { values, covariance, functions, state, doubt, has_frozen, .. }: refine::Reading<'a>,
-    ) -> Self {
-        let doubt = doubt.map(|doubt| match doubt {
-            refine::Doubt::Empty => Doubt::Empty,
-            refine::Doubt::Silent => Doubt::Silent,
-            refine::Doubt::Gain => Doubt::Gain,
-            refine::Doubt::Speed => Doubt::Speed,
-            refine::Doubt::Ambiguous => Doubt::Ambiguous,
-            refine::Doubt::Vague => Doubt::Vague,
-            refine::Doubt::Outside => Doubt::Outside,
-            refine::Doubt::Route => Doubt::Route,
-            // The list may grow. Whatever else is wrong with a row, it doesn't fit the model.
-            _ => Doubt::Misfit,
-        });
-        Answer { scores: values, covariance, functions, state, doubt, has_frozen }
-    }
 }

@@ -1,8 +1,9 @@
 //! From a method's estimate of the scores to every channel's value and uncertainty.
 
+use koopfuse_estimator::Reading;
 use koopfuse_linalg::dot;
 
-use super::answer::{Answer, Errors};
+use super::answer::Errors;
 use crate::prepare::codec::{Codec, MOST_FULL_SCORES};
 use crate::table::Table;
 
@@ -81,12 +82,12 @@ impl ResidualRegression {
     pub fn values(
         &self,
         codec: &Codec,
-        answer: &Answer,
+        answer: &Reading,
         weighed: &mut [f64],
         spare: &mut [f64],
         row: &mut [f64],
     ) {
-        codec.expand(answer.scores, weighed);
+        codec.expand(answer.values, weighed);
         if let Some(correction) = &self.correction {
             correction.add(answer.functions, weighed, spare);
         }
@@ -94,7 +95,7 @@ impl ResidualRegression {
     }
 
     /// Writes every channel's standard deviation. A method that gives no covariance has `error` in every score.
-    pub fn deviations(&self, codec: &Codec, answer: &Answer, error: f64, row: &mut [f64]) {
+    pub fn deviations(&self, codec: &Codec, answer: &Reading, error: f64, row: &mut [f64]) {
         let (width, covariance) = (codec.width(), answer.covariance);
         let energy = codec.projection.as_ref().map_or(width as f64, |wide| wide.variances.iter().sum());
         let relative = covariance.iter().step_by(width + 1).sum::<f64>() / energy;

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
+use koopfuse_estimator::{Reading, Tracker};
 use koopfuse_paired as paired;
 
-use super::answer::Answer;
 use super::discord::Discord;
-use super::dynamics::{Engine, Filter};
+use super::dynamics::Engine;
 use super::link::{Blend, Link, Regression};
 use crate::contents::Contents;
 use crate::doubt::Doubt;
@@ -17,7 +17,7 @@ const FAMILIAR: f64 = 2.0;
 
 #[derive(Clone)]
 pub(crate) struct Stream {
-    filter: Option<Filter>,
+    filter: Option<Box<dyn Tracker>>,
     sources: Vec<Source>,
     mixer: Mixer,
 }
@@ -112,8 +112,8 @@ impl Stream {
     }
 
     /// Takes the sources' scores side by side.
-    pub fn push(&mut self, time: Option<f64>, scores: &[f64]) -> Answer<'_> {
-        let dynamics = self.filter.as_mut().map_or(Answer::NONE, |filter| filter.push(time, scores));
+    pub fn push(&mut self, time: Option<f64>, scores: &[f64]) -> Reading<'_> {
+        let dynamics = self.filter.as_mut().map_or(Reading::NONE, |filter| filter.push(time, scores));
         self.mixer.begin(time.unwrap_or_default());
         for (source, Source { column, present, past, .. }) in self.sources.iter_mut().enumerate() {
             if time.is_none() {
@@ -132,14 +132,14 @@ impl Stream {
     }
 
     /// The estimate at a later time, if the method can forecast.
-    pub fn ahead(&mut self, time: f64) -> Option<Answer<'_>> {
+    pub fn ahead(&mut self, time: f64) -> Option<Reading<'_>> {
         let dynamics = self.filter.as_mut()?.ahead(time)?;
         self.mixer.begin(time);
         Some(self.mixer.finish(dynamics))
     }
 
     pub fn reset(&mut self) {
-        self.filter.iter_mut().for_each(Filter::reset);
+        self.filter.iter_mut().for_each(|filter| filter.reset());
         self.mixer.discords.fill(Discord::default());
         self.sources.iter_mut().flat_map(|source| &mut source.past).for_each(|past| past.tracker.reset());
     }
@@ -150,7 +150,7 @@ impl Stream {
         times: &[f64],
         rows: &[f64],
         kept: Range<usize>,
-        mut visit: impl FnMut(usize, Answer),
+        mut visit: impl FnMut(usize, Reading),
     ) {
         let (width, outputs, mut found) =
             (rows.len() / times.len().max(1), self.mixer.scores.len(), Vec::new());
@@ -171,7 +171,7 @@ impl Stream {
         }
         let mut next = 0;
         self.mixer.discords.fill(Discord::default());
-        let mut mix = |dynamics: Answer| {
+        let mut mix = |dynamics: Reading| {
             let row = next;
             next += 1;
             if kept.contains(&row) {
@@ -187,8 +187,8 @@ impl Stream {
             }
         };
         match &mut self.filter {
-            Some(filter) => filter.smooth(times, rows, mix),
-            None => times.iter().for_each(|_| mix(Answer::NONE)),
+            Some(filter) => filter.smooth(times, rows, &mut mix),
+            None => times.iter().for_each(|_| mix(Reading::NONE)),
         }
     }
 }
@@ -204,7 +204,7 @@ impl Mixer {
 
     fn add(
         &mut self,
-        dynamics: &Answer,
+        dynamics: &Reading,
         Regressed { source, regression, values, variances, doubt }: Regressed,
     ) {
         // A regression would go on believing a frozen channel.
@@ -219,14 +219,14 @@ impl Mixer {
             _ => Doubt::Outside,
         }));
         // Dynamics that have lost their way leave the row to a regression that hasn't.
-        let has_dynamics = dynamics.is_known() && (dynamics.is_trusted() || doubt.is_some());
+        let has_dynamics = dynamics.is_known() && (dynamics.trusted || doubt.is_some());
         let (mut total, mut share) = (0.0, 0.0);
         for (score, (&value, &variance)) in values.iter().zip(variances).enumerate() {
             let (weight, value, variance) = match regression.blends.get(score).filter(|_| has_dynamics) {
                 Some(blend) => {
                     let stated = dynamics.covariance.get(score * (values.len() + 1)).copied().unwrap_or(0.0);
                     let (mut blend, own) =
-                        (Blend { dynamics: blend.dynamics.max(stated), ..*blend }, dynamics.scores[score]);
+                        (Blend { dynamics: blend.dynamics.max(stated), ..*blend }, dynamics.values[score]);
                     let (discord, expected) = (
                         &mut self.discords[source * values.len() + score],
                         blend.dynamics + variance - 2.0 * blend.cross,
@@ -254,7 +254,7 @@ impl Mixer {
         self.count += 1.0;
     }
 
-    fn finish<'a>(&'a mut self, dynamics: Answer<'a>) -> Answer<'a> {
+    fn finish<'a>(&'a mut self, dynamics: Reading<'a>) -> Reading<'a> {
         let diagonal = self.scores.len() + 1;
         if self.count == 0.0 {
             if dynamics.covariance.is_empty() || self.unexplained.iter().all(|&variance| variance == 0.0) {
@@ -266,7 +266,7 @@ impl Mixer {
                 .step_by(diagonal)
                 .zip(&self.unexplained)
                 .for_each(|(own, more)| *own += more);
-            return Answer { covariance: &self.covariance, ..dynamics };
+            return Reading { covariance: &self.covariance, ..dynamics };
         }
         self.scores.iter_mut().zip(&self.precisions).for_each(|(score, precision)| *score /= precision);
         if self.has_covariance {
@@ -279,6 +279,6 @@ impl Mixer {
         }
         let covariance = if self.has_covariance { &self.covariance[..] } else { &[] };
         let functions = if dynamics.is_known() { dynamics.functions } else { &[] };
-        Answer { scores: &self.scores, covariance, functions, doubt: self.doubt, ..dynamics }
+        Reading { values: &self.scores, covariance, functions, ..dynamics }.with_doubt(self.doubt)
     }
 }

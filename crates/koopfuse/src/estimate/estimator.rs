@@ -3,10 +3,11 @@
 use std::fmt;
 use std::ops::Range;
 
+use koopfuse_estimator::Reading;
+
 use super::route::Route;
 use crate::contents::Sensor;
 use crate::doubt::Doubt;
-use crate::engine::answer::Answer;
 use crate::engine::stream::Stream;
 use crate::error::{Result, input};
 use crate::explain::routes::no_forecast;
@@ -55,7 +56,7 @@ struct Output {
 }
 
 impl Output {
-    fn write(&mut self, Sensor { codec, residual, .. }: &Sensor, answer: &Answer) -> Row<'_> {
+    fn write(&mut self, Sensor { codec, residual, .. }: &Sensor, answer: &Reading) -> Row<'_> {
         let (live, is_known) = (codec.live.len(), answer.is_known());
         if is_known {
             residual.values(

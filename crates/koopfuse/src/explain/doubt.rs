@@ -1,4 +1,4 @@
-//! The reasons for doubt, and their remedies, in a user's words.
+//! The warning about rows that are not trusted.
 
 use std::cmp::Reverse;
 
@@ -6,56 +6,6 @@ use crate::doubt::{Doubt, Doubts};
 
 /// A sound model doubts up to one ordinary row in so many.
 const ORDINARY: usize = 20;
-
-impl Doubt {
-    /// One word in lower case, as in the column `why`.
-    pub fn word(self) -> &'static str {
-        match self {
-            Doubt::Garbled => "garbled",
-            Doubt::Empty => "empty",
-            Doubt::Silent => "silent",
-            Doubt::Gain => "gain",
-            Doubt::Misfit => "misfit",
-            Doubt::Speed => "speed",
-            Doubt::Ambiguous => "ambiguous",
-            Doubt::Outside => "outside",
-            Doubt::Vague => "vague",
-            Doubt::Route => "route",
-        }
-    }
-
-    /// What it means, and what to do about it.
-    pub fn remedy(self) -> &'static str {
-        match self {
-            Doubt::Garbled => {
-                "Some lines couldn't be read. Check the cable, and the program that writes them."
-            }
-            Doubt::Empty => "The source has no values there. Check that the right columns are read.",
-            Doubt::Silent => "The source is saturated, stuck or silent. Check its wiring and its range.",
-            Doubt::Gain => {
-                "The source's gain seems to have changed since its runs. Check its range, its amplifier and its units."
-            }
-            Doubt::Misfit => {
-                "The source reads as it never did in its runs. Check its mounting, gain and units, and that the system is the same."
-            }
-            Doubt::Speed => {
-                "The system's speed or damping is not what it was. Check the time column's unit, or fit again on runs like these."
-            }
-            Doubt::Ambiguous => {
-                "The source fits several states there. Give it a time column and more rows, smooth, or add a second source."
-            }
-            Doubt::Outside => {
-                "The recordings never had such states. Record runs and joint data that reach them, and fit again."
-            }
-            Doubt::Vague => {
-                "The source says too little there. Start recording earlier, with a time column, or smooth, or add channels."
-            }
-            Doubt::Route => {
-                "This route's error is too large for any row. Inspect the model to see what to record."
-            }
-        }
-    }
-}
 
 impl Doubts {
     /// The counts, with the remedy for the commonest reason and for a changed gain. `None` if as few rows are doubted as on

@@ -2,6 +2,7 @@
 
 use super::system::System;
 use crate::algebra::{Matrix, accumulate, amplitude, assign, column, view};
+use crate::{Doubt, Reading};
 
 /// No row is trusted that is expected to err by this share of the fluctuation.
 const POOR: f64 = 0.3;
@@ -10,43 +11,6 @@ const UNSETTLED: f64 = 3.0;
 
 /// A correction with more than this many times its mean square in the joint rows is an extrapolation, and fades out.
 const FAMILIAR: f64 = 25.0;
-
-/// Why a row is not trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Doubt {
-    /// No row has had a value yet.
-    Empty,
-    /// The source fell silent faster than its modes can, or a steady motion stands still.
-    Silent,
-    /// The row, or those shortly before it, follow none of the modes.
-    Misfit,
-    /// The route is too poor for any row to be of use.
-    Route,
-    /// The modes' amplitudes are known too roughly.
-    Vague,
-}
-
-/// One estimate of the target.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Reading<'a> {
-    /// The target's channels; NaN when there is nothing to go on.
-    pub values: &'a [f64],
-    /// Their covariance about the noise-free truth, row after row, if the tracker was asked for it.
-    pub covariance: &'a [f64],
-    /// A one, then the real and imaginary part of the amplitude of each of the target's poles, with zero for a pole that
-    /// no source shows.
-    pub functions: &'a [f64],
-    /// The real and imaginary part of each coordinate's amplitude, on the source's scale; NaN for one that no source shows.
-    pub state: &'a [f64],
-    /// Whether the rows agree with the model, and fix the target about as well as the route's stated error says.
-    pub trusted: bool,
-    /// Why not, if it isn't trusted.
-    pub doubt: Option<Doubt>,
-    /// Whether a channel of the sources has frozen, and is being left out.
-    pub has_frozen: bool,
-}
 
 /// What a reading is made from.
 pub(crate) struct Belief<'a> {

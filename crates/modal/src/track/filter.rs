@@ -5,12 +5,12 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
-use super::decode::Doubt;
 use super::gain::Gain;
 use super::monitor::Monitor;
 use super::stuck::Watch;
 use super::system::System;
 use super::zeros::{Zeros, hold_a_stop};
+use crate::Doubt;
 use crate::algebra::{Matrix, accumulate, assign, column, turn, turn_covariance, view};
 
 /// The covariance has settled when no variance changes by this share in a row, or by `SETTLED_A_PERIOD` in the slowest period.

@@ -13,17 +13,20 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use decode::{Belief, Decoder};
-pub use decode::{Doubt, Reading};
 pub(crate) use filter::Filter;
 pub(crate) use smooth::{Knowledge, smooth};
 pub(crate) use system::System;
 
-use crate::algebra::{accumulate, column, turn, view};
+use crate::Reading;
 
 /// The bound on a scaled cell, which keeps the squares of absurd values finite.
 const LARGEST_CELL: f64 = 1e6;
 
 /// A causal estimator of one set from one or more. Only [`smooth`](Self::smooth) allocates once it is made.
+///
+/// A reading's state has the real and imaginary part of each coordinate's amplitude, on the source's scale, with NaN for one
+/// that no source shows. Its functions are a one, and then the same parts for each of the target's poles, with zero for a
+/// pole that no source shows.
 #[derive(Clone, Debug)]
 pub struct Tracker {
     system: Arc<System>,
@@ -116,24 +119,18 @@ impl Tracker {
         self.decoder.read(system, belief)
     }
 
-    /// Estimates a block of rows, each from the later ones too. `rows` holds what [`push`](Self::push) takes, row after
-    /// row, and goes on from the history. `each` gets the number and the reading of the first `keep` rows, in order, and the
-    /// tracker is left just after those: so a long file is smoothed in blocks that overlap by the rows that weren't kept.
+    /// Estimates each of a block of rows from all of them, and hands over the readings in order. `rows` holds what
+    /// [`push`](Self::push) takes, for each of `time` in turn. The history is forgotten first.
     ///
     /// # Panics
     /// If `rows` is too short.
-    pub fn smooth(&mut self, time: &[f64], rows: &[f64], keep: usize, mut each: impl FnMut(usize, Reading)) {
-        let (system, width, keep) = (&*self.system, self.row.len(), keep.min(time.len()));
-        let (mut fed, start, mut last) = (self.row.clone(), self.time, None);
+    pub fn smooth(&mut self, time: &[f64], rows: &[f64], mut visit: impl FnMut(Reading)) {
+        self.reset();
+        let (system, width) = (&*self.system, self.row.len());
+        let (mut fed, mut last) = (self.row.clone(), None);
         let give = |filter: &mut Filter, row: usize| {
             gather(system, &rows[row * width..], &mut fed);
-            feed(
-                system,
-                filter,
-                row.checked_sub(1).map_or(start, |before| Some(time[before])),
-                Some(time[row]),
-                &mut fed,
-            )
+            feed(system, filter, row.checked_sub(1).map(|before| time[before]), Some(time[row]), &mut fed)
         };
         let read = |row: usize, known: &Knowledge| {
             gather(system, &rows[row * width..], &mut self.row);
@@ -152,17 +149,27 @@ impl Tracker {
                 has_history: true,
                 has_frozen: known.has_frozen,
             };
-            each(row, self.decoder.read(system, belief));
+            visit(self.decoder.read(system, belief));
         };
-        smooth(system, &mut self.filter, (time.len(), keep), give, read);
-        (self.time, self.read) = (time[..keep].last().copied().or(start), None);
+        smooth(system, &mut self.filter, (time.len(), time.len()), give, read);
+        (self.time, self.read) = (time.last().copied(), None);
+    }
+}
+
+impl koopfuse_estimator::Tracker for Tracker {
+    fn push(&mut self, time: Option<f64>, row: &[f64]) -> Reading<'_> {
+        Tracker::push(self, time, row)
     }
 
-    /// Writes what the sources are expected to read after `span`, and stays where it is.
-    pub(crate) fn expect_source(&self, span: f64, row: &mut [f64]) {
-        let mut state = self.filter.state.clone();
-        turn(&mut state, self.system.rates.iter().map(|rate| (rate * span).exp()));
-        row.copy_from_slice(&self.system.zero);
-        accumulate(row, 1.0, view(&self.system.observation), column(&state));
+    fn ahead(&mut self, time: f64) -> Option<Reading<'_>> {
+        Some(Tracker::ahead(self, time))
+    }
+
+    fn smooth(&mut self, times: &[f64], rows: &[f64], visit: &mut dyn FnMut(Reading<'_>)) {
+        Tracker::smooth(self, times, rows, visit);
+    }
+
+    fn reset(&mut self) {
+        Tracker::reset(self);
     }
 }

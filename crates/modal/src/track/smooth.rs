@@ -5,10 +5,10 @@ use std::rc::Rc;
 use koopfuse_linalg::{add_product, add_transposed_product, gram, product};
 use num_complex::Complex64;
 
-use super::decode::Doubt;
 use super::filter::Filter;
 use super::gain::Gain;
 use super::system::System;
+use crate::Doubt;
 use crate::algebra::{Matrix, accumulate, assign, column, congruent, turn, turn_covariance, view};
 
 /// The numbers that the rows of one window may take up, if none shares its gain with another: 64 MB.

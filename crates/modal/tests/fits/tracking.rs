@@ -43,20 +43,19 @@ fn empty_cells_uneven_stamps_and_a_moved_zero_cost_little() {
 }
 
 #[test]
-fn hindsight_helps_and_blocks_join_up() {
+fn hindsight_helps_and_owes_nothing_to_earlier_rows() {
     let mut beam = Beam::new(&HERTZ, 1.0, 2);
     let model = beam.fuse(&[&GAUGES[..2], &LASERS], 8000).unwrap().model;
     let motion = beam.moving(stamps(STEP, 1500));
     let (time, rows, truth) = (&motion.0, cells(&beam.record(&motion, &GAUGES[..2])), motion.at(&LASERS));
-    let (mut tracker, mut whole, mut joined) =
+    let (mut tracker, mut whole, mut again) =
         (model.tracker(&[0], 1).with_covariance(true), Outcome::default(), Outcome::default());
-    tracker.smooth(time, &rows, time.len(), |_, reading| whole.note(reading));
+    tracker.smooth(time, &rows, |reading| whole.note(reading));
     assert!(whole.error(&truth) < 0.85 * track(&model, &[0], 1, time, &rows).error(&truth));
     assert!(whole.coverage(&truth) > 0.9);
-    tracker.reset();
-    tracker.smooth(&time[..900], &rows, 600, |_, reading| joined.note(reading));
-    tracker.smooth(&time[600..], &rows[1200..], 900, |_, reading| joined.note(reading));
-    assert!(joined.values.len() == whole.values.len() && joined.error(&whole.values) < 0.01);
+    tracker.push(Some(-STEP), &[3.0, -3.0]);
+    tracker.smooth(time, &rows, |reading| again.note(reading));
+    assert!(again.values.len() == whole.values.len() && again.error(&whole.values) < 1e-6);
 }
 
 #[test]
@@ -68,8 +67,6 @@ fn a_forecast_fades_to_rest_and_its_variance_rises_to_the_signals() {
     assert!((tracker.ahead(run.time()[999]).values[0] - truth[1998]).abs() < 0.5);
     let (far, power) = (tracker.ahead(1e3), truth.iter().step_by(2).map(|x| x * x).sum::<f64>() / 1000.0);
     assert!(!far.trusted && far.values[0].abs() < 0.05 && (0.5..2.0).contains(&(far.covariance[0] / power)));
-    let errors = [1, 10, 2000].map(|horizon| WINDY.forecast_error(0, &run, horizon));
-    assert!(errors[0] < 0.25 && errors[1] > 2.0 * errors[0] && errors[2].is_nan());
 }
 
 #[test]

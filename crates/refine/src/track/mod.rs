@@ -17,9 +17,9 @@ use filter::{FRINGE, Filter};
 use observe::Observer;
 use stuck::Watch;
 
-use crate::Model;
 use crate::dynamics::State;
 use crate::observation::Dial;
+use crate::{Doubt, Model, Reading};
 
 /// A source that is expected to do this much worse than the best would only spoil its estimate.
 const WORSE: f64 = 1.4;
@@ -33,31 +33,9 @@ pub(crate) const USEFUL: (f64, [f64; 2]) = (4.0, [0.1, 0.03]);
 /// A source whose size is off by this share, beyond what its runs showed, is no longer the same instrument.
 const CHANGED_GAIN: f64 = 0.15;
 
-/// Why a row is not trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Doubt {
-    /// No row has had a value yet.
-    Empty,
-    /// Every channel is saturated, or has stood still since it should have moved.
-    Silent,
-    /// The row, or those shortly before it, fit no state of the model.
-    Misfit,
-    /// The source's oscillation is larger or smaller than in any of its runs.
-    Gain,
-    /// The system runs faster or slower, or is more or less damped, than another day would explain.
-    Speed,
-    /// Several states fit, and the target tells them apart.
-    Ambiguous,
-    /// The state is known too roughly for the estimate to be of use.
-    Vague,
-    /// The source's or the target's runs never had such a state.
-    Outside,
-    /// The route's stated error is too large for any estimate to be of use.
-    Route,
-}
-
 /// A causal estimator of one set from one or more. It doesn't allocate once it is made.
+///
+/// A reading's state has the likeliest value of each of the model's [axes](Model::axes).
 #[derive(Clone, Debug)]
 pub struct Tracker {
     model: Model,
@@ -78,26 +56,6 @@ pub struct Tracker {
     stated: f64,
     /// The largest variance of a trusted row, on its own and with its history.
     useful: [f64; 2],
-}
-
-/// One estimate of the target.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Reading<'a> {
-    /// The target's channels; NaN when there is nothing to go on.
-    pub values: &'a [f64],
-    /// Their covariance about the noise-free truth, row after row, if the tracker was asked for it.
-    pub covariance: &'a [f64],
-    /// The functions in which the target's channels are expanded.
-    pub functions: &'a [f64],
-    /// The likeliest value of each of the model's axes.
-    pub state: &'a [f64],
-    /// Whether the covariance can be believed, and is small enough for the estimate to be of use.
-    pub trusted: bool,
-    /// Why not, if it isn't trusted.
-    pub doubt: Option<Doubt>,
-    /// Whether a channel of the sources has frozen, and is being left out.
-    pub has_frozen: bool,
 }
 
 impl Model {
@@ -349,6 +307,24 @@ impl Tracker {
     pub(crate) fn follow(&mut self, span: Option<f64>, row: &[f64]) -> &[Belief] {
         self.take(span, row);
         &self.filter.beliefs
+    }
+}
+
+impl koopfuse_estimator::Tracker for Tracker {
+    fn push(&mut self, time: Option<f64>, row: &[f64]) -> Reading<'_> {
+        Tracker::push(self, time, row)
+    }
+
+    fn ahead(&mut self, time: f64) -> Option<Reading<'_>> {
+        Some(Tracker::ahead(self, time))
+    }
+
+    fn smooth(&mut self, times: &[f64], rows: &[f64], visit: &mut dyn FnMut(Reading<'_>)) {
+        Tracker::smooth(self, times, rows, visit);
+    }
+
+    fn reset(&mut self) {
+        Tracker::reset(self);
     }
 }
 

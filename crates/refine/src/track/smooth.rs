@@ -2,12 +2,13 @@
 
 use koopfuse_statespace::{Dynamics, Gaussian, Measurement, Observation, Smoother, Transition};
 
+use super::Tracker;
 use super::belief::Belief;
 use super::jacobian::Jacobian;
-use super::{Doubt, Reading, Tracker};
 use crate::dynamics::{Sensitivity, State, Stepper};
 use crate::model::Parts;
 use crate::observation::{Stack, inflation};
+use crate::{Doubt, Reading};
 
 /// What the filter made of one row.
 struct Filtered {

@@ -1,0 +1,76 @@
+//! One row's estimate.
+
+use crate::Doubt;
+
+/// One estimate of the target. What a tracker doesn't know is empty.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading<'a> {
+    /// The target's channels; NaN when there is nothing to go on.
+    pub values: &'a [f64],
+    /// Their covariance about the noise-free truth, row after row, if the tracker was asked for it.
+    pub covariance: &'a [f64],
+    /// The functions in which the target's channels are expanded.
+    pub functions: &'a [f64],
+    /// The likeliest state, in the tracker's own terms.
+    pub state: &'a [f64],
+    /// Whether the covariance can be believed, and is small enough for the estimate to be of use. It holds exactly when
+    /// there is no `doubt`, so change both through [`with_doubt`](Self::with_doubt).
+    pub trusted: bool,
+    /// Why not, if it isn't trusted.
+    pub doubt: Option<Doubt>,
+    /// Whether a channel of the sources has frozen, and is being left out.
+    pub has_frozen: bool,
+}
+
+impl Reading<'_> {
+    /// No estimate at all.
+    pub const NONE: Self = Self {
+        values: &[],
+        covariance: &[],
+        functions: &[],
+        state: &[],
+        trusted: false,
+        doubt: Some(Doubt::Empty),
+        has_frozen: false,
+    };
+
+    /// The same, with this doubt in place of its own.
+    #[must_use]
+    pub fn with_doubt(self, doubt: Option<Doubt>) -> Self {
+        Self { trusted: doubt.is_none(), doubt, ..self }
+    }
+
+    /// The same, but a misfit if its row is unlike the recorded ones and no earlier reason holds.
+    #[must_use]
+    pub fn doubted_unless(self, is_usual: bool) -> Self {
+        self.with_doubt(self.doubt.into_iter().chain((!is_usual).then_some(Doubt::Misfit)).min())
+    }
+
+    /// Whether it has a value for every channel.
+    pub fn is_known(&self) -> bool {
+        !self.values.is_empty() && self.values.iter().all(|value| value.is_finite())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unusual_row_loses_its_trust_and_keeps_the_first_reason() {
+        let judged = |doubt, is_usual| {
+            let reading = Reading::NONE.with_doubt(doubt).doubted_unless(is_usual);
+            (reading.trusted, reading.doubt)
+        };
+        assert_eq!(judged(None, true), (true, None));
+        assert_eq!(judged(None, false), (false, Some(Doubt::Misfit)));
+        assert_eq!(judged(Some(Doubt::Vague), false), (false, Some(Doubt::Misfit)));
+        assert_eq!(judged(Some(Doubt::Silent), false), (false, Some(Doubt::Silent)));
+    }
+
+    #[test]
+    fn a_reading_is_known_only_with_every_value() {
+        let is_known = |values| Reading { values, ..Reading::NONE }.is_known();
+        assert!(is_known(&[1.0, 2.0]) && !is_known(&[1.0, f64::NAN]) && !is_known(&[]));
+    }
+}
