@@ -16,5 +16,5 @@ pub use eigen::{eigen, symmetric_eigen};
 pub use outer::{add_outer_gram, add_outer_product};
 pub use product::{add_gram, add_product, add_transposed_product, gram, product, transposed_product};
 pub use rows::Rows;
-pub use stored::read_matrix;
+pub use stored::{checked_matrix, read_matrix};
 pub use vector::{dot, vectorised};

@@ -1,11 +1,9 @@
 //! Eigenvalues, and when two are the same.
 
 use num_complex::Complex64;
-use serde::{Deserialize, Serialize};
 
 /// What an eigenfunction contributes as a coordinate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// Its real value, which decays.
     Real,
@@ -16,7 +14,7 @@ pub enum Kind {
 }
 
 /// A continuous-time Koopman eigenvalue. A conjugate pair is given by its member of positive frequency.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Eigenvalue {
     /// How its eigenfunction serves as a coordinate.
     pub kind: Kind,

@@ -70,7 +70,8 @@ pub struct ShapeMatrix {
 }
 
 impl Basis {
-    pub(crate) fn new(nodes: DMatrix<f64>, half_widths: Vec<f64>, reach: f64) -> Result<Self, Error> {
+    /// The shape functions of these [nodes](Self::nodes), [half-widths](Self::half_widths) and [reach](Self::reach).
+    pub fn new(nodes: DMatrix<f64>, half_widths: Vec<f64>, reach: f64) -> Result<Self, Error> {
         check_points(&nodes)?;
         let radii: Vec<f64> = half_widths.iter().map(|half_width| half_width * reach).collect();
         let sound = radii.len() == nodes.nrows()
@@ -96,6 +97,11 @@ impl Basis {
     /// Half the side of each node's leaf.
     pub fn half_widths(&self) -> &[f64] {
         &self.stored.half_widths
+    }
+
+    /// The radius of a node's support, in its half-widths.
+    pub fn reach(&self) -> f64 {
+        self.stored.reach
     }
 
     /// The node nearest to a point, judged by the first three coordinates. `None` unless the point is finite and

@@ -3,6 +3,7 @@
 mod algebra;
 mod dynamics;
 mod error;
+mod format;
 mod fuse;
 mod identify;
 mod link;

@@ -1,14 +1,12 @@
 //! What takes one set's state to another set's channels, and how well.
 
-use koopfuse_linalg::read_matrix;
 use num_complex::Complex64;
-use serde::{Deserialize, Serialize};
 
 use crate::algebra::{Matrix, block_diagonal, congruent};
 use crate::dynamics::{Dynamics, LARGEST};
 
 /// Root-mean-square errors, relative to the target's fluctuation about its mean.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Errors {
     /// In the worst channel.
@@ -18,7 +16,7 @@ pub struct Errors {
 }
 
 /// How well one set is estimated from another, on runs like the recorded ones.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Accuracy {
     /// With each row's history, once the filter has settled. It is never less than `measured`.
@@ -32,7 +30,7 @@ pub struct Accuracy {
 }
 
 /// One mode's amplitude in the target is its amplitude in the source times a constant.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Tie {
     pub from: usize,
     pub to: usize,
@@ -42,29 +40,25 @@ pub(crate) struct Tie {
 }
 
 /// The target's channels, less their zero, from a state of the source and what it leaves of the source's row.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Output {
     /// Target channels by source states.
-    #[serde(deserialize_with = "read_matrix")]
     pub states: Matrix,
     /// Target channels by source channels: forcing that reaches both directly.
-    #[serde(deserialize_with = "read_matrix")]
     pub direct: Matrix,
     /// The mean square of what this adds to the ties, when the source is as strong as in its runs.
     pub reach: f64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Link {
     pub ties: Vec<Tie>,
     /// For filtered states, and for smoothed ones.
     pub outputs: [Output; 2],
     /// The covariance in the target's channels of the error of the ties and of the model, when the source is as strong as
     /// in its own runs.
-    #[serde(deserialize_with = "read_matrix")]
     pub doubt: Matrix,
     /// The same of the target's poles that have no tie.
-    #[serde(deserialize_with = "read_matrix")]
     pub unseen: Matrix,
     pub accuracy: Accuracy,
 }

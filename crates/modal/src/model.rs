@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::parts::Parts;
 use crate::track::System;
 use crate::{Accuracy, Eigenvalue, Tracker};
@@ -11,29 +9,15 @@ use crate::{Accuracy, Eigenvalue, Tracker};
 /// Sensor sets whose modes are tied together. It is cheap to clone, and loading a stored one checks it.
 ///
 /// Methods that take the number of a set panic if there is no such set.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(try_from = "Parts", into = "Parts")]
-pub struct Model(Arc<Parts>);
-
-impl From<Model> for Parts {
-    fn from(model: Model) -> Self {
-        Arc::unwrap_or_clone(model.0)
-    }
-}
-
-impl TryFrom<Parts> for Model {
-    type Error = &'static str;
-
-    fn try_from(parts: Parts) -> Result<Self, Self::Error> {
-        if parts.is_sound() {
-            Ok(Self(Arc::new(parts)))
-        } else {
-            Err("the parts of the model contradict each other")
-        }
-    }
-}
+#[derive(Clone, Debug)]
+pub struct Model(pub(crate) Arc<Parts>);
 
 impl Model {
+    /// `None` if the parts would make a tracker panic.
+    pub(crate) fn checked(parts: Parts) -> Option<Self> {
+        parts.is_sound().then(|| Self(Arc::new(parts)))
+    }
+
     /// The modes of all sets, each once, by rising frequency.
     pub fn coordinates(&self) -> &[Eigenvalue] {
         &self.0.coordinates

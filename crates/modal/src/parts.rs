@@ -1,12 +1,10 @@
-//! What a fitted model holds, in the form in which it is stored.
-
-use serde::{Deserialize, Serialize};
+//! What a fitted model holds.
 
 use crate::dynamics::Dynamics;
 use crate::link::Link;
 use crate::spectrum::Eigenvalue;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Parts {
     pub sets: Vec<Dynamics>,
     /// For each source, for each target.

@@ -2,7 +2,6 @@
 
 use koopfuse_pca::Pca;
 use nalgebra::{DMatrix, DVector};
-use serde::{Deserialize, Serialize};
 
 use crate::Error;
 
@@ -14,12 +13,11 @@ const NEGLIGIBLE_ENERGY: f64 = 1e-5;
 const MOST_SCORES: usize = 32;
 
 /// An affine map `(x − origin) · matrix + shift` of rows.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Affine {
-    origin: DVector<f64>,
-    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
-    matrix: DMatrix<f64>,
-    shift: DVector<f64>,
+    pub origin: DVector<f64>,
+    pub matrix: DMatrix<f64>,
+    pub shift: DVector<f64>,
 }
 
 impl Affine {

@@ -7,6 +7,7 @@ mod decay;
 mod embedding;
 mod error;
 mod fit;
+mod format;
 mod function;
 mod model;
 mod registration;

@@ -6,14 +6,13 @@ use koopfuse_mls::Basis;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize, Serializer};
 
 use crate::chart::Chart;
 use crate::embedding::Affine;
 use crate::{Error, Route};
 
 /// An eigenvalue of a set's EDMD matrix, whether or not it is used.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SpectralLine {
     /// λ, in continuous time, with a frequency that is not negative.
@@ -33,7 +32,7 @@ impl SpectralLine {
 }
 
 /// An eigenfunction that every set has.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Coordinate {
     /// The mean of the sets' eigenvalues, weighted by their inverse squared drift. An angle's is purely imaginary.
@@ -43,7 +42,7 @@ pub struct Coordinate {
 }
 
 /// One set's version of a coordinate.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The set's own eigenvalue.
@@ -57,20 +56,17 @@ pub struct Estimate {
 }
 
 /// What was learnt from one set.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Sensor {
     pub(crate) delays: usize,
     pub(crate) whitening: Affine,
     pub(crate) basis: Basis,
     /// A row for each node and a column for each coordinate.
-    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     pub(crate) coefficients: DMatrix<Complex64>,
     pub(crate) spectrum: Vec<SpectralLine>,
     /// The eigenfunctions, before α, on the rows kept for interpolation.
-    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     pub(crate) values: DMatrix<Complex64>,
     /// Those rows, compressed.
-    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
     pub(crate) scores: DMatrix<f64>,
     pub(crate) restoring: Affine,
 }
@@ -110,32 +106,22 @@ impl Sensor {
 }
 
 /// Sensor sets in shared coordinates. Loading a stored model checks it, and rebuilds its search structures.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(try_from = "Stored")]
+#[derive(Clone, Debug)]
 pub struct Model {
-    stored: Stored,
-    charts: Vec<Chart>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Stored {
     sensors: Vec<Sensor>,
     coordinates: Vec<Coordinate>,
     /// From each set (rows) to each set (columns).
-    #[serde(deserialize_with = "koopfuse_linalg::read_matrix")]
-    errors: DMatrix<f64>,
+    pub(crate) errors: DMatrix<f64>,
+    charts: Vec<Chart>,
 }
 
-impl Serialize for Model {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.stored.serialize(serializer)
-    }
-}
-
-impl TryFrom<Stored> for Model {
-    type Error = Error;
-
-    fn try_from(Stored { sensors, coordinates, errors }: Stored) -> Result<Self, Error> {
+impl Model {
+    /// The model of parts that were read from a file, unless they contradict each other.
+    pub(crate) fn checked(
+        sensors: Vec<Sensor>,
+        coordinates: Vec<Coordinate>,
+        errors: DMatrix<f64>,
+    ) -> Result<Self, Error> {
         let require = |holds: bool, part| holds.then_some(()).ok_or(Error::Damaged(part));
         let sound = |coordinate: &Coordinate| {
             coordinate.estimates.len() == sensors.len()
@@ -155,9 +141,7 @@ impl TryFrom<Stored> for Model {
         Self::new(sensors, coordinates, |_, _, _| Ok(errors))
             .map_err(|_| Error::Damaged("its interpolated rows"))
     }
-}
 
-impl Model {
     pub(crate) fn new(
         sensors: Vec<Sensor>,
         coordinates: Vec<Coordinate>,
@@ -170,17 +154,17 @@ impl Model {
         let charts: Vec<_> = sensors.par_iter().enumerate().map(chart).collect();
         let charts = charts.into_iter().collect::<Result<Vec<_>, _>>()?;
         let errors = errors(&sensors, &charts, &coordinates)?;
-        Ok(Self { stored: Stored { sensors, coordinates, errors }, charts })
+        Ok(Self { sensors, coordinates, errors, charts })
     }
 
     /// The shared coordinates, smallest eigenvalue first.
     pub fn coordinates(&self) -> &[Coordinate] {
-        &self.stored.coordinates
+        &self.coordinates
     }
 
     /// The sets, in the order given.
     pub fn sensors(&self) -> &[Sensor] {
-        &self.stored.sensors
+        &self.sensors
     }
 
     /// A set's own eigenfunctions (columns) at its rows. Each has mean square 1 on that set's recordings.
@@ -207,7 +191,7 @@ impl Model {
             from,
             coordinates: self.coordinates(),
             chart: &self.charts[to],
-            error: self.stored.errors[(from, to)],
+            error: self.errors[(from, to)],
         })
     }
 

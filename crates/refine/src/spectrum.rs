@@ -1,13 +1,12 @@
 //! What one set shows of the eigenvalues.
 
 use num_complex::Complex64;
-use serde::{Deserialize, Serialize};
 
 use crate::Coordinate;
 use crate::dynamics::Flow;
 
 /// A coordinate's eigenvalue, in continuous time. A conjugate pair is given by its positive frequency.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Eigenvalue {
     /// The kind of coordinate.

@@ -100,6 +100,14 @@ fn every_kind_of_model_in_format_two_gives_its_estimates() {
 }
 
 #[test]
+fn format_two_is_saved_as_it_was_read() {
+    for kind in ["cycle", "wide", "driven", "corrected", "paired", "paper"] {
+        let bytes = std::fs::read(fixture(&format!("format2/{kind}.kfuse"))).unwrap();
+        assert!(Model::from_bytes(&bytes).unwrap().to_bytes() == bytes, "{kind}");
+    }
+}
+
+#[test]
 fn models_of_format_one_can_use_later_rows() {
     let (model, given) = (Model::load(fixture("model-v1-refined.kfuse")).unwrap(), held_out(&[PROBE]));
     let (route, truth) = (model.route("probe", "field").unwrap(), held_out(&[field(10)]));

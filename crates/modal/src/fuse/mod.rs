@@ -180,7 +180,7 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
         places,
         unexplained: spectra.iter().map(|spectrum| spectrum.unexplained).collect(),
     };
-    Ok((Model::try_from(parts).map_err(|_| Cause::Numerical)?, warnings))
+    Ok((Model::checked(parts).ok_or(Cause::Numerical)?, warnings))
 }
 
 /// The links between two sets, if they have joint rows.

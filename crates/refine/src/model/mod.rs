@@ -6,8 +6,6 @@ mod sensor;
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 pub(crate) use coverage::Coverage;
 
 pub(crate) use sensor::{HUM, Sensor};
@@ -51,7 +49,7 @@ pub struct Axis {
 }
 
 /// Root-mean-square errors, relative to the target's fluctuation about its mean.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Errors {
     /// In the worst channel.
@@ -61,7 +59,7 @@ pub struct Errors {
 }
 
 /// How well one set is estimated from another, on runs like the recorded ones.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Accuracy {
     /// With each row's history. A source that needs history is given one period of it first.
