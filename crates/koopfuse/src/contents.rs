@@ -39,7 +39,7 @@ pub(crate) struct Sensor {
 
 impl Contents {
     pub fn new(solution: Solution) -> Self {
-        let summary = Summary::new(&solution);
+        let summary = Summary::new(&solution).with_hum_named();
         let Solution { ref task, engine, findings, links, .. } = solution;
         let (mut pictures, mut sets) = (Vec::new(), Vec::new());
         for (index, (set, found)) in task.sets.iter().zip(findings.sets).enumerate() {

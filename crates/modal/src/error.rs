@@ -121,13 +121,6 @@ pub enum Warning {
         /// The channel.
         channel: usize,
     },
-    /// A set's channels pick up hum, which estimates leave out.
-    Hum {
-        /// The set.
-        set: usize,
-        /// The angular frequency of its lowest tone.
-        frequency: f64,
-    },
     /// Some of a set's runs have a hit, a knock or a quiet start, and only the motion between those was kept.
     Interrupted {
         /// The set.

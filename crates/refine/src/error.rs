@@ -227,12 +227,6 @@ pub enum Warning {
         /// The channel.
         channel: usize,
     },
-    /// A coordinate is the hum of the mains, which estimates leave out.
-    #[error("coordinate {coordinate} is hum")]
-    Hum {
-        /// The coordinate.
-        coordinate: usize,
-    },
     /// A set's zero moves within its runs or between them. The tracker learns it anew in each run.
     #[error("the zero of set {set} moves by {size:.2}")]
     ZeroMoves {

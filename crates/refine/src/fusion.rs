@@ -75,7 +75,7 @@ impl Settings {
             |(number, joint)| screen::joint(joint, &sets).into_iter().map(move |stretch| (number, stretch));
         let joints = chosen_joints(joints).into_iter().flat_map(stretches).collect();
         let spectra: Vec<Spectrum> = found.iter().map(Discovery::spectrum).collect();
-        let fusion = Fusion { settings: self, sets: &sets, joints, spectra: &spectra, cancelled };
+        let fusion = Fusion { sets: &sets, joints, spectra: &spectra, cancelled };
         fusion
             .best(&found.iter().collect::<Vec<_>>(), Taste::Richest)
             .map_err(|cause| Error { cause, spectra: spectra.clone() })
@@ -84,7 +84,6 @@ impl Settings {
 
 /// What the attempts at one fit share.
 struct Fusion<'a> {
-    settings: &'a Settings,
     sets: &'a [Screened],
     /// Each stretch, with the number of the joint that it comes from.
     joints: Vec<(usize, Joint)>,
@@ -167,7 +166,7 @@ impl Fusion<'_> {
             self.sets,
             &kept.map(|(_, (_, joint))| joint).collect::<Vec<_>>(),
         )?;
-        let mut registration = register::register(related, &joints)?;
+        let registration = register::register(related, &joints)?;
         let mut merged = {
             let _span = tracing::info_span!("joint fit", joints = joints.len()).entered();
             let merged =
@@ -199,12 +198,9 @@ impl Fusion<'_> {
             merged
         };
         register::verify(&merged)?;
-        let has_hum = registration.untie_hum(&merged.flow, self.settings);
         self.go_on()?;
 
-        // The joint rows have the hum in them, which would pass for a miss.
-        let checks: Vec<_> =
-            self.joints.iter().filter(|_| !has_hum).map(|(number, joint)| (*number, joint)).collect();
+        let checks: Vec<_> = self.joints.iter().map(|(number, joint)| (*number, joint)).collect();
         let gaps = register::gap_variances(&merged);
         // A posterior that can't be solved for is one that the data don't bound.
         let (mut model, disagreements) = finish(&mut merged, &registration.groups, &gaps, self.sets, &checks)

@@ -33,7 +33,6 @@ pub enum Dynamics {
 pub struct Settings {
     pub(crate) period: Option<f64>,
     pub(crate) dynamics: Option<Dynamics>,
-    seconds: Option<f64>,
 }
 
 impl Settings {
@@ -50,17 +49,6 @@ impl Settings {
     /// Tries this kind of motion only.
     pub fn dynamics(self, dynamics: Dynamics) -> Self {
         Self { dynamics: Some(dynamics), ..self }
-    }
-
-    /// The unit of time in seconds, by which mains hum is known.
-    pub fn seconds_per_time_unit(self, seconds: f64) -> Self {
-        Self { seconds: Some(seconds), ..self }
-    }
-
-    /// Whether an angular frequency is that of the mains or its double.
-    pub(crate) fn is_hum(&self, frequency: f64) -> bool {
-        self.seconds
-            .is_some_and(|seconds| koopfuse_mend::is_mains(frequency / (std::f64::consts::TAU * seconds)))
     }
 
     pub(crate) fn allows(&self, kinds: &[Coordinate], is_stochastic: bool) -> bool {

@@ -2,7 +2,6 @@
 
 use koopfuse_modal::Character;
 use koopfuse_paired::FEWEST_PERIODS;
-use koopfuse_refine::Warning;
 
 use super::correct::{Misses, correct};
 use super::dynamics::Engine;
@@ -43,16 +42,6 @@ pub(crate) struct Solution<'a> {
 impl<'a> Solution<'a> {
     fn new(task: &Task<'a>, engine: Engine, findings: Findings<'a>) -> Self {
         Self { task: task.clone(), engine, findings, links: Vec::new(), bases: Vec::new() }
-    }
-
-    /// Whether it leaves out mains hum, which the joint rows have.
-    fn has_hum(&self) -> bool {
-        self.findings.notes.iter().any(|note| {
-            matches!(
-                note,
-                Note::Refined(Warning::Hum { .. }) | Note::Modal(koopfuse_modal::Warning::Hum { .. })
-            )
-        })
     }
 
     /// Whether it has a nonlinear mode and two more besides, and these account for every set. Where they don't, the
@@ -99,8 +88,6 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         Method::Refined => dynamics(task, in_full),
         Method::Paired => regression(&in_full()?, None),
         Method::Auto => match dynamics(task, in_full) {
-            // A regression would bring the hum back.
-            Ok(found) if found.has_hum() => Ok(found),
             Ok(mut found) => {
                 (found.links, found.bases) = correct(&found.task, &found.engine, &mut found.findings)?;
                 Ok(found)
@@ -165,7 +152,7 @@ fn dynamics<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a
             };
             is_open.then_some(FAIR.ln())
         }
-        Ok(found) if found.has_hum() || (found.has_speed() && refined::is_swept(task)) => None,
+        Ok(found) if found.has_speed() && refined::is_swept(task) => None,
         Ok(found) => {
             let pairs = found.findings.coordinates.iter().filter(|own| own.kind == Kind::Pair).count();
             let error = found.log_error();

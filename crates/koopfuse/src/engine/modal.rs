@@ -87,9 +87,7 @@ pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(modal::Model, Findings<'a>)> 
         })
     };
     let spectra = task.sets.iter().zip(modal::spectra(&sets, &cancelled).map_err(halt)?);
-    let mut spectra =
-        spectra.map(|(set, found)| with_every_row(task, set, found)).collect::<Result<Vec<_>>>()?;
-    spectra.iter_mut().for_each(|found| found.leave_out_hum(task.unit.unwrap_or(1.0)));
+    let spectra = spectra.map(|(set, found)| with_every_row(task, set, found)).collect::<Result<Vec<_>>>()?;
     let fit = modal::fit_spectra(spectra, &joints, &cancelled).map_err(halt)?;
     let findings = Findings {
         method: Method::Refined,

@@ -54,9 +54,7 @@ pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(refine::Model, Findings<'a>)>
         .iter()
         .map(|group| group.iter().map(|(set, rows)| Ok((*set, run(rows)?))).collect());
     let joints = joints.collect::<Outcome<Vec<refine::Joint>>>()?;
-    // A clock that states no unit most often counts seconds.
     let fit = settings(task.hints)
-        .seconds_per_time_unit(task.unit.unwrap_or(1.0))
         .fit(&sets, &joints, &|| task.cancel.load(Ordering::Relaxed))
         .map_err(obstacle)?;
 

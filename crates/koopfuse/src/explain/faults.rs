@@ -30,10 +30,3 @@ pub(super) fn interrupted(set: &str, runs: usize, stretches: usize) -> (String, 
         None,
     )
 }
-
-pub(super) fn hum(tone: &str) -> (String, Option<String>) {
-    (
-        format!("Estimates leave out {tone}, which looks like mains hum."),
-        Some("Check the earthing and the shielding of the cables.".into()),
-    )
-}

@@ -4,6 +4,7 @@ mod comparison;
 mod doubt;
 mod dynamics;
 mod faults;
+mod hum;
 mod modal;
 pub(crate) mod notes;
 mod paired;

@@ -3,7 +3,7 @@
 use koopfuse_modal::{Cause, Warning};
 
 use super::dynamics::motion;
-use super::faults::{clipped, hum, interrupted};
+use super::faults::{clipped, interrupted};
 use super::refusal::Trouble;
 use crate::engine::task::Task;
 use crate::error::{Error, Reason, Refusal};
@@ -46,11 +46,6 @@ pub(super) fn warning(
             clipped(task, set, channel, "its readings are predicted from those nearby")
         }
         Warning::Interrupted { set, runs, stretches } => interrupted(name(set), runs, stretches),
-        Warning::Hum { set, frequency } => hum(&format!(
-            "a tone in {} with period {}",
-            name(set),
-            duration(std::f64::consts::TAU / frequency, task.unit)
-        )),
         Warning::Nonlinear { frequency, .. } => (
             format!(
                 "The modes with periods near {} act as one, whose frequency or damping changes with its size.",

@@ -3,7 +3,7 @@
 use koopfuse_refine::{Cause, Warning};
 
 use super::dynamics::motion;
-use super::faults::{channel, clipped, hum, interrupted};
+use super::faults::{channel, clipped, interrupted};
 use super::refusal::{RECORD_A_TRANSIENT, Trouble, unfixed};
 use crate::engine::refined::coordinate;
 use crate::engine::task::Task;
@@ -89,7 +89,6 @@ pub(super) fn warning(
             format!("Channel {} wraps round, and is taken as an angle. Its stated error is that of the angle.", channel(set, score)),
             None,
         ),
-        Warning::Hum { coordinate } => hum(&motion(&coordinates[coordinate], task.unit)),
         Warning::ZeroMoves { set, size } => (
             format!(
                 "The zero of {} moves by about {} of its spread. As a source it is learnt anew in each run; as a target it counts in the stated errors.",

@@ -2,7 +2,6 @@
 
 use koopfuse_series::median;
 
-use super::target::without_hum;
 use crate::algebra::{Matrix, mapped, square};
 use crate::dynamics::Dynamics;
 use crate::track::{Filter, Knowledge, System, smooth};
@@ -50,14 +49,8 @@ struct Table {
     covariances: Vec<(usize, Matrix)>,
 }
 
-/// The evidence from filtered states and from smoothed ones, where `hum` are poles of the target. `None` if the two sets
-/// have no joint rows.
-pub(crate) fn gather(
-    joints: &[Joint],
-    sets: &[Dynamics],
-    [from, to]: [usize; 2],
-    hum: &[usize],
-) -> Option<[Evidence; 2]> {
+/// The evidence from filtered states and from smoothed ones. `None` if the two sets have no joint rows.
+pub(crate) fn gather(joints: &[Joint], sets: &[Dynamics], [from, to]: [usize; 2]) -> Option<[Evidence; 2]> {
     let part = |joint: &'_ Joint, set: usize| joint.iter().position(|(own, _)| *own == set);
     let pairs: Vec<(&Run, &Run)> = joints
         .iter()
@@ -67,10 +60,8 @@ pub(crate) fn gather(
     let longest = (MOST_ROWS / pairs.len().max(1)).max(MOST_ROWS / 10);
     let (mut tables, mut rows) = ([Vec::new(), Vec::new()], 0);
     for (source, target) in pairs {
-        if rows < MOST_ROWS
-            && let Some(target) = without_hum(target, &sets[to], hum)
-        {
-            let both = follow(&system, source, &target, &sets[to].zero, longest);
+        if rows < MOST_ROWS {
+            let both = follow(&system, source, target, &sets[to].zero, longest);
             rows += both[0].doubts.len();
             tables.iter_mut().zip(both).for_each(|(tables, table)| tables.push(table));
         }

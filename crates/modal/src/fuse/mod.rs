@@ -7,7 +7,6 @@ mod matching;
 mod register;
 mod rehearse;
 mod route;
-mod target;
 mod ties;
 
 use koopfuse_mend::{UNLIMITED, is_within};
@@ -67,8 +66,7 @@ pub fn spectra(sets: &[Vec<Run>], cancelled: &(dyn Fn() -> bool + Sync)) -> Resu
     Ok(sets.par_iter().map(|runs| spectrum(runs, cancelled)).collect())
 }
 
-/// The second half, from spectra that may have been [updated](Spectrum::update) with more rows, or
-/// [cleared of hum](Spectrum::leave_out_hum).
+/// The second half, from spectra that may have been [updated](Spectrum::update) with more rows.
 pub fn fit_spectra(
     spectra: Vec<Spectrum>,
     joints: &[Joint],
@@ -124,8 +122,6 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
             runs: faults.cut,
             stretches: faults.stretches,
         }));
-        let tone = faults.hum.first().map(|&pole| found[set].dynamics.rates[pole].im);
-        warnings.extend(tone.map(|frequency| Warning::Hum { set, frequency }));
     }
     let unsaturated = |(set, run): &(usize, Run)| {
         let limits = &spectra[*set].faults.limits;
@@ -149,8 +145,6 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
         }
     }
 
-    let targets: Vec<Dynamics> =
-        sets.iter().zip(spectra).map(|(set, own)| target::quiet(set, &own.faults.hum)).collect();
     let mut links: Vec<Option<Link>> = vec![None; count * count];
     for (set, own) in sets.iter().enumerate() {
         let ties = (0..own.rates.len()).map(|pole| Tie {
@@ -159,16 +153,16 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
             factor: Complex64::ONE,
             variance: 0.0,
         });
-        links[set * count + set] = Some(Link::plain(ties.collect(), own, &targets[set]));
+        links[set * count + set] = Some(Link::plain(ties.collect(), own, own));
         for other in set + 1..count {
             if let Some([there, back]) =
-                both_ways(spectra, &found, [&sets, &targets], joints, [set, other], &mut warnings)?
+                both_ways(spectra, &found, &sets, joints, [set, other], &mut warnings)?
             {
                 (links[set * count + other], links[other * count + set]) = (Some(there), Some(back));
             }
         }
     }
-    let mut links = chained(links, &sets, &targets)?;
+    let mut links = chained(links, &sets)?;
     links
         .par_chunks_mut(count)
         .enumerate()
@@ -187,13 +181,13 @@ fn fuse(spectra: &[Spectrum], joints: &[Joint]) -> Result<(Model, Vec<Warning>),
 fn both_ways(
     spectra: &[Spectrum],
     found: &[&Found],
-    [sets, targets]: [&[Dynamics]; 2],
+    sets: &[Dynamics],
     joints: &[Joint],
     pair: [usize; 2],
     warnings: &mut Vec<Warning>,
 ) -> Result<Option<[Link; 2]>, Cause> {
     let [a, b] = pair;
-    let gather = |from: usize, to: usize| evidence::gather(joints, sets, [from, to], &spectra[to].faults.hum);
+    let gather = |from: usize, to: usize| evidence::gather(joints, sets, [from, to]);
     let (Some(there), Some(back)) = rayon::join(|| gather(a, b), || gather(b, a)) else {
         return Ok(None);
     };
@@ -211,8 +205,8 @@ fn both_ways(
         pairs.iter().map(|&(i, j)| (found[a].listed[i], found[b].listed[j])).collect();
     let registered = |bundles: &[Vec<Bundle>; 2]| {
         let (there, back) = rayon::join(
-            || register::register(&sets[a], &targets[b], &bundles[0], &there),
-            || register::register(&sets[b], &targets[a], &bundles[1], &back),
+            || register::register(&sets[a], &sets[b], &bundles[0], &there),
+            || register::register(&sets[b], &sets[a], &bundles[1], &back),
         );
         Some([there?, back?])
     };
@@ -254,11 +248,7 @@ fn both_ways(
 }
 
 /// Links sets that have no joint rows through those between them. Their ties multiply, and their doubts add.
-fn chained(
-    mut links: Vec<Option<Link>>,
-    sets: &[Dynamics],
-    targets: &[Dynamics],
-) -> Result<Vec<Link>, Cause> {
+fn chained(mut links: Vec<Option<Link>>, sets: &[Dynamics]) -> Result<Vec<Link>, Cause> {
     let count = sets.len();
     for middle in 0..count {
         for route in 0..count * count {
@@ -275,10 +265,10 @@ fn chained(
                 Some(Tie { from: early.from, to: late.to, factor: early.factor * late.factor, variance })
             };
             let mut link =
-                Link::plain(first.ties.iter().filter_map(through).collect(), &sets[from], &targets[to]);
+                Link::plain(first.ties.iter().filter_map(through).collect(), &sets[from], &sets[to]);
             // What a leg's regression added to its ties is lost on the way, so it counts as doubt.
             let share = |leg: &Link, from: usize, to: usize| {
-                let added = &leg.outputs[0].states - crate::link::tied(&leg.ties, &sets[from], &targets[to]);
+                let added = &leg.outputs[0].states - crate::link::tied(&leg.ties, &sets[from], &sets[to]);
                 (leg.doubt.trace() + crate::algebra::congruent(&added, &sets[from].moment).trace())
                     / leg.signal(&sets[from]).trace()
             };

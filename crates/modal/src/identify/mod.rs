@@ -3,7 +3,6 @@
 mod driven;
 mod free;
 mod grid;
-mod hum;
 mod power;
 mod precision;
 mod screen;
@@ -76,8 +75,6 @@ pub(crate) struct Faults {
     /// How many runs were cut, and how many stretches that left of all.
     pub cut: usize,
     pub stretches: usize,
-    /// The model's poles that are hum.
-    pub hum: Vec<usize>,
 }
 
 /// The model behind a spectrum.
@@ -137,12 +134,8 @@ pub fn spectrum(runs: &[Run], cancelled: &(dyn Fn() -> bool + Sync)) -> Spectrum
         (0..runs[0].width()).into_par_iter().map(|channel| limits(&readings(channel))).collect();
     declip(&mut grid.pieces, &limits);
     let mut grid = grid.without_empty_band(ITERATED_ROWS);
-    spectrum.faults = Faults {
-        limits,
-        cut: grid.cut_at_events().min(runs.len()),
-        stretches: grid.pieces.len(),
-        hum: Vec::new(),
-    };
+    spectrum.faults =
+        Faults { limits, cut: grid.cut_at_events().min(runs.len()), stretches: grid.pieces.len() };
     // Whether the modes leave only white noise is for the whole fit to say.
     let judge = || match screen::judge(&grid).unwrap_or(Character::Broad) {
         Character::Linear => Character::Few,
@@ -269,8 +262,8 @@ impl Spectrum {
             Mode { eigenvalue: Eigenvalue { kind, rate, sd }, shape, share: powers[mode] / total }
         };
         self.modes = found.listed.iter().map(describe).collect();
-        let is_known = |pole: &usize| found.listed.contains(pole) || self.faults.hum.contains(pole);
-        let unlisted = (0..powers.len()).filter(|pole| !is_known(pole) && !dynamics.is_white(*pole));
+        let unlisted =
+            (0..powers.len()).filter(|pole| !found.listed.contains(pole) && !dynamics.is_white(*pole));
         self.unexplained = (dynamics.covariance_of(unlisted).trace().abs() / found.variance).min(1.0).sqrt();
     }
 
@@ -323,7 +316,7 @@ impl Spectrum {
         let count = found.dynamics.rates.len();
         let fits = found.sd.len() == count
             && found.listed.len() == self.modes.len()
-            && found.listed.iter().chain(&self.faults.hum).all(|&mode| mode < count);
+            && found.listed.iter().all(|&mode| mode < count);
         (fits && found.dynamics.is_sound()).then_some(&found.dynamics)
     }
 }

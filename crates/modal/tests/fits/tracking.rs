@@ -199,29 +199,25 @@ fn a_quiet_start_a_second_hit_and_clipped_peaks_are_named_and_cost_little() {
 }
 
 #[test]
-fn mains_hum_is_no_mode_and_stays_out_of_the_estimate() {
-    // With this unit of time, the mains have 20 cycles in it.
-    const SECONDS: f64 = 0.4;
+fn a_tone_that_both_instruments_pick_up_is_estimated_with_the_modes() {
     let mut beam = Beam::new(&HERTZ, 0.0, 4);
-    let record = |beam: &mut Beam, motion: &Motion, places: &[f64]| {
-        let (clean, phase) = (beam.record(motion, places), 7.0 * beam.normal());
-        let hum =
-            |cell: usize| 0.1 * (std::f64::consts::TAU * 20.0 * motion.0[cell / places.len()] + phase).sin();
-        let cells = cells(&clean).into_iter().enumerate().map(|(cell, value)| value + hum(cell));
-        Run::new(motion.0.clone(), cells.collect()).unwrap()
+    let with_tone = |time: &[f64], cells: Vec<f64>, phase: f64| {
+        let width = cells.len() / time.len();
+        let tone = |cell: usize| 0.1 * (std::f64::consts::TAU * 20.0 * time[cell / width] + phase).sin();
+        Run::new(time.to_vec(), cells.iter().enumerate().map(|(cell, value)| value + tone(cell)).collect())
+            .unwrap()
     };
     let [first, second, both, today] = [600, 600, 150, 400].map(|rows| beam.moving(stamps(STEP, rows)));
-    let sets = [vec![record(&mut beam, &first, &GAUGES)], vec![record(&mut beam, &second, &LASERS)]];
-    let joint = vec![(0, record(&mut beam, &both, &GAUGES)), (1, record(&mut beam, &both, &LASERS))];
-    let mut spectra = koopfuse_modal::spectra(&sets, &|| false).unwrap();
-    assert!(spectra.iter().all(|own| own.modes.len() == HERTZ.len() + 1));
-    spectra.iter_mut().for_each(|own| own.leave_out_hum(SECONDS));
-    let found = koopfuse_modal::fit_spectra(spectra, &[joint], &|| false).unwrap();
-    assert_eq!(found.model.coordinates().len(), HERTZ.len());
-    assert_eq!(found.warnings.iter().filter(|own| matches!(own, Warning::Hum { .. })).count(), 2);
+    let mut record = |motion: &Motion, places: &[f64], phase: f64| {
+        with_tone(&motion.0, cells(&beam.record(motion, places)), phase)
+    };
+    let sets = [vec![record(&first, &GAUGES, 0.4)], vec![record(&second, &LASERS, 2.0)]];
+    let joint = vec![(0, record(&both, &GAUGES, 5.1)), (1, record(&both, &LASERS, 5.1))];
+    let model = fit(&sets, &[joint], &|| false).unwrap().model;
+    assert_eq!(model.coordinates().len(), HERTZ.len() + 1);
 
-    let (given, truth) = (record(&mut beam, &today, &GAUGES), today.at(&LASERS));
-    let error = track(&found.model, &[0], 1, given.time(), &cells(&given)).error(&truth);
+    let (given, truth) = (record(&today, &GAUGES, 3.3), with_tone(&today.0, today.at(&LASERS), 3.3));
+    let error = track(&model, &[0], 1, given.time(), given.values()).error(truth.values());
     assert!(error < 0.015, "{error}");
 }
 

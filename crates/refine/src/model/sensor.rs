@@ -22,7 +22,8 @@ const SMOOTHEST: f64 = 0.2;
 const WIDEST: usize = 256;
 /// A decoder only guesses where its standard deviation is this many times the stated error, and this share of the spread.
 const GUESS: (f64, f64) = (4.0, 0.1);
-/// In place of a group, this marks an axis as hum: a source has it, and a target is estimated without.
+/// In place of a group, this marks an axis as hum: a source has it, and a target is estimated without. No fit sets it,
+/// but a released model file may have it.
 pub(crate) const HUM: usize = u32::MAX as usize;
 /// The limits of a channel that says nothing as a source.
 const UNHEARD: (f64, f64) = (0.0, 0.0);

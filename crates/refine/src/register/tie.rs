@@ -8,12 +8,11 @@ use super::gauge::{Gauge, LOOSEST_SCALE};
 use super::locate::{Location, Locator, Place};
 use super::relate::Related;
 use super::{driven, lean, sliding};
-use crate::dynamics::{Flow, Layout, MAX_AXES, State, wrap};
+use crate::dynamics::{Layout, MAX_AXES, State, wrap};
 use crate::init::Nodes;
-use crate::model::HUM;
 use crate::solve::{Problem, View};
 use crate::tails::Slide;
-use crate::{Cause, Joint, Settings, Warning};
+use crate::{Cause, Joint, Warning};
 
 /// Two sets' angles differ by a constant only to within about this, since each has its own shear.
 const SHEAR: f64 = 0.2;
@@ -33,21 +32,6 @@ pub(crate) struct Registration {
 }
 
 impl Registration {
-    /// Makes a steady tone at the frequency of the mains each set's own, if anything else oscillates. Says whether it did.
-    pub fn untie_hum(&mut self, flow: &Flow, settings: &Settings) -> bool {
-        for (coordinate, slots) in flow.layout.slots().enumerate().filter(|_| flow.layout.angles().len() > 1)
-        {
-            if let (None, Some(axis)) = slots
-                && settings.is_hum(flow.eigenvalue(axis))
-            {
-                self.groups.iter_mut().for_each(|groups| groups[axis] = HUM);
-                self.warnings.push(Warning::Hum { coordinate });
-                return true;
-            }
-        }
-        false
-    }
-
     /// The rows of all the joint tables together.
     pub fn joint_rows(&self) -> usize {
         self.joints.iter().map(|(views, _)| views[0].run.rows()).sum()

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use koopfuse_refine::{Doubt, Model, Run, Settings, Warning, fit};
+use koopfuse_refine::{Doubt, Model, Run, Warning, fit};
 use rand::Rng;
 
 use crate::lab::{Lab, System, landau, plain, ring_down};
@@ -139,24 +139,20 @@ fn an_encoder_that_wraps_is_an_angle_both_ways() {
 }
 
 #[test]
-fn mains_hum_is_left_out_of_the_estimate() {
+fn a_tone_that_both_instruments_pick_up_is_estimated_with_the_motion() {
     let mut lab = Lab::new(ring_down, 0.005, 12);
     let (mut sets, mut joint) = (lab.sets(), lab.joint([0.25, 0.4]));
-    for run in sets.iter_mut().flatten().chain(joint.iter_mut().map(|view| &mut view.1)) {
-        let phase = lab.random.random_range(0.0..TAU);
-        *run = spoilt(run, |time, row| {
-            row.iter_mut().for_each(|cell| *cell += 0.2 * (phase + 4.37 * time).sin())
-        });
+    let tone = |phase: f64, time: f64| 0.2 * (phase + 4.37 * time).sin();
+    let with_tone = |run: &Run, phase: f64| {
+        spoilt(run, |time, row| row.iter_mut().for_each(|cell| *cell += tone(phase, time)))
+    };
+    sets.iter_mut().flatten().for_each(|run| *run = with_tone(run, lab.random.random_range(0.0..TAU)));
+    joint.iter_mut().for_each(|(_, run)| *run = with_tone(run, 1.0));
+    let mut tracker = fit(&sets, &[joint], &|| false).unwrap().model.tracker(&[0], 1);
+    let today = with_tone(&lab.record(0, [0.3, 0.2], 0.25, 240), 0.0);
+    for (row, &time) in today.time().iter().enumerate() {
+        let reading = tracker.push(Some(time), today.row(row));
+        let miss = reading.values[0] - plain(ring_down([0.3, 0.2], time))[0] - tone(0.0, time);
+        assert!(row < 30 || (reading.trusted && miss.abs() < 0.03), "row {row}: {miss}, {:?}", reading.doubt);
     }
-    let found =
-        Settings::new().seconds_per_time_unit(4.37 / (50.0 * TAU)).fit(&sets, &[joint], &|| false).unwrap();
-    assert!(
-        found.warnings.iter().any(|warning| matches!(warning, Warning::Hum { .. })),
-        "{:?}",
-        found.warnings
-    );
-    let rows = follow(&mut lab, &found.model, |time, row| {
-        row.iter_mut().for_each(|cell| *cell += 0.2 * (4.37 * time).sin())
-    });
-    assert!(rows[30..].iter().all(|&(doubt, miss)| doubt.is_none() && miss < 0.03), "{rows:.2?}");
 }
