@@ -1,6 +1,6 @@
 //! Why a fit is refused, and what is wrong with one that isn't. Sets and coordinates are numbered from zero.
 
-use crate::{Eigenvalue, Spectrum};
+use crate::Spectrum;
 
 /// A refusal, with what each set shows on its own.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -67,26 +67,15 @@ pub enum Cause {
         /// The set.
         set: usize,
     },
-    /// The joint rows can't fix a coordinate without which every estimate is poor.
-    #[error("the joint rows do not fix a coordinate of set {set}")]
-    Unfixed {
-        /// The set.
-        set: usize,
-        /// The coordinate.
-        coordinate: Eigenvalue,
-    },
     /// Two sets share their eigenvalues as far as each has any, but no one list of coordinates explains both.
     #[error("sets {} and {} show different kinds of motion", .sets[0], .sets[1])]
     Unlike {
         /// The sets.
         sets: [usize; 2],
     },
-    /// The data leave so much open that no estimate would be much better than the target's mean.
-    #[error("no route would be of use")]
-    Vague {
-        /// The error of the best route, relative to its target's fluctuation.
-        error: f64,
-    },
+    /// The data leave so much open that they put no bound on the model's error.
+    #[error("the data do not bound the error")]
+    Vague,
     /// The joint rows lie where a set's runs are too sparse to place them.
     #[error("the joint rows lie beyond the runs of set {set}")]
     Beyond {
@@ -168,14 +157,6 @@ pub enum Warning {
         speed: f64,
         /// The share by which it was more damped, or zero if that can't be told.
         damping: f64,
-    },
-    /// A joint stretch is estimated far worse than the runs would suggest.
-    #[error("joint stretch {joint} is missed by {error:.2}")]
-    Disagrees {
-        /// Its place among the joints.
-        joint: usize,
-        /// By how much more it is missed, relative to the channels' spread.
-        error: f64,
     },
     /// A joint stretch contradicts the others or the runs, and was left out of the fit.
     #[error("joint stretch {joint} was left out")]

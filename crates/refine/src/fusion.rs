@@ -104,7 +104,7 @@ impl Fusion<'_> {
         let richer = self.attempt(found, taste);
         let is_lopsided = match &richer {
             Ok(fit) => fit.warnings.iter().any(|warning| matches!(warning, Warning::Unseen { .. })),
-            Err(Cause::Contradiction { .. } | Cause::Vague { .. } | Cause::Mismatch { .. }) => {
+            Err(Cause::Contradiction { .. } | Cause::Vague | Cause::Mismatch { .. }) => {
                 let axes = || found.iter().filter_map(|found| Some(found.sound()?.flow.layout.axes()));
                 axes().min() < axes().max()
             }
@@ -145,10 +145,8 @@ impl Fusion<'_> {
             }
             first => first,
         };
-        let is_disputed = matches!(
-            outcome,
-            Err(Cause::Contradiction { .. } | Cause::Unlocated { .. } | Cause::Vague { .. })
-        );
+        let is_disputed =
+            matches!(outcome, Err(Cause::Contradiction { .. } | Cause::Unlocated { .. } | Cause::Vague));
         if !(is_disputed && (2..=MOST_SUSPECTS).contains(&self.joints.len())) {
             return outcome;
         }
@@ -200,13 +198,11 @@ impl Fusion<'_> {
         register::verify(&merged)?;
         self.go_on()?;
 
-        let checks: Vec<_> = self.joints.iter().map(|(number, joint)| (*number, joint)).collect();
         let gaps = register::gap_variances(&merged);
         // A posterior that can't be solved for is one that the data don't bound.
-        let (mut model, disagreements) = finish(&mut merged, &registration.groups, &gaps, self.sets, &checks)
-            .ok_or(Cause::Vague { error: 1.0 })?;
+        let mut model = finish(&mut merged, &registration.groups, &gaps, self.sets).ok_or(Cause::Vague)?;
         if left_out.is_none() {
-            register::is_useful(&model, &merged, &registration.warnings)?;
+            register::settles(&merged)?;
         }
         for (sensor, set) in Arc::make_mut(&mut model.0).sensors.iter_mut().zip(self.sets) {
             sensor.widen(set);
@@ -216,12 +212,7 @@ impl Fusion<'_> {
         warnings.extend(
             register::fringe_warnings(related, self.sets).chain(register::warnings(&merged, self.sets)),
         );
-        warnings.extend(
-            left_out
-                .map(|place| Warning::LeftOut { joint: self.joints[place].0 })
-                .into_iter()
-                .chain(disagreements),
-        );
+        warnings.extend(left_out.map(|place| Warning::LeftOut { joint: self.joints[place].0 }));
         Ok(self.describe(model, &merged, warnings))
     }
 

@@ -5,7 +5,6 @@ use koopfuse_refine::{Cause, Warning};
 use super::dynamics::motion;
 use super::faults::{channel, clipped, interrupted};
 use super::refusal::{RECORD_A_TRANSIENT, Trouble, unfixed};
-use crate::engine::refined::coordinate;
 use crate::engine::task::Task;
 use crate::error::{Error, Reason, Refusal};
 use crate::spectrum::{Coordinate, Spectrum};
@@ -67,10 +66,6 @@ pub(super) fn warning(
             let changes = changes.into_iter().flatten().collect::<Vec<_>>().join(" and ");
             (format!("The system was {changes} in the runs of {} than in those of {}. The stated errors allow for that.", name(second), name(first)), None)
         }
-        Warning::Disagrees { joint, error } => (
-            format!("{} is missed by {} more than the runs would suggest. The stated errors allow for that.", stretch(joint), percent(error)),
-            Some(CHECK_THE_JOINT_DATA.into()),
-        ),
         Warning::LeftOut { joint } => (
             format!("{} disagrees with the other joint data, and was left out of the fit.", stretch(joint)),
             Some(CHECK_THE_JOINT_DATA.into()),
@@ -117,11 +112,8 @@ pub(super) fn failure(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Erro
                 "Record both from the same kind of start, or name the kind with --dynamics.",
             );
         }
-        Cause::Vague { error } => {
-            let message = format!(
-                "The data leave too much open: even the best estimate would miss by {}.",
-                percent(error)
-            );
+        Cause::Vague => {
+            let message = "The data leave too much open to put any bound on the error.".into();
             return refuse(
                 Reason::Unregistered,
                 message,
@@ -136,7 +128,6 @@ pub(super) fn failure(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Erro
         Cause::Unlinked { set } => Trouble::Unlinked(set),
         Cause::Unlocated { set } => Trouble::Unlocated(set),
         Cause::Unsettled => Trouble::Unsettled,
-        Cause::Unfixed { set, coordinate: found } => Trouble::Unfixed(set, coordinate(&found)),
         Cause::Beyond { set } => Trouble::Beyond(set),
         Cause::Contradiction { set, misfit } => Trouble::Contradiction(set, Some(misfit)),
         other => Trouble::Numerical(other.to_string()),

@@ -62,7 +62,7 @@ pub(super) struct Sensor {
     /// Each channel's lowest and highest recorded value, and the values at which it saturates.
     pub range: Vec<(f64, f64)>,
     pub limits: Vec<(f64, f64)>,
-    /// For each source, the variance that the joint rows showed in each channel beyond the predicted one.
+    /// For each source, the variance that its route adds to each channel beyond the posterior's.
     pub excess: Vec<Vec<f64>>,
     /// For each channel that wraps round: its number, its lowest reading, its turn, and the centre and radius of its circle.
     /// The cosine has the channel's own place above, and the sines follow the last channel.

@@ -49,8 +49,7 @@ pub(crate) struct Sensor {
     /// Each channel's lowest and highest recorded value, and the values at which it saturates.
     pub range: Vec<(f64, f64)>,
     pub limits: Vec<(f64, f64)>,
-    /// For each source, the variance that the joint rows showed in each channel beyond the predicted one. It is empty
-    /// where they weren't asked.
+    /// For each source, the variance that its route adds to each channel beyond the posterior's. It may be empty.
     pub excess: Vec<Vec<f64>>,
     /// The channels that wrap round. All the other fields are about the opened channels.
     pub dials: Vec<Dial>,

@@ -22,5 +22,5 @@ pub(crate) use onset::with_like_swings;
 pub(crate) use realign::realigned;
 pub(crate) use relate::{Related, Taste, relate};
 pub(crate) use tie::register;
-pub(crate) use verify::{is_useful, typical_error, verify, warnings};
+pub(crate) use verify::{settles, typical_error, verify, warnings};
 pub(crate) use within::{fringe_warnings, within_runs};

@@ -8,11 +8,8 @@ use crate::solve::Problem;
 use crate::{Cause, Model, Warning};
 
 /// Joint rows contradict the runs if a third of them miss by three times the runs' residual, and by this much.
-/// Less only widens the stated error.
 const CONTRADICTION: f64 = 0.15;
 
-/// A model whose best route errs by this much is hardly better than the mean.
-const USELESS: f64 = 0.55;
 /// Structure above 5% of the spread is worth telling, and so are a speed and a damping that differ by these shares.
 const NOTABLE_MISFIT: f64 = 0.05;
 const NOTABLE_DAYS: [f64; 2] = [5e-4, 0.03];
@@ -61,29 +58,14 @@ fn errors(model: &Model) -> impl Iterator<Item = f64> {
     routes.filter(|(from, to)| from != to).map(|(from, to)| model.accuracy(from, to).with_history.pooled)
 }
 
-pub(crate) fn is_useful(model: &Model, merged: &Problem, warnings: &[Warning]) -> Result<(), Cause> {
+/// Without forcing, every amplitude must decay.
+pub(crate) fn settles(merged: &Problem) -> Result<(), Cause> {
     if !merged.is_stochastic()
         && merged.flow.layout.amplitudes().any(|axis| merged.flow.eigenvalue(axis) >= 0.0)
     {
         return Err(Cause::Unsettled);
     }
-    let error = errors(model).fold(f64::INFINITY, f64::min);
-    if error < USELESS {
-        return Ok(());
-    }
-    let unfixed = warnings.iter().find_map(|warning| match *warning {
-        Warning::Unfixed { set, coordinate } => {
-            Some(Cause::Unfixed { set, coordinate: model.coordinates()[coordinate] })
-        }
-        _ => None,
-    });
-    let misfit = |set: usize| {
-        (model.misfit(set).iter().map(|sd| sd * sd).sum::<f64>() / model.width(set) as f64).sqrt()
-    };
-    let unexplained = (0..model.sets()).find(|&set| misfit(set) > 0.7 * USELESS);
-    Err(unfixed
-        .or(unexplained.map(|set| Cause::NoCoordinates { set, unexplained: misfit(set) }))
-        .unwrap_or(Cause::Vague { error }))
+    Ok(())
 }
 
 pub(crate) fn warnings(merged: &Problem, sets: &[Screened]) -> Vec<Warning> {

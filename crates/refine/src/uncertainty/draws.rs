@@ -8,23 +8,20 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
-use super::{measured, predicted};
+use super::predicted;
 use crate::dynamics::{Drift, MAX_AXES};
 use crate::model::{DRAWS, Model, Parts, Sensor};
 use crate::screen::Screened;
 use crate::solve::{Problem, Unknowns};
 use crate::spectrum::eigenvalues;
-use crate::{Joint, Warning};
 
 /// `groups` says, for each set and axis, which sets it is registered with, and `gaps` what variance its tie adds to a route.
-/// The model is checked on `joints`, and those that disagree with it are named.
 pub(crate) fn finish(
     problem: &mut Problem,
     groups: &[[usize; MAX_AXES]],
     gaps: &[f64],
     sets: &[Screened],
-    joints: &[(usize, &Joint)],
-) -> Option<(Model, Vec<Warning>)> {
+) -> Option<Model> {
     let _span = tracing::info_span!("uncertainty").entered();
     let posterior = problem.posterior()?;
     let sharper: Vec<_> = sets
@@ -86,19 +83,18 @@ pub(crate) fn finish(
         coordinates: eigenvalues(&problem.flow, &problem.eigenvalue_sds(&posterior)),
         accuracy: Vec::new(),
     };
-    let (excess, warnings) = measured::excess(&Model(Arc::new(parts.clone())), joints);
     let sets = sets.len();
-    for (route, mut excess) in excess.into_iter().enumerate() {
-        let lag = if route / sets == route % sets {
+    for (from, to) in (0..sets * sets).map(|route| (route / sets, route % sets)) {
+        let excess = if from == to {
             0.0
         } else {
-            lag_variance(&parts, route % sets)
-                + gaps[route / sets]
-                + gaps[route % sets]
-                + parts.sensors[route / sets].another_run(problem.runs(route / sets).count())
+            lag_variance(&parts, to)
+                + gaps[from]
+                + gaps[to]
+                + parts.sensors[from].another_run(problem.runs(from).count())
         };
-        excess.iter_mut().for_each(|variance| *variance += lag);
-        parts.sensors[route % sets].excess.push(excess);
+        let target = &mut parts.sensors[to];
+        target.excess.push(vec![excess; target.noise.len()]);
     }
     parts.accuracy = predicted::accuracy(&Model(Arc::new(parts.clone())), problem);
     for (set, sensor) in parts.sensors.iter_mut().enumerate() {
@@ -107,7 +103,7 @@ pub(crate) fn finish(
             .map(|from| parts.accuracy[from * sets + set].with_history.worst);
         sensor.disown_guesses(routes.fold(0.0, f64::max));
     }
-    Some((Model::checked(parts)?, warnings))
+    Model::checked(parts)
 }
 
 /// What drives an oscillation's size may reach one instrument a period sooner than another. This is the variance, as a

@@ -1,7 +1,6 @@
-//! The stated error: what the posterior leaves open, what held-out rows show, and what the joint rows bear out.
+//! The stated error: what the posterior leaves open, and what held-out rows of the runs show.
 
 mod draws;
-mod measured;
 mod predicted;
 
 pub(crate) use draws::finish;

@@ -67,9 +67,7 @@ fn a_joint_stretch_whose_clocks_differ_is_named_and_never_refuses_the_fit() {
         (lab.sets(), [[0.25, 0.4], [0.2, 0.9], [0.3, 0.1]].map(|start| lab.joint(start)));
     joints[2][1] = lab.joint([0.3, 0.3]).remove(1);
     let found = fit(&sets, &joints, &|| false).unwrap();
-    let is_named = |warning: &Warning| {
-        matches!(warning, Warning::LeftOut { joint: 2 } | Warning::Disagrees { joint: 2, .. })
-    };
+    let is_named = |warning: &Warning| matches!(warning, Warning::LeftOut { joint: 2 });
     assert!(found.warnings.iter().any(is_named), "{:?}", found.warnings);
     let (error, stated) =
         (lab.mark(&found.model, |_| ()).error, found.model.accuracy(0, 1).with_history.worst);
