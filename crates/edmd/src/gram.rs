@@ -52,16 +52,6 @@ impl Gram {
         sums::of_pairs(dictionary, before, after, true)
     }
 
-    /// As [`of_pairs`](Self::of_pairs), in three quarters of the time, but the eigenpairs get no residuals.
-    pub fn without_residuals(
-        dictionary: &(impl Dictionary + ?Sized),
-        before: &DMatrix<f64>,
-        after: &DMatrix<f64>,
-    ) -> Result<Self, Error> {
-        check_pairs(dictionary, before, after)?;
-        sums::of_pairs(dictionary, before, after, false)
-    }
-
     /// Sums over the consecutive rows of each run. No pair spans two runs, and a run of one row adds nothing.
     pub fn of_runs(dictionary: &(impl Dictionary + ?Sized), runs: &[DMatrix<f64>]) -> Result<Self, Error> {
         for run in runs {

@@ -122,8 +122,7 @@ fn locality_and_threads_change_nothing() {
     };
     assert_eq!(on(1), on(3));
     let local = on(2).spectrum().unwrap();
-    let global =
-        Gram::without_residuals(&Global(&dictionary), &points, &step(&points)).unwrap().spectrum().unwrap();
+    let global = Gram::of_pairs(&Global(&dictionary), &points, &step(&points)).unwrap().spectrum().unwrap();
     assert!(global.eigenpairs()[..8].iter().all(|pair| nearest(&local, pair.multiplier.0).1 < 1e-8));
 }
 

@@ -15,7 +15,6 @@ pub struct Error {
 
 /// What stands in the way of a sound fit.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Cause {
     /// The arguments break the contract of the call.
     #[error("invalid input: {0}")]
@@ -84,7 +83,6 @@ impl From<Cause> for Error {
 
 /// A weakness of a fit, which its stated errors allow for.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
 pub enum Warning {
     /// A set's runs show nothing of a mode that is more than a trace in another set.
     Unseen {

@@ -23,11 +23,6 @@ impl Model {
         &self.0.coordinates
     }
 
-    /// Whether a set's runs show one of the coordinates.
-    pub fn sees(&self, set: usize, coordinate: usize) -> bool {
-        self.0.places[set][coordinate].is_some()
-    }
-
     /// The number of sets.
     pub fn sets(&self) -> usize {
         self.0.sets.len()

@@ -168,7 +168,7 @@ impl Model {
     }
 
     /// A set's own eigenfunctions (columns) at its rows. Each has mean square 1 on that set's recordings.
-    pub fn eigenfunctions(&self, set: usize, rows: &DMatrix<f64>) -> Result<DMatrix<Complex64>, Error> {
+    fn eigenfunctions(&self, set: usize, rows: &DMatrix<f64>) -> Result<DMatrix<Complex64>, Error> {
         let sensor = self.sensor(set)?;
         sensor.check_channels(rows.ncols())?;
         Ok(sensor.encode_all(rows).0)

@@ -15,7 +15,6 @@ pub struct Error {
 
 /// What stands in the way of a sound fit.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Cause {
     /// The arguments break the contract of the call.
     #[error("invalid input: {0}")]
@@ -23,9 +22,6 @@ pub enum Cause {
     /// The caller asked to stop.
     #[error("the fit was cancelled")]
     Cancelled,
-    /// The equations of the joint fit can't be solved.
-    #[error("the equations of the fit can't be solved")]
-    Numerical,
     /// A set's runs are too few or too short.
     #[error("set {set} has too little data")]
     TooLittleData {
@@ -100,7 +96,6 @@ impl From<Cause> for Error {
 
 /// A weakness of a fit, which its stated errors allow for.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Warning {
     /// The joint data can't tie one of a set's coordinates to the other sets', since it had died away there.
     #[error("the joint data do not tie coordinate {coordinate} of set {set}")]

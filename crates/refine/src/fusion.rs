@@ -43,13 +43,8 @@ pub fn fit(sets: &[Vec<Run>], joints: &[Joint], cancelled: &(dyn Fn() -> bool + 
     Settings::new().fit(sets, joints, cancelled)
 }
 
-/// Finds the eigenvalues of one set. Runs with other channels than the first are left out.
-pub fn spectrum(runs: &[Run]) -> Spectrum {
-    Settings::new().spectrum(runs)
-}
-
 impl Settings {
-    /// Like [`spectrum`], with these settings.
+    /// Finds the eigenvalues of one set. Runs with other channels than the first are left out.
     pub fn spectrum(&self, runs: &[Run]) -> Spectrum {
         let runs: Vec<_> = runs.iter().filter(|run| run.width() == runs[0].width()).cloned().collect();
         if runs.is_empty() {

@@ -21,7 +21,7 @@ mod uncertainty;
 
 pub use dynamics::Coordinate;
 pub use error::{Cause, Error, Warning};
-pub use fusion::{Fit, fit, spectrum};
+pub use fusion::{Fit, fit};
 pub use koopfuse_estimator::{Doubt, Reading};
 pub use koopfuse_series::{Joint, Run};
 pub use model::{Accuracy, Axis, Errors, Model};

@@ -110,7 +110,6 @@ pub(crate) fn coordinate(found: &refine::Eigenvalue) -> Coordinate {
         refine::Coordinate::Real => Kind::Real,
         refine::Coordinate::Angle => Kind::Angle,
         refine::Coordinate::Pair => Kind::Pair,
-        _ => Kind::of(eigenvalue),
     };
     Coordinate { kind, eigenvalue, sd: Rate { re: found.sd.re, im: found.sd.im } }
 }

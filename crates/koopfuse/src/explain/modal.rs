@@ -53,8 +53,6 @@ pub(super) fn warning(
             ),
             Some("Record the joint data at the largest size that you will need.".into()),
         ),
-        // One that has no words yet is still shown.
-        ref other => (format!("The fit also reports this: {other:?}."), None),
     }
 }
 
@@ -95,7 +93,7 @@ pub(super) fn failure(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Erro
             )
             .into();
         }
-        other => Trouble::Numerical(other.to_string()),
+        Cause::Input(_) | Cause::Numerical => Trouble::Numerical(cause.to_string()),
     };
     trouble.refusal(task, spectra).into()
 }

@@ -92,8 +92,6 @@ pub(super) fn warning(
             ),
             None,
         ),
-        // Rust asks for this arm, since the list may grow. Every warning can describe itself.
-        other => (format!("The fit also reports that {other}."), None),
     }
 }
 
@@ -130,7 +128,7 @@ pub(super) fn failure(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Erro
         Cause::Unsettled => Trouble::Unsettled,
         Cause::Beyond { set } => Trouble::Beyond(set),
         Cause::Contradiction { set, misfit } => Trouble::Contradiction(set, Some(misfit)),
-        other => Trouble::Numerical(other.to_string()),
+        Cause::Input(_) => Trouble::Numerical(cause.to_string()),
     };
     trouble.refusal(task, spectra).into()
 }

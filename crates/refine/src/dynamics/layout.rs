@@ -24,7 +24,6 @@ pub(crate) type Covariance = Matrix6<f64>;
 
 /// The kind of a Koopman eigenfunction that serves as a coordinate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Coordinate {
     /// A signed amplitude that decays to zero.
     Real,

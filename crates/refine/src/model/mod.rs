@@ -139,11 +139,6 @@ impl Model {
         self.0.sensors[set].recorded(|noise| noise.structured.sqrt())
     }
 
-    /// Whether the phases wander within a run.
-    pub fn drifts(&self) -> bool {
-        self.0.sensors.iter().any(|sensor| sensor.wander.max() > 0.0)
-    }
-
     /// What to add to the diagonal of `Σ f fᵀ` when regressing further channels on a set's functions `f`.
     pub fn ridge(&self, set: usize) -> Vec<f64> {
         self.0.sensors[set].ridge.clone()

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use koopfuse_refine::{Coordinate, Dynamics, Settings, Warning, fit, spectrum};
+use koopfuse_refine::{Coordinate, Dynamics, Settings, Warning, fit};
 
 use crate::lab::{Lab, System, landau, ring_down};
 
@@ -77,7 +77,7 @@ fn a_joint_stretch_whose_clocks_differ_is_named_and_never_refuses_the_fit() {
 #[test]
 fn what_the_user_knows_narrows_the_search() {
     let runs = Lab::new(landau, 0.005, 7).sets().remove(0);
-    assert_eq!(spectrum(&runs).coordinates.len(), 2);
+    assert_eq!(Settings::new().spectrum(&runs).coordinates.len(), 2);
     let steady = Settings::new().period(6.0).dynamics(Dynamics::Steady).spectrum(&runs);
     assert!(matches!(&steady.coordinates[..], [only] if only.kind == Coordinate::Angle), "{steady:?}");
 }

@@ -1,7 +1,7 @@
 //! Each kind of dynamics, and each arrangement of sensors, is found with no hints.
 
 use koopfuse_refine::Coordinate::{self, Angle, Pair, Real};
-use koopfuse_refine::{Model, Run, Warning, fit, spectrum};
+use koopfuse_refine::{Model, Run, Settings, Warning, fit};
 use num_complex::Complex64;
 
 use crate::lab::{Lab, brusselator, landau, relaxation, ring_down, torus};
@@ -39,7 +39,7 @@ fn one_slow_approach_is_not_part_of_a_beat() {
         let mut lab = Lab::new(slow, 0.01, seed);
         lab.instruments[0] =
             |[x, y]| vec![1.7 * (1.5 * x + 0.3).tanh(), 3.0 * x * x + 1.2 * y, 1.7 * y * (1.0 + x * x)];
-        let found = spectrum(&[lab.record(0, [0.0; 2], 0.1, 1400)]).coordinates;
+        let found = Settings::new().spectrum(&[lab.record(0, [0.0; 2], 0.1, 1400)]).coordinates;
         assert_eq!(found.iter().map(|own| own.kind).collect::<Vec<_>>(), [Real, Angle], "seed {seed}");
     }
 }
@@ -111,7 +111,7 @@ fn a_clock_that_is_half_a_percent_fast_is_another_day() {
 
 #[test]
 fn one_set_shows_its_eigenvalues_alone() {
-    let found = spectrum(&Lab::new(ring_down, 0.0, 9).sets()[0]);
+    let found = Settings::new().spectrum(&Lab::new(ring_down, 0.0, 9).sets()[0]);
     assert!((found.coordinates[0].rate - Complex64::new(-0.04, 1.0)).norm() < 1e-4, "{found:?}");
 }
 
