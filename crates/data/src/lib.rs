@@ -9,6 +9,7 @@ mod merge;
 #[cfg(feature = "files")]
 mod read;
 mod recording;
+mod strays;
 #[cfg(feature = "files")]
 mod write;
 
@@ -22,5 +23,6 @@ pub use read::{
     Run, Samples, TimeColumn, Window, expand, expand_apart,
 };
 pub use recording::{Block, Recording, RowSource, ShapeError};
+pub use strays::{StampScreen, StrayStamp};
 #[cfg(feature = "files")]
 pub use write::{Format, TableWriter};

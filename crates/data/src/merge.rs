@@ -1,6 +1,6 @@
 //! Joint data from instruments that share a clock but not their instants.
 
-use crate::recording::Recording;
+use crate::recording::{Recording, RowSource};
 
 /// The cells that a merged table may have: 1 GiB.
 const MOST_CELLS: usize = 1 << 27;
@@ -92,7 +92,8 @@ impl Recording {
             parts.push(Part::new(recording, columns, |stamp| stamp * factor)?);
         }
         let label = sets.iter().map(|(_, recording)| recording.label()).collect::<Vec<_>>().join(" with ");
-        Ok(interleave(label, channels, parts)?.with_seconds_per_time_unit(unit))
+        let strays: Vec<_> = sets.iter().flat_map(|(_, own)| own.stray_stamps()).copied().collect();
+        Ok(interleave(label, channels, parts)?.with_seconds_per_time_unit(unit).with_stray_stamps(&strays))
     }
 
     /// The table with one sensor set's readings moved earlier by `lag`, because their stamps are late by so much.
@@ -118,7 +119,9 @@ impl Recording {
             Part::new(&self, columns(true), |stamp| stamp - lag)?,
         ];
         let merged = interleave(self.label().to_owned(), self.channels().to_vec(), parts)?;
-        Ok(merged.with_seconds_per_time_unit(self.seconds_per_time_unit()))
+        Ok(merged
+            .with_seconds_per_time_unit(self.seconds_per_time_unit())
+            .with_stray_stamps(self.stray_stamps()))
     }
 }
 

@@ -1,5 +1,7 @@
 //! A table of samples, held in memory or read in blocks.
 
+use crate::strays::StrayStamp;
+
 /// One uninterrupted table of samples: a row is an instant, a column a channel, and NaN an empty cell.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Recording {
@@ -9,6 +11,7 @@ pub struct Recording {
     time_name: Option<String>,
     seconds_per_time_unit: Option<f64>,
     values: Vec<f64>,
+    strays: Vec<StrayStamp>,
 }
 
 /// The parts given to [`Recording::new`] don't make a table.
@@ -61,6 +64,7 @@ impl Recording {
             time_name: None,
             seconds_per_time_unit: None,
             values,
+            strays: Vec::new(),
         })
     }
 
@@ -76,6 +80,7 @@ impl Recording {
         Ok(Recording {
             time_name: source.time_name().map(str::to_owned),
             seconds_per_time_unit: source.seconds_per_time_unit(),
+            strays: source.stray_stamps().to_vec(),
             ..Recording::new(source.label(), source.channels().to_vec(), time, values)?
         })
     }
@@ -91,6 +96,13 @@ impl Recording {
     #[must_use]
     pub fn with_seconds_per_time_unit(mut self, seconds: impl Into<Option<f64>>) -> Recording {
         self.seconds_per_time_unit = seconds.into();
+        self
+    }
+
+    /// Records the rows that were [left out](RowSource::stray_stamps) of what this was made from.
+    #[must_use]
+    pub(crate) fn with_stray_stamps(mut self, strays: &[StrayStamp]) -> Recording {
+        self.strays = strays.to_vec();
         self
     }
 
@@ -168,6 +180,10 @@ pub trait RowSource: Send + Sync {
     fn time_name(&self) -> Option<&str> {
         None
     }
+    /// The rows of its file that were left out for their time stamps.
+    fn stray_stamps(&self) -> &[StrayStamp] {
+        &[]
+    }
     /// Hands every row to `visit`, in order, in blocks of bounded size.
     fn read_blocks(
         &self,
@@ -190,6 +206,10 @@ impl RowSource for Recording {
 
     fn time_name(&self) -> Option<&str> {
         Recording::time_name(self)
+    }
+
+    fn stray_stamps(&self) -> &[StrayStamp] {
+        &self.strays
     }
 
     fn read_blocks(

@@ -94,6 +94,10 @@ impl RowSource for Run {
         self.rows.seconds_per_time_unit()
     }
 
+    fn stray_stamps(&self) -> &[koopfuse_data::StrayStamp] {
+        self.rows.stray_stamps()
+    }
+
     fn read_blocks(&self, visit: &mut dyn FnMut(Block<'_>)) -> Result<(), Failure> {
         self.rows.read_blocks(visit)
     }

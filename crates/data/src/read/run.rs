@@ -10,6 +10,7 @@ use super::table::Table;
 use super::timing::{ORDINARY, finite};
 use crate::clock::{Clock, Style};
 use crate::recording::{Block, Recording, RowSource};
+use crate::strays::{StampScreen, StrayStamp};
 
 /// Rows of a file, checked and ready to be read in blocks. A large one stays on disk.
 #[derive(Clone, Debug)]
@@ -28,6 +29,8 @@ pub struct Run {
     times: Option<RangeInclusive<f64>>,
     /// The rows of the table at which a new run starts.
     breaks: Vec<usize>,
+    /// The rows of the table that are left out for being off the clock.
+    strays: Vec<StrayStamp>,
 }
 
 impl Run {
@@ -92,7 +95,8 @@ impl Run {
     fn stamp(&self, number: usize, row: &[f64], latest: &mut f64) -> Option<f64> {
         let stamp = self.layout.stamps.of(number - self.origin, row);
         let is_given = (!self.must_rise || stamp > *latest)
-            && self.times.as_ref().is_none_or(|times| times.contains(&stamp));
+            && self.times.as_ref().is_none_or(|times| times.contains(&stamp))
+            && !is_among(&self.strays, number);
         is_given.then(|| *latest = stamp).map(|()| stamp)
     }
 
@@ -191,7 +195,8 @@ impl Run {
     fn recording(&self, time: Vec<f64>, values: Vec<f64>) -> Result<Recording, ReadError> {
         let recording =
             Recording::new(&self.label, self.layout.names.clone(), self.clock().map(|_| time), values)
-                .map_err(|error| ReadError::malformed(error).in_file(&self.label))?;
+                .map_err(|error| ReadError::malformed(error).in_file(&self.label))?
+                .with_stray_stamps(&self.strays);
         Ok(match self.clock() {
             Some(clock) => {
                 recording.with_time_name(clock.name()).with_seconds_per_time_unit(clock.seconds_per_unit())
@@ -218,6 +223,10 @@ impl RowSource for Run {
         self.clock().map(Clock::name)
     }
 
+    fn stray_stamps(&self) -> &[StrayStamp] {
+        &self.strays
+    }
+
     fn read_blocks(
         &self,
         visit: &mut dyn FnMut(Block<'_>),
@@ -227,6 +236,12 @@ impl RowSource for Run {
             Ok(())
         })
     }
+}
+
+/// Whether the table's row `number`, counted from 0, is one of `strays`.
+#[inline]
+fn is_among(strays: &[StrayStamp], number: usize) -> bool {
+    strays.binary_search_by_key(&(number + 1), |stray| stray.row).is_ok()
 }
 
 /// A table with its layout, after one pass over its rows.
@@ -239,11 +254,23 @@ pub(crate) struct Surveyed {
     /// The first row of each stretch over which the clock rises, and how many of its rows don't advance it.
     stretches: Vec<(usize, usize)>,
     unstamped: usize,
+    strays: Vec<StrayStamp>,
 }
 
 impl Surveyed {
     pub fn new(label: String, table: Table, layout: Layout, notes: &mut Vec<String>) -> Result<Surveyed> {
-        let width = table.width();
+        Surveyed::without(&[], label, Arc::new(table), layout, notes)
+    }
+
+    /// Surveys the table as if the rows `skipped` had no time.
+    fn without(
+        skipped: &[StrayStamp],
+        label: String,
+        table: Arc<Table>,
+        layout: Layout,
+        notes: &mut Vec<String>,
+    ) -> Result<Surveyed> {
+        let (width, mut screen, mut strays) = (table.width(), StampScreen::default(), Vec::new());
         let (mut filled, mut infinite) = (vec![false; width], 0);
         let (mut stretches, mut unstamped, mut latest) = (vec![(0, 0)], 0, f64::NEG_INFINITY);
         let timed = layout.stamps.are_read();
@@ -263,12 +290,13 @@ impl Surveyed {
                 if is_next_run || (!timed && restarts.next_if_eq(&number).is_some()) {
                     stretches.push((number, 0));
                     latest = f64::NEG_INFINITY;
+                    std::mem::take(&mut screen).drain(true, &mut strays);
                 }
                 while restarts.next_if(|&row| row <= number).is_some() {}
                 if !timed {
                     continue;
                 }
-                let stamp = layout.stamps.of(number, row);
+                let stamp = if is_among(skipped, number) { f64::NAN } else { layout.stamps.of(number, row) };
                 if stamp < latest {
                     stretches.push((number, 0));
                 } else if let Some((_, dropped)) =
@@ -276,13 +304,20 @@ impl Surveyed {
                 {
                     *dropped += 1;
                 }
-                if stamp.is_nan() { unstamped += 1 } else { latest = stamp }
+                if stamp.is_nan() {
+                    unstamped += 1;
+                } else {
+                    latest = stamp;
+                    screen.push(number + 1, stamp);
+                    screen.drain(false, &mut strays);
+                }
             }
         }
+        screen.drain(true, &mut strays);
         if infinite > 0 {
             notes.push(format!("read {} as empty", counted(infinite, "infinite or overload value")));
         }
-        Ok(Surveyed { label, table: Arc::new(table), layout, filled, stretches, unstamped })
+        Ok(Surveyed { label, table, layout, filled, stretches, unstamped, strays })
     }
 
     /// Every row, as it stands.
@@ -291,6 +326,7 @@ impl Surveyed {
         let breaks = self.stretches.iter().skip(1).map(|(start, _)| *start).filter(|_| !self.is_unordered());
         Run {
             breaks: breaks.collect(),
+            strays: Vec::new(),
             span: 0..self.table.rows(),
             origin: 0,
             rows: self.table.rows(),
@@ -307,8 +343,17 @@ impl Surveyed {
         self.layout.stamps.are_read() && jumps > 1 && 3 * jumps > self.table.rows()
     }
 
-    /// One run for each stretch over which the clock rises.
-    pub fn split(self, notes: &mut Vec<String>) -> Result<Vec<Run>> {
+    /// One run for each stretch over which the clock rises. A stray stamp costs its row, and starts no run.
+    pub fn split(mut self, notes: &mut Vec<String>) -> Result<Vec<Run>> {
+        let strays = if self.is_unordered() { Vec::new() } else { std::mem::take(&mut self.strays) };
+        if !strays.is_empty() {
+            self = Surveyed::without(&strays, self.label, self.table, self.layout, &mut Vec::new())?;
+            let count = counted(strays.len(), "row");
+            notes.push(format!(
+                "left out {count} whose time is far off its neighbours' clock, starting with row {}",
+                strays[0].row
+            ));
+        }
         let (rows, jumps) = (self.table.rows(), self.stretches.len() - 1);
         let repeated = self.stretches.iter().map(|(_, dropped)| dropped).sum::<usize>() - self.unstamped;
         let timed = self.layout.stamps.are_read();
@@ -330,9 +375,10 @@ impl Surveyed {
             let cause = format!("time goes backwards at {jumps} of {rows} rows");
             return Err(ReadError::ambiguous(cause, format!("Sort the rows, the earliest first. {remedy}")));
         }
-        for (count, what) in
-            [(self.unstamped, "with no time"), (repeated, "with the same time as the row before")]
-        {
+        for (count, what) in [
+            (self.unstamped - strays.len(), "with no time"),
+            (repeated, "with the same time as the row before"),
+        ] {
             if count > 0 {
                 notes.push(format!("left out {} {what}", counted(count, "row")));
             }
@@ -365,6 +411,9 @@ impl Surveyed {
             must_rise: dropped > 0,
             times: None,
             breaks: Vec::new(),
+            strays: strays[strays.partition_point(|own| own.row <= start)
+                ..strays.partition_point(|own| own.row <= end)]
+                .to_vec(),
         });
         Ok(runs.collect())
     }

@@ -188,8 +188,11 @@ fn hinted(heading: &Heading, sample: &[Vec<f64>], grid: Grid, options: &ReadOpti
 
 /// The unit in which a column starts between the years 2001 and 2096, if it counts from 1970.
 fn unix_unit(heading: &Heading, sample: &[Vec<f64>], index: usize) -> Option<(f64, &'static str)> {
-    let first =
-        sample.first()?.iter().skip(index).step_by(heading.columns.len()).find(|cell| cell.is_finite())?;
+    let cells = sample.first()?.iter().skip(index).step_by(heading.columns.len());
+    // The middle one of the first stamps is no stray.
+    let mut first: Vec<f64> = cells.copied().filter(|cell| cell.is_finite()).take(11).collect();
+    first.sort_by(f64::total_cmp);
+    let first = first.get(first.len() / 2)?;
     let units = [(1.0, "seconds"), (1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
     units.into_iter().find(|(seconds, _)| (1e9..4e9).contains(&(first * seconds)))
 }

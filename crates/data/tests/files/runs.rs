@@ -1,6 +1,8 @@
 use std::fs;
 
-use koopfuse_data::{Expected, ReadError, ReadOptions, Reader, Recording, Run, expand};
+use koopfuse_data::{
+    Expected, ReadError, ReadOptions, Reader, Recording, RowSource, Run, StrayStamp, expand,
+};
 
 use crate::{names, options, read_with};
 
@@ -107,4 +109,24 @@ fn expected_channels_are_found_by_name_by_set_or_by_position() {
     assert_eq!((table.time(), table.values()), (Some(&[0.0][..]), &[5.5, 6.0][..]));
     assert!(notes.contains("in order"));
     assert!(read_with("t,x\n0,1\n", &source).unwrap_err().to_string().contains("no column for \"y\""));
+}
+
+#[test]
+fn a_stray_stamp_costs_its_row_and_starts_no_run() {
+    for (place, stray) in [0, 20, 39].into_iter().flat_map(|place| [(place, 0), (place, 1_700_000_000)]) {
+        let line = |row: usize| format!("{},{row}\n", if row == place { stray } else { 1000 + row });
+        let rows: String = (0..40).map(line).collect();
+        let read = runs(&[("1", &format!("t,v\n{rows}"))]).unwrap();
+        let kept: Vec<f64> = (0..40).filter(|&row| row != place).map(|row| row as f64).collect();
+        assert_eq!((read.len(), read[0].values(), read[0].seconds_per_time_unit()), (1, &kept[..], None));
+        assert_eq!(read[0].stray_stamps(), [StrayStamp { row: place + 1, stamp: stray as f64 }]);
+    }
+}
+
+#[test]
+fn a_stray_stamp_is_placed_in_its_own_run() {
+    let line = |row: usize| format!("{},{row}\n", if row == 45 { 99_999 } else { row % 30 });
+    let read = runs(&[("1", &format!("t,v\n{}", (0..60).map(line).collect::<String>()))]).unwrap();
+    let found: Vec<_> = read.iter().map(|run| (run.rows(), run.stray_stamps())).collect();
+    assert_eq!(found, [(30, &[][..]), (29, &[StrayStamp { row: 46, stamp: 99_999.0 }])]);
 }
