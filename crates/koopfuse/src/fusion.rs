@@ -165,7 +165,8 @@ impl Fusion {
                 if set.is_full() {
                     return Ok(task.clone());
                 }
-                let own = self.prepare_set(set.name, set.store, set.statistics.clone(), task.unit, true)?;
+                let own =
+                    self.prepare_set(set.name, set.store.all, set.statistics.clone(), task.unit, true)?;
                 Ok(Task { sets: std::slice::from_ref(fuller.get_or_init(|| own)), ..task.clone() })
             };
             let found = choice::spectrum(self.method, &task, &in_full);

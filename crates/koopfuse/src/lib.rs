@@ -33,7 +33,7 @@ pub use estimate::route::Route;
 pub use estimate::smoother::Smoother;
 pub use fusion::Fusion;
 pub use hints::Dynamics;
-pub use koopfuse_data::{Block, Recording, RowSource};
+pub use koopfuse_data::{Block, Recording, RowSource, StrayStamp};
 pub use model::Model;
 pub use picture::{SetPicture, Trace};
 pub use prepare::remote;

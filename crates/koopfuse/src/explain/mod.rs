@@ -10,6 +10,7 @@ pub(crate) mod notes;
 mod paired;
 mod paper;
 pub(crate) mod picture;
+mod recordings;
 mod refined;
 pub(crate) mod refusal;
 pub(crate) mod routes;

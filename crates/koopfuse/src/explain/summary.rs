@@ -3,6 +3,7 @@
 use super::dynamics::headline;
 use super::notes::worded;
 use super::paired::HEADLINE;
+use super::recordings;
 use super::routes::{WHY_UNPAIRED, why_hidden};
 use crate::engine::choice::Solution;
 use crate::engine::findings::{Findings, SetFindings};
@@ -11,7 +12,7 @@ use crate::prepare::codec::MOST_SCORES;
 use crate::prepare::set::Prepared;
 use crate::spectrum::{Kind, Spectrum};
 use crate::summary::{Axis, FORMAT_VERSION, Method, Part, RouteSummary, SetSummary, Summary};
-use crate::text::{counted, duration, listed, run_name};
+use crate::text::{counted, listed};
 
 /// A route with a larger error than this gets a warning.
 const POOR: f64 = 0.2;
@@ -86,40 +87,7 @@ impl Summary {
         if !poor.is_empty() {
             self.warnings.push(format!("Expect only a rough estimate on {}.", listed(poor)));
         }
-        for set in task.sets {
-            let idle = (0..set.codec.spread.len()).filter(|&channel| set.codec.spread[channel] == 0.0);
-            let (empty, constant): (Vec<_>, Vec<_>) =
-                idle.partition(|&channel| set.codec.centre[channel].is_nan());
-            for (channels, fate) in
-                [(constant, "Constant in training, and so"), (empty, "Empty in training, and so")]
-            {
-                if !channels.is_empty() {
-                    let names = listed(channels.iter().map(|&channel| &set.statistics.channels[channel]));
-                    self.warnings.push(format!("{fate} in every estimate of {}: {names}.", set.name));
-                }
-            }
-            if !set.useless.is_empty() {
-                let runs = listed(set.useless.iter().map(|&run| run_name(&set.statistics.runs[run].label)));
-                self.warnings
-                    .push(format!("Left out of {}, for too few rows with every channel: {runs}.", set.name));
-            }
-            if set.spikes > 0 {
-                let spikes = counted(set.spikes, "lone spike");
-                self.warnings.push(format!(
-                    "Left out of {}: {spikes}. If such peaks are real, sample faster.",
-                    set.name
-                ));
-            }
-        }
-        let unitless: Vec<_> =
-            task.sets.iter().filter(|set| set.statistics.unit().is_none()).map(|set| set.name).collect();
-        if task.unit.is_some() && !unitless.is_empty() {
-            let unit = duration(1.0, task.unit);
-            self.warnings.push(format!(
-                "No unit of time is stated for {}, so it is taken to be {unit}.",
-                listed(unitless)
-            ));
-        }
+        self.warnings.extend(recordings::warnings(task));
     }
 
     /// Adds the one step that is likely to help most.

@@ -74,7 +74,6 @@ field_by_field! {
     Regression = Regression { model, blends, limit }
     Blend = Blend { dynamics, regression, cross }
     Sensor = Sensor { unit, codec, residual, accuracy, samples }
-    Codec = Codec { centre, spread, live, weights, projection }
     Projection = Projection { axes, variances, remainder, stray_limit }
     ResidualRegression = ResidualRegression { correction, noise, leftover, corrected }
     Correction = Correction { coefficients, span }
@@ -131,6 +130,19 @@ impl Mirror for Engine {
             v2::Engine::Modal(model) => Engine::Modal(model),
             v2::Engine::Paired => Engine::Paired,
         }
+    }
+}
+
+impl Mirror for Codec {
+    type Stored = v2::Codec;
+
+    fn store(&self) -> v2::Codec {
+        let Codec { centre, spread, live, weights, projection, padded: _ } = self.clone();
+        v2::Codec { centre, spread, live, weights, projection: projection.store() }
+    }
+
+    fn load(v2::Codec { centre, spread, live, weights, projection }: v2::Codec) -> Self {
+        Codec { centre, spread, live, weights, projection: Mirror::load(projection), padded: Vec::new() }
     }
 }
 

@@ -27,6 +27,8 @@ pub(crate) struct Codec {
     /// One for each live channel.
     pub weights: Vec<f64>,
     pub projection: Option<Projection>,
+    /// The channels in which an exact zero is an empty cell.
+    pub padded: Vec<usize>,
 }
 
 /// The principal components of a wide set's weighed rows.
@@ -60,7 +62,7 @@ impl Codec {
         [self.centre.len(), self.spread.len()] == [channels; 2]
             && self.weights.len() == self.live.len()
             && self.weights.iter().all(|&weight| weight > 0.0)
-            && self.live.iter().all(|&channel| channel < channels)
+            && self.live.iter().chain(&self.padded).all(|&channel| channel < channels)
             && (1..=MOST_FULL_SCORES).contains(&self.width())
             && self.projection.as_ref().is_none_or(projects)
     }
@@ -70,11 +72,16 @@ impl Codec {
         self.live.iter().zip(&self.weights).map(|(&channel, weight)| weight * self.spread[channel])
     }
 
-    /// Weighs the row whose channels `cell` gives. What is not finite becomes NaN.
+    /// Weighs the row whose channels `cell` gives. Padding, and what is not finite, becomes NaN.
     pub fn weigh(&self, cell: impl Fn(usize) -> f64, weighed: &mut [f64]) {
         for ((value, &channel), weight) in weighed.iter_mut().zip(&self.live).zip(&self.weights) {
             let scaled = weight * (cell(channel) - self.centre[channel]);
             *value = if scaled.is_finite() { scaled } else { f64::NAN };
+        }
+        for channel in self.padded.iter().filter(|&&channel| cell(channel) == 0.0) {
+            if let Ok(place) = self.live.binary_search(channel) {
+                weighed[place] = f64::NAN;
+            }
         }
     }
 

@@ -10,7 +10,7 @@ use crate::prepare::codec::{Codec, MOST_SCORES, Projection};
 use crate::prepare::passes::reader::Layout;
 use crate::prepare::passes::sketch::Sketch;
 use crate::prepare::passes::stage::{Stage, Yield};
-use crate::prepare::remote::{Store, misplaced};
+use crate::prepare::remote::{Selection, misplaced};
 use crate::prepare::statistics::{Choice, Statistics, Unusable};
 use crate::table::{Table, quantile, scatter};
 
@@ -36,7 +36,7 @@ const WHITE: f64 = 0.4;
 /// Gives `codec` its projection on at most `most` components. For a very wide set, also returns orthonormal columns that span nearly all of it.
 pub(crate) fn compress(
     name: &str,
-    store: &Store,
+    store: &Selection,
     statistics: &Statistics,
     choices: &[Choice],
     codec: &mut Codec,

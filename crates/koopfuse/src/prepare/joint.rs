@@ -7,6 +7,8 @@ use crate::error::{Result, input};
 use crate::prepare::despike::{without_gaps, without_small_spikes};
 use crate::prepare::passes::digest::{Thinning, digest};
 use crate::prepare::passes::reader::Reader;
+use crate::prepare::screen::Mended;
+use crate::prepare::screen::tables::screen;
 use crate::prepare::set::Prepared;
 use crate::table::{Series, Table, is_complete, sample, steps, typical_step};
 use koopfuse_data::Recording;
@@ -42,6 +44,7 @@ pub(crate) struct Joints {
     /// Every group, with the times that `groups` lacks.
     pub whole: Vec<(Group, Range<f64>)>,
     pub raw: Vec<RawJoint>,
+    pub mended: Mended,
 }
 
 impl Joints {
@@ -52,9 +55,11 @@ impl Joints {
         cancel: &AtomicBool,
     ) -> Result<Self> {
         let _span = tracing::info_span!("joint rows", tables = tables.len()).entered();
-        let mut joints = Joints::default();
-        for located in tables {
-            let (table, factor) = (located.0, time_factor(located, sets, unit)?);
+        let (tables, mended) = screen(tables, sets)?;
+        let mut joints = Joints { mended, ..Joints::default() };
+        for (table, held) in tables {
+            let located = &(&*table, held);
+            let factor = time_factor(located, sets, unit)?;
             let before = joints.groups.len();
             if table.time().is_some() {
                 joints.groups.push(stretch(located, sets, factor, cancel)?);

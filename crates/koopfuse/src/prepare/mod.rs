@@ -7,5 +7,6 @@ pub(crate) mod joint;
 pub(crate) mod names;
 pub(crate) mod passes;
 pub mod remote;
+pub(crate) mod screen;
 pub(crate) mod set;
 pub(crate) mod statistics;

@@ -153,6 +153,27 @@ impl Store {
     }
 }
 
+/// Some runs of a store, numbered anew from zero.
+#[derive(Clone)]
+pub(crate) struct Selection<'a> {
+    pub all: &'a Store,
+    /// Their numbers in `all`, in increasing order.
+    pub numbers: Vec<usize>,
+}
+
+impl Selection<'_> {
+    /// As [`Store::pass`].
+    pub fn pass(
+        &self,
+        runs: Vec<usize>,
+        stage: Stage,
+        cancel: &AtomicBool,
+        merge: impl FnMut(usize, Yield) -> Result<()>,
+    ) -> Result<()> {
+        self.all.pass(runs.into_iter().map(|run| self.numbers[run]).collect(), stage, cancel, merge)
+    }
+}
+
 pub(crate) fn misplaced<T>() -> Result<T> {
     input("the remote runs must answer each pass with its own contributions, one for each run and in order")
 }

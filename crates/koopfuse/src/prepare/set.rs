@@ -10,7 +10,7 @@ use crate::prepare::compress::compress;
 use crate::prepare::despike::{typical_departures, without_gaps, without_small_spikes};
 use crate::prepare::passes::reader::Layout;
 use crate::prepare::passes::stage::{Stage, Yield};
-use crate::prepare::remote::{Store, misplaced};
+use crate::prepare::remote::{Selection, Store, misplaced};
 use crate::prepare::statistics::{FEWEST_ROWS, Plan, Statistics, Unusable};
 use crate::table::{Series, Table, mean, steps, typical_step};
 
@@ -28,7 +28,8 @@ pub(crate) struct Piece {
 
 pub(crate) struct Prepared<'a> {
     pub name: &'a str,
-    pub store: &'a Store,
+    /// The runs of `statistics`.
+    pub store: Selection<'a>,
     pub statistics: Statistics,
     pub codec: Codec,
     /// For a very wide set, orthonormal columns that span nearly all of its weighed rows.
@@ -67,6 +68,7 @@ impl<'a> Prepared<'a> {
         if codec.live.is_empty() {
             return Err(Halt::Unsupported(Unusable::Constant));
         }
+        let store = Selection { all: store, numbers: statistics.runs.iter().map(|run| run.number).collect() };
         let runs: Vec<usize> = choices.iter().map(|choice| choice.run).collect();
         let (channels, scores) = if plan == Plan::Full {
             (MOST_FULL_CHANNELS, MOST_FULL_SCORES)
@@ -75,7 +77,7 @@ impl<'a> Prepared<'a> {
         };
         let is_wide = codec.live.len() > channels;
         let span = if is_wide {
-            compress(name, store, &statistics, &choices, &mut codec, scores, cancel)?
+            compress(name, &store, &statistics, &choices, &mut codec, scores, cancel)?
         } else {
             None
         };

@@ -1,5 +1,6 @@
 //! A whole set's survey, and the choice of the rows that a method will see.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::AtomicBool;
 
 use crate::error::{Result, input};
@@ -7,8 +8,12 @@ use crate::prepare::codec::{Codec, MOST_FULL_SCORES};
 use crate::prepare::names::Header;
 use crate::prepare::passes::digest::Thinning;
 use crate::prepare::passes::stage::{Stage, Yield};
-use crate::prepare::passes::survey::{Moments, probes};
+use crate::prepare::passes::survey::{Moments, Survey, probes};
 use crate::prepare::remote::{Store, misplaced};
+use crate::prepare::screen::Mended;
+use crate::prepare::screen::copies::{Identity, distinct};
+use crate::prepare::screen::padding::{Padded, Pool};
+use crate::prepare::screen::stamps::Strays;
 use crate::table::quantile;
 
 /// The rows and runs of a set that a method sees at most. Its time and memory are bounded by these.
@@ -42,19 +47,49 @@ pub(crate) enum Plan {
 /// What is remembered of each run.
 #[derive(Clone)]
 pub(crate) struct RunFacts {
+    /// Its number among all the runs that were given.
+    pub number: usize,
     pub label: String,
     pub rows: usize,
     pub seconds_per_time_unit: Option<f64>,
     step: Option<f64>,
     most_stride: usize,
     probes: Vec<Moments>,
+    start: f64,
+    strays: Strays,
+    fingerprint: Option<u64>,
 }
 
-#[derive(Clone)]
+impl RunFacts {
+    fn new(number: usize, survey: Survey, probes: Vec<Moments>) -> Result<Self> {
+        let Survey {
+            label, rows, seconds_per_time_unit, step, most_stride, start, strays, fingerprint, ..
+        } = survey;
+        if seconds_per_time_unit.is_some_and(|unit| !(unit.is_normal() && unit > 0.0)) {
+            return input(format!("{label}: its unit of time must be a positive number of seconds."));
+        }
+        Ok(Self {
+            number,
+            label,
+            rows,
+            seconds_per_time_unit,
+            step,
+            most_stride,
+            probes,
+            start,
+            strays,
+            fingerprint,
+        })
+    }
+}
+
+#[derive(Clone, Default)]
 pub(crate) struct Statistics {
     pub channels: Vec<String>,
     pub moments: Vec<Moments>,
+    /// Without the copies.
     pub runs: Vec<RunFacts>,
+    pub mended: Mended,
 }
 
 /// Why a set can't be prepared.
@@ -82,39 +117,48 @@ impl Statistics {
         if store.count() == 0 {
             return input(format!("the set {name} has no runs. Give it one recording at least."));
         }
-        let mut statistics = Statistics { channels: Vec::new(), moments: Vec::new(), runs: Vec::new() };
-        let mut probed = Vec::new();
-        store.pass((0..store.count()).collect(), Stage::Survey, cancel, |place, content| {
+        let (mut statistics, padded) = Self::survey(store, &[], cancel)?;
+        if !padded.is_empty() {
+            // The zeros have spoilt those channels' moments.
+            statistics = Self::survey(store, &padded, cancel)?.0;
+        }
+        let identities = statistics.runs.iter().map(|run| Identity {
+            fingerprint: run.fingerprint,
+            label: &run.label,
+            start: run.start,
+        });
+        let (is_kept, copies) = distinct(&identities.collect::<Vec<_>>());
+        statistics.runs.retain(|run| is_kept[run.number]);
+        let astray = statistics.runs.iter().filter(|run| run.strays.count > 0);
+        let mut strays: Vec<_> = astray.map(|run| (run.label.clone(), run.strays.clone())).collect();
+        strays.sort_by(|a, b| a.0.cmp(&b.0));
+        Ok(Statistics { mended: Mended { strays, copies, padded }, ..statistics })
+    }
+
+    /// Reads every run, with the zeros of the channels `padded` as empty cells. Also gives those that still look padded.
+    fn survey(store: &Store, padded: &[Padded], cancel: &AtomicBool) -> Result<(Statistics, Vec<Padded>)> {
+        let (mut statistics, mut probed) = (Statistics::default(), Vec::new());
+        let (mut pool, mut seen) = (Pool::default(), BTreeSet::new());
+        let stage = Stage::Survey { padded: padded.iter().map(|own| own.channel.clone()).collect() };
+        store.pass((0..store.count()).collect(), stage, cancel, |number, content| {
             let Yield::Survey(run) = content else { return misplaced() };
-            if place == 0 {
+            if number == 0 {
                 (statistics.channels, statistics.moments) = (run.channels.clone(), run.moments.clone());
                 probed = probes(&run.channels);
             }
             let columns = Header::new(&run.label, &run.channels).of_run(&statistics.channels)?;
-            if place > 0 {
-                statistics
-                    .moments
-                    .iter_mut()
-                    .zip(&columns)
-                    .for_each(|(sum, &column)| sum.merge(&run.moments[column]));
+            if run.fingerprint.is_none_or(|own| seen.insert(own)) {
+                if number > 0 {
+                    let sums = statistics.moments.iter_mut().zip(&columns);
+                    sums.for_each(|(sum, &column)| sum.merge(&run.moments[column]));
+                }
+                run.zeros.iter().for_each(|(column, own)| pool.add(&run.label, &run.channels[*column], own));
             }
-            if run.seconds_per_time_unit.is_some_and(|unit| !(unit.is_normal() && unit > 0.0)) {
-                return input(format!(
-                    "{}: its unit of time must be a positive number of seconds.",
-                    run.label
-                ));
-            }
-            statistics.runs.push(RunFacts {
-                probes: probed.iter().map(|&channel| run.moments[columns[channel]]).collect(),
-                label: run.label,
-                rows: run.rows,
-                seconds_per_time_unit: run.seconds_per_time_unit,
-                step: run.step,
-                most_stride: run.most_stride,
-            });
+            let probes = probed.iter().map(|&channel| run.moments[columns[channel]]).collect();
+            statistics.runs.push(RunFacts::new(number, run, probes)?);
             Ok(())
         })?;
-        Ok(statistics)
+        Ok((statistics, pool.padded()))
     }
 
     pub fn rows(&self) -> usize {
@@ -148,7 +192,11 @@ impl Statistics {
         let spread: Vec<f64> = self.moments.iter().map(Moments::spread).collect();
         let live: Vec<usize> = (0..spread.len()).filter(|&channel| spread[channel] > 0.0).collect();
         let weights = live.iter().map(|&channel| spread[channel].recip()).collect();
+        let is_padded = |&channel: &usize| {
+            self.mended.padded.binary_search_by(|own| own.channel.cmp(&self.channels[channel])).is_ok()
+        };
         Codec {
+            padded: (0..spread.len()).filter(is_padded).collect(),
             centre: self.moments.iter().map(Moments::centre).collect(),
             spread,
             live,

@@ -51,6 +51,6 @@ impl<'a> Reader<'a> {
     pub fn read(&self, visit: impl FnMut(&Window)) -> Result<()> {
         let weigh =
             |row: &[f64], slot: &mut [f64]| self.codec.weigh(|channel| row[self.columns[channel]], slot);
-        window::read(self.source, self.cancel, self.spreads.len(), weigh, visit)
+        window::read(self.source, self.cancel, self.spreads.len(), weigh, visit).map(drop)
     }
 }

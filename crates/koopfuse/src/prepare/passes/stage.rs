@@ -17,7 +17,7 @@ use crate::error::{Result, input};
 /// The work of one pass, with what it needs to know about each of its runs, in their order.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Stage {
-    Survey,
+    Survey { padded: Vec<String> },
     Sketch { layout: Layout, share: f64, test: Option<DMatrix<f64>> },
     Digest { layout: Layout, thinnings: Vec<Thinning> },
     Residuals { layout: Layout, comparison: Comparison, stretches: Vec<Vec<Traced>> },
@@ -37,7 +37,7 @@ pub(crate) enum Yield {
 impl Stage {
     pub fn name(&self) -> &'static str {
         match self {
-            Stage::Survey => "survey",
+            Stage::Survey { .. } => "survey",
             Stage::Sketch { .. } => "sketch",
             Stage::Digest { .. } => "digest",
             Stage::Residuals { .. } => "residuals",
@@ -48,9 +48,9 @@ impl Stage {
     /// Roughly how many numbers the work on one run holds in memory.
     pub fn footprint(&self, channels: usize) -> usize {
         let batch = channels * batch_rows(channels);
-        32 * channels
+        64 * channels
             + match self {
-                Stage::Survey | Stage::Digest { .. } => 0,
+                Stage::Survey { .. } | Stage::Digest { .. } => 0,
                 // The smoother holds a few numbers for each state, and a score seldom has more than four states.
                 Stage::Modes { layout, .. } => 16 * layout.codec.width() * modes::BLOCK_ROWS,
                 Stage::Sketch { test, .. } => {
@@ -67,7 +67,7 @@ impl Stage {
         let reader = |layout| Reader::of_run(layout, source, cancel);
         let unknown = || input(format!("{} is not among this pass's runs", source.label()));
         Ok(match self {
-            Stage::Survey => Yield::Survey(survey::survey(source, cancel)?),
+            Stage::Survey { padded } => Yield::Survey(survey::survey(source, padded, cancel)?),
             Stage::Sketch { layout, share, test } => {
                 Yield::Sketch(sketch::sketch(&reader(layout)?, *share, test.as_ref())?)
             }

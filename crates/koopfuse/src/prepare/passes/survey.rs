@@ -1,4 +1,4 @@
-//! The first pass: each channel's level, spread and roughness, and how finely each run is sampled.
+//! The first pass: each channel's level, spread and roughness, how finely each run is sampled, and its faults.
 
 use std::sync::atomic::AtomicBool;
 
@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::window::{self, Window};
 use crate::error::Result;
+use crate::prepare::screen::copies::Fingerprint;
+use crate::prepare::screen::padding::{Evidence, Zeros};
+use crate::prepare::screen::stamps::Strays;
 use crate::table::{scatter, typical_step};
 use koopfuse_data::RowSource;
 
@@ -88,6 +91,13 @@ pub(crate) struct Survey {
     /// The run keeps its shape if only one row in so many is kept.
     pub most_stride: usize,
     pub moments: Vec<Moments>,
+    /// The first time stamp that was kept.
+    pub start: f64,
+    pub strays: Strays,
+    /// `None` if no channel varies, since two runs at rest are alike without being copies.
+    pub fingerprint: Option<u64>,
+    /// The columns that may be padded.
+    pub zeros: Vec<(usize, Evidence)>,
 }
 
 /// A few of the channels, chosen by their names so that their order doesn't matter.
@@ -98,17 +108,28 @@ pub(crate) fn probes(channels: &[String]) -> Vec<usize> {
     places
 }
 
-pub(super) fn survey(source: &dyn RowSource, cancel: &AtomicBool) -> Result<Survey> {
+/// Zeros are empty cells in the channels `padded`, whose names are in order.
+pub(super) fn survey(source: &dyn RowSource, padded: &[String], cancel: &AtomicBool) -> Result<Survey> {
     let channels = source.channels();
     let dense = (DENSE_CELLS / channels.len().max(1)).clamp(8, DENSE_ROWS) as f64;
     let (mut moments, mut steps, mut rows) = (vec![Moments::NONE; channels.len()], Vec::new(), 0);
     let mut bends: Vec<_> = probes(channels).into_iter().map(|channel| (channel, Vec::new())).collect();
+    let (mut fingerprint, mut zeros, mut start) =
+        (Fingerprint::new(channels), Zeros::new(channels.len()), 0.0);
+    let padded: Vec<usize> =
+        (0..channels.len()).filter(|&column| padded.binary_search(&channels[column]).is_ok()).collect();
     let convert = |row: &[f64], slot: &mut [f64]| {
         slot.iter_mut().zip(row).for_each(|(slot, &x)| *slot = if x.is_finite() { x } else { f64::NAN });
+        padded.iter().filter(|&&column| row[column] == 0.0).for_each(|&column| slot[column] = f64::NAN);
     };
-    window::read(source, cancel, channels.len(), convert, |window| {
+    let mut strays = window::read(source, cancel, channels.len(), convert, |window| {
         let (index, row) = (window.index, window.row(window.index));
         rows += 1;
+        if index == 0 {
+            start = window.time(index);
+        }
+        fingerprint.push(row.iter().copied());
+        zeros.push(row);
         for (moments, &value) in moments.iter_mut().zip(row) {
             (moments.low, moments.high) = (moments.low.min(value), moments.high.max(value));
         }
@@ -121,6 +142,7 @@ pub(super) fn survey(source: &dyn RowSource, cancel: &AtomicBool) -> Result<Surv
             examine(window, weight, &mut moments);
         }
     })?;
+    strays.extend(source.stray_stamps());
     let strides =
         bends.iter().filter_map(|(channel, octaves)| most_stride(octaves, moments[*channel].spread()));
     Ok(Survey {
@@ -130,7 +152,11 @@ pub(super) fn survey(source: &dyn RowSource, cancel: &AtomicBool) -> Result<Surv
         rows,
         step: typical_step(steps.into_iter()),
         most_stride: strides.min().unwrap_or(1),
+        fingerprint: moments.iter().any(|own| own.low < own.high).then(|| fingerprint.finish()),
+        zeros: zeros.finish(),
         moments,
+        start,
+        strays,
     })
 }
 
@@ -204,7 +230,7 @@ mod tests {
     fn of(signal: impl Fn(usize) -> f64) -> Survey {
         let (time, values) = (0..50_000).map(|row| (0.5 * row as f64, signal(row))).unzip();
         let run = Recording::new("run", vec!["x".into()], Some(time), values).unwrap();
-        survey(&run, &AtomicBool::new(false)).unwrap()
+        survey(&run, &[], &AtomicBool::new(false)).unwrap()
     }
 
     #[test]

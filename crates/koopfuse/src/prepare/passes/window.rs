@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::error::{Error, Result, input};
+use crate::prepare::screen::stamps::{OnClock, Strays};
 use koopfuse_data::RowSource;
 
 /// Rows in a window: enough that two more spikes in it still leave the signal's range plain to see.
@@ -88,19 +89,38 @@ impl Window {
     }
 }
 
-/// Visits each row of a run, as `convert` makes it `width` wide. Rows whose time stamp is missing or repeated are
-/// skipped. How the source cuts its blocks makes no difference.
+/// Visits each row of a run, as `convert` makes it `width` wide. Rows whose time stamp is missing, repeated or
+/// stray are skipped, and the strays are returned. How the source cuts its blocks makes no difference.
 pub(crate) fn read(
     source: &dyn RowSource,
     cancel: &AtomicBool,
     width: usize,
     convert: impl Fn(&[f64], &mut [f64]),
     mut visit: impl FnMut(&Window),
-) -> Result<()> {
+) -> Result<Strays> {
     let (label, channels) = (source.label(), source.channels().len());
     let mut window =
         Window { index: 0, width, read: 0, time: [0.0; LENGTH], ring: vec![0.0; LENGTH * width] };
     let (mut seen, mut latest, mut fault) = (0, f64::NEG_INFINITY, None);
+    let mut clock = OnClock::default();
+    let mut keep = |number: usize, stamp: f64, row: &[f64]| {
+        if stamp == latest {
+            return Ok(());
+        } else if stamp < latest {
+            return input(format!(
+                "{label}: time goes back from {latest} to {stamp} in row {number}. Split the run there, or sort its rows."
+            ));
+        }
+        let slot = window.read % LENGTH;
+        (latest, window.time[slot]) = (stamp, stamp);
+        convert(row, &mut window.ring[slot * width..][..width]);
+        window.read += 1;
+        while window.read >= LENGTH && window.index + LENGTH / 2 < window.read {
+            visit(&window);
+            window.index += 1;
+        }
+        Ok(())
+    };
     let mut take = |block: koopfuse_data::Block<'_>| {
         let Some(time) = block.time else {
             return input(format!(
@@ -114,20 +134,8 @@ pub(crate) fn read(
             seen += 1;
             if cancel.load(Ordering::Relaxed) {
                 return Err(Error::Cancelled);
-            } else if !stamp.is_finite() || stamp == latest {
-                continue;
-            } else if stamp < latest {
-                return input(format!(
-                    "{label}: time goes back from {latest} to {stamp} in row {seen}. Split the run there, or sort its rows."
-                ));
-            }
-            let slot = window.read % LENGTH;
-            (latest, window.time[slot]) = (stamp, stamp);
-            convert(row, &mut window.ring[slot * width..][..width]);
-            window.read += 1;
-            while window.read >= LENGTH && window.index + LENGTH / 2 < window.read {
-                visit(&window);
-                window.index += 1;
+            } else if stamp.is_finite() {
+                clock.push(seen, stamp, row, &mut keep)?;
             }
         }
         Ok(())
@@ -138,11 +146,12 @@ pub(crate) fn read(
         }
     });
     fault.map_or(outcome.map_err(Error::Read), Err)?;
+    let strays = clock.finish(keep)?;
     while window.index < window.read {
         visit(&window);
         window.index += 1;
     }
-    Ok(())
+    Ok(strays)
 }
 
 #[cfg(test)]
