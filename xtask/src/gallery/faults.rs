@@ -1,6 +1,6 @@
-//! What loggers and loose wires do to an experiment. The truth is never touched.
+//! What loggers and loose wires do to an experiment. Only hum reaches the truth, since the target would read it.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{SQRT_2, TAU};
 
 use rand::Rng;
 use rand::seq::IndexedRandom;
@@ -19,7 +19,7 @@ pub enum Fault {
     Drift,
     /// Both instruments have 3% of noise that is correlated over a tenth of a run.
     Rumble,
-    /// Both pick up 3% of one tone, at a third of the source's sampling rate.
+    /// Both pick up 3% of one tone, at a third of the source's sampling rate, and each channel with a lag of its own.
     Hum,
     /// Each file starts at rest, up to a tenth of a run before the hit.
     LeadIn,
@@ -63,14 +63,14 @@ impl Fault {
                 let size = 0.1 * normal(random);
                 time.iter().map(|time| size * if self == Self::Drift { time / span } else { 1.0 }).collect()
             }),
-            Self::Rumble | Self::Hum => {
+            Self::Hum => hum(experiment, 0.331 * TAU / system.source.dt, random),
+            Self::Rumble => {
                 let mut noise = |time: &[f64]| {
-                    let (mut level, mut before, phase) = (normal(random), 0.0, TAU * random.random::<f64>());
+                    let (mut level, mut before) = (normal(random), 0.0);
                     let next = |&time: &f64| {
                         let kept = (-10.0 * (time - std::mem::replace(&mut before, time)) / span).exp();
                         level = kept * level + (1.0 - kept * kept).sqrt() * normal(random);
-                        let tone = 2f64.sqrt() * (phase + 0.331 * TAU * time / system.source.dt).sin();
-                        0.03 * if self == Self::Hum { tone } else { level }
+                        0.03 * level
                     };
                     time.iter().map(next).collect()
                 };
@@ -127,7 +127,23 @@ impl Fault {
     }
 }
 
-/// What an instrument wrote. The target's tests are the truth, and not among it.
+/// Adds a tone to every file and to the truth. Files that were recorded together share its phase.
+fn hum(Experiment { source, target }: &mut Experiment, frequency: f64, random: &mut ChaCha8Rng) {
+    let mut phases = |count: usize| (0..count).map(|_| TAU * random.random::<f64>()).collect::<Vec<_>>();
+    let shared = phases(1 + source.tests.len());
+    for instrument in [source, target] {
+        let (spread, lags, own) =
+            (instrument.spread(), phases(instrument.channels.len()), phases(instrument.runs.len()));
+        for (Series { time, values }, phase) in recorded(instrument, true).zip(own.iter().chain(&shared)) {
+            *values = values.map_with_location(|row, channel, value| {
+                value
+                    + 0.03 * SQRT_2 * spread[channel] * (frequency * time[row] + phase - lags[channel]).sin()
+            });
+        }
+    }
+}
+
+/// What an instrument wrote. The target's tests are the truth.
 fn recorded(instrument: &mut Instrument, tests_too: bool) -> impl Iterator<Item = &mut Series> {
     let tests = instrument.tests.iter_mut().filter(move |_| tests_too);
     instrument.runs.iter_mut().chain([&mut instrument.joint]).chain(tests)
@@ -153,13 +169,14 @@ mod tests {
     use crate::experiment::generator;
 
     #[test]
-    fn every_fault_changes_what_is_recorded_and_spares_the_truth() {
+    fn every_fault_changes_what_is_recorded_and_only_hum_the_truth() {
         let system = SYSTEMS.iter().find(|system| system.kind == Kind::RingDown).unwrap();
         let clean = system.draw(1, 0.01);
         for fault in Fault::ALL {
             let mut spoilt = clean.clone();
             fault.apply(system, &mut spoilt, &mut generator(1, "fault"));
-            assert!(spoilt != clean && spoilt.target.tests == clean.target.tests, "{fault:?}");
+            assert!(spoilt != clean, "{fault:?}");
+            assert_eq!(spoilt.target.tests != clean.target.tests, fault == Fault::Hum, "{fault:?}");
             assert!(
                 spoilt
                     .source
@@ -168,5 +185,21 @@ mod tests {
                     .all(|run| run.time.is_sorted() && run.time.len() == run.values.nrows())
             );
         }
+    }
+
+    #[test]
+    fn the_hum_of_the_source_tells_that_of_the_truth() {
+        let system = SYSTEMS.iter().find(|system| system.kind == Kind::RingDown).unwrap();
+        let clean = system.draw(1, 0.0);
+        let mut spoilt = clean.clone();
+        Fault::Hum.apply(system, &mut spoilt, &mut generator(1, "fault"));
+        // A tone is a fixed mix of any two consecutive rows of another at its frequency.
+        let tones = |test: usize| {
+            let source = &spoilt.source.tests[test].values - &clean.source.tests[test].values;
+            let target = &spoilt.target.tests[test].values - &clean.target.tests[test].values;
+            let rows = nalgebra::Matrix2::from_fn(|row, lag| source[(row + lag, 0)]);
+            rows.try_inverse().unwrap() * nalgebra::Vector2::new(target[(0, 0)], target[(1, 0)])
+        };
+        assert!((tones(0) - tones(1)).norm() < 1e-9 * tones(0).norm());
     }
 }

@@ -2,6 +2,7 @@
 
 mod catalogue;
 mod faults;
+mod gate;
 mod picture;
 mod restless;
 mod system;
@@ -15,9 +16,10 @@ use koopfuse::Method;
 
 use self::catalogue::SYSTEMS;
 use self::faults::Fault;
+use self::gate::failures;
 use self::picture::Picture;
 use self::system::System;
-use self::trial::{HONEST, Trial};
+use self::trial::Trial;
 use crate::experiment::{Experiment, generator, save};
 use crate::measure::{mean, median, worst};
 use crate::progress::Progress;
@@ -124,7 +126,7 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
     let mut progress = Progress::new(
         settings.iter().flat_map(|setting| options.conditions(setting.1)).count() * seeds.len(),
     );
-    let (mut picture, mut refused, mut faults) = (Picture::default(), 0, Vec::new());
+    let (mut picture, mut refused, mut failed) = (Picture::default(), 0, Vec::new());
     for &(system, noise) in settings {
         let mut trials = [Vec::new(), Vec::new()];
         for (has_faults, &seed) in
@@ -135,7 +137,9 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
             let draw = format!("{}, {} noise{mix}, seed {seed}", system.name, percent(noise));
             let outcome = match experiment.fit(Method::Auto) {
                 Err(error) if error.refusal().is_some() => {
-                    progress.step(format_args!("{draw}: REFUSED: {}", first_line(&error.to_string())));
+                    let line = format!("{draw}: REFUSED: {}", first_line(&error.to_string()));
+                    progress.step(&line);
+                    failed.extend((!failures(None, has_faults).is_empty()).then_some(line));
                     refused += 1;
                     continue;
                 }
@@ -148,8 +152,8 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
                 Err(error) => format!("{draw}: FAILED: {}", first_line(&error.to_string())),
             };
             progress.step(&line);
-            if !outcome.as_ref().is_ok_and(Trial::is_honest) {
-                faults.push(line);
+            if !outcome.as_ref().is_ok_and(Trial::passes) {
+                failed.push(line);
             }
             if let (Ok(trial), true) = (&outcome, noise == noisiest && !has_faults) {
                 picture.offer(system, &experiment, trial);
@@ -166,11 +170,7 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
         save(&options.out.join("gallery.png"), &figure.png(1.5))?;
     }
     eprintln!("Refused: {refused}. The table and the picture are in {}.", options.out.display());
-    ensure!(
-        faults.is_empty(),
-        "fits failed, or missed by over {HONEST} times the stated error:\n{}",
-        faults.join("\n")
-    );
+    ensure!(failed.is_empty(), "these draws failed:\n{}", failed.join("\n"));
     Ok(())
 }
 
@@ -190,16 +190,16 @@ fn row(system: &System, noise: f64, trials: &[Vec<Trial>; 2], draws: [Option<usi
         system.kind.name().into(),
         percent(noise),
         fitted(0),
-        error_cell(median(each(0, |trial| trial.stated))),
-        error_cell(median(each(0, |trial| trial.measured))),
-        error_cell(worst(each(0, |trial| trial.measured))),
+        error_cell(median(each(0, |trial| trial.marks.stated))),
+        error_cell(median(each(0, |trial| trial.marks.measured))),
+        error_cell(worst(each(0, |trial| trial.marks.measured))),
         ratio(0),
         share(0, |trial| trial.coverage),
-        share(0, |trial| trial.trusted),
+        share(0, |trial| trial.marks.trusted),
         fitted(1),
-        error_cell(median(each(1, |trial| trial.measured))),
+        error_cell(median(each(1, |trial| trial.marks.measured))),
         ratio(1),
-        share(1, |trial| trial.trusted),
+        share(1, |trial| trial.marks.trusted),
     ]
 }
 
@@ -228,14 +228,14 @@ mod tests {
     #[test]
     fn a_root_of_an_eigenfunction_does_not_pass_for_a_day_with_less_damping() {
         let trial = trial("strobe", 3, 0.0, false);
-        assert!(trial.measured < 1e-3, "{trial}");
+        assert!(trial.marks.measured < 1e-3, "{trial}");
     }
 
     #[test]
     fn a_speed_is_followed_through_rest() {
         let trial = trial("fan", 1, 0.01, false);
         assert!(
-            trial.is_honest() && trial.measured < 0.1 && trial.dynamics.contains("speed moves"),
+            trial.passes() && trial.marks.measured < 0.1 && trial.dynamics.contains("speed moves"),
             "{trial}"
         );
     }
@@ -243,7 +243,7 @@ mod tests {
     #[test]
     fn a_nonlinear_mode_among_linear_ones_is_estimated() {
         let trial = trial("plate", 1, 0.01, false);
-        assert!(trial.is_honest() && trial.measured < 0.03 && trial.trusted > 0.9, "{trial}");
+        assert!(trial.passes() && trial.marks.measured < 0.03 && trial.marks.trusted > 0.9, "{trial}");
     }
 
     #[test]
@@ -251,7 +251,7 @@ mod tests {
         for (system, seed) in [("beam", 1), ("plate", 2)] {
             let trial = trial(system, seed, 0.0, false);
             assert!(
-                trial.is_honest() && trial.measured < 0.03 && trial.dynamics.contains("modes"),
+                trial.passes() && trial.marks.measured < 0.03 && trial.dynamics.contains("modes"),
                 "{trial}"
             );
         }
@@ -261,20 +261,20 @@ mod tests {
     #[test]
     fn a_frozen_channel_does_not_reach_the_estimate_through_a_regression() {
         let trial = trial("plate", 1, 0.01, true);
-        assert!(trial.is_honest() && trial.trusted > 0.5, "{trial}");
+        assert!(trial.passes() && trial.marks.trusted > 0.5, "{trial}");
     }
 
-    /// This draw has a knock in every third run, and a hum whose shape differs from run to run.
+    /// This draw has a knock in every third run, and hum.
     #[test]
     fn knocks_and_hum_do_not_spoil_many_modes() {
         let trial = trial("beam", 3, 0.01, true);
-        assert!(trial.is_honest() && trial.measured < 0.01, "{trial}");
+        assert!(trial.passes() && trial.marks.measured < 0.01, "{trial}");
     }
 
     /// This draw has three runs of a steady oscillation, each with its own zero.
     #[test]
     fn the_zeros_of_a_few_runs_do_not_pass_for_a_slow_decay() {
         let trial = trial("driven", 2, 0.01, true);
-        assert!(trial.is_honest() && trial.measured < 0.03 && trial.trusted > 0.5, "{trial}");
+        assert!(trial.passes() && trial.marks.measured < 0.03 && trial.marks.trusted > 0.5, "{trial}");
     }
 }

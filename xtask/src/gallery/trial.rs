@@ -6,24 +6,19 @@ use anyhow::Result;
 use koopfuse::{Estimate, Model, Route};
 use nalgebra::DMatrix;
 
+use super::gate::{Failure, Marks, failures};
 use super::system::System;
 use crate::experiment::{Experiment, values};
 use crate::measure::{error, mean, worst};
-
-/// A fit may be off by at most this many times the error that it stated.
-pub const HONEST: f64 = 3.0;
 
 /// How a fit did on the held-out runs.
 pub struct Trial {
     /// What the fit said that it had found.
     pub dynamics: String,
-    pub stated: f64,
-    /// The worst channel of the worst run; where the instruments have faults, on the trusted rows.
-    pub measured: f64,
+    pub marks: Marks,
+    pub failures: Vec<Failure>,
     /// The share of true values within two standard deviations of the estimate.
     pub coverage: f64,
-    /// The share of rows marked as trusted.
-    pub trusted: f64,
     /// The fit's warnings.
     pub warnings: usize,
     /// The estimate for the first held-out run.
@@ -47,45 +42,56 @@ impl Trial {
         let (mut errors, mut covered, mut trusted) = (Vec::new(), Vec::new(), Vec::new());
         for (estimate, truth) in estimates.iter().zip(&target.tests) {
             let scored = |table: DMatrix<f64>| table.remove_rows(0, skipped);
-            // An untrusted row counts as no miss, and the mean is taken over the rest.
-            let counts = |row: usize| !has_faults || estimate.trusted[row];
-            let judged = values(estimate).map_with_location(|row, channel, value| {
-                if counts(row) { value } else { truth.values[(row, channel)] }
-            });
-            let share = mean((skipped..judged.nrows()).map(|row| f64::from(counts(row))));
-            errors.push(
-                error(&scored(judged), &scored(truth.values.clone())) / share.max(f64::MIN_POSITIVE).sqrt(),
-            );
+            // A row that doesn't count is no miss, and the mean is taken over the rest.
+            let error_of =
+                |found: DMatrix<f64>, all_count: bool| {
+                    let counts = |row: usize| all_count || estimate.trusted[row];
+                    let judged = found.map_with_location(|row, channel, value| {
+                        if counts(row) { value } else { truth.values[(row, channel)] }
+                    });
+                    let share = mean((skipped..judged.nrows()).map(|row| f64::from(counts(row))));
+                    error(&scored(judged), &scored(truth.values.clone()))
+                        / share.max(f64::MIN_POSITIVE).sqrt()
+                };
+            let (rows, channels) = truth.values.shape();
+            let sd = DMatrix::from_row_iterator(rows, channels, estimate.sd.iter().flatten().copied());
+            errors.push([
+                error_of(values(estimate), !has_faults),
+                error_of(&truth.values + sd, !has_faults),
+                error_of(values(estimate), true),
+            ]);
             let misses = (values(estimate) - &truth.values).transpose();
             let cells = misses.iter().zip(estimate.sd.iter().flatten()).skip(skipped * misses.nrows());
             covered.extend(cells.map(|(miss, sd)| f64::from(miss.abs() <= 2.0 * sd)));
             trusted.extend(estimate.trusted[skipped..].iter().copied().map(f64::from));
         }
+        let [measured, sd, overall] = [0, 1, 2].map(|kind| worst(errors.iter().map(|run| run[kind])));
+        let marks = Marks { stated: route.expected_error(), measured, sd, overall, trusted: mean(trusted) };
         Ok(Self {
             dynamics: model.summary().dynamics.clone(),
-            stated: route.expected_error(),
-            measured: worst(errors),
+            marks,
+            failures: failures(Some(marks), has_faults),
             coverage: mean(covered),
-            trusted: mean(trusted),
             warnings: model.summary().warnings.len(),
             example: values(&estimates[0]),
         })
     }
 
     pub fn ratio(&self) -> f64 {
-        self.measured / self.stated
+        self.marks.measured / self.marks.stated
     }
 
-    pub fn is_honest(&self) -> bool {
-        self.measured <= HONEST * self.stated
+    pub fn passes(&self) -> bool {
+        self.failures.is_empty()
     }
 }
 
 impl fmt::Display for Trial {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { dynamics, stated, measured, coverage, trusted, warnings, .. } = self;
-        let mark = if self.is_honest() { "" } else { " (OVER)" };
-        write!(out, "error {measured:.1e}{mark}, stated {stated:.1e}, ")?;
+        let Self { dynamics, marks: Marks { stated, measured, sd, trusted, .. }, coverage, warnings, .. } =
+            self;
+        self.failures.iter().try_for_each(|failure| write!(out, "FAILED: {failure}; "))?;
+        write!(out, "error {measured:.1e}, stated {stated:.1e}, sd {sd:.1e}, ")?;
         write!(
             out,
             "±2 sd {:.0}%, trusted {:.0}%, {warnings} warnings; {dynamics}",
