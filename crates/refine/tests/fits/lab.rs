@@ -76,9 +76,12 @@ pub struct Lab {
 }
 
 /// How an estimate of a fresh run compares with the truth.
+#[derive(Debug)]
 pub struct Marks {
     /// The worst channel's error, relative to its fluctuation.
     pub error: f64,
+    /// The worst channel's root mean square standard deviation, in the same unit.
+    pub sd: f64,
     /// The shares of cells within two standard deviations, and of rows that are trusted.
     pub covered: f64,
     pub trusted: f64,
@@ -139,7 +142,7 @@ impl Lab {
         let run = self.record(0, start, self.steps[0], 200);
         let mut tracker = model.tracker(&[0], 1).with_covariance(true);
         let width = model.width(1);
-        let (mut sums, mut covered, mut trusted) = (vec![[0.0; 3]; width], 0.0, 0.0);
+        let (mut sums, mut covered, mut trusted) = (vec![[0.0; 4]; width], 0.0, 0.0);
         for (index, &time) in run.time().iter().enumerate() {
             let mut row = run.row(index).to_vec();
             meddle(&mut row);
@@ -147,16 +150,21 @@ impl Lab {
             let truth = self.instruments[1]((self.system)(start, time));
             for (channel, sum) in sums.iter_mut().enumerate().filter(|_| index >= 30) {
                 let square = (reading.values[channel] - truth[channel]).powi(2);
-                *sum = [sum[0] + square, sum[1] + truth[channel], sum[2] + truth[channel].powi(2)];
-                covered += f64::from(square <= 4.0 * reading.covariance[channel * (width + 1)])
-                    / (170 * width) as f64;
+                let variance = reading.covariance[channel * (width + 1)];
+                *sum = [
+                    sum[0] + square,
+                    sum[1] + variance,
+                    sum[2] + truth[channel],
+                    sum[3] + truth[channel].powi(2),
+                ];
+                covered += f64::from(square <= 4.0 * variance) / (170 * width) as f64;
             }
             trusted += f64::from(reading.trusted) / 200.0;
         }
-        let error = sums
-            .iter()
-            .map(|[miss, sum, squares]| (miss / (squares - sum * sum / 170.0)).sqrt())
-            .fold(0.0, f64::max);
-        Marks { error, covered, trusted }
+        let [error, sd] = [0, 1].map(|kind| {
+            let shares = sums.iter().map(|own| (own[kind] / (own[3] - own[2] * own[2] / 170.0)).sqrt().abs());
+            shares.max_by(f64::total_cmp).unwrap()
+        });
+        Marks { error, sd, covered, trusted }
     }
 }

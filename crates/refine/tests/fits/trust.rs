@@ -1,19 +1,30 @@
 //! An estimate says how far to trust it.
 
-use koopfuse_refine::{Error, Fit, Run, Warning, fit};
+use koopfuse_refine::{Error, Fit, Model, Run, Warning, fit};
 use rand::Rng;
 
-use crate::lab::{Lab, System, landau, plain, relaxation, ring_down, warped};
+use crate::lab::{Lab, Marks, System, landau, plain, relaxation, ring_down, warped};
+
+/// The stated error and the sd are neither far below the miss nor far above it, and the rows are trusted.
+#[track_caller]
+fn assert_calibrated(lab: &mut Lab, model: &Model) -> Marks {
+    let (marks, stated) = (lab.mark(model, |_| ()), model.accuracy(0, 1).with_history.worst);
+    let is_near = |claim: f64| (0.1 * claim..3.0 * claim).contains(&marks.error);
+    assert!(is_near(stated) && is_near(marks.sd) && marks.trusted > 0.9, "{marks:?}, stated {stated}");
+    marks
+}
 
 #[test]
 fn two_standard_deviations_cover_the_truth_most_of_the_time() {
-    let covered = |seed| {
+    let marks = |seed| {
         let mut lab = Lab::new(landau, 0.02, seed);
         let model = lab.fit().unwrap().model;
-        lab.mark(&model, |_| ()).covered
+        assert_calibrated(&mut lab, &model)
     };
-    let mean = (0..12).map(covered).sum::<f64>() / 12.0;
-    assert!((0.88..0.998).contains(&mean), "{mean}");
+    let marks: Vec<Marks> = (0..12).map(marks).collect();
+    let mean = |figure: fn(&Marks) -> f64| marks.iter().map(figure).sum::<f64>() / 12.0;
+    assert!((0.88..0.998).contains(&mean(|own| own.covered)), "{marks:?}");
+    assert!((0.5..2.0).contains(&mean(|own| (own.error / own.sd).powi(2)).sqrt()), "{marks:?}");
 }
 
 #[test]
@@ -34,9 +45,8 @@ fn a_joint_row_on_the_cycle_leaves_the_amplitude_open_and_says_so() {
     let (sets, joint) = (lab.sets(), lab.joint([0.7 / 1.1, 0.4]));
     let found = fit(&sets, &[joint], &|| false).unwrap();
     assert!(found.warnings.iter().any(|warning| matches!(warning, Warning::Unfixed { coordinate: 0, .. })));
-    let (error, stated) =
-        (lab.mark(&found.model, |_| ()).error, found.model.accuracy(0, 1).with_history.worst);
-    assert!(error < 3.0 * stated && stated < 0.5, "error {error}, stated {stated}");
+    assert_calibrated(&mut lab, &found.model);
+    assert!(found.model.accuracy(0, 1).with_history.worst < 0.5);
     // On the cycle itself the phase is all that matters.
     let point = landau([0.7 / 1.1, 0.9], 0.0);
     let estimate = found.model.tracker(&[0], 1).push(None, &warped(point)).values[0];
@@ -51,8 +61,7 @@ fn noisy_rates_need_joint_data_from_two_runs() {
         |found: &Fit| found.warnings.iter().any(|warning| matches!(warning, Warning::Entangled { .. }));
     let [one, two] = [1, 2].map(|count| fit(&sets, &joints[..count], &|| false).unwrap());
     assert!(is_open(&one) && one.model.accuracy(0, 1).with_history.worst > 0.1);
-    let (error, stated) = (lab.mark(&two.model, |_| ()).error, two.model.accuracy(0, 1).with_history.worst);
-    assert!(!is_open(&two) && error < 0.05f64.min(3.0 * stated), "error {error}, stated {stated}");
+    assert!(!is_open(&two) && assert_calibrated(&mut lab, &two.model).error < 0.05);
 }
 
 #[test]
@@ -64,7 +73,9 @@ fn a_forecast_keeps_its_phase_while_its_uncertainty_grows() {
     let mut spread = |time: f64| {
         let reading = tracker.ahead(time);
         assert!(reading.trusted && (reading.values[0] - plain(landau([0.3, 0.1], time))[0]).abs() < 0.02);
-        reading.covariance[0] + reading.covariance[3]
+        let variance = reading.covariance[0] + reading.covariance[3];
+        assert!(variance.sqrt() < 0.02, "at {time}: {variance}");
+        variance
     };
     assert!(4.0 * spread(20.0) < spread(150.0));
 }
@@ -96,8 +107,7 @@ fn the_phase_is_learnt_while_the_oscillation_is_still_small() {
         ..Lab::new(|[size, phase], time| landau([0.1 * size - 0.2545, phase], time), 0.01, 8)
     };
     let model = lab.fit().unwrap().model;
-    let marks = lab.mark(&model, |_| ());
-    assert!(marks.error < 0.05 && marks.trusted > 0.9, "error {}, trusted {}", marks.error, marks.trusted);
+    assert!(assert_calibrated(&mut lab, &model).error < 0.05);
 }
 
 #[test]
@@ -142,15 +152,14 @@ fn joint_rows_far_beyond_the_runs_serve_if_both_sets_see_them_close_in() {
     for seed in 0..3 {
         let (mut lab, found) = with_far_joint_rows(seed, 1.0);
         let model = found.unwrap().model;
-        let (error, stated) = (lab.mark(&model, |_| ()).error, model.accuracy(0, 1).with_history.worst);
-        assert!(error < 0.2 && error < 3.0 * stated, "{error}, stated {stated}");
+        assert!(assert_calibrated(&mut lab, &model).error < 0.2);
     }
 }
 
 #[test]
 fn a_gain_that_puts_the_joint_rows_as_far_out_is_not_taken_for_a_transient() {
     for seed in 0..3 {
-        let Ok(Fit { model, warnings, .. }) = with_far_joint_rows(seed, 0.6).1 else { continue };
+        let Fit { model, warnings, .. } = with_far_joint_rows(seed, 0.6).1.unwrap();
         let is_open = warnings.iter().any(|warning| matches!(warning, Warning::Unfixed { .. }));
         assert!(is_open || model.coordinates().len() == 1, "{warnings:?}");
     }
@@ -162,6 +171,6 @@ fn an_amplitude_that_the_joint_rows_leave_open_counts_beyond_the_runs_of_the_tar
     let sets = [(0, 0.1), (1, 0.58)].map(|(set, size)| vec![lab.record(set, [size, size], 0.2, 500)]);
     let on_the_cycle = lab.joint([0.7 / 1.1, 0.4]);
     let model = fit(&sets, &[on_the_cycle], &|| false).unwrap().model;
-    let covered = lab.mark(&model, |_| ()).covered;
+    let covered = assert_calibrated(&mut lab, &model).covered;
     assert!(covered > 0.85, "{covered}");
 }
