@@ -111,7 +111,7 @@ fn in_words(span: &'static str) -> &'static str {
         "joint fit" => "fitting the sets together",
         "uncertainty" => "working out the error",
         "regress" => "regressing every channel",
-        "correct" => "checking against the joint rows",
+        "judge" => "judging the candidates",
         "regression" => "regressing on the joint rows",
         other => other,
     }

@@ -27,6 +27,11 @@ pub enum Doubt {
 }
 
 impl Doubt {
+    /// Whether it finds fault with the source, and not with the estimate.
+    pub fn is_alarm(self) -> bool {
+        (Doubt::Silent..=Doubt::Speed).contains(&self)
+    }
+
     /// One word in lower case, as in the column `why`.
     pub fn word(self) -> &'static str {
         match self {

@@ -1,9 +1,20 @@
 #![doc = include_str!("../README.md")]
 
+mod blend;
+mod calibrate;
 mod doubt;
+mod joint;
+mod judge;
+mod mixer;
+mod profile;
 mod reading;
 mod tracker;
 
+pub use blend::{Blend, Member};
+pub use calibrate::{Calibration, Verdict, is_useless};
 pub use doubt::Doubt;
+pub use joint::Joint;
+pub use judge::{Judge, Testimony};
+pub use mixer::Target;
 pub use reading::Reading;
 pub use tracker::Tracker;

@@ -46,6 +46,11 @@ impl Reading<'_> {
         self.with_doubt(self.doubt.into_iter().chain((!is_usual).then_some(Doubt::Misfit)).min())
     }
 
+    /// One channel's variance; NaN if there is no covariance.
+    pub fn variance(&self, channel: usize) -> f64 {
+        self.covariance.get(channel * (self.values.len() + 1)).copied().unwrap_or(f64::NAN)
+    }
+
     /// Whether it has a value for every channel.
     pub fn is_known(&self) -> bool {
         !self.values.is_empty() && self.values.iter().all(|value| value.is_finite())

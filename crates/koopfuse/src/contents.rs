@@ -2,11 +2,11 @@
 
 use std::fmt;
 
-use crate::engine::answer::Accuracy;
-use crate::engine::choice::Solution;
+use crate::engine::accuracy::Accuracy;
 use crate::engine::dynamics::Engine;
 use crate::engine::link::Link;
 use crate::engine::residual::ResidualRegression;
+use crate::engine::solve::Solution;
 use crate::explain::picture::of_set;
 use crate::picture::SetPicture;
 use crate::prepare::codec::Codec;
@@ -21,7 +21,8 @@ pub(crate) struct Contents {
     pub pictures: Vec<SetPicture>,
     pub sets: Vec<Sensor>,
     pub joints: Vec<RawJoint>,
-    pub engine: Engine,
+    /// The first describes the system. There are none if regressions do all the work.
+    pub engines: Vec<Engine>,
     pub links: Vec<Link>,
 }
 
@@ -40,7 +41,8 @@ pub(crate) struct Sensor {
 impl Contents {
     pub fn new(solution: Solution) -> Self {
         let summary = Summary::new(&solution).with_hum_named();
-        let Solution { ref task, engine, findings, links, .. } = solution;
+        let Solution { ref task, engines, findings, rulings, .. } = solution;
+        let links = rulings.into_iter().filter_map(|ruling| ruling.link).collect();
         let (mut pictures, mut sets) = (Vec::new(), Vec::new());
         for (index, (set, found)) in task.sets.iter().zip(findings.sets).enumerate() {
             pictures.push(of_set(task, index, found.fitted.as_ref()));
@@ -52,13 +54,16 @@ impl Contents {
                 samples: set.samples.clone(),
             });
         }
-        Self { summary, pictures, sets, joints: task.joints.raw.clone(), engine, links }
+        Self { summary, pictures, sets, joints: task.joints.raw.clone(), engines, links }
     }
 
     /// Whether the parts agree in size, so that no later step can index out of bounds.
     pub fn is_sound(&self) -> bool {
         let (widths, count) = (self.widths(), self.sets.len());
-        let shapes = self.engine.shapes().unwrap_or_else(|| widths.iter().map(|&width| (width, 0)).collect());
+        let shapes = self
+            .engines
+            .first()
+            .map_or_else(|| widths.iter().map(|&width| (width, 0)).collect(), Engine::shapes);
         let channels = |set: usize| self.summary.sets[set].channels.len();
         let is_sensor = |(set, sensor): (usize, &Sensor)| {
             sensor.codec.is_sound(channels(set))
@@ -75,7 +80,13 @@ impl Contents {
         };
         let axes = &self.summary.axes;
         [shapes.len(), self.summary.sets.len(), self.pictures.len()] == [count; 3]
-            && axes.len() == self.engine.axes().len()
+            && axes.len() == self.engines.first().map_or(0, |engine| engine.axes().len())
+            && self
+                .engines
+                .iter()
+                .all(|engine| engine.shapes().iter().map(|shape| shape.0).eq(widths.iter().copied()))
+            && (self.engines.len() < 2
+                || self.engines.iter().all(|engine| !matches!(engine, Engine::Paper(_))))
             && axes.iter().all(|axis| axis.coordinate < self.summary.coordinates.len())
             && self.sets.iter().enumerate().all(is_sensor)
             && self.links.iter().all(|link| link.is_sound(&widths))
@@ -86,6 +97,10 @@ impl Contents {
     /// Each set's number of scores.
     pub fn widths(&self) -> Vec<usize> {
         self.sets.iter().map(|set| set.codec.width()).collect()
+    }
+
+    pub fn link(&self, from: usize, to: usize) -> Option<&Link> {
+        self.links.iter().find(|link| (link.from, link.to) == (from, to))
     }
 
     pub fn named(&self, set: usize) -> Named<'_> {

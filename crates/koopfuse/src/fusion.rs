@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use koopfuse_data::{Recording, RowSource};
 
 use crate::contents::Contents;
-use crate::engine::choice;
 use crate::engine::task::Task;
+use crate::engine::{describe, solve};
 use crate::error::{Error, Result, input};
 use crate::explain::notes::failure;
 use crate::explain::refusal::unusable;
@@ -143,7 +143,7 @@ impl Fusion {
             }
             Ok(fuller.get().map_or(task.clone(), |(sets, joints)| self.task(sets, joints, unit, hints)))
         };
-        let found = choice::fit(self.method, &task, &in_full);
+        let found = solve::fit(self.method, &task, &in_full);
         self.proceed()?;
         Ok(Model(Arc::new(Contents::new(
             found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?,
@@ -169,7 +169,7 @@ impl Fusion {
                     self.prepare_set(set.name, set.store.all, set.statistics.clone(), task.unit, true)?;
                 Ok(Task { sets: std::slice::from_ref(fuller.get_or_init(|| own)), ..task.clone() })
             };
-            let found = choice::spectrum(self.method, &task, &in_full);
+            let found = describe::spectrum(self.method, &task, &in_full);
             self.proceed()?;
             let (task, found) = found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?;
             Ok(Spectrum::new(&task, 0, &found))

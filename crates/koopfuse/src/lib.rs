@@ -39,4 +39,4 @@ pub use picture::{SetPicture, Trace};
 pub use prepare::remote;
 pub use score::{MethodScore, Score, ScoreTrace};
 pub use spectrum::{Coordinate, Kind, Mode, Pole, Power, Rate, SpectralLine, Spectrum};
-pub use summary::{Axis, Method, Part, RouteSummary, SetSummary, Summary};
+pub use summary::{Axis, Candidate, Fitter, Method, Part, RouteSummary, SetSummary, Summary};

@@ -48,7 +48,7 @@ impl Model {
         self.route(set, set)?.states(recording)
     }
 
-    /// The same dynamics, without the regressions that correct them. Only its estimates mean anything.
+    /// The same dynamics, without the regressions beside them. Only its estimates mean anything.
     pub(crate) fn uncorrected(&self) -> Self {
         Self(Arc::new(Contents { links: Vec::new(), ..Contents::clone(&self.0) }))
     }

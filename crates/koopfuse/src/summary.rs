@@ -1,26 +1,28 @@
 //! What a model says about itself.
 
+use std::f64::consts::TAU;
+
 use serde::{Deserialize, Serialize};
 
-use crate::spectrum::{Coordinate, Spectrum};
+use crate::spectrum::{Coordinate, Rate, Spectrum};
 
 /// The version of the model file that is written, and the latest that can be read.
-pub(crate) const FORMAT_VERSION: u32 = 2;
+pub(crate) const FORMAT_VERSION: u32 = 3;
 
 /// How to learn the way from one set to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Method {
-    /// The dynamics, corrected by regression as far as held-out joint rows bear that out. Where there are no dynamics to be
-    /// had, it is [`Method::Paired`] if the joint rows support that.
+    /// Every fitter proposes, and each route blends the candidates by how they do on the joint rows and against the target's own
+    /// runs. Where there are no dynamics to be had, it is [`Method::Paired`].
     #[default]
     Auto,
     /// The procedure of Williams, Rowley, Mezić and Kevrekidis (2015). It needs data without noise.
     Paper,
     /// The dynamics alone: a fit over whole trajectories, with eigenvalues shared between the sets.
     Refined,
-    /// A regression from one set's history to another's readings, on the joint rows alone. It gives no forecast.
+    /// A regression from one set's history to another's readings, with no model of the dynamics. It gives no forecast.
     Paired,
 }
 
@@ -36,6 +38,35 @@ pub enum Part {
     Corrected,
     /// A regression on the joint rows alone.
     Paired,
+}
+
+/// What made a candidate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Fitter {
+    /// The fit of a few nonlinear coordinates.
+    Nonlinear,
+    /// The fit of many linear modes.
+    Modes,
+    /// The regression on the source's history.
+    Regression,
+    /// The published procedure.
+    Published,
+}
+
+/// One fitter's part in a route.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// What made it.
+    pub fitter: Fitter,
+    /// Its share of the estimate.
+    pub weight: f64,
+    /// The error to expect of it alone, over all the target's components. `None` if the fitter gave no model.
+    pub error: Option<f64>,
+    /// Why it has no share, if it has none.
+    pub note: Option<String>,
 }
 
 /// A model's findings. It prints on one screen, and serialises as `koopfuse inspect --json`.
@@ -64,6 +95,18 @@ pub struct Summary {
     pub warnings: Vec<String>,
     /// What to record next to improve the model.
     pub advice: Vec<String>,
+}
+
+impl Summary {
+    /// The time scale of the slowest coordinate, or else a hundred steps of a set.
+    pub(crate) fn period(&self, set: usize) -> f64 {
+        let rates = self.coordinates.iter().map(|own| own.eigenvalue);
+        let slowest =
+            |part: fn(Rate) -> f64| rates.clone().map(part).filter(|&rate| rate > 0.0).reduce(f64::min);
+        slowest(|rate| rate.im)
+            .or(slowest(|rate| rate.re.abs()))
+            .map_or(100.0 * self.sets[set].dt, |rate| TAU / rate)
+    }
 }
 
 /// One of the real numbers that make up a state.
@@ -130,4 +173,7 @@ pub struct RouteSummary {
     /// Whether its error was measured on joint rows that the fit held out. If not, it is predicted from the model.
     #[serde(default)]
     pub measured: bool,
+    /// Each fitter's part in it. Files of formats 1 and 2 list none.
+    #[serde(default)]
+    pub candidates: Vec<Candidate>,
 }

@@ -1,5 +1,7 @@
 //! Rows of numbers, with or without a clock, and small statistics of them.
 
+use koopfuse_series::Run;
+pub(crate) use koopfuse_series::{mean, scatter, spread_over as sample};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
@@ -113,6 +115,11 @@ impl Series {
         self.rows.push(row);
     }
 
+    /// `None` unless it has a row, and everything in it is finite.
+    pub fn run(&self) -> Option<Run> {
+        Run::new(self.time.clone(), self.rows.values().to_vec())
+    }
+
     pub fn select(&self, rows: impl IntoIterator<Item = usize>) -> Series {
         let mut chosen = Series::new(self.rows.width());
         rows.into_iter().for_each(|row| chosen.push(self.time[row], self.rows.row(row)));
@@ -161,13 +168,6 @@ pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Opt
     Some(*values.select_nth_unstable_by(place, f64::total_cmp).1)
 }
 
-/// The mean of the finite values; NaN if there are none.
-pub(crate) fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
-    let finite = values.into_iter().filter(|value| value.is_finite());
-    let (sum, count) = finite.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-    sum / count
-}
-
 pub(crate) fn steps(time: &[f64]) -> impl Iterator<Item = f64> + Clone {
     time.windows(2).map(|pair| pair[1] - pair[0])
 }
@@ -176,24 +176,6 @@ pub(crate) fn steps(time: &[f64]) -> impl Iterator<Item = f64> + Clone {
 pub(crate) fn typical_step(steps: impl Iterator<Item = f64> + Clone) -> Option<f64> {
     let median = quantile(steps.clone().filter(|&step| step > 0.0), 0.5)?;
     Some(mean(steps.filter(|step| (step - median).abs() <= 0.45 * median)))
-}
-
-/// A number in `[0, 1)` that looks random, so that a choice of rows can't lock onto the data's period.
-pub(crate) fn scatter(index: usize) -> f64 {
-    let mut bits = (index as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    for multiplier in [0xBF58_476D_1CE4_E5B9, 0x94D0_49BB_1331_11EB] {
-        bits = (bits ^ (bits >> 29)).wrapping_mul(multiplier);
-    }
-    (bits >> 11) as f64 / (1u64 << 53) as f64
-}
-
-/// At most `most` of `0..count`, in order: one from each of as many equal parts.
-pub(crate) fn sample(count: usize, most: usize) -> Vec<usize> {
-    let kept = count.min(most);
-    let edge = |part: usize| part * count / kept;
-    (0..kept)
-        .map(|part| edge(part) + (scatter(part) * (edge(part + 1) - edge(part)) as f64) as usize)
-        .collect()
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_uppe
 use faer::{Mat, Par, Side};
 use nalgebra::DMatrix;
 
-use crate::view::{view, view_mut};
+use crate::view::{owned, view, view_mut};
 
 /// `A = L Lᵀ` for a symmetric positive definite `A`.
 #[derive(Clone, Debug)]
@@ -21,6 +21,11 @@ impl Cholesky {
     /// The number of rows of `A`.
     pub fn size(&self) -> usize {
         self.0.L().nrows()
+    }
+
+    /// `L`.
+    pub fn lower(&self) -> DMatrix<f64> {
+        owned(self.0.L()).lower_triangle()
     }
 
     /// `B ← A⁻¹B`.

@@ -1,13 +1,20 @@
 //! Which of the source's rows an estimate uses, and reading them off a record with gaps or another rate.
 
-use serde::{Deserialize, Serialize};
-
 /// A tap averages the rows since the one before it, or this many of them, which halves their noise.
 const MOST_AVERAGED: usize = 4;
 /// A stamp this close to a wanted time, in steps, has only been rounded.
 const ON_GRID: f64 = 0.1;
 /// No fit makes a longer history than this many steps, and a tracker's memory is bounded by it.
-pub(crate) const LONGEST: usize = 1 << 14;
+const LONGEST: usize = 1 << 14;
+/// The taps on each side and the delays in all, at most.
+const MOST_TAPS: usize = 64;
+const MOST_DELAYS: usize = 192;
+/// The near taps come about this often in the shorter of the two sets' parting times, and the far ones reach back this many of
+/// the longer: six periods of a sine.
+const TAPS_TO_PART: f64 = 8.0;
+const PARTINGS: f64 = 36.0;
+/// The history in strides, at most.
+const MOST_STRIDES: usize = 512;
 
 /// Which of the source's rows an estimate may use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,44 +27,78 @@ pub enum Reach {
     Both,
 }
 
-/// The taps of a history: the present, then `behind` earlier ones, then `ahead` later ones. A vector of delays holds
-/// every channel of the first tap, then of the second, and so on.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// The taps of a history: the present, then the earlier ones, then any later ones. A vector of delays holds every channel of
+/// the first tap, then of the second, and so on.
+#[derive(Clone, Debug)]
 pub(crate) struct Delays {
     pub channels: usize,
     /// The time between the rows that were learnt from.
     pub step: f64,
-    /// The steps between taps.
-    pub stride: usize,
-    pub behind: usize,
-    pub ahead: usize,
+    /// For each tap, the steps from the present to its far end, negative in the past. It begins where the one before it on that
+    /// side ends.
+    pub ends: Vec<isize>,
     /// The source is smooth enough to be interpolated across this much time.
     pub longest_gap: f64,
 }
 
 impl Delays {
+    /// Half the taps are evenly spaced, and the rest ever wider. `partings` are those of the source and of the target, and
+    /// `room` is the longest history that the runs can show.
+    pub fn new(channels: usize, step: f64, reach: Reach, partings: [f64; 2], room: f64) -> Self {
+        let sides: &[isize] = match reach {
+            Reach::Present => &[],
+            Reach::Past => &[-1],
+            Reach::Both => &[-1, 1],
+        };
+        let (quick, slow) = (partings[0].min(partings[1]) / step, partings[0].max(partings[1]) / step);
+        let stride = ((quick / TAPS_TO_PART).round() as usize).clamp(1, LONGEST / (2 * MOST_STRIDES));
+        let strides = ((PARTINGS * slow).min(room / step) as usize / stride).min(MOST_STRIDES);
+        let taps = (MOST_DELAYS / (sides.len().max(1) * channels)).min(MOST_TAPS).saturating_sub(1);
+        let next = |&(tap, end): &(usize, usize)| {
+            let growth = (strides as f64 / end.max(1) as f64).powf(((taps - tap).max(1) as f64).recip());
+            let wider = if 2 * tap < taps { 0 } else { (end as f64 * growth).round() as usize };
+            (tap < taps && end < strides).then_some((tap + 1, wider.max(end + 1)))
+        };
+        let side = std::iter::successors(Some((0, 0)), next).skip(1).map(|(_, end)| (end * stride) as isize);
+        let ends = sides.iter().flat_map(|sign| side.clone().map(move |end| sign * end));
+        Self {
+            channels,
+            step,
+            ends: std::iter::once(0).chain(ends).collect(),
+            longest_gap: (partings[0] / 2.0).max(1.5 * step),
+        }
+    }
+
     pub fn taps(&self) -> usize {
-        1 + self.behind + self.ahead
+        self.ends.len()
     }
 
     pub fn size(&self) -> usize {
         self.taps() * self.channels
     }
 
-    /// How many taps lie between one and the present.
-    pub fn remoteness(&self, tap: usize) -> usize {
-        if tap <= self.behind { tap } else { tap - self.behind }
+    /// The steps that the narrowest tap beside the present spans.
+    pub fn stride(&self) -> usize {
+        self.ends.get(1).map_or(1, |end| end.unsigned_abs())
     }
 
-    /// The time that so many taps span.
-    pub fn duration(&self, taps: usize) -> f64 {
-        (taps * self.stride) as f64 * self.step
+    /// The steps that a tap spans. The present counts as a stride.
+    pub fn width(&self, tap: usize) -> usize {
+        let Some(before) = tap.checked_sub(1).map(|before| self.ends[before]) else { return self.stride() };
+        self.ends[tap].abs_diff(if before.signum() == self.ends[tap].signum() { before } else { 0 })
+    }
+
+    /// The steps that the taps reach into the past, and into the future.
+    pub fn extent(&self) -> [usize; 2] {
+        [-1, 1].map(|sign| self.ends.iter().map(|end| sign * end).max().unwrap_or(0).unsigned_abs())
     }
 
     pub fn is_sound(&self) -> bool {
-        [self.channels, self.stride, self.behind, self.ahead].iter().all(|&count| count <= LONGEST)
-            && self.channels * self.stride > 0
-            && (self.behind + self.ahead) * self.stride <= LONGEST
+        (1..=LONGEST).contains(&self.channels)
+            && self.ends.first() == Some(&0)
+            && self.taps() <= LONGEST
+            && self.ends.iter().all(|end| end.unsigned_abs() <= LONGEST)
+            && (0..self.taps()).all(|tap| self.width(tap) > 0)
             && self.step.is_normal()
             && self.step > 0.0
     }
@@ -82,12 +123,10 @@ impl Delays {
                 None => self.interpolate(time, &value, wanted),
             }
         };
-        let averaged = self.stride.min(MOST_AVERAGED);
         delays[channel] = at(0);
-        for tap in 1..self.taps() {
-            let (farthest, sign) =
-                (self.remoteness(tap) * self.stride, if tap <= self.behind { -1 } else { 1 });
-            let rows = (0..averaged).map(|k| at(sign * (farthest - k * self.stride / averaged) as isize));
+        for (tap, &end) in self.ends.iter().enumerate().skip(1) {
+            let (width, averaged) = (self.width(tap), self.width(tap).min(MOST_AVERAGED));
+            let rows = (0..averaged).map(|k| at(end - end.signum() * (k * width / averaged) as isize));
             delays[tap * self.channels + channel] = rows.sum::<f64>() / averaged as f64;
         }
     }
@@ -122,7 +161,8 @@ mod tests {
 
     #[test]
     fn a_cubic_is_read_exactly_at_another_rate_but_not_across_a_gap() {
-        let delays = Delays { channels: 1, step: 1.0, stride: 1, behind: 9, ahead: 1, longest_gap: 2.0 };
+        let delays =
+            Delays { channels: 1, step: 1.0, ends: (-9..=0).rev().chain([1]).collect(), longest_gap: 2.0 };
         let time: Vec<f64> = (0..20).filter(|row| *row != 5).map(|row| 1.5 * f64::from(row)).collect();
         let (cubic, mut found) = (|t: f64| t.powi(3) - 9.0 * t, [0.0; 11]);
         delays.read(0, &time, |row| cubic(time[row]), 15.0, &mut found);

@@ -1,170 +1,259 @@
-//! The average of many regressions, each weighed by how it did on held-out rows.
-//!
-//! A few periods can't tell the best regression from a lucky one, and the average is steadier than either.
+//! The weighted mean of the trials as one function of the delays, and draws that show how far they leave it open.
 
 use koopfuse_linalg::dot;
+use koopfuse_series::scatter;
 use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
 
-use crate::family::{Family, gaussian};
-use crate::validate::{Equations, Trial};
+use crate::family::{Family, Unfolded};
+use crate::kernel::Shape;
+use crate::samples::Samples;
+use crate::trial::{Equations, Trial};
 
-/// A trial's weight is its risk to this negative power, so that one that misses by a third more counts a quarter as much.
-const SHARPNESS: f64 = 2.5;
+/// The draws from the posterior. Their mean square is good to two fifths.
+const DRAWS: usize = 12;
+/// A trial with less weight than this for every target is left out.
+const NEGLIGIBLE: f64 = 3e-3;
 /// The kernels that are kept. Each costs time in every estimate, and the rest add little.
-const MOST_KERNELS: usize = 6;
+const MOST_KERNELS: usize = 4;
 /// The rows whose features are held at once.
 const BATCH: usize = 2048;
 
-/// Coefficients are stored target after target.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// Functions of centred delays, one after another: each target's estimate, and then each draw less its mean, in units of the
+/// target's spread.
+#[derive(Clone, Debug)]
 pub(crate) struct Ensemble {
-    /// Of a one and the centred delays.
+    /// The coefficients of a one and the delays.
     pub affine: Vec<f64>,
-    /// The same for the linear regressions alone, which serve far from the joint rows, where a kernel knows nothing.
-    pub far: Vec<f64>,
     /// Centred delays, one vector after another.
     pub centres: Vec<f64>,
     pub kernels: Vec<Term>,
-    /// Each tap's squared weight in the distance from the joint rows.
+    /// Each tap's squared weight in the distance from the centres.
     pub metric: Vec<f64>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Term {
-    metric: Vec<f64>,
-    width: f64,
+    pub shape: Shape,
     /// One for each centre.
-    coefficients: Vec<f64>,
+    pub coefficients: Vec<f64>,
 }
 
-/// For each family, a weight for each of its trials.
-pub(crate) type Weights = Vec<Vec<f64>>;
+/// A family with its trials.
+pub(crate) type Tried<'a> = (Family<'a>, Vec<Trial>);
 
-fn weigh(trials: &[Vec<Trial>], floor: f64, is_kept: impl Fn(usize) -> bool) -> Weights {
-    let kept = || (0..trials.len()).filter(|&family| is_kept(family)).flat_map(|family| &trials[family]);
-    let least = kept().map(|trial| trial.risk + floor).fold(f64::INFINITY, f64::min);
-    let merit = |trial: &Trial| (least / (trial.risk + floor)).powf(SHARPNESS);
-    let total: f64 = kept().map(merit).sum();
-    let of = |(family, own): (usize, &Vec<Trial>)| {
-        own.iter().map(|trial| if is_kept(family) { merit(trial) / total } else { 0.0 }).collect()
+/// Each family's weight for each target, with a row for each of its trials. A target's weights sum to one.
+pub(crate) fn weights(tried: &[Tried], targets: usize) -> Vec<DMatrix<f64>> {
+    let all = || tried.iter().flat_map(|(_, trials)| trials);
+    let best: Vec<f64> = (0..targets)
+        .map(|target| all().map(|trial| trial.log_weights[target]).fold(f64::MIN, f64::max))
+        .collect();
+    let of = |(_, trials): &Tried| {
+        DMatrix::from_fn(trials.len(), targets, |trial, target| {
+            (trials[trial].log_weights[target] - best[target]).exp()
+        })
     };
-    trials.iter().enumerate().map(of).collect()
+    normalised(tried.iter().map(of).collect())
 }
 
-fn weighed<'a>(trials: &'a [Vec<Trial>], weights: &'a Weights) -> impl Iterator<Item = (&'a Trial, f64)> {
-    trials.iter().flatten().zip(weights.iter().flatten().copied())
+fn normalised(mut weights: Vec<DMatrix<f64>>) -> Vec<DMatrix<f64>> {
+    for target in 0..weights.first().map_or(0, DMatrix::ncols) {
+        let total: f64 = weights.iter().map(|own| own.column(target).sum()).sum();
+        weights.iter_mut().for_each(|own| own.column_mut(target).unscale_mut(total.max(f64::MIN_POSITIVE)));
+    }
+    weights
 }
 
-/// The weighted mean of one of the trials' matrices.
-pub(crate) fn mean(
-    trials: &[Vec<Trial>],
-    weights: &Weights,
-    of: fn(&Trial) -> &DMatrix<f64>,
-) -> DMatrix<f64> {
-    weighed(trials, weights).map(|(trial, weight)| of(trial) * weight).sum()
-}
-
-/// The weights near the joint rows, and far from them.
-pub(crate) fn weights(families: &[Family], trials: &[Vec<Trial>]) -> [Weights; 2] {
-    // What the trials disagree by on the source's own runs is a risk to them all, beside which small leads don't count.
-    let first = weigh(trials, f64::MIN_POSITIVE, |_| true);
-    let middle = mean(trials, &first, |trial| &trial.at_probes);
-    let apart =
-        weighed(trials, &first).map(|(trial, weight)| weight * (&trial.at_probes - &middle).norm_squared());
-    let floor = apart.sum::<f64>() / middle.ncols() as f64 + f64::MIN_POSITIVE;
-
-    let shares: Vec<f64> = weigh(trials, floor, |_| true).iter().map(|own| own.iter().sum()).collect();
-    let is_linear = |family: usize| families[family].kernel.is_none();
-    let mut kernels: Vec<usize> = (0..families.len()).filter(|&family| !is_linear(family)).collect();
-    kernels.sort_by(|&a, &b| shares[b].total_cmp(&shares[a]));
+/// The [`weights`] without the trials that aren't worth their cost.
+pub(crate) fn pruned(tried: &[Tried], targets: usize) -> Vec<DMatrix<f64>> {
+    let mut weights = weights(tried, targets);
+    let number = |(family, _): &Tried| family.kernel.map(|(number, ..)| number);
+    let share = |kernel: usize| {
+        tried
+            .iter()
+            .zip(&weights)
+            .filter(|(own, _)| number(own) == Some(kernel))
+            .map(|(_, own)| own.sum())
+            .sum::<f64>()
+    };
+    let mut kernels: Vec<usize> = tried.iter().filter_map(number).collect();
+    kernels.sort_by(|&a, &b| share(b).total_cmp(&share(a)).then(a.cmp(&b)));
+    kernels.dedup();
     kernels.truncate(MOST_KERNELS);
-    [
-        weigh(trials, floor, |family| is_linear(family) || kernels.contains(&family)),
-        weigh(trials, floor, is_linear),
-    ]
+    for (own, weights) in tried.iter().zip(&mut weights) {
+        *weights *= f64::from(number(own).is_none_or(|number| kernels.contains(&number)));
+    }
+    let mut weights = normalised(weights);
+    for mut row in weights.iter_mut().flat_map(|own| own.row_iter_mut()) {
+        row *= f64::from(row.max() >= NEGLIGIBLE);
+    }
+    normalised(weights)
 }
 
 impl Ensemble {
-    /// Fits the families that have any weight to all the rows.
+    /// Fits the trials that have any weight to all the joint rows, of which `share` were tried.
     pub fn new(
-        families: &[Family],
-        trials: &[Vec<Trial>],
-        [near, far]: &[Weights; 2],
+        samples: &Samples,
         centres: &DMatrix<f64>,
-        (inputs, targets): (&DMatrix<f64>, &DMatrix<f64>),
+        metric: Vec<f64>,
+        tried: &[Tried],
+        weights: &[DMatrix<f64>],
+        share: f64,
     ) -> Option<Self> {
-        let zeros = || DMatrix::<f64>::zeros(1 + inputs.nrows(), targets.nrows());
-        let (mut affine, mut kernels, mut metric) =
-            ([zeros(), zeros()], Vec::new(), vec![0.0; families[0].metric.len()]);
-        for (index, family) in families.iter().enumerate() {
-            let share: f64 = near[index].iter().sum();
-            if share == 0.0 && far[index].iter().sum::<f64>() == 0.0 {
-                continue;
-            }
-            metric.iter_mut().zip(&family.metric).for_each(|(sum, own)| *sum += share * own);
+        let (inputs, targets) = (&samples.joint.inputs, samples.moments.len());
+        let mut affine = DMatrix::zeros(1 + inputs.nrows(), targets + DRAWS);
+        let mut kernels = std::collections::BTreeMap::new();
+        // Each draw is of one target, at its own point in the running sum of that target's weights.
+        let mut points: [f64; DRAWS] = std::array::from_fn(|draw| (draw as f64 + 0.5) / DRAWS as f64);
+        let target_of = |draw: usize| draw % targets.min(DRAWS / 3);
+        for ((family, trials), weights) in tried.iter().zip(weights).filter(|(_, own)| own.sum() > 0.0) {
             let batch = |first: usize| {
                 let part =
                     |all: &DMatrix<f64>| all.columns(first, BATCH.min(all.ncols() - first)).into_owned();
-                (family.features(centres, &part(inputs)), part(targets))
+                (family.features(centres, &part(inputs)), part(&samples.joint.targets))
             };
             let mut batches = (0..inputs.ncols()).step_by(BATCH).map(batch);
-            let mut equations =
-                batches.next().map(|(features, targets)| Equations::new(&features, &targets))?;
-            batches.for_each(|(features, targets)| equations.add(1.0, &features, &targets));
-            let solved = trials[index].iter().map(|trial| Some(equations.solve(trial.ridge)?.0));
-            let solved = solved.collect::<Option<Vec<_>>>()?;
-            let [own, distant] = [near, far].map(|weights| {
-                family.unfold(&solved.iter().zip(&weights[index]).map(|(own, &weight)| own * weight).sum())
-            });
-            affine[0] += own.0;
-            affine[1] += distant.0;
-            kernels.extend(family.kernel.as_ref().zip(own.1).map(|(kernel, coefficients)| Term {
-                metric: family.metric.clone(),
-                width: kernel.width,
-                coefficients: coefficients.data.into(),
-            }));
+            let mut rows = batches.next().map(|(features, targets)| Equations::new(&features, &targets))?;
+            batches.for_each(|(features, targets)| rows.add(1.0, &features, &targets));
+            let before =
+                [false, true].map(|is_carried| Equations::before(family, centres, samples, is_carried));
+            let mut sum = None;
+            for (trial, weights) in trials.iter().zip(weights.row_iter()).filter(|(_, own)| own.sum() > 0.0) {
+                // The rows that weren't tried lie between those that were, and add less than as many new ones would.
+                let posterior =
+                    before[usize::from(trial.is_carried)].given(&rows, trial.noise / share.sqrt())?;
+                let size = posterior.mean.nrows();
+                let sum = sum.get_or_insert_with(|| DMatrix::zeros(size, targets + DRAWS));
+                (0..targets).for_each(|target| {
+                    sum.column_mut(target).axpy(weights[target], &posterior.mean.column(target), 1.0)
+                });
+                for (draw, point) in points.iter_mut().enumerate() {
+                    let (target, was_ahead) = (target_of(draw), *point > 0.0);
+                    *point -= weights[target];
+                    if was_ahead && *point <= 0.0 {
+                        let mut kick = DMatrix::from_fn(size, 1, |row, _| {
+                            (scatter(1 + draw * size + row) - 0.5).signum()
+                        });
+                        posterior.factor.solve_upper(&mut kick);
+                        sum.set_column(targets + draw, &(kick.column(0) + posterior.mean.column(target)));
+                    }
+                }
+            }
+            let Unfolded { affine: own, kernel } = family.unfold(&sum?);
+            affine += own;
+            if let Some(((number, own), (_, kernel, _))) = kernel.zip(family.kernel) {
+                let zeros = || (kernel.shape.clone(), DMatrix::zeros(own.nrows(), own.ncols()));
+                kernels.entry(number).or_insert_with(zeros).1 += &own;
+            }
         }
-        let [affine, far] = affine.map(|matrix| matrix.data.into());
-        Some(Self { affine, far, centres: centres.as_slice().to_vec(), kernels, metric })
+        let finished = |mut matrix: DMatrix<f64>| -> Vec<f64> {
+            for draw in 0..DRAWS {
+                let apart = matrix.column(targets + draw) - matrix.column(target_of(draw));
+                matrix.set_column(targets + draw, &apart);
+            }
+            matrix
+                .column_iter_mut()
+                .zip(&samples.moments)
+                .for_each(|(mut column, own)| column *= own.variance.sqrt());
+            matrix.data.into()
+        };
+        let mut affine = finished(affine);
+        affine
+            .iter_mut()
+            .step_by(1 + inputs.nrows())
+            .zip(&samples.moments)
+            .for_each(|(constant, own)| *constant += own.mean);
+        let kernels =
+            kernels.into_values().map(|(shape, own)| Term { shape, coefficients: finished(own) }).collect();
+        Some(Self { affine, centres: centres.as_slice().to_vec(), kernels, metric })
+    }
+
+    /// The number of its functions, for delays of this size.
+    pub fn functions(&self, size: usize) -> usize {
+        self.affine.len() / (1 + size)
     }
 
     pub fn is_sound(&self, taps: usize, size: usize, outputs: usize) -> bool {
-        let count = self.centres.len() / size;
-        [self.affine.len(), self.far.len()] == [(1 + size) * outputs; 2]
+        let (count, functions) = (self.centres.len() / size, self.functions(size));
+        let fits =
+            |term: &Term| term.shape.metric.len() == taps && term.coefficients.len() == count * functions;
+        self.affine.len() == (1 + size) * functions
+            && functions >= outputs
             && count > 0
             && self.centres.len() == count * size
             && self.metric.len() == taps
-            && self
-                .kernels
-                .iter()
-                .all(|term| term.metric.len() == taps && term.coefficients.len() == count * outputs)
+            && self.kernels.iter().all(fits)
     }
 
-    /// Writes the estimates near and far for centred `delays`, and returns their distance from the nearest centre.
-    /// `apart` is working memory, a number for each tap.
-    pub fn evaluate(&self, delays: &[f64], apart: &mut [f64], near: &mut [f64], far: &mut [f64]) -> f64 {
-        for (coefficients, values) in [(&self.affine, &mut *near), (&self.far, far)] {
-            for (value, own) in values.iter_mut().zip(coefficients.chunks_exact(1 + delays.len())) {
-                *value = own[0] + dot(&own[1..], delays);
+    /// Working memory for delays with so many taps.
+    pub fn scratch(&self, taps: usize, size: usize) -> Scratch {
+        let mut apart = vec![0.0; taps];
+        let origin = vec![0.0; size];
+        let mut sizes = Vec::new();
+        for centre in self.centres.chunks_exact(size) {
+            by_tap(centre, &origin, &mut apart);
+            sizes.extend(self.kernels.iter().map(|term| dot(&term.shape.metric, &apart)));
+        }
+        Scratch {
+            apart,
+            origin,
+            own_sizes: vec![0.0; self.kernels.len()],
+            heights: vec![0.0; sizes.len()],
+            sizes,
+        }
+    }
+
+    /// Writes as many functions of centred `delays` as `values` holds, and returns the distance from the nearest centre.
+    pub fn evaluate(&self, delays: &[f64], scratch: &mut Scratch, values: &mut [f64]) -> f64 {
+        let Scratch { apart, origin, own_sizes, sizes, heights } = scratch;
+        let (count, mut nearest) = (self.centres.len() / delays.len(), f64::INFINITY);
+        by_tap(delays, origin, apart);
+        own_sizes
+            .iter_mut()
+            .zip(&self.kernels)
+            .for_each(|(size, term)| *size = dot(&term.shape.metric, apart));
+        for (place, centre) in self.centres.chunks_exact(delays.len()).enumerate() {
+            by_tap(delays, centre, apart);
+            nearest = nearest.min(dot(&self.metric, apart));
+            for (number, Term { shape, .. }) in self.kernels.iter().enumerate() {
+                let both = [own_sizes[number], sizes[place * own_sizes.len() + number]];
+                heights[number * count + place] = shape.value(dot(&shape.metric, apart), both);
             }
         }
-        let (channels, count, mut nearest) =
-            (delays.len() / apart.len(), self.centres.len() / delays.len(), f64::INFINITY);
-        for (place, centre) in self.centres.chunks_exact(delays.len()).enumerate() {
-            let taps = centre.chunks_exact(channels).zip(delays.chunks_exact(channels));
-            for (apart, (centre, own)) in apart.iter_mut().zip(taps) {
-                *apart = centre.iter().zip(own).map(|(a, b)| (a - b).powi(2)).sum();
-            }
-            nearest = nearest.min(dot(&self.metric, apart));
-            for term in &self.kernels {
-                let height = gaussian(dot(&term.metric, apart), term.width);
-                let coefficients = term.coefficients[place..].iter().step_by(count);
-                near.iter_mut()
-                    .zip(coefficients)
-                    .for_each(|(value, coefficient)| *value += height * coefficient);
-            }
+        for (function, (value, own)) in
+            values.iter_mut().zip(self.affine.chunks_exact(1 + delays.len())).enumerate()
+        {
+            let terms = self.kernels.iter().zip(heights.chunks_exact(count));
+            let bent: f64 =
+                terms.map(|(term, heights)| dot(&term.coefficients[function * count..], heights)).sum();
+            *value = own[0] + dot(&own[1..], delays) + bent;
         }
         nearest.sqrt()
+    }
+}
+
+/// Working memory for [`Ensemble::evaluate`].
+#[derive(Clone, Debug)]
+pub(crate) struct Scratch {
+    apart: Vec<f64>,
+    origin: Vec<f64>,
+    /// Under each kernel's metric, the squared size of the delays, and of each centre.
+    own_sizes: Vec<f64>,
+    sizes: Vec<f64>,
+    /// Each kernel's value at each centre.
+    heights: Vec<f64>,
+}
+
+/// The squared distance between two vectors of delays in each tap.
+#[inline]
+fn by_tap(a: &[f64], b: &[f64], apart: &mut [f64]) {
+    match a.len() / apart.len() {
+        1 => apart.iter_mut().zip(a.iter().zip(b)).for_each(|(apart, (a, b))| *apart = (a - b).powi(2)),
+        channels => {
+            for (apart, (a, b)) in
+                apart.iter_mut().zip(a.chunks_exact(channels).zip(b.chunks_exact(channels)))
+            {
+                *apart = a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum();
+            }
+        }
     }
 }

@@ -6,11 +6,11 @@ pub enum Error {
     /// The sources, or the targets, differ in their number of channels.
     #[error("the series differ in width")]
     Width,
-    /// Too few rows have both a source and a target for any to be held out.
-    #[error("there are too few joint rows to hold any out")]
+    /// Too few rows have both a source and a target.
+    #[error("there are too few joint rows")]
     TooFewRows,
-    /// The source or the target doesn't vary over the joint rows, or its squares overflow.
-    #[error("the joint rows don't vary")]
+    /// The source or the target doesn't vary, or its squares overflow.
+    #[error("the rows don't vary")]
     Constant,
     /// The caller asked to stop.
     #[error("the fit was cancelled")]

@@ -1,38 +1,38 @@
 //! The steps of a fit, in order.
 
-use std::sync::Arc;
-
+use koopfuse_estimator::Joint;
+use koopfuse_series::{Run, quantile, spread_over};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use crate::calibrate::{Tried, measure, state};
 use crate::delays::Reach;
-use crate::ensemble::{Ensemble, mean, weights};
+use crate::ensemble::{Ensemble, Tried, pruned, weights};
 use crate::error::Error;
-use crate::family::{Family, MIDDLING, WIDTHS, covering, metric};
-use crate::model::{Model, Parts};
-use crate::samples::Samples;
-use crate::series::{Joint, Series, spread_over};
-use crate::validate::{Trial, partitions, trials};
+use crate::family::Family;
+use crate::kernel::{Kernel, MIDDLING, between, covering, metric, weighed};
+use crate::model::{Misses, Model, Parts};
+use crate::response::responses;
+use crate::samples::{Rows, Samples};
+use crate::trial::trials;
 
-/// With less, a held-out block has a part of the period that the other blocks never show.
-pub const FEWEST_PERIODS: f64 = 1.5;
-/// However long the joint rows, a regression must explain half of the held-out ones' variance to be of use.
-const MOST_ERROR: f64 = 0.7;
-/// Unrelated signals agree by chance over few periods. Over this many, the error must be half of that.
-const CHANCE_PERIODS: f64 = 4.0;
+/// However long the joint rows, a regression must explain half of held-out ones' variance to show that the sets are related.
+/// Unrelated signals agree by chance over few periods, so over this many its error must be half of that.
+const RELATED: (f64, f64) = (0.7, 4.0);
 /// The rows on which regressions are tried, and their targets' cells, at most.
 const TRIED_ROWS: usize = 2000;
-const TRIED_CELLS: usize = 1 << 15;
-/// The kernels have this many centres, and one more for so many rows.
-const CENTRES: usize = 80;
-const ROWS_A_CENTRE: usize = 12;
-/// The memories that are tried with every width. The best width seldom changes which memory is best.
-const BEST_MEMORIES: usize = 2;
-
-/// The spacings of the taps that are tried beyond the usual one. Each must leave this share of the risk of the one before.
-const COARSER: [usize; 2] = [2, 4];
-const WORTH_COARSENING: f64 = 0.7;
+const TRIED_CELLS: usize = 1 << 14;
+/// The kernels have this many centres among the joint rows, one more for so many of those, and so many in the source's runs.
+const CENTRES: (usize, usize, usize) = (50, 14, 36);
+/// The shares of the variance that a kernel is tried with: a slight bend, and a law of its own.
+const KERNEL_SHARES: [f64; 2] = [0.03, 0.5];
+/// The shares of the miss that may grow with the source's energy.
+const PROPORTIONS: [f64; 3] = [0.0, 0.5, 0.9];
+/// Noise is known only so well, so at least this share of a miss is laid to the regression.
+const BEYOND_NOISE: f64 = 0.1;
+/// A held-out miss is that of a fit without the block, so this share of it is left once the posterior's draws are counted too.
+const HELD_OUT: f64 = 0.4;
+/// This share of the source's own histories lie within the usual distance of a centre.
+const USUAL: f64 = 0.9;
 
 /// A regression, and how it did.
 #[derive(Clone, Debug)]
@@ -40,169 +40,131 @@ const WORTH_COARSENING: f64 = 0.7;
 pub struct Fit {
     /// The regression, on all the joint rows.
     pub model: Model,
-    /// How many periods of the source those rows span. A period is six times the lag at which its autocorrelation is a half.
+    /// How many periods of the slower set those rows span. A period is six times the lag at which its autocorrelation is a half.
     pub periods: f64,
     /// The error on held-out rows over all targets, relative to their spread there.
     pub measured: f64,
-    /// The error to expect in each target on the source's own runs, relative to its spread. It is never less than was measured.
-    pub errors: Vec<f64>,
-    /// The same over all targets together.
-    pub pooled_error: f64,
-    /// Each target's variance over those runs, as the regression sees it.
-    pub signal: Vec<f64>,
-    /// The share of those runs' rows that would be trusted.
-    pub trusted: f64,
-    /// Each target's mean estimate over those runs.
-    pub means: Vec<f64>,
-    /// The share of those runs' rows that are unlike any joint row.
-    pub novel: f64,
-    /// The targets' variances at some rows of those runs, row after row.
-    pub variances: Vec<f64>,
-    /// Joint rows, each estimated by regressions that hadn't seen it.
-    pub held_out: Vec<HeldOut>,
-}
-
-/// One joint row that was held out.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct HeldOut {
-    /// The joint that it is in.
-    pub joint: usize,
-    /// Its row of that joint's target.
-    pub row: usize,
-    /// The estimate of that row.
-    pub values: Vec<f64>,
 }
 
 impl Fit {
-    /// Whether the joint rows predict held-out ones better than chance would, and well enough to be of use.
+    /// Whether the joint rows alone show that the sets are related: they predict held-out ones better than chance would.
     pub fn is_supported(&self) -> bool {
-        self.periods >= FEWEST_PERIODS
-            && self.measured < MOST_ERROR * self.periods / (self.periods + CHANCE_PERIODS)
+        self.measured < RELATED.0 * self.periods / (self.periods + RELATED.1)
     }
 }
 
-/// Regresses the joints' targets on their sources. `runs` are the source's own recordings, and may be none. They show
-/// which histories to expect, and so what error. `cancelled` is asked before each family of regressions.
+/// Regresses the joints' targets on their sources. `runs` holds the source's own runs and then the target's. For a set that has
+/// none, its joint rows stand in. `cancelled` is asked before each family of regressions.
 pub fn fit(
     joints: &[Joint],
-    runs: &[Series],
+    runs: &[&[Run]],
     reach: Reach,
     cancelled: &(dyn Fn() -> bool + Sync),
 ) -> Result<Fit, Error> {
     let _span = tracing::info_span!("regression", joints = joints.len(), ?reach).entered();
-    let mut sources = joints.iter().map(|joint| &joint.source).chain(runs);
-    let first = joints.first().ok_or(Error::TooFewRows)?;
-    if sources.any(|own| own.width() != first.source.width())
-        || joints.iter().any(|own| own.target.width() != first.target.width())
-    {
+    let sides: [Vec<Run>; 2] =
+        joints.iter().map(|own| (own.source.clone(), own.target.clone())).unzip::<_, _, _, _>().into();
+    let runs = [0, 1].map(|set| runs.get(set).copied().filter(|own| !own.is_empty()).unwrap_or(&sides[set]));
+    if (0..2).any(|set| runs[set].iter().chain(&sides[set]).any(|own| own.width() != runs[set][0].width())) {
         return Err(Error::Width);
     }
-    let most = (TRIED_CELLS / first.target.width()).clamp(TRIED_ROWS / 8, TRIED_ROWS);
-    let samples = best_spaced(joints, runs, reach, most)?;
-    let rows = spread_over(samples.places.len(), most);
-    let (inputs, targets) = (samples.inputs.select_columns(&rows), samples.targets.select_columns(&rows));
-    let places =
-        covering(&metric(&samples.delays, &inputs, MIDDLING), &inputs, CENTRES + rows.len() / ROWS_A_CENTRE);
-    let (centres, partitions) = (inputs.select_columns(&places), partitions(rows.len(), samples.periods));
+    let samples = Samples::new(joints, runs, reach)?;
+    let (all, targets) = (&samples.joint, samples.moments.len());
+    let chosen = spread_over(all.inputs.ncols(), (TRIED_CELLS / targets).clamp(TRIED_ROWS / 8, TRIED_ROWS));
+    let rows =
+        Rows { inputs: all.inputs.select_columns(&chosen), targets: all.targets.select_columns(&chosen) };
 
-    let tried = |family: &Family| {
-        let features = |inputs| family.features(&centres, inputs);
-        (!cancelled()).then(|| trials(&features(&inputs), &targets, &features(&samples.probes), &partitions))
+    let metric = metric(&samples, MIDDLING);
+    let [near, far] = [(&rows.inputs, CENTRES.0 + chosen.len() / CENTRES.1), (&samples.probes, CENTRES.2)]
+        .map(|(points, count)| covering(&metric, points, count));
+    let centres =
+        DMatrix::from_iterator(near.nrows(), near.ncols() + far.ncols(), near.iter().chain(&far).copied());
+    let (responses, kernels) =
+        rayon::join(|| responses(&samples, &rows.inputs), || Kernel::all(&samples, &centres));
+    let try_all = |families: Vec<_>| {
+        let tried = |family: Family<'_>| (!cancelled()).then(|| trials(&family, &centres, &samples, &rows));
+        let found: Option<Vec<_>> = families.par_iter().copied().map(tried).collect();
+        Ok(families.into_iter().zip(found.ok_or(Error::Cancelled)?).collect::<Vec<Tried>>())
     };
-    let (families, trials) = search(Family::linear(&samples.delays, &inputs), &centres, &tried)?;
-    if !families.iter().zip(&trials).any(|(family, own)| family.kernel.is_none() && !own.is_empty()) {
+    let offset = samples.offset_variance().sqrt();
+    let mut tried =
+        try_all(responses.iter().map(|response| Family { offset, response, kernel: None }).collect())?;
+    // The best linear response seldom depends on the kernel beside it.
+    let shares = weights(&tried, targets).into_iter().map(|own| own.sum()).enumerate();
+    let best = tried[shares.max_by(|a, b| a.1.total_cmp(&b.1)).ok_or(Error::Constant)?.0].0;
+    let bent = kernels.iter().enumerate().flat_map(|(number, kernel)| {
+        KERNEL_SHARES.map(|share| Family { kernel: Some((number, kernel, share)), ..best })
+    });
+    tried.extend(try_all(bent.collect())?);
+    if tried.iter().all(|(_, trials)| trials.is_empty()) {
         return Err(Error::Constant);
     }
-    let weights = weights(&families, &trials);
-    let ensemble = Ensemble::new(&families, &trials, &weights, &centres, (&samples.inputs, &samples.targets))
-        .ok_or(Error::Constant)?;
 
-    let held_out = mean(&trials, &weights[0], |trial| &trial.held_out);
-    let tried =
-        Tried { inputs: &inputs, misses: &held_out - &targets, blocks: &partitions[0], centres: &places };
-    let mut parts = Parts {
-        uncertainty: measure(&samples, &tried, &ensemble.metric),
-        delays: samples.delays.clone(),
-        prior: samples.prior.clone(),
-        centre: samples.centre.as_slice().to_vec(),
+    let weights = pruned(&tried, targets);
+    let mut missed = -&rows.targets;
+    for (trial, weights) in
+        tried.iter().zip(&weights).flat_map(|((_, trials), own)| trials.iter().zip(own.row_iter()))
+    {
+        for (mut row, (own, weight)) in missed.row_iter_mut().zip(trial.held_out.row_iter().zip(&weights)) {
+            row.zip_apply(&own, |sum, own| *sum += weight * f64::from(own));
+        }
+    }
+    let mut spread = rows.targets.clone();
+    for (target, own) in samples.moments.iter().enumerate() {
+        missed.row_mut(target).scale_mut(own.variance.sqrt());
+        spread.row_mut(target).scale_mut(own.variance.sqrt());
+    }
+    let misses = measure(&samples, &rows, &missed, &metric, &centres);
+    let share = chosen.len() as f64 / all.inputs.ncols() as f64;
+    let ensemble =
+        Ensemble::new(&samples, &centres, metric, &tried, &weights, share).ok_or(Error::Constant)?;
+    let periods = samples.periods;
+    let parts = Parts {
+        centre: samples.centre.data.into(),
+        delays: samples.delays,
+        prior: samples.prior,
         ensemble,
+        misses,
     };
-    let outlook = state(&mut parts, &samples);
-    let missed: f64 =
-        outlook.errors.iter().zip(&outlook.signal).map(|(error, signal)| error * error * signal).sum();
-    let held_out = rows.iter().zip(held_out.column_iter()).map(|(&column, values)| {
-        let (joint, row) = samples.places[column];
-        HeldOut { joint, row, values: values.as_slice().to_vec() }
-    });
     Ok(Fit {
-        model: Model(Arc::new(parts)),
-        periods: samples.periods,
-        measured: (tried.misses.norm_squared() / rows.len() as f64 / targets.column_variance().sum()).sqrt(),
-        pooled_error: (missed / outlook.signal.iter().sum::<f64>()).sqrt(),
-        errors: outlook.errors,
-        signal: outlook.signal,
-        trusted: outlook.trusted,
-        means: outlook.means,
-        novel: outlook.novel,
-        variances: outlook.variances.data.into(),
-        held_out: held_out.collect(),
+        model: Model::checked(parts).ok_or(Error::Constant)?,
+        measured: (missed.norm_squared() / chosen.len() as f64 / spread.column_variance().sum()).sqrt(),
+        periods,
     })
 }
 
-/// The delays at the usual spacing, or at a wider one if a linear regression on `most` rows clearly gains by the longer history.
-fn best_spaced(joints: &[Joint], runs: &[Series], reach: Reach, most: usize) -> Result<Samples, Error> {
-    let risk = |samples: &Samples| {
-        let rows = spread_over(samples.places.len(), most);
-        let (inputs, targets) = (samples.inputs.select_columns(&rows), samples.targets.select_columns(&rows));
-        let family = Family::linear(&samples.delays, &inputs).pop()?;
-        let [features, probes] = [&inputs, &samples.probes].map(|own| family.features(&inputs, own));
-        let trials = trials(&features, &targets, &probes, &partitions(rows.len(), samples.periods));
-        trials.iter().map(|trial| trial.risk).reduce(f64::min)
-    };
-    let mut best = Samples::new(joints, runs, reach, 1)?;
-    // A history that already takes up much of the joint rows can't be tested at twice the length.
-    let longest = joints.iter().map(|joint| joint.source.span()).fold(0.0, f64::max);
-    let has_room =
-        |own: &Samples| own.delays.behind > 0 && 6.0 * own.delays.duration(own.delays.behind) < longest;
-    let mut least = has_room(&best).then(|| risk(&best)).flatten();
-    for coarseness in COARSER {
-        let Some(to_beat) = least.filter(|_| has_room(&best)) else { break };
-        let Ok(coarser) = Samples::new(joints, runs, reach, coarseness) else { break };
-        least = risk(&coarser).filter(|&risk| risk < WORTH_COARSENING * to_beat);
-        if least.is_some() {
-            best = coarser;
-        }
-    }
-    Ok(best)
-}
-
-/// Tries each linear family alone and with a kernel, and then the best memories with the other widths. `tried` gives `None`
-/// once the fit is cancelled.
-fn search(
-    mut families: Vec<Family>,
+/// What the misses on the held-out `rows` show.
+fn measure(
+    samples: &Samples,
+    rows: &Rows,
+    missed: &DMatrix<f64>,
+    metric: &[f64],
     centres: &DMatrix<f64>,
-    tried: &(dyn Fn(&Family) -> Option<Vec<Trial>> + Sync),
-) -> Result<(Vec<Family>, Vec<Vec<Trial>>), Error> {
-    let try_all =
-        |some: &[Family]| some.par_iter().map(tried).collect::<Option<Vec<_>>>().ok_or(Error::Cancelled);
-    let memories = families.len();
-    families.extend(
-        families.par_iter().filter_map(|own| own.with_kernel(centres, WIDTHS[0])).collect::<Vec<_>>(),
-    );
-    let mut trials = try_all(&families)?;
-
-    let risk = |family: usize| trials[family].iter().map(|trial| trial.risk).fold(f64::INFINITY, f64::min);
-    let mut best: Vec<usize> = (memories..families.len()).collect();
-    best.sort_by(|&a, &b| risk(a).total_cmp(&risk(b)));
-    let pairs = best
-        .iter()
-        .take(BEST_MEMORIES)
-        .flat_map(|&family| WIDTHS[1..].iter().map(move |&width| (family, width)));
-    let pairs = pairs.collect::<Vec<_>>().into_par_iter();
-    let more: Vec<Family> =
-        pairs.filter_map(|(family, width)| families[family].with_kernel(centres, width)).collect();
-    trials.extend(try_all(&more)?);
-    families.extend(more);
-    Ok((families, trials))
+) -> Misses {
+    let energies: Vec<f64> =
+        weighed(metric, &rows.inputs).column_iter().map(|own| own.norm_squared()).collect();
+    let usual_energy = (energies.iter().sum::<f64>() / energies.len() as f64).max(1e-12);
+    // Twice the negative log-likelihood of the misses, with their overall variance at its best.
+    let cost = |proportional: f64| {
+        let levels = energies.iter().map(|energy| 1.0 + proportional * (energy / usual_energy - 1.0));
+        let scaled: f64 =
+            missed.column_iter().zip(levels.clone()).map(|(miss, level)| miss.norm_squared() / level).sum();
+        energies.len() as f64 * scaled.ln() + levels.map(f64::ln).sum::<f64>()
+    };
+    let squares = missed.map(|miss| miss * miss).column_mean();
+    let distances = between(metric, centres, &samples.probes, |distance, _| distance);
+    Misses {
+        variances: squares
+            .iter()
+            .zip(&samples.noise)
+            .map(|(square, noise)| HELD_OUT * (square - noise).max(BEYOND_NOISE * square))
+            .collect(),
+        proportional: PROPORTIONS
+            .into_iter()
+            .min_by(|&a, &b| cost(a).total_cmp(&cost(b)))
+            .unwrap_or_default(),
+        signal: samples.moments.iter().map(|own| own.variance).collect(),
+        usual_energy,
+        usual_distance: quantile(distances.column_iter().map(|own| own.min()), USUAL).sqrt(),
+    }
 }

@@ -1,23 +1,25 @@
 #![doc = include_str!("../README.md")]
 
-mod calibrate;
+mod analogues;
 mod delays;
 mod ensemble;
 mod error;
 mod family;
 mod fit;
+mod format;
+mod kernel;
 mod model;
 mod prior;
+mod response;
 mod samples;
-mod series;
 mod tracker;
-mod uncertainty;
-mod validate;
+mod trial;
 
 pub use delays::Reach;
 pub use error::Error;
-pub use fit::{FEWEST_PERIODS, Fit, HeldOut, fit};
+pub use fit::{Fit, fit};
+pub use format::v2::Model as ModelV2;
+pub use koopfuse_estimator::Joint;
+pub use koopfuse_series::Run as Series;
 pub use model::Model;
-pub use series::{Joint, Series};
-pub use tracker::{Reading, Tracker};
-pub use uncertainty::Doubt;
+pub use tracker::Tracker;

@@ -1,62 +1,68 @@
-//! A fitted regression.
+//! A fitted regression, and the variance of its estimates.
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::delays::Delays;
-use crate::ensemble::Ensemble;
+use crate::ensemble::{self, Ensemble};
 use crate::prior::Prior;
-use crate::uncertainty::{Position, Uncertainty};
+
+/// Beyond every centre, the miss is taken to be this share of what the source moved by, each in its own spread. A phase that
+/// shifts by 40° gives as much.
+const EXTRAPOLATION: f64 = 0.7;
+/// That miss shrinks with the signal, but only down to this share, since the source's mean may not be its rest.
+const LEAST_SIZE: f64 = 0.2;
+/// A history is novel if it lies further out than this, in the source's spread.
+const MOST_NOVELTY: f64 = 0.3;
 
 /// A regression from a source's history to a target. It is cheap to clone, and loading a stored one checks it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(try_from = "Parts", into = "Parts")]
+#[derive(Clone, Debug)]
 pub struct Model(pub(crate) Arc<Parts>);
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Parts {
     pub delays: Delays,
     pub prior: Prior,
-    /// The joint rows' mean delays.
+    /// What is taken off the delays before the ensemble sees them.
     pub centre: Vec<f64>,
     pub ensemble: Ensemble,
-    pub uncertainty: Uncertainty,
+    pub misses: Misses,
+}
+
+/// What the held-out rows showed.
+#[derive(Clone, Debug)]
+pub(crate) struct Misses {
+    /// Each target's mean squared miss, beyond its white noise.
+    pub variances: Vec<f64>,
+    /// The share of that which grows with the source's energy.
+    pub proportional: f64,
+    /// Each target's own variance.
+    pub signal: Vec<f64>,
+    /// The joint rows' mean energy, and the distance from the centres that few recorded histories exceed.
+    pub usual_energy: f64,
+    pub usual_distance: f64,
 }
 
 /// Working memory for [`Parts::estimate`].
 #[derive(Clone, Debug)]
 pub(crate) struct Scratch {
     centred: Vec<f64>,
-    apart: Vec<f64>,
-    far: Vec<f64>,
-}
-
-impl From<Model> for Parts {
-    fn from(model: Model) -> Self {
-        Arc::unwrap_or_clone(model.0)
-    }
-}
-
-impl TryFrom<Parts> for Model {
-    type Error = &'static str;
-
-    fn try_from(parts: Parts) -> Result<Self, Self::Error> {
-        let Parts { delays, prior, centre, ensemble, uncertainty } = &parts;
-        let is_sound = delays.is_sound()
-            && centre.len() == delays.size()
-            && prior.is_sound(delays.size())
-            && uncertainty.is_sound()
-            && ensemble.is_sound(delays.taps(), delays.size(), uncertainty.variances.len());
-        if is_sound {
-            Ok(Self(Arc::new(parts)))
-        } else {
-            Err("the parts of a regression contradict each other")
-        }
-    }
+    functions: Vec<f64>,
+    ensemble: ensemble::Scratch,
 }
 
 impl Model {
+    /// `None` if the parts contradict each other.
+    pub(crate) fn checked(parts: Parts) -> Option<Self> {
+        let Parts { delays, prior, centre, ensemble, misses } = &parts;
+        let is_sound = delays.is_sound()
+            && centre.len() == delays.size()
+            && prior.is_sound(delays.size())
+            && !misses.variances.is_empty()
+            && misses.signal.len() == misses.variances.len()
+            && ensemble.is_sound(delays.taps(), delays.size(), misses.variances.len());
+        is_sound.then(|| Self(Arc::new(parts)))
+    }
+
     /// The number of the source's channels.
     pub fn inputs(&self) -> usize {
         self.0.delays.channels
@@ -64,50 +70,52 @@ impl Model {
 
     /// The number of the target's channels.
     pub fn outputs(&self) -> usize {
-        self.0.uncertainty.variances.len()
+        self.0.misses.variances.len()
     }
-
-    /// Each target's variance about the estimate on a row like the joint ones, its own noise included.
-    pub fn variances(&self) -> &[f64] {
-        &self.0.uncertainty.variances
-    }
-}
-
-/// The squared distance of `delays` from the source's mean.
-pub(crate) fn energy(metric: &[f64], prior: &Prior, delays: impl Iterator<Item = f64>) -> f64 {
-    let channels = prior.mean.len() / metric.len();
-    delays
-        .zip(&prior.mean)
-        .enumerate()
-        .map(|(place, (own, mean))| metric[place / channels] * (own - mean).powi(2))
-        .sum()
 }
 
 impl Parts {
     pub fn scratch(&self) -> Scratch {
-        let far = vec![0.0; self.uncertainty.variances.len()];
-        Scratch { centred: vec![0.0; self.delays.size()], apart: vec![0.0; self.delays.taps()], far }
+        let size = self.delays.size();
+        Scratch {
+            centred: vec![0.0; size],
+            functions: vec![0.0; self.ensemble.functions(size)],
+            ensemble: self.ensemble.scratch(self.delays.taps(), size),
+        }
     }
 
-    /// Writes the estimate for a complete vector of delays.
+    /// Writes the estimate for a complete vector of delays, and its variances unless there is no room for those. Returns whether
+    /// the history is unlike any that was recorded.
     pub fn estimate(
         &self,
         delays: &[f64],
-        Scratch { centred, apart, far }: &mut Scratch,
+        scratch: &mut Scratch,
         values: &mut [f64],
-    ) -> Position {
+        variances: &mut [f64],
+    ) -> bool {
+        let (Scratch { centred, functions, ensemble }, misses) = (scratch, &self.misses);
         centred
             .iter_mut()
             .zip(delays.iter().zip(&self.centre))
             .for_each(|(slot, (own, centre))| *slot = own - centre);
-        let distance = self.ensemble.evaluate(centred, apart, values, far);
-        let at =
-            Position { energy: energy(&self.ensemble.metric, &self.prior, delays.iter().copied()), distance };
-        // The linear regressions may be useless, so they move an estimate no further than it is thought to be off.
-        let fading = 1.0 - self.uncertainty.familiarity(at);
-        for ((value, far), variance) in values.iter_mut().zip(far).zip(self.uncertainty.at(at)) {
-            *value += (fading * (*far - *value)).min(variance.sqrt()).max(-variance.sqrt());
+        let wanted = if variances.is_empty() { values.len() } else { functions.len() };
+        let distance = self.ensemble.evaluate(centred, ensemble, &mut functions[..wanted]);
+        let (estimates, draws) = functions[..wanted].split_at(values.len());
+        values.copy_from_slice(estimates);
+
+        let taps =
+            delays.chunks_exact(self.delays.channels).zip(self.prior.mean.chunks_exact(self.delays.channels));
+        let squares = taps.map(|(own, mean)| own.iter().zip(mean).map(|(a, b)| (a - b).powi(2)).sum::<f64>());
+        let energy = squares.zip(&self.ensemble.metric).map(|(square, weight)| square * weight).sum::<f64>()
+            / misses.usual_energy;
+        let novelty = (distance - misses.usual_distance).max(0.0) * energy.sqrt().clamp(LEAST_SIZE, 1.0);
+        let open = draws.iter().map(|draw| draw * draw).sum::<f64>() / draws.len().max(1) as f64;
+        for (variance, (missed, signal)) in
+            variances.iter_mut().zip(misses.variances.iter().zip(&misses.signal))
+        {
+            *variance = missed * (1.0 + misses.proportional * (energy - 1.0))
+                + signal * (open + (EXTRAPOLATION * novelty).powi(2));
         }
-        at
+        novelty > MOST_NOVELTY
     }
 }

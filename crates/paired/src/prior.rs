@@ -1,19 +1,17 @@
 //! A Gaussian over the delays, which says what to expect of those that are missing.
 
 use koopfuse_linalg::{Cholesky, add_outer_gram, dot};
+use koopfuse_series::scatter;
 use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
-
-use crate::series::hashed;
 
 /// Every delay is taken to have this share of white noise in its variance, so that clean data have a precision too.
 const JITTER: f64 = 1e-7;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Prior {
     pub mean: Vec<f64>,
     /// The inverse of the covariance, row after row.
-    precision: Vec<f64>,
+    pub precision: Vec<f64>,
 }
 
 /// The missing delays, given the others.
@@ -51,22 +49,27 @@ impl Conditional {
 
     /// Replaces each NaN in `delays` by its expected value, and returns how many there were.
     pub fn fill(&mut self, prior: &Prior, delays: &mut [f64]) -> usize {
-        self.count = 0;
+        let (mut count, mut is_as_before) = (0, true);
         for (place, (delay, mean)) in delays.iter_mut().zip(&prior.mean).enumerate() {
             if !delay.is_finite() {
-                (*delay, self.missing[self.count]) = (*mean, place);
-                self.count += 1;
+                is_as_before &= self.missing[count] == place;
+                (*delay, self.missing[count]) = (*mean, place);
+                count += 1;
             }
         }
-        let (size, count) = (delays.len(), self.count);
+        is_as_before &= std::mem::replace(&mut self.count, count) == count;
+        let size = delays.len();
         for row in 0..count {
             let precision = &prior.precision[self.missing[row] * size..][..size];
             let (above, own) = self.factor.split_at_mut(row * count);
-            for column in 0..row {
-                let other = &above[column * count..][..=column];
-                own[column] = (precision[self.missing[column]] - dot(&own[..column], other)) / other[column];
+            if !is_as_before {
+                for column in 0..row {
+                    let other = &above[column * count..][..=column];
+                    own[column] =
+                        (precision[self.missing[column]] - dot(&own[..column], other)) / other[column];
+                }
+                own[row] = (precision[self.missing[row]] - dot(&own[..row], &own[..row])).sqrt();
             }
-            own[row] = (precision[self.missing[row]] - dot(&own[..row], &own[..row])).sqrt();
             let pull: f64 = precision
                 .iter()
                 .zip(delays.iter().zip(&prior.mean))
@@ -81,7 +84,7 @@ impl Conditional {
     /// Moves the delays that [`fill`](Self::fill) filled by a draw with their covariance. Each number gives its own draw.
     pub fn perturb(&mut self, draw: usize, delays: &mut [f64]) {
         for (row, sign) in self.spare[..self.count].iter_mut().enumerate() {
-            *sign = if hashed(draw * delays.len() + row) < 0.5 { -1.0 } else { 1.0 };
+            *sign = if scatter(1 + draw * delays.len() + row) < 0.5 { -1.0 } else { 1.0 };
         }
         self.add_solution(delays);
     }

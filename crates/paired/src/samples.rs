@@ -1,164 +1,189 @@
-//! From series to matrices of delays, at a spacing that the source's own pace sets.
+//! From runs to matrices of delays.
 
+use koopfuse_estimator::Joint;
+use koopfuse_series::{Moments, Run, mean, parting_time, spread_over, typical_step, white_noise};
 use nalgebra::{DMatrix, DVector};
 
-use crate::delays::{Delays, LONGEST, Reach};
+use crate::analogues::continuations;
+use crate::delays::{Delays, Reach};
 use crate::error::Error;
 use crate::prior::{Conditional, Prior};
-use crate::series::{Joint, Series, quantile, spread_over};
 
-/// With fewer rows, a fifth of them is no test.
-const FEWEST_ROWS: usize = 10;
+/// With fewer rows, none can be held out.
+const FEWEST_ROWS: usize = 6;
 /// A shorter stretch has no history to speak of.
 const SHORTEST_STRETCH: usize = 4;
 /// More joint rows than this no longer improve a regression with some hundreds of terms.
 const MOST_ROWS: usize = 30_000;
-/// The taps on each side and the delays in all, at most. Sixty-four taps span two periods or more.
-const MOST_TAPS: usize = 64;
-const MOST_DELAYS: usize = 192;
-/// A sine's autocorrelation falls to a half in a sixth of its period. The taps come about as often again in that time.
-const PARTS: usize = 6;
+/// A sine's autocorrelation falls to a half in a sixth of its period.
+pub(crate) const PARTINGS_A_PERIOD: f64 = 6.0;
 /// The rows from which the delays' covariance is estimated.
 const PRIOR_ROWS: usize = 3000;
 /// The rows of the source's own runs that stand for the histories to come.
-const PROBES: usize = 400;
+const PROBES: usize = 300;
+/// The joint rows are carried on only while they span fewer periods than this. More cover every phase by themselves.
+const CARRIED_PERIODS: f64 = 3.0;
 
-/// The joint rows, with a column for each.
-pub(crate) struct Samples {
-    pub delays: Delays,
-    pub prior: Prior,
-    /// What has been taken off `inputs` and `probes`.
-    pub centre: DVector<f64>,
+/// Delays and targets, with a column for each row.
+#[derive(Clone)]
+pub(crate) struct Rows {
     pub inputs: DMatrix<f64>,
     pub targets: DMatrix<f64>,
-    /// Each column's joint, and its row of the target there.
-    pub places: Vec<(usize, usize)>,
-    /// Delays from the source's own runs, or from the joint rows if those give none.
+}
+
+/// What a fit learns from. Inputs are about `centre`, and each target is in units of its own runs.
+pub(crate) struct Samples<'a> {
+    /// The source's and the target's own runs, or their joint rows where there are none.
+    pub runs: [&'a [Run]; 2],
+    pub delays: Delays,
+    pub prior: Prior,
+    pub centre: DVector<f64>,
+    /// Of the target's runs.
+    pub moments: Vec<Moments>,
+    /// The variance of each target's white noise, in its own units.
+    pub noise: Vec<f64>,
+    pub joint: Rows,
+    /// Rows that continue the joint ones, each with the reciprocal of its sd.
+    pub carried: (Rows, Vec<f64>),
+    /// Delays from the source's own runs.
     pub probes: DMatrix<f64>,
-    /// How many periods of the source the joint rows span.
+    /// The time scale of the two sets together.
+    pub period: f64,
+    /// How many periods of the slower set the joint rows span.
     pub periods: f64,
 }
 
-impl Samples {
-    /// The taps lie `coarseness` times as far apart as the source's pace suggests.
-    pub fn new(joints: &[Joint], runs: &[Series], reach: Reach, coarseness: usize) -> Result<Self, Error> {
+impl<'a> Samples<'a> {
+    pub fn new(joints: &[Joint], runs: [&'a [Run]; 2], reach: Reach) -> Result<Self, Error> {
         let shortest = if reach == Reach::Present { 1 } else { SHORTEST_STRETCH };
-        let used: Vec<usize> =
-            (0..joints.len()).filter(|&joint| joints[joint].source.len() >= shortest).collect();
-        let sources: Vec<&Series> = used.iter().map(|&joint| &joints[joint].source).collect();
-        let rows: usize = sources.iter().map(|source| source.len()).sum();
-        if rows < FEWEST_ROWS {
+        let used = || joints.iter().enumerate().filter(|(_, joint)| joint.source.rows() >= shortest);
+        let all: Vec<(usize, usize)> =
+            used().flat_map(|(place, joint)| (0..joint.target.rows()).map(move |row| (place, row))).collect();
+        if all.len() < FEWEST_ROWS {
             return Err(Error::TooFewRows);
         }
-        let (lag, runs) = (parting_lag(&sources), runs.iter().collect::<Vec<_>>());
-        let mut delays = layout(&sources, lag, reach, coarseness);
-        // A history is shortened until there are enough whole ones to tell their covariance.
-        let (own, shared) = loop {
-            let [own, shared] = [&runs, &sources].map(|series| complete(&delays, series));
-            if (own.len() + shared.len()) / delays.size() >= delays.size() || delays.taps() == 1 {
-                break (own, shared);
-            }
-            (delays.behind, delays.ahead) = (delays.behind * 2 / 3, delays.ahead * 2 / 3);
-        };
-        let columns =
-            |values: &[f64]| DMatrix::from_column_slice(delays.size(), values.len() / delays.size(), values);
-        let prior = Prior::new(columns(&[&own[..], &shared].concat())).ok_or(Error::Constant)?;
-
-        // The first rows of a stretch have so little history that they would favour a short one.
-        let margin =
-            |joint: usize, taps: usize| (delays.duration(taps) / 4.0).min(joints[joint].source.span() / 10.0);
-        let inner = |&joint: &usize| {
-            let time = &joints[joint].target.time;
-            let kept =
-                time[0] + margin(joint, delays.behind)..=time[time.len() - 1] - margin(joint, delays.ahead);
-            (0..time.len()).filter(move |&row| kept.contains(&time[row])).map(move |row| (joint, row))
-        };
-        let all: Vec<(usize, usize)> = used.iter().flat_map(inner).collect();
-        let (mut places, mut inputs, mut targets) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut vector, mut conditional) = (vec![0.0; delays.size()], Conditional::new(delays.size()));
-        for (joint, row) in spread_over(all.len(), MOST_ROWS).into_iter().map(|place| all[place]) {
-            let Joint { source, target } = &joints[joint];
-            read(&delays, source, target.time[row], &mut vector);
-            if vector[0].is_finite() {
-                conditional.fill(&prior, &mut vector);
-                places.push((joint, row));
-                inputs.extend_from_slice(&vector);
-                targets.extend_from_slice(target.row(row));
-            }
-        }
-        if places.len() < FEWEST_ROWS {
-            return Err(Error::TooFewRows);
-        }
-        let (mut inputs, probes) = (columns(&inputs), columns(if own.is_empty() { &inputs } else { &own }));
-        let (centre, mut probes) =
-            (inputs.column_mean(), probes.select_columns(&spread_over(probes.ncols(), PROBES)));
-        inputs.column_iter_mut().chain(probes.column_iter_mut()).for_each(|mut column| column -= &centre);
-        let targets = DMatrix::from_vec(targets.len() / places.len(), places.len(), targets);
-        let varies = |variance: f64, mean: f64| variance.is_normal() && variance > 1e-24 * mean;
-        if !(varies(inputs.column_variance().sum(), centre.norm_squared())
-            && varies(targets.column_variance().sum(), targets.column_mean().norm_squared()))
-        {
+        let moments = Moments::of(runs[1]);
+        let varies = |own: &Moments| own.variance.is_normal() && own.variance > 1e-24 * own.mean * own.mean;
+        if !(moments.iter().any(varies) && Moments::of(runs[0]).iter().any(varies)) {
             return Err(Error::Constant);
         }
-        let periods = (rows as f64 / (PARTS * lag) as f64).min(places.len() as f64 / PARTS as f64);
-        Ok(Self { delays, prior, centre, inputs, targets, places, probes, periods })
-    }
-}
+        let step = ordinary_step(used().map(|(_, joint)| &joint.source));
+        let partings = runs.map(|own| parting_time(own).max(step));
+        let sources: Vec<&Run> = runs[0].iter().chain(used().map(|(_, joint)| &joint.source)).collect();
+        let (delays, prior) = longest_history(&sources, step, reach, partings).ok_or(Error::Constant)?;
 
-/// The first lag, in rows, at which the source's autocorrelation is under a half.
-fn parting_lag(sources: &[&Series]) -> usize {
-    let rows: Vec<&[f64]> =
-        sources.iter().flat_map(|source| (0..source.len()).map(|row| source.row(row))).collect();
-    let values = DMatrix::from_iterator(rows[0].len(), rows.len(), rows.iter().copied().flatten().copied());
-    let variance = values.column_variance().sum();
-    let has_parted = |&lag: &usize| {
-        let pairs = rows.len() - lag;
-        (values.columns(lag, pairs) - values.columns(0, pairs)).norm_squared() > variance * pairs as f64
-    };
-    let lags = std::iter::successors(Some(1), |lag| Some(lag + 1 + lag / 8));
-    lags.take_while(|&lag| lag < rows.len() / 4).find(has_parted).unwrap_or(rows.len() / 4)
-}
+        let (mut conditional, size) = (Conditional::new(delays.size()), delays.size());
+        // The history at an instant, if the run has a row there. Its expected value stands in for what came before the run.
+        let mut history = |run: &Run, now: f64| {
+            let mut vector = read(&delays, run, now);
+            vector[0].is_finite().then(|| (conditional.fill(&prior, &mut vector), vector).1)
+        };
+        let probes: Vec<f64> =
+            instants(runs[0].iter(), PROBES).filter_map(|(run, now)| history(run, now)).flatten().collect();
+        let mut probes = DMatrix::from_vec(size, probes.len() / size, probes);
+        let centre = probes.column_mean();
+        probes.column_iter_mut().for_each(|mut probe| probe -= &centre);
+        let gathered = |rows: Vec<(Vec<f64>, &[f64])>| Rows {
+            inputs: DMatrix::from_fn(size, rows.len(), |delay, row| rows[row].0[delay] - centre[delay]),
+            targets: DMatrix::from_fn(moments.len(), rows.len(), |target, row| {
+                (rows[row].1[target] - moments[target].mean) / moments[target].variance.sqrt().max(1e-150)
+            }),
+        };
 
-fn layout(sources: &[&Series], lag: usize, reach: Reach, coarseness: usize) -> Delays {
-    let steps = || sources.iter().flat_map(|source| source.time.windows(2).map(|pair| pair[1] - pair[0]));
-    // The mean of the ordinary steps is untouched by gaps, and by the rounding of stamps.
-    let median = quantile(steps(), 0.5);
-    let ordinary: Vec<f64> = steps().filter(|step| (step / median - 1.0).abs() < 0.5).collect();
-    let step = Some(ordinary.iter().sum::<f64>() / ordinary.len() as f64)
-        .filter(|step| step.is_normal())
-        .unwrap_or(1.0);
-    let (channels, stride) = (
-        sources[0].width(),
-        (((lag + PARTS / 2) / PARTS).max(1) * coarseness).min(LONGEST / (2 * MOST_TAPS)),
-    );
-    let longest = sources.iter().map(|source| source.len()).max().unwrap_or(0);
-    let taps = |sides: usize| {
-        (MOST_DELAYS / (sides * channels)).min(MOST_TAPS).min(longest / stride).saturating_sub(1)
-    };
-    let (behind, ahead) = match reach {
-        Reach::Present => (0, 0),
-        Reach::Past => (taps(1), 0),
-        Reach::Both => (taps(2), taps(2)),
-    };
-    Delays { channels, step, stride, behind, ahead, longest_gap: step * (lag as f64 / 2.0).max(1.5) }
-}
-
-fn read(delays: &Delays, source: &Series, now: f64, vector: &mut [f64]) {
-    for channel in 0..delays.channels {
-        delays.read(channel, &source.time, |row| source.row(row)[channel], now, vector);
-    }
-}
-
-/// Vectors of delays that lack nothing, one after another.
-fn complete(delays: &Delays, series: &[&Series]) -> Vec<f64> {
-    let rows: Vec<(&Series, f64)> =
-        series.iter().flat_map(|&own| own.time.iter().map(move |&now| (own, now))).collect();
-    let (mut found, mut vector) = (Vec::new(), vec![0.0; delays.size()]);
-    for (source, now) in spread_over(rows.len(), PRIOR_ROWS).into_iter().map(|place| rows[place]) {
-        read(delays, source, now, &mut vector);
-        if vector.iter().all(|delay| delay.is_finite()) {
-            found.extend_from_slice(&vector);
+        let chosen = spread_over(all.len(), MOST_ROWS).into_iter().map(|place| all[place]);
+        let known = chosen.filter_map(|(place, row)| {
+            let Joint { source, target } = &joints[place];
+            Some((history(source, target.time()[row])?, target.row(row)))
+        });
+        let rows: Vec<_> = known.collect();
+        if rows.len() < FEWEST_ROWS {
+            return Err(Error::TooFewRows);
         }
+        let slower = PARTINGS_A_PERIOD * partings[0].max(partings[1]);
+        let periods = used().map(|(_, joint)| joint.periods(slower)).sum();
+        let is_short = reach != Reach::Present && periods < CARRIED_PERIODS;
+        let spacing = step * delays.stride() as f64;
+        let found = if is_short { continuations(joints, runs, spacing, partings) } else { Vec::new() };
+        let carried = found.iter().filter_map(|own| {
+            Some(((history(&runs[0][own.run], own.time)?, &own.target[..]), own.variance.sqrt().recip()))
+        });
+        let (carried, weights) = carried.unzip();
+        Ok(Self {
+            joint: gathered(rows),
+            carried: (gathered(carried), weights),
+            noise: white_noise(runs[1]),
+            period: PARTINGS_A_PERIOD * (partings[0] * partings[1]).sqrt(),
+            runs,
+            delays,
+            prior,
+            centre,
+            moments,
+            probes,
+            periods,
+        })
     }
-    found
+
+    /// The variance of the offset between the two sets, in units of the target's: how far the sets' means move between runs.
+    pub fn offset_variance(&self) -> f64 {
+        let of = |runs: &[Run]| {
+            let halves: Vec<Run> = runs.iter().filter(|_| runs.len() < 3).flat_map(Run::halves).collect();
+            let (parts, share) = if halves.is_empty() { (runs, 1.0) } else { (&halves[..], 0.5) };
+            let whole = Moments::of(runs);
+            let apart = |part: &Run| {
+                whole
+                    .iter()
+                    .enumerate()
+                    .map(|(channel, all)| (mean(part.column(channel)) - all.mean).powi(2))
+                    .sum::<f64>()
+            };
+            share * parts.iter().map(apart).sum::<f64>()
+                / ((parts.len() - 1).max(1) as f64 * whole.iter().map(|own| own.variance).sum::<f64>())
+        };
+        of(self.runs[0]) + of(self.runs[1]) + 1e-3
+    }
+}
+
+/// The mean of the ordinary steps, which is untouched by gaps and by the rounding of stamps. Separate instants have a step of one.
+fn ordinary_step<'a>(runs: impl Iterator<Item = &'a Run> + Clone) -> f64 {
+    let median = typical_step(runs.clone());
+    let steps = runs.flat_map(|run| run.time().windows(2).map(|pair| pair[1] - pair[0]));
+    Some(mean(steps.filter(|step| (step / median - 1.0).abs() < 0.5)))
+        .filter(|step| step.is_normal())
+        .unwrap_or(1.0)
+}
+
+/// The longest history of which the runs have enough whole ones to tell their covariance.
+fn longest_history(runs: &[&Run], step: f64, reach: Reach, partings: [f64; 2]) -> Option<(Delays, Prior)> {
+    let mut room = runs.iter().map(|run| run.span()).fold(0.0, f64::max) / 2.0;
+    loop {
+        let delays = Delays::new(runs[0].width(), step, reach, partings, room);
+        let vectors = instants(runs.iter().copied(), PRIOR_ROWS).map(|(run, now)| read(&delays, run, now));
+        let whole: Vec<f64> =
+            vectors.filter(|own| own.iter().all(|delay| delay.is_finite())).flatten().collect();
+        let count = whole.len() / delays.size();
+        if count >= 2 * delays.size() || delays.taps() == 1 {
+            return Prior::new(DMatrix::from_vec(delays.size(), count, whole)).map(|prior| (delays, prior));
+        }
+        room = 0.7 * step * delays.extent()[0] as f64;
+    }
+}
+
+/// At most `most` of the runs' rows, as their runs and times.
+fn instants<'a>(runs: impl Iterator<Item = &'a Run>, most: usize) -> impl Iterator<Item = (&'a Run, f64)> {
+    let all: Vec<(&Run, f64)> = runs.flat_map(|run| run.time().iter().map(move |&now| (run, now))).collect();
+    spread_over(all.len(), most).into_iter().map(move |place| all[place])
+}
+
+fn read(delays: &Delays, run: &Run, now: f64) -> Vec<f64> {
+    let mut vector = vec![0.0; delays.size()];
+    for channel in 0..delays.channels {
+        delays.read(
+            channel,
+            run.time(),
+            |row| run.values()[row * delays.channels + channel],
+            now,
+            &mut vector,
+        );
+    }
+    vector
 }

@@ -1,8 +1,9 @@
 //! Estimating one row at a time.
 
+use koopfuse_estimator::{self as estimator, Doubt, Reading};
+
 use crate::model::{Model, Scratch};
 use crate::prior::Conditional;
-use crate::uncertainty::Doubt;
 
 /// The draws of the missing delays that show what they add to the variance. Eight give an sd that is good to a quarter.
 const DRAWS: usize = 8;
@@ -22,20 +23,7 @@ pub struct Tracker {
     values: Vec<f64>,
     other: Vec<f64>,
     variances: Vec<f64>,
-}
-
-/// One estimate of the target.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Reading<'a> {
-    /// The target's channels; NaN when there is nothing to go on.
-    pub values: &'a [f64],
-    /// The variance of what each would measure about that.
-    pub variances: &'a [f64],
-    /// Whether the history is like those that were learnt from, and whole enough for the stated error to hold.
-    pub trusted: bool,
-    /// Why not, if it isn't trusted.
-    pub doubt: Option<Doubt>,
+    covariance: Vec<f64>,
 }
 
 /// One channel's latest values. When it is full, its older half is dropped.
@@ -67,7 +55,7 @@ impl Model {
     pub fn tracker(&self) -> Tracker {
         let delays = &self.0.delays;
         // Twice the history, at up to two rows a step.
-        let room = 4 * (delays.taps() * delays.stride + 4);
+        let room = 4 * (delays.extent().iter().sum::<usize>() + delays.stride() + 4);
         let zeros = |count: usize| vec![0.0; count];
         Tracker {
             records: vec![Record { time: zeros(room), values: zeros(room), length: 0 }; delays.channels],
@@ -79,39 +67,43 @@ impl Model {
             values: zeros(self.outputs()),
             other: zeros(self.outputs()),
             variances: zeros(self.outputs()),
+            covariance: zeros(self.outputs().pow(2)),
             model: self.clone(),
         }
     }
 }
 
-impl Tracker {
-    /// Forgets the history, as at the start of a run.
-    pub fn reset(&mut self) {
-        self.latest = f64::NAN;
+impl estimator::Tracker for Tracker {
+    fn push(&mut self, time: Option<f64>, row: &[f64]) -> Reading<'_> {
+        Tracker::push(self, time, row)
     }
 
-    /// Takes the source's channels, with NaN for an empty cell, and estimates the target at that row. A row with no time
-    /// stands on its own, and a clock that goes back starts a new run.
-    pub fn push(&mut self, time: Option<f64>, row: &[f64]) -> Reading<'_> {
-        self.take(time, row);
-        self.read(time.unwrap_or(0.0))
-    }
-
-    /// Estimates each of a run's `rows` from all of them. Only a model of [`Reach::Both`](crate::Reach::Both) gains by that.
-    /// `time` must not decrease.
-    pub fn smooth(&mut self, time: &[f64], rows: &[f64], mut visit: impl FnMut(Reading)) {
+    /// Only a model of [`Reach::Both`](crate::Reach::Both) gains by hindsight.
+    fn smooth(&mut self, times: &[f64], rows: &[f64], visit: &mut dyn FnMut(Reading<'_>)) {
         let delays = &self.model.0.delays;
-        let (lead, mut later) = (
-            delays.duration(delays.ahead) + delays.step / 2.0,
-            time.iter().zip(rows.chunks_exact(delays.channels)).peekable(),
-        );
+        let lead = (delays.extent()[1] as f64 + 0.5) * delays.step;
+        let mut later =
+            times.iter().zip(rows.chunks_exact((rows.len() / times.len().max(1)).max(1))).peekable();
         self.reset();
-        for &now in time {
+        for &now in times {
             while let Some((&stamp, row)) = later.next_if(|&(&stamp, _)| stamp <= now + lead) {
                 self.take(Some(stamp), row);
             }
             visit(self.read(now));
         }
+    }
+
+    fn reset(&mut self) {
+        self.latest = f64::NAN;
+    }
+}
+
+impl Tracker {
+    /// Takes the source's channels, with NaN for an empty cell, and estimates the target at that row. A row with no time
+    /// stands on its own, and a clock that goes back starts a new run. Cells beyond the model's inputs are passed over.
+    pub fn push(&mut self, time: Option<f64>, row: &[f64]) -> Reading<'_> {
+        self.take(time, row);
+        self.read(time.unwrap_or(0.0))
     }
 
     fn take(&mut self, time: Option<f64>, row: &[f64]) {
@@ -140,12 +132,11 @@ impl Tracker {
             return self.reading(Some(Doubt::Empty));
         }
         let missing = self.conditional.fill(&parts.prior, &mut self.delays);
-        let at = parts.estimate(&self.delays, &mut self.scratch, &mut self.values);
-        parts.uncertainty.write(at, &mut self.variances);
+        let is_novel = parts.estimate(&self.delays, &mut self.scratch, &mut self.values, &mut self.variances);
         for draw in 0..if missing > 0 { DRAWS } else { 0 } {
             self.drawn.copy_from_slice(&self.delays);
             self.conditional.perturb(draw, &mut self.drawn);
-            parts.estimate(&self.drawn, &mut self.scratch, &mut self.other);
+            parts.estimate(&self.drawn, &mut self.scratch, &mut self.other, &mut []);
             for (variance, (other, value)) in
                 self.variances.iter_mut().zip(self.other.iter().zip(&self.values))
             {
@@ -153,11 +144,13 @@ impl Tracker {
             }
         }
         // A history with holes may look novel only because of what stands in for them.
-        let doubt = parts.uncertainty.doubt(at, &self.variances);
-        self.reading(doubt.map(|doubt| if 2 * missing > self.delays.len() { Doubt::Vague } else { doubt }))
+        let doubt = if 2 * missing > self.delays.len() { Doubt::Vague } else { Doubt::Outside };
+        self.reading(is_novel.then_some(doubt))
     }
 
-    fn reading(&self, doubt: Option<Doubt>) -> Reading<'_> {
-        Reading { values: &self.values, variances: &self.variances, trusted: doubt.is_none(), doubt }
+    fn reading(&mut self, doubt: Option<Doubt>) -> Reading<'_> {
+        let diagonal = self.covariance.iter_mut().step_by(self.values.len() + 1);
+        diagonal.zip(&self.variances).for_each(|(slot, variance)| *slot = *variance);
+        Reading { values: &self.values, covariance: &self.covariance, ..Reading::NONE }.with_doubt(doubt)
     }
 }

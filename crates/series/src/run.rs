@@ -89,6 +89,27 @@ impl Run {
         )
     }
 
+    /// Its values every `step` from `start` to `end`, interpolated linearly, in at most `most` rows.
+    pub fn resampled(&self, start: f64, end: f64, step: f64, most: usize) -> Option<Self> {
+        let rows = (((end - start) / step + 1.01) as usize).min(most);
+        let time: Vec<f64> = (0..rows).map(|row| start + row as f64 * step).collect();
+        let row = |&time: &f64| (0..self.width()).map(move |channel| self.interpolate(time, channel));
+        let values = time.iter().flat_map(row).collect();
+        Self::new(time, values)
+    }
+
+    /// The whole of it [`resampled`](Self::resampled).
+    pub fn on_grid(&self, step: f64, most: usize) -> Option<Self> {
+        self.resampled(self.time[0], self.time[self.rows() - 1], step, most)
+    }
+
+    /// Its first and its second half, if it has two rows.
+    pub fn halves(&self) -> impl Iterator<Item = Self> {
+        [true, false]
+            .into_iter()
+            .filter_map(|is_first| self.select(|row| (2 * row < self.rows()) == is_first))
+    }
+
     /// One channel at `time`, interpolated linearly.
     pub fn interpolate(&self, time: f64, channel: usize) -> f64 {
         interpolate(&self.time, time, |row| self.row(row)[channel])

@@ -68,13 +68,13 @@ pub(crate) struct Sets {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum MethodName {
-    /// The dynamics, corrected by regression as far as the joint rows support
+    /// Every kind of model, blended as far as the data bear each out
     Auto,
     /// The published procedure and nothing more; it needs data without noise
     Paper,
     /// The dynamics alone: a fit over whole trajectories, with eigenvalues shared between the sets
     Refined,
-    /// Regression on the joint rows alone; it needs a few periods of them, and gives no forecast
+    /// Regression alone, with no model of the dynamics; it gives no forecast
     Paired,
 }
 

@@ -3,14 +3,13 @@
 use koopfuse_estimator::Tracker;
 
 use super::{modal, paper, refined};
+use crate::summary::Fitter;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Engine {
     Paper(paper::Engine),
     Refined(koopfuse_refine::Model),
     Modal(koopfuse_modal::Model),
-    /// There are no dynamics, and regressions do all the work.
-    Paired,
 }
 
 impl Engine {
@@ -20,7 +19,6 @@ impl Engine {
             Engine::Paper(engine) => engine.axes(),
             Engine::Refined(model) => refined::axes(model),
             Engine::Modal(model) => modal::axes(model),
-            Engine::Paired => Vec::new(),
         }
     }
 
@@ -29,28 +27,33 @@ impl Engine {
         matches!(self, Engine::Modal(model) if modal::is_driven(model))
     }
 
-    /// For each set, its number of scores, and of the functions that a reading has. `None` if any would do.
-    pub fn shapes(&self) -> Option<Vec<(usize, usize)>> {
+    pub fn fitter(&self) -> Fitter {
         match self {
-            Engine::Paper(engine) => Some(engine.shapes()),
-            Engine::Refined(model) => {
-                Some((0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect())
-            }
-            Engine::Modal(model) => {
-                Some((0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect())
-            }
-            Engine::Paired => None,
+            Engine::Paper(_) => Fitter::Published,
+            Engine::Refined(_) => Fitter::Nonlinear,
+            Engine::Modal(_) => Fitter::Modes,
         }
     }
 
-    pub fn filter(&self, from: &[usize], to: usize, with_covariance: bool) -> Option<Box<dyn Tracker>> {
+    /// For each set, its number of scores, and of the functions that a reading has.
+    pub fn shapes(&self) -> Vec<(usize, usize)> {
         match self {
-            Engine::Paper(engine) => Some(Box::new(engine.stream(from, to))),
+            Engine::Paper(engine) => engine.shapes(),
             Engine::Refined(model) => {
-                Some(Box::new(model.tracker(from, to).with_covariance(with_covariance)))
+                (0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect()
             }
-            Engine::Modal(model) => Some(Box::new(modal::Stream::new(model, from, to, with_covariance))),
-            Engine::Paired => None,
+            Engine::Modal(model) => {
+                (0..model.sets()).map(|set| (model.width(set), model.functions(set))).collect()
+            }
+        }
+    }
+
+    /// It gives covariances, unless it is of the published method.
+    pub fn tracker(&self, from: &[usize], to: usize) -> Box<dyn Tracker> {
+        match self {
+            Engine::Paper(engine) => Box::new(engine.stream(from, to)),
+            Engine::Refined(model) => Box::new(model.tracker(from, to).with_covariance(true)),
+            Engine::Modal(model) => Box::new(modal::Stream::new(model, from, to, true)),
         }
     }
 }

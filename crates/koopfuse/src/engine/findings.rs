@@ -3,11 +3,35 @@
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
-use super::answer::Accuracy;
+use super::accuracy::Accuracy;
+use super::dynamics::Engine;
 use super::residual::ResidualRegression;
+use super::task::Task;
 use crate::error::Halt;
 use crate::spectrum::{Coordinate, Pole, Power, Rate};
-use crate::summary::{Method, Part};
+use crate::summary::Method;
+
+/// A fitter's dynamics, with the task whose scores they work in.
+pub(crate) struct Proposal<'a> {
+    pub task: Task<'a>,
+    pub engine: Engine,
+    pub findings: Findings<'a>,
+}
+
+/// Dynamics, with what their fitter says of each source and target.
+pub(crate) struct Stated {
+    pub engine: Engine,
+    pub accuracy: Vec<Vec<Accuracy>>,
+}
+
+impl Proposal<'_> {
+    pub fn stated(&self) -> Stated {
+        Stated {
+            engine: self.engine.clone(),
+            accuracy: self.findings.sets.iter().map(|set| set.accuracy.clone()).collect(),
+        }
+    }
+}
 
 pub(crate) struct Findings<'a> {
     pub method: Method,
@@ -30,15 +54,6 @@ pub(crate) struct SetFindings<'a> {
     pub fitted: Option<Fitted<'a>>,
 }
 
-/// What one route rests on.
-pub(crate) struct Basis {
-    pub from: usize,
-    pub to: usize,
-    pub part: Part,
-    /// Whether its error was measured on joint rows that were held out.
-    pub is_measured: bool,
-}
-
 /// What one set's own runs show.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Eigenvalues {
@@ -55,8 +70,6 @@ pub(crate) struct Linear {
     /// Each mode's eigenvalue, its share of the variance, and its amplitude in each live channel's own units.
     pub shapes: Vec<(Rate, f64, Vec<Complex64>)>,
     pub is_driven: bool,
-    /// Whether one or two free modes leave nothing but white noise.
-    pub is_whole: bool,
     pub power: Power,
     pub stability: Vec<Pole>,
 }
@@ -107,35 +120,33 @@ pub(crate) enum Cause {
     },
     /// Two sets both need delays, but at different rates.
     DelayRates([usize; 2]),
-    /// There is no regression, nor any dynamics if those were sought.
-    Unpaired {
+    /// The sets move in a way that this fitter can't hold, or that the user has ruled out, so it gave no model.
+    Inapt,
+    /// No route has a candidate that is worth having.
+    Unsupported {
+        /// What stopped the dynamics, if they were sought and none were found.
         dynamics: Option<Box<Cause>>,
-        shortfall: Shortfall,
+        /// The joint rows of the route that has most, and the least error of any candidate.
+        rows: usize,
+        error: Option<f64>,
+        /// Whether a regression was sought.
+        has_regression: bool,
     },
 }
 
-/// Why the joint rows support no regression.
-#[derive(Clone, Copy)]
-pub(crate) enum Shortfall {
-    /// With the time for which they should be recorded.
-    TooShort { rows: usize, needed: f64 },
-    /// With the least error on held-out rows.
-    Unrelated { rows: usize, error: f64 },
-}
-
 impl Cause {
+    /// Whether two sets were found to have different eigenvalues.
+    pub fn is_mismatch(&self) -> bool {
+        use {koopfuse_modal::Cause as M, koopfuse_refine::Cause as R};
+        matches!(self, Cause::Refined(R::Mismatch { .. }) | Cause::Modal(M::Mismatch { .. }))
+    }
+
     /// Whether another engine may yet make something of the data.
     pub fn leaves_hope(&self) -> bool {
         use {koopfuse_modal::Cause as M, koopfuse_refine::Cause as R};
-        matches!(self, Cause::Refined(own) if !matches!(own, R::Cancelled | R::Input(_) | R::Unlinked { .. }))
+        matches!(self, Cause::Inapt)
+            || matches!(self, Cause::Refined(own) if !matches!(own, R::Cancelled | R::Input(_) | R::Unlinked { .. }))
             || matches!(self, Cause::Modal(own) if !matches!(own, M::Cancelled | M::Input(_) | M::Unlinked { .. }))
-    }
-
-    /// Whether the recordings are at odds with each other, as they are when one of them is faulty.
-    pub fn is_conflict(&self) -> bool {
-        use {koopfuse_modal::Cause as M, koopfuse_refine::Cause as R};
-        matches!(self, Cause::Refined(R::Mismatch { .. } | R::Contradiction { .. } | R::Noise { .. }))
-            || matches!(self, Cause::Modal(M::Mismatch { .. } | M::Contradiction { .. }))
     }
 }
 

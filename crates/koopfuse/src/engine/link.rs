@@ -1,84 +1,94 @@
-//! What the joint rows add to one route: a regression, and how far to go by it.
+//! Which candidates carry one route, and the tracker that blends them.
 
-use koopfuse_paired as paired;
+use koopfuse_estimator::{Blend, Calibration, Member, Target, Tracker};
+
+use super::dynamics::Engine;
+use super::regression::Regression;
+use crate::summary::Fitter;
 
 /// Everything is in the target's scores.
 #[derive(Clone, Debug)]
 pub(crate) struct Link {
     pub from: usize,
     pub to: usize,
-    /// The variance of each score that the dynamics miss on the joint rows, beyond what they state.
-    pub unexplained: Vec<f64>,
-    /// For a row on its own, with its history, and with later rows too.
-    pub present: Option<Regression>,
-    pub past: Option<Regression>,
-    pub both: Option<Regression>,
+    pub target: Target,
+    pub carriers: Vec<Carrier>,
+    pub regression: Option<Regression>,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Regression {
-    /// It sees the source's leading scores.
-    pub model: paired::Model,
-    /// One for each score, or none if the regression stands alone.
-    pub blends: Vec<Blend>,
-    /// The scores' summed variance in a trusted row, at most.
-    pub limit: f64,
-}
-
-/// The second moments of the two estimates' misses on the joint rows, which both include the target's noise.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Blend {
-    pub dynamics: f64,
-    pub regression: f64,
-    pub cross: f64,
-}
-
-impl Blend {
-    /// The regression's weight in the best linear blend, on a row where its own variance is `variance`. That is never taken
-    /// to be under the measured one, since the dynamics may do better on such a row too.
-    pub fn weight(&self, variance: f64) -> f64 {
-        let apart = self.dynamics + variance.max(self.regression) - 2.0 * self.cross;
-        if apart > 0.0 { ((self.dynamics - self.cross) / apart).clamp(0.0, 1.0) } else { 0.0 }
-    }
-
-    /// The variance of a blend in which the regression has `weight` and `variance`.
-    pub fn variance(&self, weight: f64, variance: f64) -> f64 {
-        let rest = 1.0 - weight;
-        let cross = self.cross.min((self.dynamics * variance).sqrt());
-        rest * rest * self.dynamics + weight * weight * variance + 2.0 * weight * rest * cross
-    }
+pub(crate) struct Carrier {
+    pub fitter: Fitter,
+    pub calibration: Calibration,
 }
 
 impl Link {
-    pub fn new(from: usize, to: usize, scores: usize) -> Self {
-        Self { from, to, unexplained: vec![0.0; scores], present: None, past: None, both: None }
-    }
-
     /// `widths` are the sets' numbers of scores.
     pub fn is_sound(&self, widths: &[usize]) -> bool {
         let (Some(&source), Some(&target)) = (widths.get(self.from), widths.get(self.to)) else {
             return false;
         };
-        let fits = |own: &Regression| {
-            own.model.inputs() <= source
-                && own.model.outputs() == target
-                && [0, target].contains(&own.blends.len())
-        };
-        self.unexplained.len() == target
-            && [&self.present, &self.past, &self.both].into_iter().flatten().all(fits)
+        self.target.variances.len() == target
+            && self.carriers.iter().all(|own| own.calibration.added.len() == target)
+            && self.regression.as_ref().is_none_or(|own| own.is_sound(source, target))
+    }
+
+    pub fn calibration(&self, fitter: Fitter) -> Option<&Calibration> {
+        self.carriers.iter().find(|own| own.fitter == fitter).map(|own| &own.calibration)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+/// The way from some sets to another.
+pub(crate) struct Way<'a> {
+    pub engines: &'a [Engine],
+    /// Each source, with its number of scores and its link to the target.
+    pub from: Vec<(usize, usize, Option<&'a Link>)>,
+    pub to: usize,
+    pub target: Target,
+    /// The errors to expect of a row on its own, and with its history, if they are known.
+    pub stated: Option<[f64; 2]>,
+}
 
-    #[test]
-    fn independent_misses_are_weighed_by_their_inverse_variances() {
-        let blend = Blend { dynamics: 3.0, regression: 1.0, cross: 0.0 };
-        assert_eq!([1.0, 0.1, 9.0].map(|variance| blend.weight(variance)), [0.75, 0.75, 0.25]);
-        assert_eq!(blend.variance(0.75, 1.0), 0.75);
-        // Noise that both share changes no weight.
-        assert_eq!(Blend { dynamics: 8.0, regression: 6.0, cross: 5.0 }.weight(6.0), 0.75);
+impl Way<'_> {
+    /// A tracker of the sources' scores side by side. If it is for a `forecast`, only dynamics take part, whatever their weight.
+    /// `None` if nothing can carry it.
+    pub fn tracker(&self, is_forecast: bool) -> Option<Box<dyn Tracker>> {
+        let sets: Vec<usize> = self.from.iter().map(|own| own.0).collect();
+        if let [engine @ Engine::Paper(_)] = self.engines {
+            return Some(engine.tracker(&sets, self.to));
+        }
+        // Dynamics that see the target itself need no help.
+        let is_itself = sets.contains(&self.to) && !self.engines.is_empty();
+        let links = || self.from.iter().filter_map(|own| own.2).filter(|_| !is_itself);
+        let (mut members, width) = (Vec::new(), self.from.iter().map(|own| own.1).sum());
+        for (place, engine) in self.engines.iter().enumerate() {
+            let judged = links().filter_map(|link| link.calibration(engine.fitter()));
+            let best =
+                judged.clone().min_by(|a, b| a.added.iter().sum::<f64>().total_cmp(&b.added.iter().sum()));
+            // Sources that each hide a state may show it together, which no single route can tell.
+            let is_needed = place == 0 && (is_forecast || sets.len() > 1 || links().next().is_none());
+            if is_needed || judged.into_iter().any(|own| own.weight > 0.0) {
+                let calibration =
+                    best.cloned().unwrap_or_else(|| Calibration::as_stated(self.target.variances.len()));
+                members.push(Member {
+                    tracker: engine.tracker(&sets, self.to),
+                    columns: 0..width,
+                    calibration,
+                });
+            }
+        }
+        let mut first = 0;
+        for &(_, width, link) in &self.from {
+            let link = link.filter(|_| !(is_itself || is_forecast));
+            let both =
+                link.and_then(|link| link.regression.as_ref().zip(link.calibration(Fitter::Regression)));
+            members.extend(both.map(|(own, calibration)| Member {
+                tracker: own.tracker(),
+                columns: first..first + width,
+                calibration: calibration.clone(),
+            }));
+            first += width;
+        }
+        Some(Box::new(Blend::new(members, self.target.clone(), self.stated)?))
     }
 }

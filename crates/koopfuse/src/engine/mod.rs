@@ -1,17 +1,17 @@
-//! The methods behind one interface. They take scores and give numbers, and know nothing of words or files.
+//! The fitters behind one interface, and their trial. They take scores and give numbers, and know nothing of words or files.
 
-pub(crate) mod answer;
-pub(crate) mod choice;
-mod correct;
-mod discord;
+pub(crate) mod accuracy;
+pub(crate) mod describe;
 pub(crate) mod dynamics;
 pub(crate) mod findings;
 pub(crate) mod link;
 pub(crate) mod modal;
-mod paired;
+mod pair;
 pub(crate) mod paper;
 pub(crate) mod refined;
+pub(crate) mod regression;
 pub(crate) mod residual;
 mod residual_fit;
-pub(crate) mod stream;
+pub(crate) mod ruling;
+pub(crate) mod solve;
 pub(crate) mod task;

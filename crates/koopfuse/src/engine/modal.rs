@@ -7,10 +7,13 @@ use koopfuse_modal::{self as modal, Character};
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
-use super::answer::{Accuracy, Errors};
-use super::findings::{Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, SetFindings};
+use super::accuracy::{Accuracy, Errors};
+use super::dynamics::Engine;
+use super::findings::{
+    Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, Proposal, SetFindings,
+};
 use super::residual::ResidualRegression;
-use super::task::Task;
+use super::task::{InFull, Task};
 use crate::error::{Halt, Result};
 use crate::prepare::passes::modes::merge;
 use crate::prepare::passes::stage::{Stage, Yield};
@@ -20,11 +23,11 @@ use crate::spectrum::{Coordinate, Kind, Pole, Power, Rate};
 use crate::summary::Method;
 use crate::table::Series;
 
-fn run(series: &Series) -> Outcome<modal::Run> {
-    modal::Run::new(series.time.clone(), series.rows.values().to_vec()).ok_or(Cause::Overflow.into())
+pub(super) fn run(series: &Series) -> Outcome<modal::Run> {
+    series.run().ok_or(Cause::Overflow.into())
 }
 
-fn runs(set: &Prepared) -> Outcome<Vec<modal::Run>> {
+pub(super) fn runs(set: &Prepared) -> Outcome<Vec<modal::Run>> {
     set.series().map(run).collect()
 }
 
@@ -70,7 +73,8 @@ pub(super) fn spectrum(task: &Task) -> Outcome<(Eigenvalues, Character)> {
     Ok((eigenvalues(&task.sets[0], &found), found.character))
 }
 
-pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(modal::Model, Findings<'a>)> {
+pub(super) fn propose<'a>(_: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Proposal<'a>> {
+    let task = &in_full()?;
     let sets = task.sets.iter().map(runs).collect::<Outcome<Vec<_>>>()?;
     let joints = task
         .joints
@@ -102,7 +106,10 @@ pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(modal::Model, Findings<'a>)> 
             .chain(task.idle_delays().map(Note::IdleDelays))
             .collect(),
     };
-    Ok((fit.model, findings))
+    if !task.hints.admit(&findings.coordinates, is_driven(&fit.model)) {
+        return Err(Cause::Inapt.into());
+    }
+    Ok(Proposal { task: task.clone(), engine: Engine::Modal(fit.model), findings })
 }
 
 fn findings<'a>(task: &Task<'a>, fit: &modal::Fit, index: usize) -> SetFindings<'a> {
@@ -186,7 +193,6 @@ fn eigenvalues(set: &Prepared, found: &modal::Spectrum) -> Eigenvalues {
     let linear = Linear {
         shapes: found.modes.iter().zip(&coordinates).map(shape).collect(),
         is_driven: found.modes.iter().any(|mode| mode.eigenvalue.kind == modal::Kind::Driven),
-        is_whole: found.character == Character::Linear,
         power: Power { resolution: found.power.resolution, density: found.power.density.clone() },
         stability: found.stability.iter().map(pole).collect(),
     };

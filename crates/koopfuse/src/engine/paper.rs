@@ -7,7 +7,7 @@ use koopfuse_paper as paper;
 use nalgebra::DMatrix;
 use num_complex::Complex64;
 
-use super::answer::{Accuracy, Errors};
+use super::accuracy::{Accuracy, Errors};
 use super::findings::{Cause, Eigenvalues, Findings, Fitted, Note, Obstacle, Outcome, SetFindings};
 use super::residual::ResidualRegression;
 use super::task::Task;

@@ -3,26 +3,21 @@
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
+use koopfuse_modal::Character;
 use koopfuse_refine as refine;
 
-use super::answer::{Accuracy, Errors};
-use super::findings::{Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, SetFindings};
+use super::accuracy::{Accuracy, Errors};
+use super::dynamics::Engine;
+use super::findings::{
+    Cause, Eigenvalues, Findings, Fitted, Linear, Note, Obstacle, Outcome, Proposal, SetFindings,
+};
+use super::modal::{characters, run, runs};
 use super::residual_fit::regress;
-use super::task::Task;
+use super::task::{InFull, Task};
 use crate::error::{Halt, Result};
 use crate::hints::{Dynamics, Hints};
-use crate::prepare::set::Prepared;
 use crate::spectrum::{Coordinate, Kind, Rate};
 use crate::summary::Method;
-use crate::table::Series;
-
-fn run(series: &Series) -> Outcome<refine::Run> {
-    refine::Run::new(series.time.clone(), series.rows.values().to_vec()).ok_or(Cause::Overflow.into())
-}
-
-fn runs(set: &Prepared) -> Outcome<Vec<refine::Run>> {
-    set.series().map(run).collect()
-}
 
 fn settings(Hints { period, dynamics }: Hints) -> refine::Settings {
     let settings = period.into_iter().fold(refine::Settings::new(), refine::Settings::period);
@@ -46,7 +41,22 @@ pub(super) fn spectrum(task: &Task) -> Outcome<Eigenvalues> {
     Ok(eigenvalues(&settings(task.hints).spectrum(&runs(&task.sets[0])?)))
 }
 
-pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(refine::Model, Findings<'a>)> {
+/// Whether a quick linear look shows more modes than the nonlinear fit can hold, so that it would search long and in vain.
+fn has_too_many_modes<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<bool> {
+    let are_many = |task: &Task| -> Outcome<bool> {
+        let found = characters(task)?;
+        let is_many = found.contains(&Character::Many) && found.iter().all(|own| own.needs_modes());
+        Ok(is_many || found.contains(&Character::Driven))
+    };
+    // Thinning may have folded a harmonic into what looks like another mode, and a speed that moves smears one over several.
+    let is_thinned = task.sets.iter().any(|set| set.stride > 1);
+    Ok(are_many(task)? && (!is_thinned || are_many(&in_full()?)?) && !is_swept(task))
+}
+
+pub(super) fn propose<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Proposal<'a>> {
+    if task.hints.is_empty() && has_too_many_modes(task, in_full)? {
+        return Err(Cause::Inapt.into());
+    }
     let sets = task.sets.iter().map(runs).collect::<Outcome<Vec<_>>>()?;
     let joints = task
         .joints
@@ -67,7 +77,7 @@ pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(refine::Model, Findings<'a>)>
         sets: (0..sets.len()).map(|set| findings(task, &fit, set)).collect::<Result<_>>()?,
         notes,
     };
-    Ok((fit.model, findings))
+    Ok(Proposal { task: task.clone(), engine: Engine::Refined(fit.model), findings })
 }
 
 fn findings<'a>(task: &Task<'a>, fit: &refine::Fit, index: usize) -> Result<SetFindings<'a>> {

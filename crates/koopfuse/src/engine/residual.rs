@@ -3,7 +3,7 @@
 use koopfuse_estimator::Reading;
 use koopfuse_linalg::dot;
 
-use super::answer::Errors;
+use super::accuracy::Errors;
 use crate::prepare::codec::{Codec, MOST_FULL_SCORES};
 use crate::table::Table;
 
@@ -58,14 +58,6 @@ impl ResidualRegression {
     pub fn relative_noise(&self, codec: &Codec) -> f64 {
         (self.noise.iter().sum::<f64>() / codec.weighed_spreads().map(|spread| spread * spread).sum::<f64>())
             .sqrt()
-    }
-
-    /// The variance of each score's white noise.
-    pub fn score_noise(&self, codec: &Codec) -> Vec<f64> {
-        let along = |axis: &[f64]| {
-            axis.iter().zip(&self.noise).map(|(loading, noise)| loading * loading * noise).sum()
-        };
-        codec.projection.as_ref().map_or(self.noise.clone(), |wide| wide.axes.rows().map(along).collect())
     }
 
     pub fn is_sound(&self, live: usize, functions: usize) -> bool {

@@ -2,9 +2,13 @@
 
 use std::sync::atomic::AtomicBool;
 
+use crate::error::Result;
 use crate::hints::Hints;
 use crate::prepare::joint::Joints;
 use crate::prepare::set::Prepared;
+
+/// Gives the same task with every row and more of a wide set's components, which may take further passes over the data.
+pub(crate) type InFull<'a, 'b> = &'b dyn Fn() -> Result<Task<'a>>;
 
 #[derive(Clone)]
 pub(crate) struct Task<'a> {

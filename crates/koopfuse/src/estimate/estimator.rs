@@ -3,12 +3,11 @@
 use std::fmt;
 use std::ops::Range;
 
-use koopfuse_estimator::Reading;
+use koopfuse_estimator::{Reading, Tracker};
 
 use super::route::Route;
 use crate::contents::Sensor;
 use crate::doubt::Doubt;
-use crate::engine::stream::Stream;
 use crate::error::{Result, input};
 use crate::explain::routes::no_forecast;
 
@@ -16,7 +15,7 @@ use crate::explain::routes::no_forecast;
 #[derive(Clone)]
 pub struct Estimator {
     route: Route,
-    stream: Stream,
+    stream: Box<dyn Tracker>,
     /// The first and the latest time stamp since the history began.
     clock: Option<(f64, f64)>,
     /// The sources' scores, side by side.
@@ -80,17 +79,18 @@ impl Output {
 impl Route {
     /// An estimator that takes one row at a time.
     pub fn estimator(&self) -> Estimator {
-        Estimator::new(self)
+        Estimator::new(self, false).expect("a route has a carrier")
     }
 }
 
 impl Estimator {
-    fn new(route: &Route) -> Self {
+    /// It fails only if it is for a `forecast`, and the model has no dynamics.
+    pub(super) fn new(route: &Route, is_forecast: bool) -> Result<Self> {
         let (contents, outputs) = (route.contents(), route.outputs().len());
         let sources = route.from.iter().map(|&set| &contents.sets[set].codec);
         let widest = sources.clone().map(|codec| codec.live.len()).fold(outputs, usize::max);
-        Self {
-            stream: Stream::new(contents, &route.from, route.to, route.has_sd),
+        Ok(Self {
+            stream: route.way().tracker(is_forecast).ok_or_else(|| no_forecast(contents.summary.method))?,
             clock: None,
             scores: vec![0.0; sources.map(|codec| codec.width()).sum()],
             output: Output {
@@ -101,7 +101,7 @@ impl Estimator {
                 spare: vec![0.0; widest],
             },
             route: route.clone(),
-        }
+        })
     }
 
     /// Estimates the target from one row of the [route's inputs](Route::inputs), in which NaN is an empty cell.
@@ -134,8 +134,11 @@ impl Estimator {
         mut visit: impl FnMut(Row<'_>),
     ) {
         let target = &self.route.contents().sets[self.route.to];
-        self.stream.smooth(times, scores, kept, |row, answer| {
-            visit(self.output.write(target, &answer.doubted_unless(is_usual[row])))
+        let mut rows = 0..;
+        self.stream.smooth(times, scores, &mut |answer| {
+            if let Some(row) = rows.next().filter(|row| kept.contains(row)) {
+                visit(self.output.write(target, &answer.doubted_unless(is_usual[row])));
+            }
         });
     }
 

@@ -2,7 +2,7 @@
 
 use koopfuse_data::Recording;
 
-use super::estimator::Row;
+use super::estimator::{Estimator, Row};
 use super::route::Route;
 use crate::doubt::{Doubt, Doubts};
 use crate::engine::dynamics::Engine;
@@ -91,7 +91,7 @@ impl Route {
             ));
         }
         let (mut estimator, mut left, mut is_started) =
-            (self.clone().pointwise(false).estimator(), recording.rows(), false);
+            (Estimator::new(&self.clone().pointwise(false), true)?, recording.rows(), false);
         self.feed(recording, |time, row| {
             left -= 1;
             let time = if start.is_some() { time } else { (left == 0).then_some(0.0) };
@@ -123,7 +123,7 @@ impl Route {
             Ok(())
         })?;
         // The published method's stream keeps its state to itself.
-        if let Engine::Paper(engine) = &self.contents().engine {
+        if let [Engine::Paper(engine)] = &self.contents().engines[..] {
             estimate.values = engine.states(self.to, &scores).concat();
         }
         let states = estimate.values.chunks_exact(estimate.channels.len().max(1));

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use koopfuse_estimator::Target;
+
 use crate::contents::Contents;
-use crate::engine::answer::Errors;
-use crate::error::Result;
+use crate::engine::accuracy::{Accuracy, Errors};
+use crate::engine::link::Way;
+use crate::error::{Error, Result};
 use crate::explain::routes::{hidden, unpaired};
 use crate::prepare::names::{Header, Named};
-use crate::summary::Method;
 
 /// The way from one or more sensor sets to another.
 #[derive(Clone, Debug)]
@@ -24,13 +26,14 @@ pub struct Route {
 impl Route {
     pub(crate) fn new(model: Arc<Contents>, from: Vec<usize>, to: usize) -> Result<Self> {
         let contents = &*model;
-        if contents.summary.method == Method::Paired
-            && from.iter().all(|&set| contents.sets[set].accuracy[to].hidden)
-        {
+        let is_refused = from.iter().all(|&set| contents.sets[set].accuracy[to].hidden);
+        if is_refused && (contents.engines.is_empty() || (from.len() == 1 && from[0] != to)) {
             let sources: Vec<&str> = from.iter().map(|&set| contents.named(set).0).collect();
-            return Err(unpaired(&sources, contents.named(to).0).into());
-        } else if from.len() == 1 && from[0] != to && contents.sets[from[0]].accuracy[to].hidden {
-            return Err(hidden(contents.named(from[0]).0, contents.named(to).0).into());
+            let is_hidden = !contents.engines.is_empty() && contents.link(from[0], to).is_none();
+            let target = contents.named(to).0;
+            return Err(
+                if is_hidden { hidden(sources[0], target) } else { unpaired(&sources, target) }.into()
+            );
         }
         let all = || {
             from.iter()
@@ -42,7 +45,13 @@ impl Route {
         let inputs = all()
             .map(|(set, name)| if uses[name] > 1 { format!("{set}.{name}") } else { name.clone() })
             .collect();
-        Ok(Self { model, from, to, is_pointwise: false, is_smoothed: false, has_sd: false, inputs })
+        let route = Self { model, from, to, is_pointwise: false, is_smoothed: false, has_sd: false, inputs };
+        match route.way().tracker(false) {
+            Some(_) => Ok(route),
+            None => Err(Error::ModelFile(
+                "the model is damaged: nothing carries this route. Fit the model again.".into(),
+            )),
+        }
     }
 
     /// Treats every row on its own, even if it has a time stamp.
@@ -98,6 +107,32 @@ impl Route {
 
     pub(crate) fn sources(&self) -> Vec<Named<'_>> {
         self.from.iter().map(|&set| self.contents().named(set)).collect()
+    }
+
+    pub(crate) fn way(&self) -> Way<'_> {
+        let (contents, to) = (self.contents(), self.to);
+        let widths = contents.widths();
+        let from: Vec<_> = self.from.iter().map(|&set| (set, widths[set], contents.link(set, to))).collect();
+        let target = from.iter().find_map(|own| Some(own.2?.target.clone()));
+        let target = target.unwrap_or_else(|| Target {
+            variances: (0..widths[to]).map(|score| contents.sets[to].codec.variance(score)).collect(),
+            period: contents.summary.period(self.from[0]),
+        });
+        let stated = |of: fn(&Accuracy) -> Errors| {
+            self.from
+                .iter()
+                .map(|&set| of(&contents.sets[set].accuracy[to]).pooled)
+                .fold(f64::INFINITY, f64::min)
+        };
+        // Sources that each hide a state have no stated error together.
+        let is_stated = self.from.iter().any(|&set| !contents.sets[set].accuracy[to].hidden);
+        Way {
+            engines: &contents.engines,
+            target,
+            stated: is_stated.then(|| [stated(|own| own.pointwise), stated(|own| own.with_history)]),
+            from,
+            to,
+        }
     }
 
     /// The errors to expect in the target's scores.

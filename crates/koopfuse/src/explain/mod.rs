@@ -1,5 +1,6 @@
 //! All the words: summaries, warnings, refusals, verdicts, and the labels of pictures.
 
+mod candidates;
 mod comparison;
 mod doubt;
 mod dynamics;

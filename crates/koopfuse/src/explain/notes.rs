@@ -3,7 +3,7 @@
 use super::{modal, paired, paper, picture, refined};
 use crate::engine::findings::{Cause, Findings, Note, Obstacle};
 use crate::engine::task::Task;
-use crate::error::Error;
+use crate::error::{Error, Reason, Refusal};
 use crate::spectrum::Spectrum;
 use crate::text::{listed, percent};
 
@@ -45,7 +45,7 @@ pub(crate) fn failure(task: &Task, Obstacle { cause, spectra }: Obstacle) -> Err
     error
 }
 
-fn stopped(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Error {
+pub(super) fn stopped(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Error {
     let name = |set: usize| task.sets[set].name;
     match cause {
         Cause::Refined(cause) => refined::failure(task, cause, spectra),
@@ -62,11 +62,30 @@ fn stopped(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Error {
             name(first),
             name(other)
         )),
-        Cause::Unpaired { dynamics, shortfall } => match dynamics.map(|cause| stopped(task, *cause, spectra))
-        {
-            Some(Error::Refused(refusal)) => paired::refusal(Some(*refusal), shortfall, task.unit).into(),
-            Some(error) => error,
-            None => paired::refusal(None, shortfall, task.unit).into(),
-        },
+        Cause::Inapt => Refusal {
+            spectra,
+            ..Refusal::new(
+                Reason::NoCoordinates,
+                if task.hints.is_empty() {
+                    "The sets have more modes than this fit can hold."
+                } else {
+                    "The motion is not of the kind or the period that was given."
+                },
+                "Look at each set's spectrum, and leave out --period and --dynamics.",
+            )
+        }
+        .into(),
+        Cause::Unsupported { dynamics, rows, error, has_regression } => {
+            let shortfall = paired::refusal(rows, error);
+            match dynamics.map(|cause| stopped(task, *cause, spectra.clone())) {
+                Some(Error::Refused(own)) if has_regression => Refusal {
+                    advice: format!("{}\n{} {}", own.advice, shortfall.message, shortfall.advice),
+                    ..*own
+                }
+                .into(),
+                Some(error) => error,
+                None => Refusal { spectra, ..shortfall }.into(),
+            }
+        }
     }
 }

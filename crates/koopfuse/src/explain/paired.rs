@@ -1,8 +1,7 @@
 //! What a regression on the joint rows can and can't do, in a user's words.
 
-use crate::engine::findings::Shortfall;
 use crate::error::{Reason, Refusal};
-use crate::text::{counted, duration, percent};
+use crate::text::{counted, percent};
 
 pub(super) const HEADLINE: &str = "no dynamics, only a regression on the joint rows";
 
@@ -10,7 +9,7 @@ pub(super) const HEADLINE: &str = "no dynamics, only a regression on the joint r
 pub(super) fn only_paired(refusal: Option<&Refusal>) -> (String, Option<String>) {
     let why = refusal.map_or(String::new(), |refusal| format!(" {}", refusal.message));
     let warning = format!(
-        "This is a paired model, learnt from the joint rows alone. It gives no forecast, and no trusted estimate beyond those rows' range.{why}"
+        "This is a paired model, a regression with no dynamics. It gives no forecast, and is best among states like the joint rows'.{why}"
     );
     let advice = "Record the sets together over the whole range of states that you will need.";
     let is_fault =
@@ -18,26 +17,22 @@ pub(super) fn only_paired(refusal: Option<&Refusal>) -> (String, Option<String>)
     (warning, Some(refusal.filter(is_fault).map_or(advice.into(), |refusal| refusal.advice.clone())))
 }
 
-/// Adds to the dynamics' `refusal`, if there is one, why regression can't stand in.
-pub(super) fn refusal(dynamics: Option<Refusal>, shortfall: Shortfall, unit: Option<f64>) -> Refusal {
-    let (reason, message, advice) = match shortfall {
-        Shortfall::TooShort { rows, needed } => (
+/// Why a route with so many joint `rows` is of no use. `error` is that of its best candidate, if it has one.
+pub(super) fn refusal(rows: usize, error: Option<f64>) -> Refusal {
+    let rows = counted(rows, "joint row");
+    match error {
+        None => Refusal::new(
             Reason::TooLittleData,
-            format!("With {}, a regression on the joint rows alone can't be checked on held-out ones.", counted(rows, "joint row")),
-            format!("For a regression, record the sets together for {} or more, with a time column.", duration(needed, unit)),
+            format!("No regression can be fitted to {rows}."),
+            "For one, record the sets together for half a period or more, with a time column.",
         ),
-        Shortfall::Unrelated { rows, error } => (
+        Some(error) => Refusal::new(
             Reason::Contradiction,
             format!(
-                "A regression on the {} misses held-out ones by {}, so it is no guide to other recordings.",
-                counted(rows, "joint row"),
+                "From the {rows}, the best estimate of one set from another would miss by {}, which is hardly better than its mean.",
                 percent(error)
             ),
-            "Check that the sets' joint rows are from the same instants. If they are, record several times as many.".into(),
+            "Check that the sets' joint rows are from the same instants, and that their runs are of the same system, in the same unit of time. If they are, record several times as many joint rows.",
         ),
-    };
-    match dynamics {
-        Some(own) => Refusal { advice: format!("{}\n{message} {advice}", own.advice), ..own },
-        None => Refusal::new(reason, message, advice),
     }
 }

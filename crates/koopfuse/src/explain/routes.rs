@@ -18,13 +18,13 @@ pub(crate) fn hidden(source: &str, target: &str) -> Refusal {
     Refusal::new(Reason::HiddenSource, message, advice)
 }
 
-pub(super) const WHY_UNPAIRED: &str = "its joint rows are too few, or don't predict held-out ones";
+pub(super) const WHY_UNPAIRED: &str = "no estimate would be much better than the target's mean";
 
-/// For a route that a paired model has no regression for.
+/// For a route that has no candidate worth having.
 pub(crate) fn unpaired(sources: &[&str], target: &str) -> Refusal {
     let (sources, is_itself) = (listed(sources), sources == [target]);
     let why = if is_itself { "that takes dynamics" } else { WHY_UNPAIRED };
-    let message = format!("This paired model can't estimate {target} from {sources}: {why}.");
+    let message = format!("This model can't estimate {target} from {sources}: {why}.");
     let advice = match is_itself {
         true => "Estimate it from another set.".into(),
         false => {

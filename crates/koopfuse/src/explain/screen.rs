@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::spectrum::{Coordinate, Kind, Rate};
-use crate::summary::{Method, Part, RouteSummary, Summary};
+use crate::summary::{Candidate, Method, Part, RouteSummary, Summary};
 use crate::text::{columns, counted, duration, heading, listed, number, percent};
 
 /// The routes that are printed; the worst come first if there are more.
@@ -73,10 +73,40 @@ impl fmt::Display for Summary {
         if routes.len() > SHOWN_ROUTES {
             writeln!(f, "  and {} that do better", counted(routes.len() - SHOWN_ROUTES, "route"))?;
         }
+        write_candidates(f, &routes[..routes.len().min(SHOWN_ROUTES)])?;
         writeln!(f)?;
         self.warnings.iter().try_for_each(|warning| writeln!(f, "Warning: {warning}"))?;
         self.advice.iter().try_for_each(|advice| writeln!(f, "Next: {advice}"))
     }
+}
+
+/// Each candidate's share and error, and why those that have no share lost. A reason that holds on every route is given once.
+fn write_candidates(f: &mut fmt::Formatter<'_>, routes: &[&RouteSummary]) -> fmt::Result {
+    let (mut rows, mut absent) = (heading(&["route", "candidate", "share", "alone", ""]), Vec::new());
+    for route in routes {
+        for Candidate { fitter, weight, error, note } in &route.candidates {
+            let note = note.clone().unwrap_or_default();
+            match error {
+                Some(error) => {
+                    let name = format!("{} → {}", route.from, route.to);
+                    rows.push(vec![
+                        name,
+                        fitter.to_string(),
+                        format!("{:.0}%", 100.0 * weight),
+                        percent(*error),
+                        note,
+                    ]);
+                }
+                None if !absent.contains(&(fitter, note.clone())) => absent.push((fitter, note)),
+                None => {}
+            }
+        }
+    }
+    if rows.len() > 1 {
+        writeln!(f)?;
+        columns(f, &rows)?;
+    }
+    absent.iter().try_for_each(|(fitter, note)| writeln!(f, "  No candidate from {fitter}: {note}"))
 }
 
 /// What carries a route, and how its error is known.

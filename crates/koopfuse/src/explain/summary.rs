@@ -1,12 +1,14 @@
 //! A fit's findings as a summary, with its warnings and advice.
 
+use super::candidates::{candidates, part};
 use super::dynamics::headline;
 use super::notes::worded;
 use super::paired::HEADLINE;
 use super::recordings;
 use super::routes::{WHY_UNPAIRED, why_hidden};
-use crate::engine::choice::Solution;
+use crate::engine::dynamics::Engine;
 use crate::engine::findings::{Findings, SetFindings};
+use crate::engine::solve::Solution;
 use crate::engine::task::Task;
 use crate::prepare::codec::MOST_SCORES;
 use crate::prepare::set::Prepared;
@@ -25,6 +27,7 @@ impl Summary {
     pub(crate) fn new(solution: &Solution) -> Self {
         let Solution { task, findings, .. } = solution;
         let is_paired = findings.method == Method::Paired;
+        let is_driven = solution.engines.first().is_some_and(Engine::is_driven);
         let set = |(index, (set, found)): (usize, (&Prepared, &SetFindings))| SetSummary {
             name: set.name.to_owned(),
             channels: set.statistics.channels.clone(),
@@ -48,7 +51,7 @@ impl Summary {
             dynamics: if is_paired {
                 HEADLINE.into()
             } else {
-                headline(&findings.coordinates, solution.engine.is_driven(), task.unit)
+                headline(&findings.coordinates, is_driven, task.unit)
             },
             coordinates: findings.coordinates.clone(),
             axes: axes(findings),
@@ -69,7 +72,7 @@ impl Summary {
             .filter(|own| is_paired && own.unexplained.is_none());
         unsought.for_each(|spectrum| spectrum.dynamics = "not sought".into());
         summary.warn(task);
-        summary.advise(solution.engine.is_driven());
+        summary.advise(is_driven);
         summary
     }
 
@@ -139,16 +142,17 @@ fn axes(findings: &Findings) -> Vec<Axis> {
     axes.iter().enumerate().map(axis).collect()
 }
 
-fn route(Solution { task, findings, bases, .. }: &Solution, from: usize, to: usize) -> RouteSummary {
-    let (basis, is_paired) =
-        (bases.iter().find(|own| (own.from, own.to) == (from, to)), findings.method == Method::Paired);
+fn route(solution: &Solution, from: usize, to: usize) -> RouteSummary {
+    let Solution { task, findings, rulings, engines, .. } = solution;
+    let ruling = rulings.iter().find(|own| (own.from, own.to) == (from, to));
+    let is_judged = engines.is_empty() || ruling.is_some_and(|own| own.link.is_some());
     let accuracy = findings.sets[from].accuracy[to];
     let [usual, alone] = [accuracy.with_history, accuracy.pointwise]
         .map(|errors| findings.sets[to].residual.errors(&task.sets[to].codec, errors));
     let needs_history =
         alone.pooled > (NEEDS_HISTORY * usual.pooled).clamp(0.05, 0.5).max(1.5 * usual.pooled);
     let note = match accuracy.hidden {
-        true if is_paired => Some(format!("refused: {WHY_UNPAIRED}")),
+        true if is_judged => Some(format!("refused: {WHY_UNPAIRED}")),
         true => Some(format!("refused: {}", why_hidden(task.sets[from].name))),
         false => needs_history.then(|| "needs a time column".into()),
     };
@@ -160,7 +164,8 @@ fn route(Solution { task, findings, bases, .. }: &Solution, from: usize, to: usi
         pooled_error: stated(usual.pooled),
         pointwise_error: stated(alone.worst),
         note,
-        part: basis.map_or(if is_paired { Part::Paired } else { Part::Dynamics }, |basis| basis.part),
-        measured: basis.is_some_and(|basis| basis.is_measured),
+        part: ruling.map_or(Part::Dynamics, part),
+        measured: ruling.is_some_and(|own| own.is_measured),
+        candidates: ruling.map_or(Vec::new(), |own| candidates(solution, own)),
     }
 }

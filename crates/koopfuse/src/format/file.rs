@@ -8,8 +8,8 @@ use std::sync::Arc;
 use koopfuse_data::write_atomically;
 use serde::de::DeserializeOwned;
 
-use super::migrate;
 use super::mirror::Mirror;
+use super::{from_v1, from_v2};
 use crate::contents::Contents;
 use crate::error::{Error, Result};
 use crate::model::Model;
@@ -91,8 +91,11 @@ fn decode(bytes: &[u8]) -> Result<Model, String> {
     } else if u64::from(crc32fast::hash(body)) != checksum {
         return Err(damaged("its checksum is wrong"));
     }
-    let mut contents =
-        Contents::load(if version == 1 { migrate::from_v1(parse(body)?) } else { parse(body)? });
+    let mut contents = Contents::load(match version {
+        1 => from_v2::migrate(from_v1::migrate(parse(body)?)).map_err(damaged)?,
+        2 => from_v2::migrate(parse(body)?).map_err(damaged)?,
+        _ => parse(body)?,
+    });
     contents.summary.format_version = version;
     if contents.is_sound() { Ok(Model(Arc::new(contents))) } else { Err(damaged("its parts disagree")) }
 }

@@ -3,18 +3,21 @@
 
 use std::sync::Arc;
 
-use super::v2;
+use koopfuse_estimator::{Calibration, Target};
+
+use super::v3;
 use crate::contents::{Contents, Sensor};
-use crate::engine::answer::{Accuracy, Errors};
+use crate::engine::accuracy::{Accuracy, Errors};
 use crate::engine::dynamics::Engine;
-use crate::engine::link::{Blend, Link, Regression};
+use crate::engine::link::{Carrier, Link};
 use crate::engine::paper;
+use crate::engine::regression::Regression;
 use crate::engine::residual::{Correction, ResidualRegression};
 use crate::picture::{SetPicture, Trace};
 use crate::prepare::codec::{Codec, Projection};
 use crate::prepare::joint::RawJoint;
 use crate::spectrum::{Coordinate, Kind, Mode, Pole, Power, Rate, SpectralLine, Spectrum};
-use crate::summary::{Axis, Method, Part, RouteSummary, SetSummary, Summary};
+use crate::summary::{Axis, Candidate, Fitter, Method, Part, RouteSummary, SetSummary, Summary};
 use crate::table::Table;
 
 /// A working type with a stored counterpart. Loading checks nothing.
@@ -41,9 +44,9 @@ macro_rules! as_they_are {
 macro_rules! field_by_field {
     ($($working:ident = $stored:ident { $($field:ident),* })*) => {$(
         impl Mirror for $working {
-            type Stored = v2::$stored;
+            type Stored = v3::$stored;
             fn store(&self) -> Self::Stored {
-                v2::$stored { $($field: self.$field.store()),* }
+                v3::$stored { $($field: self.$field.store()),* }
             }
             fn load(stored: Self::Stored) -> Self {
                 Self { $($field: Mirror::load(stored.$field)),* }
@@ -55,12 +58,12 @@ macro_rules! field_by_field {
 macro_rules! variant_by_variant {
     ($($name:ident { $($variant:ident),* })*) => {$(
         impl Mirror for $name {
-            type Stored = v2::$name;
+            type Stored = v3::$name;
             fn store(&self) -> Self::Stored {
-                match self { $(Self::$variant => v2::$name::$variant),* }
+                match self { $(Self::$variant => v3::$name::$variant),* }
             }
             fn load(stored: Self::Stored) -> Self {
-                match stored { $(v2::$name::$variant => Self::$variant),* }
+                match stored { $(v3::$name::$variant => Self::$variant),* }
             }
         }
     )*};
@@ -69,11 +72,15 @@ macro_rules! variant_by_variant {
 as_they_are!(bool, u32, usize, f64, String, [f64; 2], [String; 2], koopfuse_paired::Model);
 
 field_by_field! {
-    Contents = Model { summary, pictures, sets, joints, engine, links }
-    Link = Link { from, to, unexplained, present, past, both }
-    Regression = Regression { model, blends, limit }
-    Blend = Blend { dynamics, regression, cross }
+    Contents = Model { summary, pictures, sets, joints, engines, links }
+    Link = Link { from, to, target, carriers, regression }
+    Target = Target { variances, period }
+    Carrier = Carrier { fitter, calibration }
+    Calibration = Calibration { scale, added, weight, is_heeded }
+    Regression = Regression { past, present, both }
+    Candidate = Candidate { fitter, weight, error, note }
     Sensor = Sensor { unit, codec, residual, accuracy, samples }
+    Codec = Codec { centre, spread, live, weights, projection, padded }
     Projection = Projection { axes, variances, remainder, stray_limit }
     ResidualRegression = ResidualRegression { correction, noise, leftover, corrected }
     Correction = Correction { coefficients, span }
@@ -87,7 +94,7 @@ field_by_field! {
     SetSummary = SetSummary {
         name, channels, components, runs, rows, spikes, joint_rows, dt, noise, misfit, functions, spectrum
     }
-    RouteSummary = RouteSummary { from, to, expected_error, pooled_error, pointwise_error, note, part, measured }
+    RouteSummary = RouteSummary { from, to, expected_error, pooled_error, pointwise_error, note, part, measured, candidates }
     Spectrum = Spectrum {
         set, dynamics, coordinates, lines, unexplained, modes, shape_channels, seconds_per_time_unit, power, stability
     }
@@ -104,56 +111,42 @@ field_by_field! {
 variant_by_variant! {
     Method { Auto, Paper, Refined, Paired }
     Part { Dynamics, Corrected, Paired }
+    Fitter { Nonlinear, Modes, Regression, Published }
     Kind { Real, Angle, Pair }
 }
 
 impl Mirror for Engine {
-    type Stored = v2::Engine;
+    type Stored = v3::Engine;
 
-    fn store(&self) -> v2::Engine {
+    fn store(&self) -> v3::Engine {
         match self {
             Engine::Paper(paper::Engine { model, steps }) => {
-                v2::Engine::Paper(Box::new(v2::Paper { model: (**model).clone(), steps: steps.clone() }))
+                v3::Engine::Paper(Box::new(v3::Paper { model: (**model).clone(), steps: steps.clone() }))
             }
-            Engine::Refined(model) => v2::Engine::Refined(model.clone()),
-            Engine::Modal(model) => v2::Engine::Modal(model.clone()),
-            Engine::Paired => v2::Engine::Paired,
+            Engine::Refined(model) => v3::Engine::Refined(model.clone()),
+            Engine::Modal(model) => v3::Engine::Modal(model.clone()),
         }
     }
 
-    fn load(stored: v2::Engine) -> Self {
+    fn load(stored: v3::Engine) -> Self {
         match stored {
-            v2::Engine::Paper(own) => {
+            v3::Engine::Paper(own) => {
                 Engine::Paper(paper::Engine { model: Arc::new(own.model), steps: own.steps })
             }
-            v2::Engine::Refined(model) => Engine::Refined(model),
-            v2::Engine::Modal(model) => Engine::Modal(model),
-            v2::Engine::Paired => Engine::Paired,
+            v3::Engine::Refined(model) => Engine::Refined(model),
+            v3::Engine::Modal(model) => Engine::Modal(model),
         }
-    }
-}
-
-impl Mirror for Codec {
-    type Stored = v2::Codec;
-
-    fn store(&self) -> v2::Codec {
-        let Codec { centre, spread, live, weights, projection, padded: _ } = self.clone();
-        v2::Codec { centre, spread, live, weights, projection: projection.store() }
-    }
-
-    fn load(v2::Codec { centre, spread, live, weights, projection }: v2::Codec) -> Self {
-        Codec { centre, spread, live, weights, projection: Mirror::load(projection), padded: Vec::new() }
     }
 }
 
 impl Mirror for Table {
-    type Stored = v2::Table;
+    type Stored = v3::Table;
 
-    fn store(&self) -> v2::Table {
-        v2::Table { width: self.width(), values: self.values().to_vec() }
+    fn store(&self) -> v3::Table {
+        v3::Table { width: self.width(), values: self.values().to_vec() }
     }
 
-    fn load(stored: v2::Table) -> Self {
+    fn load(stored: v3::Table) -> Self {
         Table::unchecked(stored.width, stored.values)
     }
 }

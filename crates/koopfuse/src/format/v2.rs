@@ -1,4 +1,4 @@
-//! Format 2, which is the one that is written. What it doesn't define is as in format 1.
+//! Format 2. It is released, so nothing here may change. What it doesn't define is as in format 1.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,7 +7,7 @@ pub use super::v1::{
     ResidualRegression, SpectralLine, Table,
 };
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 pub struct Model {
     pub summary: Summary,
     /// One for each set.
@@ -42,7 +42,7 @@ pub struct Trace {
 }
 
 /// What the joint rows add to the route between two sets, which are given by number.
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 pub struct Link {
     pub from: usize,
     pub to: usize,
@@ -54,14 +54,13 @@ pub struct Link {
     pub both: Option<Regression>,
 }
 
-#[derive(Serialize, Deserialize)]
+/// It also has a `limit` of trust, which follows from the route's stated error and is not read.
+#[derive(Deserialize)]
 pub struct Regression {
     /// From the source's leading scores to all the target's.
-    pub model: koopfuse_paired::Model,
+    pub model: koopfuse_paired::ModelV2,
     /// One for each of the target's scores, or none if the regression stands alone.
     pub blends: Vec<Blend>,
-    /// The scores' summed variance in a trusted row, at most.
-    pub limit: f64,
 }
 
 /// The mean squares and the mean product of the two estimates' misses.

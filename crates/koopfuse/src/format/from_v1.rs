@@ -1,11 +1,11 @@
-//! From each format to the next.
+//! From format 1 to format 2.
 
 use super::mirror::Mirror;
 use super::{v1, v2};
 use crate::spectrum::{Coordinate, Mode};
 use crate::text::run_name;
 
-pub(super) fn from_v1(old: v1::Model) -> v2::Model {
+pub(super) fn migrate(old: v1::Model) -> v2::Model {
     v2::Model {
         summary: summary(old.summary),
         pictures: old.pictures.into_iter().map(picture).collect(),

@@ -1,0 +1,90 @@
+//! Several estimators of one target behind one tracker.
+
+use std::ops::Range;
+
+use crate::mixer::Mixer;
+use crate::{Calibration, Reading, Target, Tracker};
+
+/// One estimator in a [`Blend`].
+pub struct Member {
+    /// It must give covariances.
+    pub tracker: Box<dyn Tracker>,
+    /// Where its inputs stand in a row.
+    pub columns: Range<usize>,
+    /// How far it is to be believed.
+    pub calibration: Calibration,
+}
+
+/// Weighs its members in each row by their calibrated variances. The state, the functions and any forecast are the first one's.
+/// It doesn't allocate, except to smooth.
+#[derive(Clone)]
+pub struct Blend {
+    first: (Box<dyn Tracker>, Range<usize>),
+    others: Vec<(Box<dyn Tracker>, Range<usize>)>,
+    mixer: Mixer,
+}
+
+impl Blend {
+    /// `stated` holds the errors to expect of a row on its own and with its history, relative to the target's spread, if they
+    /// are known. `None` if there is no member.
+    pub fn new(members: Vec<Member>, target: Target, stated: Option<[f64; 2]>) -> Option<Self> {
+        let (mut others, calibrations): (Vec<_>, _) =
+            members.into_iter().map(|own| ((own.tracker, own.columns), own.calibration)).unzip();
+        let first = (!others.is_empty()).then(|| others.remove(0))?;
+        Some(Self { first, others, mixer: Mixer::new(calibrations, target, stated) })
+    }
+}
+
+impl Tracker for Blend {
+    fn push(&mut self, time: Option<f64>, row: &[f64]) -> Reading<'_> {
+        for (place, (tracker, columns)) in self.others.iter_mut().enumerate() {
+            self.mixer.take_reading(1 + place, &tracker.push(time, &row[columns.clone()]));
+        }
+        self.mixer.mix(time, self.first.0.push(time, &row[self.first.1.clone()]))
+    }
+
+    fn ahead(&mut self, time: f64) -> Option<Reading<'_>> {
+        for (place, (tracker, _)) in self.others.iter_mut().enumerate() {
+            self.mixer.take_reading(1 + place, &tracker.ahead(time).unwrap_or(Reading::NONE));
+        }
+        Some(self.mixer.mix(Some(time), self.first.0.ahead(time)?))
+    }
+
+    fn smooth(&mut self, times: &[f64], rows: &[f64], visit: &mut dyn FnMut(Reading<'_>)) {
+        let inputs = |columns: &Range<usize>| -> Vec<f64> {
+            rows.chunks_exact((rows.len() / times.len().max(1)).max(1))
+                .flat_map(|row| &row[columns.clone()])
+                .copied()
+                .collect()
+        };
+        let smoothed = |(tracker, columns): &mut (Box<dyn Tracker>, Range<usize>)| {
+            let (mut cells, mut doubts) = (Vec::new(), Vec::new());
+            tracker.smooth(times, &inputs(columns), &mut |reading| {
+                let first = cells.len();
+                cells.extend(
+                    reading
+                        .values
+                        .iter()
+                        .enumerate()
+                        .map(|(channel, &value)| (value, reading.variance(channel))),
+                );
+                doubts.push((first..cells.len(), reading.doubt));
+            });
+            (cells, doubts)
+        };
+        let (others, mut row): (Vec<_>, _) = (self.others.iter_mut().map(smoothed).collect(), 0);
+        self.mixer.reset();
+        self.first.0.smooth(times, &inputs(&self.first.1), &mut |first| {
+            for (place, (cells, rows)) in others.iter().enumerate() {
+                self.mixer.take(1 + place, cells[rows[row].0.clone()].iter().copied(), rows[row].1);
+            }
+            visit(self.mixer.mix(Some(times[row]), first));
+            row += 1;
+        });
+    }
+
+    fn reset(&mut self) {
+        self.others.iter_mut().chain([&mut self.first]).for_each(|(tracker, _)| tracker.reset());
+        self.mixer.reset();
+    }
+}

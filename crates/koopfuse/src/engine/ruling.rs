@@ -1,0 +1,127 @@
+//! Putting one route's candidates before the judge.
+
+use koopfuse_estimator::{Judge, Testimony, Verdict, is_useless};
+use koopfuse_paired::Reach;
+
+use super::accuracy::{Accuracy, Errors};
+use super::findings::Stated;
+use super::link::{Carrier, Link};
+use super::pair::Pair;
+use super::regression::Regression;
+use super::task::Task;
+use crate::error::Result;
+use crate::summary::Fitter;
+
+/// A regression with less weight than this isn't worth a second one with hindsight.
+const WORTH_HINDSIGHT: f64 = 0.2;
+/// Joint rows of so many periods, which miss held-out ones by this share, refute a route. Short of that, a large stated error may
+/// be the fault of the sets' own runs, and the route gives rows that are not trusted.
+const REFUTED: (f64, f64) = (1.5, 0.9);
+
+/// What one route comes to.
+pub(crate) struct Ruling {
+    pub from: usize,
+    pub to: usize,
+    /// `None` if it has no candidate.
+    pub link: Option<Link>,
+    pub accuracy: Accuracy,
+    pub standings: Vec<Standing>,
+    /// Whether its error rests on joint rows that were held out.
+    pub is_measured: bool,
+    pub joint_rows: usize,
+}
+
+/// How one candidate did. Errors are over all the target's scores, relative to their spread.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Standing {
+    pub fitter: Fitter,
+    pub weight: f64,
+    /// If it stood alone.
+    pub error: f64,
+    /// What it states itself, what it misses on the joint rows beyond that, and how unlike the target's runs its estimates are.
+    pub predicted: f64,
+    pub missed: f64,
+    pub unlike: f64,
+}
+
+impl Ruling {
+    /// `proposals` are the dynamics that work in this task's scores.
+    pub(super) fn new(
+        task: &Task,
+        [from, to]: [usize; 2],
+        proposals: &[Stated],
+        with_regression: bool,
+    ) -> Result<Self> {
+        let _span = tracing::info_span!("judge", from, to).entered();
+        let pair = Pair::new(task, from, to);
+        let judge = Judge::new(&pair.joints, &pair.runs[0], &pair.runs[1]);
+        let signal = &judge.target().variances;
+        let errors = |variances: &[f64]| Errors::of(variances, signal);
+
+        let own_accuracy = |own: &Stated| own.accuracy[from][to];
+        let seeing: Vec<&Stated> = proposals.iter().filter(|own| !own_accuracy(own).hidden).collect();
+        let hear =
+            |own: &&Stated| (own.engine.fitter(), judge.hear(&mut *own.engine.tracker(&[from], to), true));
+        let mut heard: Vec<(Fitter, Testimony)> = seeing.iter().map(hear).collect();
+        let reach = if pair.has_history() { Reach::Past } else { Reach::Present };
+        let regressed = if with_regression { pair.regress(task, reach)? } else { None };
+        heard.extend(
+            regressed.iter().map(|own| (Fitter::Regression, judge.hear(&mut own.model.tracker(), false))),
+        );
+        let is_unrelated =
+            regressed.as_ref().is_none_or(|own| own.periods >= REFUTED.0 && own.measured > REFUTED.1);
+        let Verdict { calibrations, risks, variances } =
+            judge.verdict(&heard.iter().map(|own| &own.1).collect::<Vec<_>>());
+
+        let standing = |(place, (fitter, own)): (usize, &(Fitter, Testimony))| {
+            let [error, predicted, missed, unlike] =
+                [&risks[place], &own.predicted, &own.missed, &own.unlike].map(|own| errors(own).pooled);
+            Standing { fitter: *fitter, weight: calibrations[place].weight, error, predicted, missed, unlike }
+        };
+        let standings: Vec<Standing> = heard.iter().enumerate().map(standing).collect();
+        tracing::debug!(from, to, periods = judge.periods(), ?standings);
+        let weight =
+            standings.iter().find(|own| own.fitter == Fitter::Regression).map_or(0.0, |own| own.weight);
+
+        // Without history, a route is as good as the best of its carriers then is.
+        let with_history = errors(&variances);
+        let carrying = seeing.iter().zip(&standings).filter(|(_, standing)| standing.weight > 0.0);
+        let mut pointwise: Vec<Errors> = carrying.map(|(own, _)| own_accuracy(own).pointwise).collect();
+        let mut regression = None;
+        if let Some(past) = regressed.filter(|_| weight > 0.0) {
+            let other = |wanted: Reach, is_worth_it: bool| {
+                if is_worth_it && reach == Reach::Past { pair.regress(task, wanted) } else { Ok(None) }
+            };
+            let present = other(Reach::Present, true)?.map(|own| own.model);
+            let both =
+                other(Reach::Both, weight >= WORTH_HINDSIGHT)?.filter(|both| both.measured < past.measured);
+            let alone = present
+                .as_ref()
+                .map(|own| judge.verdict(&[&judge.hear(&mut own.tracker(), false)]).variances);
+            pointwise
+                .extend(alone.map(|own| errors(&own)).or((reach == Reach::Present).then_some(with_history)));
+            regression = Some(Regression { past: past.model, present, both: both.map(|own| own.model) });
+        }
+        let pointwise =
+            pointwise.into_iter().min_by(|a, b| a.pooled.total_cmp(&b.pooled)).unwrap_or(Errors::USELESS);
+
+        let carriers =
+            heard.iter().zip(calibrations).map(|(own, calibration)| Carrier { fitter: own.0, calibration });
+        let link =
+            Link { from, to, target: judge.target().clone(), carriers: carriers.collect(), regression };
+        let accuracy = Accuracy {
+            with_history,
+            pointwise: pointwise.at_least(with_history),
+            hidden: is_useless(with_history.pooled) && is_unrelated,
+        };
+        Ok(Self {
+            from,
+            to,
+            accuracy: if heard.is_empty() { Accuracy::NONE } else { accuracy },
+            link: (!heard.is_empty()).then_some(link),
+            standings,
+            is_measured: pair.has_held_out || weight >= 0.5,
+            joint_rows: pair.rows(),
+        })
+    }
+}

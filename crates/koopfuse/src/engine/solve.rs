@@ -1,0 +1,153 @@
+//! From a task to a solution: every fitter proposes, and the judge rules on each route.
+
+use koopfuse_estimator::is_useless;
+use koopfuse_series::mean;
+use rayon::prelude::*;
+
+use super::dynamics::Engine;
+use super::findings::{Cause, Findings, Note, Obstacle, Outcome, Proposal};
+use super::ruling::Ruling;
+use super::task::{InFull, Task};
+use super::{modal, paper, refined, regression};
+use crate::error::{Halt, Result};
+use crate::summary::{Fitter, Method};
+
+type Propose = for<'a, 'b> fn(&Task<'a>, InFull<'a, 'b>) -> Outcome<Proposal<'a>>;
+
+/// The fitters of dynamics, the one with the simplest descriptions first.
+const FITTERS: [(Fitter, Propose); 2] =
+    [(Fitter::Nonlinear, refined::propose), (Fitter::Modes, modal::propose)];
+
+/// A later fitter's dynamics describe the system only if they leave less than this share of an earlier one's error.
+const CLEARLY: f64 = 0.7;
+
+/// A fit, with the task whose scores it works in.
+pub(crate) struct Solution<'a> {
+    pub task: Task<'a>,
+    /// The first describes the system, and gives the findings.
+    pub engines: Vec<Engine>,
+    pub findings: Findings<'a>,
+    /// For each way from one set to another; none for the published method.
+    pub rulings: Vec<Ruling>,
+    /// Why a fitter has no candidate.
+    pub absent: Vec<(Fitter, Cause)>,
+}
+
+pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a>> {
+    if method == Method::Paper {
+        let (engine, findings) = paper::fit(task)?;
+        let engines = vec![Engine::Paper(engine)];
+        return Ok(Solution {
+            task: task.clone(),
+            engines,
+            findings,
+            rulings: Vec::new(),
+            absent: Vec::new(),
+        });
+    }
+    let (mut proposals, mut obstacles) = (Vec::new(), Vec::new());
+    for (fitter, propose) in FITTERS.into_iter().filter(|_| method != Method::Paired) {
+        match propose(task, in_full) {
+            Ok(proposal) => proposals.push(proposal),
+            Err(Halt::Unsupported(obstacle)) if obstacle.cause.leaves_hope() => {
+                obstacles.push((fitter, obstacle))
+            }
+            Err(halt) => return Err(halt),
+        }
+    }
+
+    // Only candidates that work in the same scores can be blended. A wide or a thinned set has two kinds, and the better serves.
+    let mut benches: Vec<(Task, Vec<Proposal>)> = Vec::new();
+    for proposal in proposals {
+        match benches.iter_mut().find(|(task, _)| std::ptr::eq(task.sets, proposal.task.sets)) {
+            Some((_, others)) => others.push(proposal),
+            None => benches.push((proposal.task.clone(), vec![proposal])),
+        }
+    }
+    if benches.is_empty() {
+        benches.push((in_full()?, Vec::new()));
+    }
+    let solutions = benches
+        .into_iter()
+        .map(|(task, proposals)| Solution::judged(task, proposals, method != Method::Refined));
+    let solutions = solutions.collect::<Result<Vec<_>>>()?;
+    let errors: Vec<f64> = solutions.iter().map(Solution::log_error).collect();
+    let mut solution = solutions.into_iter().nth(preferred(&errors)).expect("there is a bench");
+
+    solution.absent.extend(obstacles.iter().map(|(fitter, own)| (*fitter, own.cause.clone())));
+    // A fitter that didn't even try knows least about what is wrong.
+    let obstacle = obstacles.into_iter().map(|own| own.1).min_by_key(|own| matches!(own.cause, Cause::Inapt));
+    let (dynamics, spectra) =
+        obstacle.map_or((None, Vec::new()), |own| (Some(Box::new(own.cause)), own.spectra));
+    let is_mismatch = solution.absent.iter().any(|(_, cause)| cause.is_mismatch());
+    let is_lost = |Ruling { accuracy, .. }: &Ruling| {
+        accuracy.hidden || (is_mismatch && is_useless(accuracy.with_history.pooled))
+    };
+    if solution.rulings.iter().all(is_lost) {
+        let judged = solution.rulings.iter().filter(|ruling| ruling.link.is_some());
+        let cause = Cause::Unsupported {
+            dynamics: dynamics.filter(|_| {
+                solution
+                    .rulings
+                    .iter()
+                    .flat_map(|own| &own.standings)
+                    .all(|own| own.fitter == Fitter::Regression)
+            }),
+            rows: solution.rulings.iter().map(|ruling| ruling.joint_rows).max().unwrap_or(0),
+            error: judged.map(|ruling| ruling.accuracy.with_history.pooled).reduce(f64::min),
+            has_regression: method != Method::Refined,
+        };
+        return Err(Halt::Unsupported(Obstacle { cause, spectra }));
+    }
+    if solution.engines.is_empty() {
+        spectra.into_iter().for_each(|(set, found)| solution.findings.sets[set].eigenvalues = found);
+        solution.findings.notes.push(Note::OnlyPaired(dynamics));
+    }
+    Ok(solution)
+}
+
+/// The place of the least of some logarithms of errors, where an earlier one is as good as a later one that is not clearly less.
+fn preferred(log_errors: &[f64]) -> usize {
+    let cost = |place: usize| log_errors[place] - place as f64 * CLEARLY.ln();
+    (0..log_errors.len()).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0)
+}
+
+impl<'a> Solution<'a> {
+    fn judged(task: Task<'a>, mut proposals: Vec<Proposal<'a>>, with_regression: bool) -> Result<Self> {
+        let count = task.sets.len();
+        let routes =
+            (0..count * count).map(|route| [route / count, route % count]).filter(|[from, to]| from != to);
+        let stated: Vec<_> = proposals.iter().map(Proposal::stated).collect();
+        let rulings = routes
+            .collect::<Vec<_>>()
+            .into_par_iter()
+            .map(|route| Ruling::new(&task, route, &stated, with_regression));
+        let rulings = rulings.collect::<Result<Vec<_>>>()?;
+
+        let standings = |own: &Proposal| {
+            let fitter = own.engine.fitter();
+            rulings.iter().map(move |ruling| ruling.standings.iter().find(|own| own.fitter == fitter))
+        };
+        proposals
+            .retain(|own| standings(own).flatten().any(|own| own.weight > 0.0 || !is_useless(own.error)));
+        let log_error =
+            |own: &Proposal| mean(standings(own).map(|own| own.map_or(0.0, |own| own.error.min(1.0).ln())));
+        let first = preferred(&proposals.iter().map(log_error).collect::<Vec<_>>());
+        let leader = (first < proposals.len()).then(|| proposals.remove(first));
+        proposals.retain(|own| standings(own).flatten().any(|own| own.weight > 0.0));
+        let (leader, findings) = leader.map(|own| (own.engine, own.findings)).unzip();
+        let mut findings = findings.unwrap_or_else(|| regression::findings(&task));
+        rulings.iter().for_each(|ruling| findings.sets[ruling.from].accuracy[ruling.to] = ruling.accuracy);
+        let engines = leader.into_iter().chain(proposals.into_iter().map(|own| own.engine)).collect();
+        Ok(Self { task, engines, findings, rulings, absent: Vec::new() })
+    }
+
+    /// The mean logarithm of the routes' errors, in the targets' channels.
+    fn log_error(&self) -> f64 {
+        mean(self.rulings.iter().map(|Ruling { to, accuracy, .. }| {
+            let errors =
+                self.findings.sets[*to].residual.errors(&self.task.sets[*to].codec, accuracy.with_history);
+            errors.pooled.min(1.0).ln()
+        }))
+    }
+}

@@ -1,0 +1,137 @@
+//! Format 3, which is the one that is written. What it doesn't define is as in format 2.
+
+use serde::{Deserialize, Serialize};
+
+pub use super::v2::{
+    Accuracy, Axis, Coordinate, Correction, Errors, Joint, Kind, Method, Mode, Paper, Part, Pole, Power,
+    Projection, Rate, ResidualRegression, SetPicture, SetSummary, SpectralLine, Spectrum, Table, Trace,
+};
+
+#[derive(Serialize, Deserialize)]
+pub struct Model {
+    pub summary: Summary,
+    /// One for each set.
+    pub pictures: Vec<SetPicture>,
+    pub sets: Vec<Sensor>,
+    pub joints: Vec<Joint>,
+    /// The first is the one that the summary describes.
+    pub engines: Vec<Engine>,
+    pub links: Vec<Link>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Engine {
+    Paper(Box<Paper>),
+    Refined(koopfuse_refine::Model),
+    Modal(koopfuse_modal::Model),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Sensor {
+    /// The unit of time that its runs stated, in seconds.
+    pub unit: Option<f64>,
+    pub codec: Codec,
+    pub residual: ResidualRegression,
+    /// With this set as the source, one for each target.
+    pub accuracy: Vec<Accuracy>,
+    /// Whole rows, with a column for each channel.
+    pub samples: Table,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Codec {
+    pub centre: Vec<f64>,
+    pub spread: Vec<f64>,
+    pub live: Vec<usize>,
+    pub weights: Vec<f64>,
+    pub projection: Option<Projection>,
+    /// The channels in which an exact zero is an empty cell.
+    pub padded: Vec<usize>,
+}
+
+/// What carries the route between two sets, which are given by number. Without one, the first engine does as it states.
+#[derive(Serialize, Deserialize)]
+pub struct Link {
+    pub from: usize,
+    pub to: usize,
+    pub target: Target,
+    pub carriers: Vec<Carrier>,
+    pub regression: Option<Regression>,
+}
+
+/// Each of the target's scores' variance within a run, and the time scale of the slower set.
+#[derive(Serialize, Deserialize)]
+pub struct Target {
+    pub variances: Vec<f64>,
+    pub period: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Carrier {
+    pub fitter: Fitter,
+    pub calibration: Calibration,
+}
+
+/// A row's variance in each of the target's scores is the candidate's own times `scale`, plus `added`.
+#[derive(Serialize, Deserialize)]
+pub struct Calibration {
+    pub scale: f64,
+    pub added: Vec<f64>,
+    /// Zero if the candidate serves only for forecasts.
+    pub weight: f64,
+    /// Whether its alarms about the source count.
+    pub is_heeded: bool,
+}
+
+/// From the source's leading scores to all the target's: with history, for a row on its own, and with later rows too.
+#[derive(Serialize, Deserialize)]
+pub struct Regression {
+    pub past: koopfuse_paired::Model,
+    pub present: Option<koopfuse_paired::Model>,
+    pub both: Option<koopfuse_paired::Model>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Summary {
+    pub format_version: u32,
+    pub method: Method,
+    pub dynamics: String,
+    pub coordinates: Vec<Coordinate>,
+    pub axes: Vec<Axis>,
+    pub seconds_per_time_unit: Option<f64>,
+    pub sets: Vec<SetSummary>,
+    pub routes: Vec<RouteSummary>,
+    pub warnings: Vec<String>,
+    pub advice: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct RouteSummary {
+    pub from: String,
+    pub to: String,
+    pub expected_error: Option<f64>,
+    pub pooled_error: Option<f64>,
+    pub pointwise_error: Option<f64>,
+    pub note: Option<String>,
+    pub part: Part,
+    pub measured: bool,
+    pub candidates: Vec<Candidate>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Candidate {
+    pub fitter: Fitter,
+    pub weight: f64,
+    pub error: Option<f64>,
+    pub note: Option<String>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Fitter {
+    Nonlinear,
+    Modes,
+    Regression,
+    Published,
+}

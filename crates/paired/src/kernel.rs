@@ -1,0 +1,137 @@
+//! Gaussian kernels on the source's fading history, through their values at some centres.
+
+use koopfuse_linalg::{symmetric_eigen, transposed_product};
+use nalgebra::{DMatrix, DVector};
+
+use crate::response::NEGLIGIBLE;
+use crate::samples::Samples;
+
+/// Each kernel's memory in periods, its width in the spread of the weighed delays, and whether it scales with them.
+const KERNELS: [(f64, f64, bool); 5] =
+    [(0.02, 0.6, false), (0.15, 0.6, false), (0.6, 1.0, false), (0.6, 0.6, true), (0.15, 0.6, true)];
+/// The memory under which the centres are chosen, and a history's distance from them is measured.
+pub(crate) const MIDDLING: f64 = 0.15;
+/// A history much smaller than the root of this has no direction.
+const SMALL: f64 = 0.01;
+
+/// The shape of one kernel.
+#[derive(Clone, Debug)]
+pub(crate) struct Shape {
+    /// Each tap's squared weight.
+    pub metric: Vec<f64>,
+    pub width: f64,
+    /// Whether it compares only the directions of two histories, and grows with their sizes. A waveform that keeps its shape
+    /// at any size is then learnt at one.
+    pub scales: bool,
+}
+
+impl Shape {
+    /// From two histories' squared distance and squared sizes.
+    #[inline]
+    pub fn value(&self, distance: f64, sizes: [f64; 2]) -> f64 {
+        let gaussian = |distance: f64| (-0.5 * distance / (self.width * self.width)).exp();
+        if !self.scales {
+            return gaussian(distance);
+        }
+        let both = ((sizes[0] + SMALL) * (sizes[1] + SMALL)).sqrt();
+        both * gaussian(2.0 - (sizes[0] + sizes[1] - distance + 2.0 * SMALL) / both)
+    }
+
+    /// A row for each of `centres`, and a column for each of `points`.
+    fn values(&self, centres: &DMatrix<f64>, points: &DMatrix<f64>) -> DMatrix<f64> {
+        between(&self.metric, centres, points, |distance, sizes| self.value(distance, sizes))
+    }
+}
+
+/// Nyström's features, whose products approximate the kernel. Over the source's runs they have no mean, and unit variance in all.
+#[derive(Clone)]
+pub(crate) struct Kernel {
+    pub shape: Shape,
+    /// From the kernel's values at the centres to the features: a column for each.
+    pub whitening: DMatrix<f64>,
+    pub mean: DVector<f64>,
+}
+
+impl Kernel {
+    pub fn all(samples: &Samples, centres: &DMatrix<f64>) -> Vec<Self> {
+        // With no history, the memories are all alike.
+        let kinds = KERNELS.into_iter().filter(|kind| samples.delays.taps() > 1 || kind.0 == MIDDLING);
+        let shapes =
+            kinds.map(|(memory, width, scales)| Shape { metric: metric(samples, memory), width, scales });
+        shapes.filter_map(|shape| Self::new(shape, centres, &samples.probes)).collect()
+    }
+
+    fn new(shape: Shape, centres: &DMatrix<f64>, probes: &DMatrix<f64>) -> Option<Self> {
+        let (values, vectors) = symmetric_eigen(&shape.values(centres, centres))?;
+        let kept = values.iter().take_while(|&&value| value > NEGLIGIBLE * values[0]).count();
+        let mut whitening = vectors.columns(0, kept).into_owned();
+        whitening.column_iter_mut().zip(values).for_each(|(mut column, value)| column /= value.sqrt());
+        let features = transposed_product(&whitening, &shape.values(centres, probes));
+        let spread = Some(features.column_variance().sum().sqrt()).filter(|spread| spread.is_normal())?;
+        Some(Self { shape, whitening: whitening / spread, mean: features.column_mean() / spread })
+    }
+
+    /// A column for each of `inputs`.
+    pub fn features(&self, centres: &DMatrix<f64>, inputs: &DMatrix<f64>) -> DMatrix<f64> {
+        let mut features = transposed_product(&self.whitening, &self.shape.values(centres, inputs));
+        features.column_iter_mut().for_each(|mut column| column -= &self.mean);
+        features
+    }
+}
+
+/// Weights that fade with `memory`, under which the source's runs have unit variance in all.
+pub(crate) fn metric(samples: &Samples, memory: f64) -> Vec<f64> {
+    let delays = &samples.delays;
+    let fading = |tap: usize| {
+        let width = delays.width(tap) as f64;
+        let middle = (delays.ends[tap].abs() as f64 - (width - 1.0) / 2.0).max(0.0);
+        width * (-2.0 * middle * delays.step / (memory * samples.period)).exp()
+    };
+    let fading: Vec<f64> = (0..delays.taps()).map(fading).collect();
+    let variance = weighed(&fading, &samples.probes).norm_squared() / samples.probes.ncols() as f64;
+    fading.iter().map(|weight| weight / variance).collect()
+}
+
+pub(crate) fn weighed(metric: &[f64], delays: &DMatrix<f64>) -> DMatrix<f64> {
+    let channels = delays.nrows() / metric.len();
+    let weights = DVector::from_fn(delays.nrows(), |delay, _| metric[delay / channels].sqrt());
+    let mut weighed = delays.clone();
+    weighed.column_iter_mut().for_each(|mut column| column.component_mul_assign(&weights));
+    weighed
+}
+
+/// A function of the squared distance and the two squared sizes, with a row for each of `centres` and a column for each of `points`.
+pub(crate) fn between(
+    metric: &[f64],
+    centres: &DMatrix<f64>,
+    points: &DMatrix<f64>,
+    of: impl Fn(f64, [f64; 2]) -> f64,
+) -> DMatrix<f64> {
+    let (centres, points) = (weighed(metric, centres), weighed(metric, points));
+    let sizes =
+        DVector::from_iterator(centres.ncols(), centres.column_iter().map(|centre| centre.norm_squared()));
+    let mut values = transposed_product(&centres, &points);
+    for (mut column, point) in values.column_iter_mut().zip(points.column_iter()) {
+        let size = point.norm_squared();
+        column.zip_apply(&sizes, |cell, own| *cell = of((own + size - 2.0 * *cell).max(0.0), [own, size]));
+    }
+    values
+}
+
+/// Up to `count` columns that cover the rest evenly: each is the farthest from those before it.
+pub(crate) fn covering(metric: &[f64], points: &DMatrix<f64>, count: usize) -> DMatrix<f64> {
+    let (scaled, mut chosen) = (weighed(metric, points), vec![0]);
+    let mut nearest = DVector::repeat(points.ncols(), f64::INFINITY);
+    while chosen.len() < count {
+        let last = scaled.column(chosen[chosen.len() - 1]);
+        for (nearest, point) in nearest.iter_mut().zip(scaled.column_iter()) {
+            *nearest =
+                nearest.min(point.as_slice().iter().zip(last.as_slice()).map(|(a, b)| (a - b).powi(2)).sum());
+        }
+        match nearest.argmax() {
+            (farthest, distance) if distance > NEGLIGIBLE => chosen.push(farthest),
+            _ => break,
+        }
+    }
+    points.select_columns(&chosen)
+}
