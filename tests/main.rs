@@ -9,6 +9,7 @@ mod predicting;
 mod processes;
 mod rig;
 mod usage;
+mod watching;
 
 use std::fs;
 use std::path::PathBuf;

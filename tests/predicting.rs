@@ -104,9 +104,9 @@ fn joint_data_may_be_a_file_for_each_set_at_its_own_rate_and_late() {
     folder.fails(&format!("{fit} probe=a.csv,camra=b.csv"), "none of: probe, camera");
 }
 
-/// The last cell of each row below the header.
+/// The cell `why` of each row below the header, which is the last but one.
 fn reasons(estimate: &str) -> Vec<&str> {
-    estimate.lines().skip(1).map(|line| line.rsplit(',').next().unwrap()).collect()
+    estimate.lines().skip(1).map(|line| line.rsplit(',').nth(1).unwrap()).collect()
 }
 
 #[test]
@@ -114,10 +114,10 @@ fn each_untrusted_row_has_its_reason_and_the_warning_counts_them() {
     let folder = rig::fitted();
     folder.write("rows.csv", "v,w\n0.7,-0.14\n,\n,\n30,40\n");
     let printed = folder.run(0, &format!("predict {ROUTE} rows.csv --why"));
-    assert_eq!(printed.out.lines().next(), Some("left,right,trusted,why"));
-    assert_eq!(reasons(&printed.out), ["", "empty", "empty", "misfit"]);
+    assert_eq!(printed.out.lines().next(), Some("left,right,trusted,why,fault"));
+    assert_eq!(reasons(&printed.out), ["", "empty", "empty", "gain"]);
     assert!(
-        printed.err.contains("(2 empty, 1 misfit)") && printed.err.contains("columns"),
+        printed.err.contains("(2 empty, 1 gain)") && printed.err.contains("columns"),
         "{}",
         printed.err
     );

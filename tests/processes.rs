@@ -47,10 +47,11 @@ fn a_closed_pipe_ends_a_command_quietly() {
 }
 
 #[test]
-fn an_interrupt_leaves_the_old_output_and_nothing_else() {
+fn an_interrupt_keeps_the_rows_that_a_live_stream_has_answered() {
     let folder = rig::fitted();
     folder.write("out.csv", "old");
     let before = entries(&folder);
+    let expected = folder.run(0, &format!("{PREDICT} today.csv")).out;
     // Tests that run in the background inherit ignored signals, which the command respects.
     let works = |flag: &&str| Command::new("env").args([flag, "true"]).output().unwrap().status.success();
     let reset = Some("--default-signal").filter(works);
@@ -66,13 +67,18 @@ fn an_interrupt_leaves_the_old_output_and_nothing_else() {
             std::thread::sleep(std::time::Duration::from_secs(60));
             drop(input);
         });
-        while entries(&folder) == before {
+        let is_answered = |entry: std::io::Result<fs::DirEntry>| {
+            let path = entry.unwrap().path();
+            fs::read_to_string(path).is_ok_and(|text| text == expected)
+        };
+        while !fs::read_dir(folder.path("")).unwrap().any(is_answered) {
             assert!(child.try_wait().unwrap().is_none());
             std::thread::sleep(std::time::Duration::from_millis(5));
         }
         Command::new("sh").args(["-c", &format!("kill {signal} {}", child.id())]).status().unwrap();
         assert_eq!(child.wait().unwrap().code(), Some(130));
-        assert_eq!((folder.read("out.csv").as_str(), entries(&folder)), ("old", before));
+        assert_eq!((&folder.read("out.csv"), entries(&folder)), (&expected, before));
+        folder.write("out.csv", "old");
     }
 }
 

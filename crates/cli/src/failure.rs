@@ -24,6 +24,11 @@ pub(crate) enum Failure {
     Output(#[from] io::Error),
     #[error("can't write {path}: {source}.{}", if *.is_kept { " The file that was there is unchanged." } else { "" })]
     Write { path: String, source: io::Error, is_kept: bool },
+    /// Both have been dealt with already, and only the exit code is left.
+    #[error("a channel is at fault")]
+    Fault,
+    #[error("interrupted")]
+    Interrupted,
 }
 
 impl Failure {
@@ -35,6 +40,8 @@ impl Failure {
             {
                 0
             }
+            Failure::Fault => 4,
+            Failure::Interrupted => crate::interrupt::EXIT_CODE,
             Failure::Library(error) if error.refusal().is_some() => {
                 console::say(format_args!("refused: {self}"));
                 3

@@ -3,10 +3,12 @@
 mod commands;
 mod console;
 mod failure;
+mod interrupt;
 mod joint;
 mod output;
 mod reading;
 mod route;
+mod rows;
 
 use std::ffi::OsString;
 
@@ -32,7 +34,8 @@ Examples:
 Exit codes:
   0  Done
   2  Wrong usage, or an input that can't be read
-  3  The inputs don't support a sound fusion"
+  3  The inputs don't support a sound fusion
+  4  `watch` found a channel at fault"
 )]
 struct Cli {
     #[command(subcommand)]
@@ -44,7 +47,8 @@ struct Cli {
 
 /// Runs the command line `args`, whose first word is the program's name, and returns its exit code.
 ///
-/// Unless the process handles signals itself, an interrupt deletes any unfinished output and exits with 130.
+/// Unless the process handles signals itself, an interrupt deletes any unfinished output and exits with 130. The rows
+/// of a live stream that have been answered are kept.
 pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
     let cli = match Cli::try_parse_from(args.into_iter().map(Into::into)) {
         Ok(cli) => cli,
@@ -54,10 +58,6 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
         }
     };
     console::start_logging(cli.verbose);
-    let _ = ctrlc::try_set_handler(|| {
-        console::end_progress();
-        koopfuse_data::discard_unfinished_writes();
-        std::process::exit(130);
-    });
+    interrupt::listen();
     cli.command.run().map_or_else(|failure| failure.report(), |()| 0)
 }

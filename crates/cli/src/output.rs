@@ -121,7 +121,7 @@ pub(crate) enum Form<'a> {
 #[derive(Default)]
 pub(crate) struct Columns<'a> {
     pub channels: &'a [String],
-    /// Whether the channels are followed by their standard deviations, by `trusted`, and by `why`.
+    /// Whether the channels are followed by their standard deviations, by `trusted`, and by `why` and `fault`.
     pub sd: bool,
     pub trusted: bool,
     pub why: bool,
@@ -165,7 +165,13 @@ impl Form<'_> {
                 if is_noted && format == Format::Npy {
                     note_columns(clock, &names);
                 }
-                Ok(TableWriter::with_words(output, format, clock, &names, why.then_some("why"))?)
+                Ok(TableWriter::with_words(
+                    output,
+                    format,
+                    clock,
+                    &names,
+                    if why { &["why", "fault"] } else { &[] },
+                )?)
             }
         }
     }

@@ -4,7 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use clap::Args;
-use koopfuse::{Doubt, Doubts, Model, Route};
+use koopfuse::{Doubt, Doubts, Fault, Model, Route};
 use koopfuse_data::{Clock, Expected, ReadOptions, TableWriter};
 
 use crate::failure::Result;
@@ -48,13 +48,21 @@ pub(crate) fn open_route(
     Ok((route, reading.for_file(&names, Some(expected))?))
 }
 
+/// How to read a file that holds any of the model's sets.
+pub(crate) fn any_sets(model: &Model, reading: &Reading) -> Result<ReadOptions> {
+    let sets = &model.summary().sets;
+    let expected = Expected::any(sets.iter().map(|set| (set.name.clone(), set.channels.clone())).collect());
+    reading.for_file(&sets.iter().map(|set| &*set.name).collect::<Vec<_>>(), Some(expected))
+}
+
 /// The columns that an estimate may have besides.
 #[derive(Args, Clone, Copy)]
 pub(crate) struct Extras {
     /// Add a <channel>_sd column for each channel: its standard deviation
     #[arg(long)]
     pub sd: bool,
-    /// Add a column `why`, with one word for the reason wherever `trusted` is 0
+    /// Add a column `why`, with one word for the reason wherever `trusted` is 0, and `fault`, which names a channel
+    /// that is at fault
     #[arg(long)]
     pub why: bool,
 }
@@ -66,6 +74,7 @@ pub(crate) struct EstimateWriter<'a> {
     /// The cells of a row before `trusted`.
     width: usize,
     doubts: Doubts,
+    has_told: bool,
 }
 
 impl<'a> EstimateWriter<'a> {
@@ -82,6 +91,7 @@ impl<'a> EstimateWriter<'a> {
             row: Vec::new(),
             width: route.outputs().len() * (1 + usize::from(sd)),
             doubts: Doubts::default(),
+            has_told: false,
         })
     }
 
@@ -91,17 +101,29 @@ impl<'a> EstimateWriter<'a> {
         values: &[f64],
         sd: &[f64],
         why: Option<Doubt>,
+        fault: Option<&Fault>,
     ) -> io::Result<()> {
         self.row.clear();
         self.row.extend(values.iter().chain(sd));
         self.row.push(u8::from(why.is_none()).into());
         self.doubts.count(why);
-        self.table.row_with_word(time, &self.row, why.map_or("", Doubt::word))
+        // A wrong unit spoils the whole file, so it is told at once.
+        if let Some(fault) =
+            fault.filter(|fault| self.doubts.count_fault(fault) && fault.factor.is_some() && !self.has_told)
+        {
+            crate::console::say(format_args!("warning: {fault}. Check the file's units."));
+            self.has_told = true;
+        }
+        self.table.row_with_words(
+            time,
+            &self.row,
+            &[why.map_or("", Doubt::word), &fault.map_or(String::new(), Fault::to_string)],
+        )
     }
 
     /// The row for a line that couldn't be read.
     pub fn garbled_row(&mut self, time: Option<f64>) -> io::Result<()> {
-        self.row(time, &vec![f64::NAN; self.width], &[], Some(Doubt::Garbled))
+        self.row(time, &vec![f64::NAN; self.width], &[], Some(Doubt::Garbled), None)
     }
 
     /// Ends the table, and warns if much of it is doubtful.

@@ -40,22 +40,20 @@ impl Tracker for Blend {
         for (place, (tracker, columns)) in self.others.iter_mut().enumerate() {
             self.mixer.take_reading(1 + place, &tracker.push(time, &row[columns.clone()]));
         }
-        self.mixer.mix(time, self.first.0.push(time, &row[self.first.1.clone()]))
+        self.mixer.mix(time, row, self.first.0.push(time, &row[self.first.1.clone()]))
     }
 
     fn ahead(&mut self, time: f64) -> Option<Reading<'_>> {
         for (place, (tracker, _)) in self.others.iter_mut().enumerate() {
             self.mixer.take_reading(1 + place, &tracker.ahead(time).unwrap_or(Reading::NONE));
         }
-        Some(self.mixer.mix(Some(time), self.first.0.ahead(time)?))
+        Some(self.mixer.mix(Some(time), &[], self.first.0.ahead(time)?))
     }
 
     fn smooth(&mut self, times: &[f64], rows: &[f64], visit: &mut dyn FnMut(Reading<'_>)) {
+        let width = (rows.len() / times.len().max(1)).max(1);
         let inputs = |columns: &Range<usize>| -> Vec<f64> {
-            rows.chunks_exact((rows.len() / times.len().max(1)).max(1))
-                .flat_map(|row| &row[columns.clone()])
-                .copied()
-                .collect()
+            rows.chunks_exact(width).flat_map(|row| &row[columns.clone()]).copied().collect()
         };
         let smoothed = |(tracker, columns): &mut (Box<dyn Tracker>, Range<usize>)| {
             let (mut cells, mut doubts) = (Vec::new(), Vec::new());
@@ -78,7 +76,7 @@ impl Tracker for Blend {
             for (place, (cells, rows)) in others.iter().enumerate() {
                 self.mixer.take(1 + place, cells[rows[row].0.clone()].iter().copied(), rows[row].1);
             }
-            visit(self.mixer.mix(Some(times[row]), first));
+            visit(self.mixer.mix(Some(times[row]), &rows[row * width..][..width], first));
             row += 1;
         });
     }

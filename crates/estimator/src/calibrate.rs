@@ -18,7 +18,7 @@ const MOST_UNLIKE: f64 = 3.0;
 /// Neighbouring periods are alike, so no more than this many count.
 const MOST_PERIODS: f64 = 12.0;
 /// An estimator's weight is its variance to this negative power, so that an exact one takes all.
-const SHARPNESS: i32 = 2;
+const SHARPNESS: i32 = 3;
 /// What the estimators' disagreement adds to the variance of their mean, which would be true if their errors were independent.
 pub(crate) const DISAGREEMENT: f64 = 4.0;
 /// Smaller errors come from truncation and rounding that no residual shows, so none is stated.
@@ -27,8 +27,10 @@ const FINEST: f64 = 1e-4;
 const NEGLIGIBLE: f64 = 0.02;
 /// One that finds fault with more than this share of healthy rows is no judge of the source.
 const FALSE_ALARMS: f64 = 0.05;
+/// A signal whose size is beyond every run's by a factor of e is missed by this many stated errors more, but at most this share.
+const STRANGE: (f64, f64) = (10.0, 0.3);
 /// The stated error at which an estimate is not worth having.
-const USELESS: f64 = 0.95;
+const USELESS: f64 = 0.85;
 
 /// How far one estimator is to be believed on one route.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,6 +39,8 @@ pub struct Calibration {
     pub scale: f64,
     /// For each channel, at the usual size of the signal.
     pub added: Vec<f64>,
+    /// For each channel, its variance if it stood alone, over the source's own runs.
+    pub risk: Vec<f64>,
     /// Its share of the estimate, in the mean over the channels. Zero if it is left out.
     pub weight: f64,
     /// Whether its alarms about the source count.
@@ -46,7 +50,13 @@ pub struct Calibration {
 impl Calibration {
     /// Of an estimator of so many channels that is taken at its word.
     pub fn as_stated(channels: usize) -> Self {
-        Self { scale: 1.0, added: vec![0.0; channels], weight: 1.0, is_heeded: true }
+        Self {
+            scale: 1.0,
+            added: vec![0.0; channels],
+            risk: vec![0.0; channels],
+            weight: 1.0,
+            is_heeded: true,
+        }
     }
 }
 
@@ -55,8 +65,6 @@ impl Calibration {
 pub struct Verdict {
     /// One for each estimator.
     pub calibrations: Vec<Calibration>,
-    /// For each estimator, each channel's variance if it stood alone.
-    pub risks: Vec<Vec<f64>>,
     /// Each channel's variance under the blend.
     pub variances: Vec<f64>,
 }
@@ -69,6 +77,12 @@ pub(crate) fn merit(variance: f64, least: f64) -> f64 {
 /// Whether an estimate with this stated error, relative to the target's spread, is hardly better than the target's mean.
 pub fn is_useless(error: f64) -> bool {
     error.is_nan() || error >= USELESS
+}
+
+/// The relative error to allow for, on a route with this `stated` one, where the source's size lies `beyond` that of any run by
+/// this logarithm.
+pub fn strangeness(stated: f64, beyond: f64) -> f64 {
+    beyond * (STRANGE.0 * stated).min(STRANGE.1)
 }
 
 impl Judge<'_> {
@@ -107,13 +121,13 @@ impl Judge<'_> {
                 .zip(&own.predicted)
                 .map(|(risk, predicted)| risk - unseen * OWN * predicted)
                 .collect(),
+            risk: risks[place].clone(),
             weight: mean(weights[place].iter().copied()),
             is_heeded: own.alarms <= FALSE_ALARMS,
         };
         Verdict {
             calibrations: testimonies.iter().enumerate().map(calibration).collect(),
             variances: (0..signal.len()).map(variance).collect(),
-            risks,
         }
     }
 }

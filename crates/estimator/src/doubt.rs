@@ -57,7 +57,7 @@ impl Doubt {
             Doubt::Empty => "The source has no values there. Check that the right columns are read.",
             Doubt::Silent => "The source is saturated, stuck or silent. Check its wiring and its range.",
             Doubt::Gain => {
-                "The source's gain seems to have changed since its runs. Check its range, its amplifier and its units."
+                "The source's size or gain is not what it was in its runs. Check its range, its amplifier and its units."
             }
             Doubt::Misfit => {
                 "The source reads as it never did in its runs. Check its mounting, gain and units, and that the system is the same."

@@ -3,7 +3,7 @@
 use koopfuse_series::{Moments, Run, mean, median, parting_time, spread_over, typical_step, white_noise};
 
 use crate::profile::Profile;
-use crate::{Doubt, Joint, Reading, Target, Tracker};
+use crate::{Doubt, Joint, Target, Tracker};
 
 /// The source's runs that an estimator is run over, and the target's that it is set beside, at most.
 const RUNS: [usize; 2] = [4, 8];
@@ -114,13 +114,8 @@ impl<'a> Judge<'a> {
             }
             runs.push(run.with_values(values));
         }
-        // What is stated is about the rows that can be trusted, unless those are few.
-        let is_sound = |doubt: &Option<Doubt>| doubt.is_none_or(|doubt| doubt == Doubt::Route);
-        let is_mostly = 2 * doubts.iter().filter(|doubt| is_sound(doubt)).count() > doubts.len();
         let predicted = |channel: usize| {
-            let rows = variances.iter().skip(channel).step_by(width).zip(&doubts);
-            let found =
-                mean(rows.filter(|(_, doubt)| !is_mostly || is_sound(doubt)).map(|(variance, _)| *variance));
+            let found = mean(counted(&doubts).map(|row| variances[row * width + channel]));
             if found.is_finite() { found } else { self.target.variances[channel] }
         };
         let profiles = self.profiles(&runs, &vec![0.0; width]);
@@ -144,7 +139,7 @@ impl<'a> Judge<'a> {
 
     /// For each channel, the variance to add so that the joint rows are missed by as much as their variances say.
     fn missed(&self, tracker: &mut dyn Tracker) -> Vec<f64> {
-        let mut misses = vec![Vec::new(); self.noise.len()];
+        let (mut cells, mut doubts, width) = (Vec::new(), Vec::new(), self.noise.len());
         for Joint { source, target } in self.joints {
             tracker.reset();
             let (empty, mut next) = (vec![f64::NAN; source.width()], 0);
@@ -159,11 +154,29 @@ impl<'a> Judge<'a> {
                     if is_there { source.row(next) } else { &empty },
                 );
                 next += usize::from(is_there);
-                note(&mut misses, &reading, target.row(row));
+                let miss = |channel: usize| {
+                    reading.values.get(channel).map_or(f64::NAN, |own| own - target.row(row)[channel])
+                };
+                cells.extend((0..width).map(|channel| (miss(channel).powi(2), reading.variance(channel))));
+                doubts.push(reading.doubt);
             }
         }
-        misses.iter().zip(&self.noise).map(|(misses, &noise)| excess(misses, noise)).collect()
+        // What an estimator states is one draw for each half period, and may come out larger by chance.
+        let chance = 1.0 + SIGNIFICANT / self.periods().max(0.5).sqrt();
+        let of = |(channel, &noise): (usize, &f64)| {
+            let rows = counted(&doubts)
+                .map(|row| cells[row * width + channel])
+                .filter(|(square, stated)| (square + stated).is_finite());
+            excess(&rows.map(|(square, stated)| (square, chance * stated)).collect::<Vec<_>>(), noise)
+        };
+        self.noise.iter().enumerate().map(of).collect()
     }
+}
+
+/// The rows that a stated error is about: those that could be trusted, unless they are few.
+fn counted(doubts: &[Option<Doubt>]) -> impl Iterator<Item = usize> {
+    let is_mostly = 2 * doubts.iter().filter(|doubt| doubt.is_none()).count() > doubts.len();
+    (0..doubts.len()).filter(move |&row| !is_mostly || doubts[row].is_none())
 }
 
 /// Each channel's variance within a run. One that hardly moves there is judged against a tenth of its spread over all runs.
@@ -176,17 +189,6 @@ fn fluctuations(runs: &[Run]) -> Vec<f64> {
         (squares / rows as f64).max(0.01 * all.variance).max(f64::MIN_POSITIVE)
     };
     Moments::of(runs).into_iter().enumerate().map(of).collect()
-}
-
-/// Adds each channel's squared miss and stated variance.
-fn note(misses: &mut [Vec<(f64, f64)>], reading: &Reading, truth: &[f64]) {
-    for (channel, (misses, (value, truth))) in
-        misses.iter_mut().zip(reading.values.iter().zip(truth)).enumerate()
-    {
-        misses.extend(
-            Some(((value - truth).powi(2), reading.variance(channel))).filter(|(a, b)| (a + b).is_finite()),
-        );
-    }
 }
 
 /// The variance at which the normalised squares have a mean of one, by bisection. Rows that state a wide variance count little.

@@ -1,5 +1,6 @@
 //! One row's estimates as one, with its variance and its reason for doubt.
 
+use crate::alarms::Alarms;
 use crate::calibrate::{DISAGREEMENT, merit};
 use crate::{Calibration, Doubt, Reading};
 
@@ -57,6 +58,9 @@ pub(crate) struct Mixer {
     energy: f64,
     /// For each channel, the estimators' recent disagreement.
     apart: Vec<f64>,
+    /// The recent variance of the rows that lacked a channel, while such rows keep coming.
+    with_gaps: Option<f64>,
+    alarms: Alarms,
     /// The last row's time, and the periods since the history began.
     time: f64,
     age: f64,
@@ -83,6 +87,8 @@ impl Mixer {
             target,
             stated,
             energy: 1.0,
+            with_gaps: None,
+            alarms: Alarms::default(),
             time: f64::NAN,
             age: 0.0,
         }
@@ -90,6 +96,7 @@ impl Mixer {
 
     pub fn reset(&mut self) {
         (self.time, self.age, self.energy) = (f64::NAN, 0.0, 1.0);
+        (self.with_gaps, self.alarms) = (None, Alarms::default());
         self.parts.iter_mut().for_each(|part| part.offsets.fill(0.0));
     }
 
@@ -112,8 +119,8 @@ impl Mixer {
         self.take(place, cells, reading.doubt);
     }
 
-    /// Blends `first` with what has been taken from the others.
-    pub fn mix<'a>(&'a mut self, time: Option<f64>, first: Reading<'a>) -> Reading<'a> {
+    /// Blends `first` with what has been taken from the others, for the source's `row`. That is empty in a forecast.
+    pub fn mix<'a>(&'a mut self, time: Option<f64>, row: &[f64], first: Reading<'a>) -> Reading<'a> {
         self.take_reading(0, &first);
         let passed =
             Some((time.unwrap_or(f64::NAN) - self.time) / self.target.period).filter(|passed| *passed >= 0.0);
@@ -145,6 +152,12 @@ impl Mixer {
         passed.into_iter().for_each(|_| forget(&mut self.energy, square, share(RECENT.0, RECENT.1)));
 
         let stated = self.stated.map_or(POOR / AS_STATED.0, |stated| stated[usize::from(time.is_some())]);
+        // The stated error is of the whole source. With a part of it, what its rows have settled at takes that one's place.
+        let has_gaps = row.iter().any(|cell| cell.is_nan()) && !row.iter().all(|cell| cell.is_nan());
+        self.with_gaps = has_gaps.then(|| self.with_gaps.unwrap_or(variance));
+        self.with_gaps.iter_mut().for_each(|own| forget(own, variance, share(RECENT.1, 0.0)));
+        let stated =
+            stated.max(self.with_gaps.filter(|_| age >= 1.0).map_or(0.0, |own| (own / signal).sqrt()));
         let limit =
             (AS_STATED.0 * stated).max(AS_STATED.1).min((USEFUL.0 * self.energy.sqrt()).max(USEFUL.1));
         let is_poor = self.stated.is_some_and(|stated| stated[1] > POOR);
@@ -173,12 +186,18 @@ impl Mixer {
 
     /// Writes one channel's value and variance, and returns the variance. It is NaN if no estimator has one.
     fn mix_channel(&mut self, channel: usize, share: f64) -> f64 {
-        let cost = |part: &Part| part.variances[channel] * if part.doubt.is_some() { DOUBTED } else { 1.0 };
-        let least = self.parts.iter().map(cost).fold(f64::NAN, f64::min);
-        let total: f64 = self.parts.iter().map(|part| merit(cost(part), least).max(0.0)).sum();
+        // A row at which a later estimator is surer than usual may only be one of which it knows nothing, so that wins it no weight.
+        for (place, part) in self.parts.iter_mut().enumerate() {
+            let (own, risk) = (part.variances[channel], part.calibration.risk[channel]);
+            part.weights[channel] = if place > 0 && own < risk { risk } else { own }
+                * if part.doubt.is_some() { DOUBTED } else { 1.0 };
+        }
+        let least = self.parts.iter().map(|part| part.weights[channel]).fold(f64::NAN, f64::min);
         self.parts
             .iter_mut()
-            .for_each(|part| part.weights[channel] = merit(cost(part), least).max(0.0) / total);
+            .for_each(|part| part.weights[channel] = merit(part.weights[channel], least).max(0.0));
+        let total: f64 = self.parts.iter().map(|part| part.weights[channel]).sum();
+        self.parts.iter_mut().for_each(|part| part.weights[channel] /= total);
         let weighed = |value: &dyn Fn(&Part) -> f64| {
             self.parts
                 .iter()
@@ -222,9 +241,8 @@ impl Mixer {
                 .filter(|part| part.doubt.is_some_and(|doubt| !doubt.is_alarm()) && part.weight > 0.0)
         };
         let is_mostly = doubted().map(|part| part.weight).sum::<f64>() > 0.5;
-        alarms
-            .filter(|doubt| doubt.is_alarm())
-            .min()
+        self.alarms
+            .note(alarms.filter(|doubt| doubt.is_alarm()).min(), self.age, self.energy)
             .or(doubted().filter_map(|part| part.doubt).min().filter(|_| is_mostly))
     }
 }

@@ -18,8 +18,6 @@ pub struct Reading<'a> {
     pub trusted: bool,
     /// Why not, if it isn't trusted.
     pub doubt: Option<Doubt>,
-    /// Whether a channel of the sources has frozen, and is being left out.
-    pub has_frozen: bool,
 }
 
 impl Reading<'_> {
@@ -31,19 +29,12 @@ impl Reading<'_> {
         state: &[],
         trusted: false,
         doubt: Some(Doubt::Empty),
-        has_frozen: false,
     };
 
     /// The same, with this doubt in place of its own.
     #[must_use]
     pub fn with_doubt(self, doubt: Option<Doubt>) -> Self {
         Self { trusted: doubt.is_none(), doubt, ..self }
-    }
-
-    /// The same, but a misfit if its row is unlike the recorded ones and no earlier reason holds.
-    #[must_use]
-    pub fn doubted_unless(self, is_usual: bool) -> Self {
-        self.with_doubt(self.doubt.into_iter().chain((!is_usual).then_some(Doubt::Misfit)).min())
     }
 
     /// One channel's variance; NaN if there is no covariance.

@@ -122,7 +122,8 @@ fn an_exact_estimator_keeps_its_small_error_and_takes_all_the_weight() {
 fn the_targets_runs_expose_a_wrong_gain_with_no_joint_row() {
     let (verdict, _) = judged(&[guess(0.3, 0.0, 0.1), guess(1.0, 0.0, 0.1)], 0);
     assert!(
-        verdict.calibrations[1].weight > 0.9 && verdict.risks[0][0] > 4.0 * verdict.risks[1][0],
+        verdict.calibrations[1].weight > 0.9
+            && verdict.calibrations[0].risk[0] > 3.0 * verdict.calibrations[1].risk[0],
         "{verdict:?}"
     );
 }

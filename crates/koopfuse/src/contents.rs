@@ -2,7 +2,10 @@
 
 use std::fmt;
 
+use koopfuse_estimator::monitor::Baseline;
+
 use crate::engine::accuracy::Accuracy;
+use crate::engine::baseline;
 use crate::engine::dynamics::Engine;
 use crate::engine::link::Link;
 use crate::engine::residual::ResidualRegression;
@@ -36,15 +39,19 @@ pub(crate) struct Sensor {
     pub accuracy: Vec<Accuracy>,
     /// Some whole rows, for the baselines.
     pub samples: Table,
+    /// What its monitor takes to be healthy.
+    pub baseline: Option<Baseline>,
 }
 
 impl Contents {
-    pub fn new(solution: Solution) -> Self {
+    pub fn new(solution: Solution, baselines: Vec<Option<Baseline>>) -> Self {
         let summary = Summary::new(&solution).with_hum_named();
         let Solution { ref task, engines, findings, rulings, .. } = solution;
         let links = rulings.into_iter().filter_map(|ruling| ruling.link).collect();
         let (mut pictures, mut sets) = (Vec::new(), Vec::new());
-        for (index, (set, found)) in task.sets.iter().zip(findings.sets).enumerate() {
+        for (index, ((set, found), baseline)) in
+            task.sets.iter().zip(findings.sets).zip(baselines).enumerate()
+        {
             pictures.push(of_set(task, index, found.fitted.as_ref()));
             sets.push(Sensor {
                 unit: set.statistics.unit(),
@@ -52,6 +59,7 @@ impl Contents {
                 residual: found.residual,
                 accuracy: found.accuracy,
                 samples: set.samples.clone(),
+                baseline,
             });
         }
         Self { summary, pictures, sets, joints: task.joints.raw.clone(), engines, links }
@@ -70,6 +78,7 @@ impl Contents {
                 && sensor.codec.width() == shapes[set].0
                 && sensor.residual.is_sound(sensor.codec.live.len(), shapes[set].1)
                 && sensor.accuracy.len() == count
+                && sensor.baseline.as_ref().is_none_or(|own| own.is_sound(baseline::width(&sensor.codec)))
                 && sensor.samples.has_width(channels(set))
         };
         let is_joint = |RawJoint { time, sets }: &RawJoint| {
@@ -97,6 +106,12 @@ impl Contents {
     /// Each set's number of scores.
     pub fn widths(&self) -> Vec<usize> {
         self.sets.iter().map(|set| set.codec.width()).collect()
+    }
+
+    /// What turns time stamps in this unit into the model's. With `None` they are in that of the runs of `set`.
+    pub fn time_factor(&self, set: usize, seconds_per_time_unit: Option<f64>) -> f64 {
+        let own = seconds_per_time_unit.or(self.sets[set].unit);
+        own.zip(self.summary.seconds_per_time_unit).map_or(1.0, |(own, unit)| own / unit)
     }
 
     pub fn link(&self, from: usize, to: usize) -> Option<&Link> {

@@ -8,7 +8,7 @@ use koopfuse_data::{Recording, RowSource};
 
 use crate::contents::Contents;
 use crate::engine::task::Task;
-use crate::engine::{describe, solve};
+use crate::engine::{baseline, describe, solve};
 use crate::error::{Error, Result, input};
 use crate::explain::notes::failure;
 use crate::explain::refusal::unusable;
@@ -145,9 +145,9 @@ impl Fusion {
         };
         let found = solve::fit(self.method, &task, &in_full);
         self.proceed()?;
-        Ok(Model(Arc::new(Contents::new(
-            found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?,
-        ))))
+        let solution = found.map_err(|halt| halt.worded(|obstacle| failure(&task, obstacle)))?;
+        let baselines = baseline::learn(&solution.task, &in_full)?;
+        Ok(Model(Arc::new(Contents::new(solution, baselines))))
     }
 
     /// What each set's own runs say about the dynamics, in its own unit of time. Joint data are not needed.

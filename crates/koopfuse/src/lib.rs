@@ -4,6 +4,7 @@
 mod comparison;
 mod doubt;
 mod error;
+mod fault;
 mod hints;
 mod picture;
 mod score;
@@ -11,6 +12,7 @@ mod spectrum;
 mod summary;
 mod table;
 mod text;
+mod watch;
 
 // The stages, and what joins them. Data pass through prepare, engine, explain, estimate and format, in that order.
 mod compare;
@@ -31,6 +33,8 @@ pub use estimate::estimator::{Estimator, Row};
 pub use estimate::predict::Estimate;
 pub use estimate::route::Route;
 pub use estimate::smoother::Smoother;
+pub use estimate::watcher::Watcher;
+pub use fault::{Cause, Fault};
 pub use fusion::Fusion;
 pub use hints::Dynamics;
 pub use koopfuse_data::{Block, Recording, RowSource, StrayStamp};
@@ -40,3 +44,4 @@ pub use prepare::remote;
 pub use score::{MethodScore, Score, ScoreTrace};
 pub use spectrum::{Coordinate, Kind, Mode, Pole, Power, Rate, SpectralLine, Spectrum};
 pub use summary::{Axis, Candidate, Fitter, Method, Part, RouteSummary, SetSummary, Summary};
+pub use watch::{Finding, Watch, Watched};

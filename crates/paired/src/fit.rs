@@ -29,8 +29,9 @@ const KERNEL_SHARES: [f64; 2] = [0.03, 0.5];
 const PROPORTIONS: [f64; 3] = [0.0, 0.5, 0.9];
 /// Noise is known only so well, so at least this share of a miss is laid to the regression.
 const BEYOND_NOISE: f64 = 0.1;
-/// A held-out miss is that of a fit without the block, so this share of it is left once the posterior's draws are counted too.
-const HELD_OUT: f64 = 0.4;
+/// A held-out miss is that of a fit without the block, so part of it is what the posterior's draws count again. That part is the
+/// first of these over few periods, and half as much over the second.
+const COUNTED_TWICE: (f64, f64) = (0.6, 15.0);
 /// This share of the source's own histories lie within the usual distance of a centre.
 const USUAL: f64 = 0.9;
 
@@ -151,13 +152,14 @@ fn measure(
             missed.column_iter().zip(levels.clone()).map(|(miss, level)| miss.norm_squared() / level).sum();
         energies.len() as f64 * scaled.ln() + levels.map(f64::ln).sum::<f64>()
     };
+    let share = 1.0 - COUNTED_TWICE.0 / (1.0 + samples.periods / COUNTED_TWICE.1);
     let squares = missed.map(|miss| miss * miss).column_mean();
     let distances = between(metric, centres, &samples.probes, |distance, _| distance);
     Misses {
         variances: squares
             .iter()
             .zip(&samples.noise)
-            .map(|(square, noise)| HELD_OUT * (square - noise).max(BEYOND_NOISE * square))
+            .map(|(square, noise)| share * (square - noise).max(BEYOND_NOISE * square))
             .collect(),
         proportional: PROPORTIONS
             .into_iter()

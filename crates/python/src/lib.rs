@@ -9,6 +9,7 @@ mod fusion;
 mod model;
 mod run;
 mod threads;
+mod watch;
 
 use pyo3::prelude::*;
 
@@ -28,6 +29,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<model::Route>()?;
     module.add_class::<model::Score>()?;
     module.add_class::<run::Run>()?;
+    module.add_class::<watch::Watch>()?;
+    module.add_class::<watch::Watcher>()?;
     module.add_function(wrap_pyfunction!(alone::edmd, module)?)?;
     module.add_function(wrap_pyfunction!(alone::eigenfunctions, module)?)?;
     module.add_function(wrap_pyfunction!(alone::pca, module)?)?;

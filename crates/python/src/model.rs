@@ -1,13 +1,16 @@
 //! A fitted model, and what it estimates.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use koopfuse::{Doubt, Error, Estimate, Recording};
+use koopfuse::{Doubt, Error, Estimate, Fault, Recording};
+use koopfuse_report::HeldOut;
 use pyo3::prelude::*;
 
 use crate::bridge::{Buffer, buffer, floats, interruptible, json, raise};
 use crate::run::Run;
 use crate::threads::here;
+use crate::watch::{Watch, Watcher};
 
 #[pyclass(frozen, module = "koopfuse._native")]
 pub(crate) struct Model(pub koopfuse::Model);
@@ -24,9 +27,12 @@ pub(crate) struct Score(koopfuse::Score);
 /// Channels, time, values, standard deviations, a byte a row for `trusted`, and the reasons.
 type Table<'py> = (Vec<String>, Option<Buffer<'py>>, Buffer<'py>, Option<Buffer<'py>>, Vec<u8>, Reasons);
 /// The word and the remedy of each reason for doubt that occurs, and a byte a row that says which. The first is for no doubt.
-type Reasons = (Vec<(&'static str, &'static str)>, Vec<u8>);
+/// Last comes each fault of the source, with its number of rows.
+type Reasons = (Vec<(&'static str, &'static str)>, Vec<u8>, Vec<(String, usize)>);
 
-fn reasons(why: &[Option<Doubt>]) -> Reasons {
+fn reasons(why: &[Option<Doubt>], faults: &[Option<Fault>]) -> Reasons {
+    let mut named = BTreeMap::new();
+    faults.iter().flatten().for_each(|fault| *named.entry(fault.to_string()).or_default() += 1);
     let mut seen = vec![None];
     let mut place = |why: &Option<Doubt>| {
         seen.iter().position(|own| own == why).unwrap_or_else(|| {
@@ -35,7 +41,11 @@ fn reasons(why: &[Option<Doubt>]) -> Reasons {
         })
     };
     let places = why.iter().map(|why| place(why) as u8).collect();
-    (seen.into_iter().map(|why| why.map_or(("", ""), |why| (why.word(), why.remedy()))).collect(), places)
+    (
+        seen.into_iter().map(|why| why.map_or(("", ""), |why| (why.word(), why.remedy()))).collect(),
+        places,
+        named.into_iter().collect(),
+    )
 }
 
 fn table<'py>(
@@ -44,7 +54,7 @@ fn table<'py>(
     estimate: impl FnOnce(&Recording) -> Result<Estimate, Error> + Send + 'static,
 ) -> PyResult<Table<'py>> {
     let run = run.clone();
-    let Estimate { channels, time, values, sd, trusted, why, .. } =
+    let Estimate { channels, time, values, sd, trusted, why, faults, .. } =
         interruptible(py, move || estimate(&run.load()?))?;
     let optional = |values: Option<Vec<f64>>| values.map(|values| buffer(py, &values)).transpose();
     Ok((
@@ -53,7 +63,7 @@ fn table<'py>(
         buffer(py, &values)?,
         optional(sd)?,
         trusted.into_iter().map(u8::from).collect(),
-        reasons(&why),
+        reasons(&why, &faults),
     ))
 }
 
@@ -90,8 +100,9 @@ impl Model {
         json(&here(|| self.0.pictures()))
     }
 
-    fn report(&self, py: Python<'_>, score: Option<&Score>) -> String {
-        py.detach(|| here(|| koopfuse_report::model_page(&self.0, score.map(|score| &score.0))))
+    fn report(&self, py: Python<'_>, score: Option<&Score>, watch: Option<&Watch>) -> String {
+        let held_out = HeldOut { score: score.map(|score| &score.0), watch: watch.map(|watch| &watch.0) };
+        py.detach(|| here(|| koopfuse_report::model_page(&self.0, held_out)))
     }
 
     fn route(
@@ -110,6 +121,15 @@ impl Model {
                 .with_sd(sd)
                 .smooth(smooth),
         ))
+    }
+
+    fn watch(&self, py: Python<'_>, run: &Run) -> PyResult<Watch> {
+        let (model, run) = (self.0.clone(), run.clone());
+        interruptible(py, move || model.watch(&run.load()?)).map(Watch)
+    }
+
+    fn watcher(&self, channels: Vec<String>, seconds_per_time_unit: Option<f64>) -> PyResult<Watcher> {
+        here(|| self.0.watcher("the row", &channels, seconds_per_time_unit)).map(Watcher).map_err(raise)
     }
 
     fn coordinates<'py>(&self, py: Python<'py>, set: String, run: &Run) -> PyResult<Table<'py>> {
@@ -161,9 +181,15 @@ impl Estimator {
         py: Python<'py>,
         time: Option<f64>,
         row: &[u8],
-    ) -> PyResult<(Buffer<'py>, Buffer<'py>, bool, &'static str)> {
+    ) -> PyResult<(Buffer<'py>, Buffer<'py>, bool, &'static str, String)> {
         let row = here(|| self.0.push(time, &floats(row).collect::<Vec<_>>())).map_err(raise)?;
-        Ok((buffer(py, row.values)?, buffer(py, row.sd)?, row.trusted, row.why.map_or("", Doubt::word)))
+        Ok((
+            buffer(py, row.values)?,
+            buffer(py, row.sd)?,
+            row.trusted,
+            row.why.map_or("", Doubt::word),
+            row.fault.map_or(String::new(), Fault::to_string),
+        ))
     }
 
     fn reset(&mut self) {

@@ -193,9 +193,8 @@ impl Fusion<'_> {
         register::verify(&merged)?;
         self.go_on()?;
 
-        let gaps = register::gap_variances(&merged);
         // A posterior that can't be solved for is one that the data don't bound.
-        let mut model = finish(&mut merged, &registration.groups, &gaps, self.sets).ok_or(Cause::Vague)?;
+        let mut model = finish(&mut merged, &registration.groups, self.sets).ok_or(Cause::Vague)?;
         if left_out.is_none() {
             register::settles(&merged)?;
         }

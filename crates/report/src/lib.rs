@@ -8,14 +8,31 @@ mod sets;
 mod spectra;
 mod states;
 mod verdict;
+mod watched;
 mod words;
 
-use koopfuse::{Comparison, Method, Model, Refusal, Score, Spectrum};
+use koopfuse::{Comparison, Method, Model, Refusal, Score, Spectrum, Watch};
 
 use crate::page::{Page, Tone};
 
-/// The page of a fitted model. Given a `score` on held-out data, it also shows estimate against truth.
-pub fn model_page(model: &Model, score: Option<&Score>) -> String {
+/// What a recording that the fit never saw adds to a model's page.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct HeldOut<'a> {
+    /// Estimate against truth.
+    pub score: Option<&'a Score>,
+    /// Which channel is at fault.
+    pub watch: Option<&'a Watch>,
+}
+
+impl<'a> From<Option<&'a Score>> for HeldOut<'a> {
+    fn from(score: Option<&'a Score>) -> Self {
+        Self { score, watch: None }
+    }
+}
+
+/// The page of a fitted model. `held_out` may be a [`HeldOut`], a score or `None`.
+pub fn model_page<'a>(model: &Model, held_out: impl Into<HeldOut<'a>>) -> String {
+    let HeldOut { score, watch } = held_out.into();
     let (summary, pictures) = (model.summary(), model.pictures());
     let mut page = Page::new();
     verdict::fitted(&mut page, summary, score);
@@ -33,6 +50,7 @@ pub fn model_page(model: &Model, score: Option<&Score>) -> String {
     if let Some(score) = score {
         held_out::section(&mut page, score);
     }
+    watch.into_iter().for_each(|watch| watched::section(&mut page, watch));
     page.finish()
 }
 

@@ -53,7 +53,8 @@ impl Forecast {
             let mut writer = EstimateWriter::new(output, form, clock, &route, self.extras)?;
             for (row, values) in estimate.values.chunks(width).enumerate() {
                 let sd = estimate.sd.as_ref().map_or(&[][..], |sd| &sd[row * width..][..width]);
-                writer.row(estimate.time.as_ref().map(|time| time[row]), values, sd, estimate.why[row])?;
+                let time = estimate.time.as_ref().map(|time| time[row]);
+                writer.row(time, values, sd, estimate.why[row], estimate.faults[row].as_ref())?;
             }
             Ok(writer.finish()?)
         })

@@ -10,6 +10,7 @@ mod predict;
 mod report;
 mod score;
 mod spectrum;
+mod watch;
 
 use clap::{CommandFactory, Subcommand};
 
@@ -22,6 +23,7 @@ pub(crate) enum Command {
     Predict(predict::Predict),
     Forecast(forecast::Forecast),
     Score(score::Score),
+    Watch(watch::WatchArgs),
     Compare(compare::Compare),
     Inspect(inspect::Inspect),
     Spectrum(spectrum::Spectrum),
@@ -45,6 +47,7 @@ impl Command {
             Command::Predict(command) => command.run(),
             Command::Forecast(command) => command.run(),
             Command::Score(command) => command.run(),
+            Command::Watch(command) => command.run(),
             Command::Compare(command) => command.run(),
             Command::Inspect(command) => command.run(),
             Command::Spectrum(command) => command.run(),

@@ -5,13 +5,13 @@ use std::io::{self, Write};
 
 use clap::Args;
 use koopfuse::{Estimator, Route, Row, Smoother};
-use koopfuse_data::{Clock, RowReader, RowSource};
+use koopfuse_data::Clock;
 
-use crate::console;
 use crate::failure::{Result, usage};
 use crate::output::{Form, TableOutput, is_dash, write_to};
-use crate::reading::{Reading, STANDARD_INPUT, read_table};
+use crate::reading::Reading;
 use crate::route::{EstimateWriter, Extras, RouteArgs};
+use crate::rows::Rows;
 
 /// Estimate one sensor set from another
 ///
@@ -64,7 +64,7 @@ impl Answers<'_> {
         match &mut self.timing {
             Timing::AtOnce(estimator) => {
                 let row = estimator.push(stamp, &self.inputs)?;
-                Ok(self.writer.row(time, row.values, row.sd, row.why)?)
+                Ok(self.writer.row(time, row.values, row.sd, row.why, row.fault)?)
             }
             Timing::InHindsight(smoother, waiting) => {
                 let mut written = Ok(());
@@ -93,7 +93,7 @@ fn belated(
 ) -> impl FnMut(Row) {
     move |row| {
         if written.is_ok() {
-            *written = writer.row(waiting.pop_front().flatten(), row.values, row.sd, row.why);
+            *written = writer.row(waiting.pop_front().flatten(), row.values, row.sd, row.why, row.fault);
         }
     }
 }
@@ -108,36 +108,24 @@ impl Predict {
         let form = self.output.prepare(&[&self.route.model, &self.route.file])?;
         let (route, options) = self.route.open(&self.reading, false)?;
         let route = route.pointwise(self.pointwise).with_sd(self.extras.sd);
-        if is_dash(&self.route.file) {
-            let mut reader = RowReader::new(STANDARD_INPUT, io::stdin(), &options)?.forgiving();
-            console::show_notes(reader.take_notes());
-            return write_to(self.output.output.as_deref(), |output| {
-                let mut answers =
-                    self.answers(&route, STANDARD_INPUT, reader.channels(), reader.clock(), output, form)?;
-                let mut flushed = Ok(());
-                while let Some(row) = reader.next_row(|| flushed = answers.writer.table.flush())? {
-                    std::mem::replace(&mut flushed, Ok(()))?;
-                    if row.is_garbled {
-                        // The history stays as it was.
-                        answers.writer.garbled_row(row.time)?;
-                        console::show_notes(reader.take_notes());
-                    } else {
-                        answers.answer(row.time, row.values)?;
-                    }
-                }
-                console::show_notes(reader.take_notes());
-                answers.finish()
-            });
-        }
-
-        let table = read_table(&self.route.file, &options)?;
-        let _span = tracing::info_span!("predict", rows = table.rows()).entered();
-        write_to(self.output.output.as_deref(), |output| {
+        let path = self.output.output.as_deref();
+        let mut rows = Rows::open(&self.route.file, &options, path)?;
+        let _span = tracing::info_span!("predict").entered();
+        write_to(path, |output| {
             let mut answers =
-                self.answers(&route, table.label(), table.channels(), table.clock(), output, form)?;
-            table.try_for_each_row(|time, row| answers.answer(time, row))?;
+                self.answers(&route, rows.label(), rows.channels(), rows.clock(), output, form)?;
+            rows.each(
+                &mut answers,
+                |answers| answers.writer.table.flush(),
+                |answers, time, row| match row {
+                    Some(row) => answers.answer(time, row),
+                    // The history stays as it was.
+                    None => Ok(answers.writer.garbled_row(time)?),
+                },
+            )?;
             answers.finish()
-        })
+        })?;
+        rows.end()
     }
 
     fn answers<'a>(

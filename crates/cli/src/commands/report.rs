@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use koopfuse::Model;
+use koopfuse_report::HeldOut;
 
 use crate::console::{self, with_progress};
 use crate::failure::{Result, usage};
 use crate::output::{check_output, is_dash, write_to};
 use crate::reading::{Reading, read_table};
-use crate::route::open_route;
+use crate::route::{any_sets, open_route};
 
 /// Write one self-contained page of pictures that explain a model
 #[derive(Args)]
@@ -20,17 +21,16 @@ Examples:
 pub(crate) struct Report {
     /// A model that `fit` wrote
     model: PathBuf,
-    /// Held-out joint data, to show the estimate against the truth and the usual methods
-    #[arg(requires_all = ["from", "to"])]
+    /// A recording, to show which channel is at fault, and with --from and --to the estimate against the truth
     file: Option<PathBuf>,
     /// The sensor set in FILE to estimate from, or several with commas between
-    #[arg(long, value_name = "A", value_delimiter = ',', requires = "file")]
+    #[arg(long, value_name = "A", value_delimiter = ',', requires_all = ["file", "to"])]
     from: Vec<String>,
     /// The sensor set in FILE to estimate
-    #[arg(long, value_name = "B", requires = "file")]
+    #[arg(long, value_name = "B", requires_all = ["file", "from"])]
     to: Option<String>,
     /// Use each row's later rows too, in the estimate of FILE
-    #[arg(long, requires = "file")]
+    #[arg(long, requires = "to")]
     smooth: bool,
     /// Write the page here, or - for standard output
     #[arg(short, long, value_name = "PAGE")]
@@ -43,13 +43,24 @@ impl Report {
     pub fn run(self) -> Result {
         check_output(&self.output, self.file.iter().chain([&self.model]))?;
         let model = Model::load(&self.model)?;
-        let mut score = None;
-        if let Some((file, to)) = self.file.as_ref().zip(self.to.as_ref()) {
-            let (route, options) = open_route(&model, &self.from, to, &self.reading, true)?;
+        let (mut score, mut watch) = (None, None);
+        if let Some(file) = &self.file {
+            let route = self
+                .to
+                .as_ref()
+                .map(|to| open_route(&model, &self.from, to, &self.reading, true))
+                .transpose()?;
+            let (route, options) = route.unzip();
+            let options = options.map_or_else(|| any_sets(&model, &self.reading), Ok)?;
             let held_out = read_table(file, &options)?.into_recording()?;
-            score = Some(with_progress("Scoring", || route.smooth(self.smooth).score(&held_out))?);
+            score =
+                with_progress("Scoring", || route.map(|route| route.smooth(self.smooth).score(&held_out)))
+                    .transpose()?;
+            watch = Some(with_progress("Watching", || model.watch(&held_out))?);
         }
-        write_page(&self.output, || koopfuse_report::model_page(&model, score.as_ref()))
+        write_page(&self.output, || {
+            koopfuse_report::model_page(&model, HeldOut { score: score.as_ref(), watch: watch.as_ref() })
+        })
     }
 }
 

@@ -79,7 +79,7 @@ impl<W: Write> Csv<W> {
 }
 
 impl<W: Write> Encoder for Csv<W> {
-    fn row(&mut self, row: &[f64], word: Option<&str>) -> io::Result<()> {
+    fn row(&mut self, row: &[f64], words: &[&str]) -> io::Result<()> {
         let mut buffer = zmij::Buffer::new();
         self.line.clear();
         for (column, &value) in row.iter().enumerate() {
@@ -95,7 +95,7 @@ impl<W: Write> Encoder for Csv<W> {
         if row.iter().all(|value| !value.is_finite()) {
             self.line.splice(..0, *b"NaN");
         }
-        if let Some(word) = word {
+        for word in words {
             write!(self.line, ",{}", field(word))?;
         }
         self.line.push(b'\n');

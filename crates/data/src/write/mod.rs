@@ -50,7 +50,7 @@ impl Format {
 pub struct TableWriter<'a> {
     encoder: Box<dyn Encoder + 'a>,
     timed: bool,
-    has_words: bool,
+    words: usize,
     channels: usize,
     row: Vec<f64>,
 }
@@ -63,24 +63,24 @@ impl<'a> TableWriter<'a> {
         clock: Option<&Clock>,
         channels: &[String],
     ) -> io::Result<TableWriter<'a>> {
-        TableWriter::with_words(output, format, clock, channels, None)
+        TableWriter::with_words(output, format, clock, channels, &[])
     }
 
-    /// As [`TableWriter::new`], with a last column of text if `words` names one. An `.npy` file can't have it.
+    /// As [`TableWriter::new`], with last columns of text that `words` names. An `.npy` file can't have them.
     pub fn with_words(
         output: &'a mut dyn Write,
         format: Format,
         clock: Option<&Clock>,
         channels: &[String],
-        words: Option<&str>,
+        words: &[&str],
     ) -> io::Result<TableWriter<'a>> {
         let names: Vec<&str> = clock
             .map(Clock::name)
             .into_iter()
             .chain(channels.iter().map(String::as_str))
-            .chain(words)
+            .chain(words.iter().copied())
             .collect();
-        let (has_words, width) = (words.is_some(), names.len() - usize::from(words.is_some()));
+        let width = names.len() - words.len();
         let calendar = clock.and_then(|clock| clock.calendar);
         let encoder: Box<dyn Encoder> = match format {
             Format::Csv => Box::new(csv::Csv::new(output, &names, calendar, |output| output.flush())?),
@@ -88,7 +88,7 @@ impl<'a> TableWriter<'a> {
                 let output = flate2::write::GzEncoder::new(output, flate2::Compression::fast());
                 Box::new(csv::Csv::new(output, &names, calendar, |output| output.finish()?.flush())?)
             }
-            Format::Npy if has_words => {
+            Format::Npy if !words.is_empty() => {
                 return Err(io::Error::new(io::ErrorKind::InvalidInput, "an .npy file holds no words"));
             }
             Format::Npy => Box::new(npy::Npy::new(output, width)),
@@ -98,7 +98,7 @@ impl<'a> TableWriter<'a> {
         Ok(TableWriter {
             encoder,
             timed: clock.is_some(),
-            has_words,
+            words: words.len(),
             channels: channels.len(),
             row: Vec::new(),
         })
@@ -115,17 +115,17 @@ impl<'a> TableWriter<'a> {
     ) -> TableWriter<'a> {
         let channels = arrays.iter().map(|(_, shape)| shape.iter().product::<usize>()).sum();
         let encoder = Box::new(npz::Npz::new(output, clock, arrays));
-        TableWriter { encoder, timed: clock.is_some(), has_words: false, channels, row: Vec::new() }
+        TableWriter { encoder, timed: clock.is_some(), words: 0, channels, row: Vec::new() }
     }
 
     /// Adds a row. `time` is used only if the table has a clock.
     pub fn row(&mut self, time: Option<f64>, values: &[f64]) -> io::Result<()> {
-        self.row_with_word(time, values, "")
+        self.row_with_words(time, values, &[])
     }
 
-    /// As [`TableWriter::row`]. `word` is used only if the table has a column of words.
-    pub fn row_with_word(&mut self, time: Option<f64>, values: &[f64], word: &str) -> io::Result<()> {
-        if values.len() != self.channels {
+    /// As [`TableWriter::row`]. The table's columns of words take as many of `words` as they need.
+    pub fn row_with_words(&mut self, time: Option<f64>, values: &[f64], words: &[&str]) -> io::Result<()> {
+        if values.len() != self.channels || words.len() < self.words {
             let message =
                 format!("a row of {} values in a table of {} channels", values.len(), self.channels);
             return Err(io::Error::new(io::ErrorKind::InvalidInput, message));
@@ -133,7 +133,7 @@ impl<'a> TableWriter<'a> {
         self.row.clear();
         self.row.extend(self.timed.then(|| time.unwrap_or(f64::NAN)));
         self.row.extend_from_slice(values);
-        self.encoder.row(&self.row, self.has_words.then_some(word))
+        self.encoder.row(&self.row, &words[..self.words])
     }
 
     /// Passes on the rows so far, in a format that can be read before it is finished.

@@ -55,7 +55,7 @@ impl Npy<'_> {
 }
 
 impl Encoder for Npy<'_> {
-    fn row(&mut self, row: &[f64], _: Option<&str>) -> io::Result<()> {
+    fn row(&mut self, row: &[f64], _: &[&str]) -> io::Result<()> {
         self.waiting.row(row.iter().map(|value| value.to_le_bytes()))
     }
 

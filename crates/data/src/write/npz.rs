@@ -33,7 +33,7 @@ impl<'a> Npz<'a> {
 }
 
 impl Encoder for Npz<'_> {
-    fn row(&mut self, mut row: &[f64], _: Option<&str>) -> io::Result<()> {
+    fn row(&mut self, mut row: &[f64], _: &[&str]) -> io::Result<()> {
         let mut calendar = self.calendar;
         for (_, width, waiting) in &mut self.arrays {
             let cells;

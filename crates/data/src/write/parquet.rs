@@ -23,7 +23,7 @@ pub(super) struct Parquet<'a> {
     writer: Option<(SerializedFileWriter<Vec<u8>>, i128)>,
     calendar: Option<Calendar>,
     group: Vec<f64>,
-    /// The columns of numbers. One of words may follow them.
+    /// The columns of numbers. Some of words may follow them.
     width: usize,
     words: Vec<ByteArray>,
 }
@@ -67,13 +67,15 @@ impl<'a> Parquet<'a> {
         let started = self.writer.take().map_or_else(|| self.start(), Ok)?;
         let (file, tick) = self.writer.insert(started);
         let mut group = file.next_row_group()?;
-        let mut column = 0;
+        let mut column = 0usize;
         while let Some(mut writer) = group.next_column()? {
-            if column == self.width {
-                let words = std::mem::take(&mut self.words);
+            if let Some(place) = column.checked_sub(self.width) {
+                let words: Vec<_> =
+                    self.words.iter().skip(place).step_by(self.names.len() - self.width).cloned().collect();
                 writer.typed::<ByteArrayType>().write_batch(&words, Some(&vec![1; words.len()]), None)?;
                 writer.close()?;
-                break;
+                column += 1;
+                continue;
             }
             let cells = self.group[column..].iter().step_by(self.width);
             let levels: Vec<i16> = cells.clone().map(|cell| cell.is_finite().into()).collect();
@@ -99,13 +101,14 @@ impl<'a> Parquet<'a> {
         }
         group.close()?;
         self.group.clear();
+        self.words.clear();
         self.output.write_all(&std::mem::take(file.inner_mut()))
     }
 }
 
 impl Encoder for Parquet<'_> {
-    fn row(&mut self, row: &[f64], word: Option<&str>) -> io::Result<()> {
-        self.words.extend(word.map(ByteArray::from));
+    fn row(&mut self, row: &[f64], words: &[&str]) -> io::Result<()> {
+        self.words.extend(words.iter().copied().map(ByteArray::from));
         self.group.extend_from_slice(row);
         if self.group.len() >= GROUP_VALUES { self.write_group() } else { Ok(()) }
     }

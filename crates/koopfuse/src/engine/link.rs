@@ -29,7 +29,10 @@ impl Link {
             return false;
         };
         self.target.variances.len() == target
-            && self.carriers.iter().all(|own| own.calibration.added.len() == target)
+            && self
+                .carriers
+                .iter()
+                .all(|own| [own.calibration.added.len(), own.calibration.risk.len()] == [target; 2])
             && self.regression.as_ref().is_none_or(|own| own.is_sound(source, target))
     }
 
@@ -64,7 +67,7 @@ impl Way<'_> {
         for (place, engine) in self.engines.iter().enumerate() {
             let judged = links().filter_map(|link| link.calibration(engine.fitter()));
             let best =
-                judged.clone().min_by(|a, b| a.added.iter().sum::<f64>().total_cmp(&b.added.iter().sum()));
+                judged.clone().min_by(|a, b| a.risk.iter().sum::<f64>().total_cmp(&b.risk.iter().sum()));
             // Sources that each hide a state may show it together, which no single route can tell.
             let is_needed = place == 0 && (is_forecast || sets.len() > 1 || links().next().is_none());
             if is_needed || judged.into_iter().any(|own| own.weight > 0.0) {

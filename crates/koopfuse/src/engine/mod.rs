@@ -1,6 +1,7 @@
 //! The fitters behind one interface, and their trial. They take scores and give numbers, and know nothing of words or files.
 
 pub(crate) mod accuracy;
+pub(crate) mod baseline;
 pub(crate) mod describe;
 pub(crate) mod dynamics;
 pub(crate) mod findings;

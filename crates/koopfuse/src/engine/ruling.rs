@@ -70,12 +70,13 @@ impl Ruling {
         );
         let is_unrelated =
             regressed.as_ref().is_none_or(|own| own.periods >= REFUTED.0 && own.measured > REFUTED.1);
-        let Verdict { calibrations, risks, variances } =
+        let Verdict { calibrations, variances } =
             judge.verdict(&heard.iter().map(|own| &own.1).collect::<Vec<_>>());
 
         let standing = |(place, (fitter, own)): (usize, &(Fitter, Testimony))| {
             let [error, predicted, missed, unlike] =
-                [&risks[place], &own.predicted, &own.missed, &own.unlike].map(|own| errors(own).pooled);
+                [&calibrations[place].risk, &own.predicted, &own.missed, &own.unlike]
+                    .map(|own| errors(own).pooled);
             Standing { fitter: *fitter, weight: calibrations[place].weight, error, predicted, missed, unlike }
         };
         let standings: Vec<Standing> = heard.iter().enumerate().map(standing).collect();

@@ -3,23 +3,29 @@
 use std::fmt;
 use std::ops::Range;
 
-use koopfuse_estimator::{Reading, Tracker};
+use koopfuse_estimator::{Reading, Tracker, strangeness};
 
+use super::guard::{Clearance, Guard};
 use super::route::Route;
 use crate::contents::Sensor;
 use crate::doubt::Doubt;
 use crate::error::{Result, input};
 use crate::explain::routes::no_forecast;
+use crate::fault::Fault;
 
 /// Answers each row as it arrives, from that row and its history. Once running it doesn't allocate.
 #[derive(Clone)]
 pub struct Estimator {
     route: Route,
+    /// One for each source.
+    guards: Vec<Guard>,
     stream: Box<dyn Tracker>,
     /// The first and the latest time stamp since the history began.
     clock: Option<(f64, f64)>,
     /// The sources' scores, side by side.
     scores: Vec<f64>,
+    /// What the monitors said of the last row, which holds for a forecast from it too.
+    last: Clearance,
     output: Output,
 }
 
@@ -35,12 +41,8 @@ pub struct Row<'a> {
     pub trusted: bool,
     /// Why not, if it isn't trusted.
     pub why: Option<Doubt>,
-}
-
-impl<'a> Row<'a> {
-    fn new(values: &'a [f64], sd: &'a [f64], why: Option<Doubt>) -> Self {
-        Self { values, sd, trusted: why.is_none(), why }
-    }
+    /// A channel of the source that is at fault. If the row is trusted, the others carry on without it.
+    pub fault: Option<&'a Fault>,
 }
 
 #[derive(Clone)]
@@ -49,13 +51,19 @@ struct Output {
     sd: Vec<f64>,
     /// The relative error of a method that gives no covariance.
     error: f64,
-    /// Working memory, as wide as the widest set.
+    fault: Option<Fault>,
+    /// Working memory, a number for each channel.
     weighed: Vec<f64>,
     spare: Vec<f64>,
 }
 
 impl Output {
-    fn write(&mut self, Sensor { codec, residual, .. }: &Sensor, answer: &Reading) -> Row<'_> {
+    fn write(
+        &mut self,
+        Sensor { codec, residual, .. }: &Sensor,
+        answer: &Reading,
+        clearance: Clearance,
+    ) -> Row<'_> {
         let (live, is_known) = (codec.live.len(), answer.is_known());
         if is_known {
             residual.values(
@@ -67,12 +75,27 @@ impl Output {
             );
             if !self.sd.is_empty() {
                 residual.deviations(codec, answer, self.error, &mut self.sd);
+                let share = strangeness(self.error, clearance.beyond);
+                for &channel in codec.live.iter().filter(|_| share > 0.0) {
+                    let size = (self.values[channel] - codec.centre[channel]).hypot(codec.spread[channel]);
+                    self.sd[channel] = self.sd[channel].hypot(share * size);
+                }
             }
         } else {
             self.values.fill(f64::NAN);
             self.sd.fill(f64::NAN);
         }
-        Row::new(&self.values, &self.sd, if is_known { answer.doubt } else { Some(Doubt::Empty) })
+        let why = if is_known { answer.doubt } else { Some(Doubt::Empty) };
+        self.row(why, clearance, None)
+    }
+
+    /// The row that has been written, or a `state` in its place.
+    fn row<'a>(&'a mut self, why: Option<Doubt>, clearance: Clearance, state: Option<&'a [f64]>) -> Row<'a> {
+        // What the monitor finds is the cause of whatever the estimators make of it.
+        let why = clearance.doubt.or(why);
+        self.fault = clearance.fault;
+        let (values, sd) = state.map_or((&self.values[..], &self.sd[..]), |state| (state, &[][..]));
+        Row { values, sd, trusted: why.is_none(), why, fault: self.fault.as_ref() }
     }
 }
 
@@ -88,17 +111,19 @@ impl Estimator {
     pub(super) fn new(route: &Route, is_forecast: bool) -> Result<Self> {
         let (contents, outputs) = (route.contents(), route.outputs().len());
         let sources = route.from.iter().map(|&set| &contents.sets[set].codec);
-        let widest = sources.clone().map(|codec| codec.live.len()).fold(outputs, usize::max);
         Ok(Self {
             stream: route.way().tracker(is_forecast).ok_or_else(|| no_forecast(contents.summary.method))?,
+            guards: route.from.iter().map(|&set| Guard::new(contents, set)).collect(),
+            last: Clearance::default(),
             clock: None,
             scores: vec![0.0; sources.map(|codec| codec.width()).sum()],
             output: Output {
                 values: vec![0.0; outputs],
                 sd: vec![0.0; if route.has_sd { outputs } else { 0 }],
                 error: route.score_errors().pooled,
-                weighed: vec![0.0; widest],
-                spare: vec![0.0; widest],
+                fault: None,
+                weighed: vec![0.0; outputs],
+                spare: vec![0.0; outputs],
             },
             route: route.clone(),
         })
@@ -109,14 +134,14 @@ impl Estimator {
     /// `time` is in the [model's unit](Route::time_factor). Without it the row stands on its own, and a time before
     /// the last one starts a new history.
     pub fn push(&mut self, time: Option<f64>, row: &[f64]) -> Result<Row<'_>> {
-        let (time, is_usual) = self.take(time, row)?;
-        Ok(self.answer(time, is_usual))
+        let (time, clearance) = self.take(time, row)?;
+        Ok(self.answer(time, clearance))
     }
 
     /// The estimate of the row that was last [taken](Self::take).
-    pub(super) fn answer(&mut self, time: Option<f64>, is_usual: bool) -> Row<'_> {
+    pub(super) fn answer(&mut self, time: Option<f64>, clearance: Clearance) -> Row<'_> {
         let answer = self.stream.push(time, &self.scores);
-        self.output.write(&self.route.contents().sets[self.route.to], &answer.doubted_unless(is_usual))
+        self.output.write(&self.route.contents().sets[self.route.to], &answer, clearance)
     }
 
     /// That row's scores.
@@ -129,7 +154,7 @@ impl Estimator {
         &mut self,
         times: &[f64],
         scores: &[f64],
-        is_usual: &[bool],
+        clearances: &[Clearance],
         kept: Range<usize>,
         mut visit: impl FnMut(Row<'_>),
     ) {
@@ -137,7 +162,7 @@ impl Estimator {
         let mut rows = 0..;
         self.stream.smooth(times, scores, &mut |answer| {
             if let Some(row) = rows.next().filter(|row| kept.contains(row)) {
-                visit(self.output.write(target, &answer.doubted_unless(is_usual[row])));
+                visit(self.output.write(target, &answer, clearances[row].clone()));
             }
         });
     }
@@ -145,26 +170,29 @@ impl Estimator {
     /// Forgets the history, as between two runs.
     pub fn reset(&mut self) {
         self.clock = None;
+        self.guards.iter_mut().for_each(Guard::reset);
         self.stream.reset();
     }
 
     /// The estimate at a time after the last row's, and after that of any earlier call.
     pub(crate) fn ahead(&mut self, time: f64) -> Result<Row<'_>> {
         match self.stream.ahead(time - self.clock.map_or(0.0, |(first, _)| first)) {
-            Some(answer) => Ok(self.output.write(&self.route.contents().sets[self.route.to], &answer)),
+            Some(answer) => {
+                Ok(self.output.write(&self.route.contents().sets[self.route.to], &answer, self.last.clone()))
+            }
             None => Err(no_forecast(self.route.contents().summary.method)),
         }
     }
 
     /// Like [`push`](Self::push), but gives the row's scores, and the state in place of the target.
     pub(crate) fn locate(&mut self, time: Option<f64>, row: &[f64]) -> Result<(&[f64], Row<'_>)> {
-        let (time, is_usual) = self.take(time, row)?;
+        let (time, clearance) = self.take(time, row)?;
         let answer = self.stream.push(time, &self.scores);
-        Ok((&self.scores, Row::new(answer.state, &[], answer.doubted_unless(is_usual).doubt)))
+        Ok((&self.scores, self.output.row(answer.doubt, clearance, Some(answer.state))))
     }
 
-    /// Scores a row. Returns its time since the history began, and whether it is like the recorded rows.
-    pub(super) fn take(&mut self, time: Option<f64>, mut row: &[f64]) -> Result<(Option<f64>, bool)> {
+    /// Scores a row. Returns its time since the history began, and what the monitors say of it.
+    pub(super) fn take(&mut self, time: Option<f64>, mut row: &[f64]) -> Result<(Option<f64>, Clearance)> {
         if row.len() != self.route.inputs().len() {
             return input(format!(
                 "a row has {} values, but the route takes {}.",
@@ -180,15 +208,26 @@ impl Estimator {
             *latest = time;
             time - *first
         });
-        let (Output { weighed, spare, .. }, mut scores, mut is_usual) =
-            (&mut self.output, &mut self.scores[..], true);
-        for codec in self.route.from.iter().map(|&set| &self.route.contents().sets[set].codec) {
-            let (own, own_scores, live);
-            ((own, row), live) = (row.split_at(codec.centre.len()), codec.live.len());
-            (own_scores, scores) = scores.split_at_mut(codec.width());
-            is_usual &= codec.encode(own, &mut weighed[..live], &mut spare[..live], own_scores);
+        let (mut first, mut failed, mut carrying) = (0, None, None::<Clearance>);
+        let is_alone = self.guards.len() == 1;
+        for (guard, &set) in self.guards.iter_mut().zip(&self.route.from) {
+            let (codec, own) = (&self.route.contents().sets[set].codec, row);
+            let scores = &mut self.scores[first..][..codec.width()];
+            let clearance = guard.take(codec, time, &own[..codec.centre.len()], scores);
+            (row, first) = (&own[codec.centre.len()..], first + codec.width());
+            if clearance.doubt.is_some() && !is_alone {
+                scores.fill(f64::NAN);
+                failed = failed.or(Some(clearance));
+            } else if is_alone || scores.iter().any(|score| score.is_finite()) {
+                carrying = carrying.filter(|own| own.fault.is_some()).or(Some(clearance));
+            }
         }
-        Ok((time, is_usual))
+        // Sound sources carry on without one that has failed.
+        self.last = match (carrying, failed) {
+            (Some(own), Some(failed)) => Clearance { fault: failed.fault, ..own },
+            (carrying, failed) => carrying.or(failed).unwrap_or_default(),
+        };
+        Ok((time, self.last.clone()))
     }
 }
 

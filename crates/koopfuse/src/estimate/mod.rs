@@ -2,7 +2,9 @@
 
 pub(crate) mod baselines;
 pub(crate) mod estimator;
+mod guard;
 pub(crate) mod predict;
 pub(crate) mod route;
 mod score;
 pub(crate) mod smoother;
+pub(crate) mod watcher;

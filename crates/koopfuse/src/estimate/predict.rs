@@ -7,6 +7,7 @@ use super::route::Route;
 use crate::doubt::{Doubt, Doubts};
 use crate::engine::dynamics::Engine;
 use crate::error::{Result, input};
+use crate::fault::Fault;
 use crate::table::{Table, is_complete, steps, typical_step};
 
 /// The cells of one forecast at most: a gigabyte.
@@ -28,12 +29,16 @@ pub struct Estimate {
     pub trusted: Vec<bool>,
     /// For each row that isn't trusted, why not.
     pub why: Vec<Option<Doubt>>,
+    /// For each row, a channel of the source that is at fault.
+    pub faults: Vec<Option<Fault>>,
 }
 
 impl Estimate {
-    /// How many rows are doubted, why, and what to do about it. `None` if they are as few as on an ordinary day.
+    /// How many rows are doubted, why, which channels are at fault, and what to do. `None` if they are as few as on an ordinary day.
     pub fn warning(&self) -> Option<String> {
-        self.why.iter().copied().collect::<Doubts>().warning()
+        let mut doubts: Doubts = self.why.iter().copied().collect();
+        self.faults.iter().flatten().for_each(|fault| _ = doubts.count_fault(fault));
+        doubts.warning()
     }
 
     fn new(channels: Vec<String>, time: Option<Vec<f64>>, has_sd: bool) -> Self {
@@ -44,6 +49,7 @@ impl Estimate {
             sd: has_sd.then(Vec::new),
             trusted: Vec::new(),
             why: Vec::new(),
+            faults: Vec::new(),
         }
     }
 
@@ -52,6 +58,7 @@ impl Estimate {
         self.sd.iter_mut().for_each(|sd| sd.extend_from_slice(row.sd));
         self.trusted.push(row.trusted);
         self.why.push(row.why);
+        self.faults.push(row.fault.cloned());
     }
 }
 

@@ -97,8 +97,7 @@ impl Route {
 
     /// What turns time stamps in this unit into the model's. With `None` they are in that of the first source's runs.
     pub fn time_factor(&self, seconds_per_time_unit: Option<f64>) -> f64 {
-        let own = seconds_per_time_unit.or(self.contents().sets[self.from[0]].unit);
-        own.zip(self.contents().summary.seconds_per_time_unit).map_or(1.0, |(own, unit)| own / unit)
+        self.contents().time_factor(self.from[0], seconds_per_time_unit)
     }
 
     pub(crate) fn contents(&self) -> &Contents {

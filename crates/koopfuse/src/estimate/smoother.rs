@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 use std::fmt;
 
 use super::estimator::{Estimator, Row};
+use super::guard::Clearance;
 use super::route::Route;
 use crate::error::Result;
 use crate::table::Table;
@@ -22,7 +23,7 @@ pub struct Smoother {
     margin: usize,
     times: Vec<f64>,
     scores: Table,
-    is_usual: Vec<bool>,
+    clearances: Vec<Clearance>,
     /// How many of the rows that are held have been answered.
     answered: usize,
 }
@@ -39,7 +40,7 @@ impl Route {
             margin: (rows as usize).clamp(MARGIN_ROWS.0, MARGIN_ROWS.1),
             times: Vec::new(),
             scores: Table::new(self.from.iter().map(|&set| self.contents().sets[set].codec.width()).sum()),
-            is_usual: Vec::new(),
+            clearances: Vec::new(),
             answered: 0,
         }
     }
@@ -49,19 +50,19 @@ impl Smoother {
     /// Takes what [`Estimator::push`] does. `visit` gets the estimates of earlier rows as they become ready: one for each
     /// row, in order.
     pub fn push(&mut self, time: Option<f64>, row: &[f64], mut visit: impl FnMut(Row<'_>)) -> Result<()> {
-        let (time, is_usual) = self.estimator.take(time, row)?;
+        let (time, clearance) = self.estimator.take(time, row)?;
         // The clock reads zero again when a new history begins.
         if time.is_none_or(|time| self.times.last().is_some_and(|&last| time < last)) {
             self.answer(self.times.len(), &mut visit);
             self.forget(self.times.len());
         }
         let Some(time) = time else {
-            visit(self.estimator.answer(None, is_usual));
+            visit(self.estimator.answer(None, clearance));
             return Ok(());
         };
         self.times.push(time);
         self.scores.push(self.estimator.scores());
-        self.is_usual.push(is_usual);
+        self.clearances.push(clearance);
         if self.times.len() == self.answered + (KEPT_MARGINS + 1) * self.margin {
             self.answer(self.times.len() - self.margin, visit);
             self.forget(self.answered - self.margin);
@@ -81,7 +82,7 @@ impl Smoother {
             self.estimator.smooth(
                 &self.times,
                 self.scores.values(),
-                &self.is_usual,
+                &self.clearances,
                 self.answered..end,
                 visit,
             );
@@ -91,7 +92,7 @@ impl Smoother {
 
     fn forget(&mut self, rows: usize) {
         self.times.drain(..rows);
-        self.is_usual.drain(..rows);
+        self.clearances.drain(..rows);
         self.scores.drop_first(rows);
         self.answered -= rows;
     }

@@ -3,14 +3,26 @@
 use std::cmp::Reverse;
 
 use crate::doubt::{Doubt, Doubts};
+use crate::text::{counted, listed};
 
 /// A sound model doubts up to one ordinary row in so many.
 const ORDINARY: usize = 20;
 
 impl Doubts {
-    /// The counts, with the remedy for the commonest reason and for a changed gain. `None` if as few rows are doubted as on
+    /// The channels that are at fault, and the counts, with the remedy for the commonest reason and for a changed gain. `None` if as few rows are doubted as on
     /// an ordinary day.
     pub fn warning(&self) -> Option<String> {
+        let mut faults: Vec<_> = self.faults.iter().filter(|(_, rows)| ORDINARY * rows > self.rows).collect();
+        faults.sort_by_key(|(_, rows)| Reverse(*rows));
+        let named = listed(faults.iter().map(|(fault, rows)| format!("{fault} ({})", counted(*rows, "row"))));
+        match (self.counted(), faults.is_empty()) {
+            (counted, true) => counted,
+            (Some(counted), false) => Some(format!("{named}. {counted}")),
+            (None, false) => Some(format!("{named}. The estimate went on without that.")),
+        }
+    }
+
+    fn counted(&self) -> Option<String> {
         let mut counts: Vec<(Doubt, usize)> = self.counts.iter().map(|(&why, &rows)| (why, rows)).collect();
         counts.sort_by_key(|&(_, rows)| Reverse(rows));
         let is_many = |rows: usize| ORDINARY * rows > self.rows;

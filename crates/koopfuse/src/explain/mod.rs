@@ -19,3 +19,4 @@ mod score;
 mod screen;
 mod spectrum;
 mod summary;
+pub(crate) mod watch;

@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 use super::mirror::Mirror;
 use super::{from_v1, from_v2};
 use crate::contents::Contents;
+use crate::engine::baseline;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::summary::FORMAT_VERSION;
@@ -97,7 +98,14 @@ fn decode(bytes: &[u8]) -> Result<Model, String> {
         _ => parse(body)?,
     });
     contents.summary.format_version = version;
-    if contents.is_sound() { Ok(Model(Arc::new(contents))) } else { Err(damaged("its parts disagree")) }
+    if !contents.is_sound() {
+        return Err(damaged("its parts disagree"));
+    }
+    // Earlier formats stored no baseline, but some of what one is learnt from.
+    for set in (0..contents.sets.len()).filter(|_| version < 3) {
+        contents.sets[set].baseline = baseline::glimpse(&contents, set);
+    }
+    Ok(Model(Arc::new(contents)))
 }
 
 fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, String> {

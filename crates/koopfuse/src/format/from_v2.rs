@@ -43,7 +43,7 @@ fn link(old: v2::Link, dynamics: Option<v3::Fitter>, target: v3::Target) -> Resu
         causal.map_or(old.unexplained.clone(), |own| own.blends.iter().map(|blend| blend.dynamics).collect());
     let carrier = |fitter, added: Vec<f64>| v3::Carrier {
         fitter,
-        calibration: v3::Calibration { scale: 1.0, added, weight: 1.0, is_heeded: true },
+        calibration: v3::Calibration { scale: 1.0, risk: added.clone(), added, weight: 1.0, is_heeded: true },
     };
     let mut carriers =
         Vec::from_iter(dynamics.filter(|_| !missed.is_empty()).map(|fitter| carrier(fitter, missed)));
@@ -63,6 +63,7 @@ fn sensor(old: v2::Sensor) -> v3::Sensor {
         residual: old.residual,
         accuracy: old.accuracy,
         samples: old.samples,
+        baseline: None,
     }
 }
 

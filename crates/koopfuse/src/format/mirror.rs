@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use koopfuse_estimator::monitor::{Baseline, Habits, Limits, Relations};
 use koopfuse_estimator::{Calibration, Target};
 
 use super::v3;
@@ -69,17 +70,21 @@ macro_rules! variant_by_variant {
     )*};
 }
 
-as_they_are!(bool, u32, usize, f64, String, [f64; 2], [String; 2], koopfuse_paired::Model);
+as_they_are!(bool, u32, usize, f64, String, [f64; 2], [f64; 3], [String; 2], koopfuse_paired::Model);
 
 field_by_field! {
     Contents = Model { summary, pictures, sets, joints, engines, links }
     Link = Link { from, to, target, carriers, regression }
     Target = Target { variances, period }
     Carrier = Carrier { fitter, calibration }
-    Calibration = Calibration { scale, added, weight, is_heeded }
+    Calibration = Calibration { scale, added, risk, weight, is_heeded }
     Regression = Regression { past, present, both }
     Candidate = Candidate { fitter, weight, error, note }
-    Sensor = Sensor { unit, codec, residual, accuracy, samples }
+    Sensor = Sensor { unit, codec, residual, accuracy, samples, baseline }
+    Baseline = Baseline { step, block, channels, relations }
+    Habits = Habits { range, longest_rest, predictor, own, peers, limits }
+    Limits = Limits { size, erratic, apart, steps }
+    Relations = Relations { taps, precision }
     Codec = Codec { centre, spread, live, weights, projection, padded }
     Projection = Projection { axes, variances, remainder, stray_limit }
     ResidualRegression = ResidualRegression { correction, noise, leftover, corrected }

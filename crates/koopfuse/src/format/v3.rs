@@ -37,6 +37,42 @@ pub struct Sensor {
     pub accuracy: Vec<Accuracy>,
     /// Whole rows, with a column for each channel.
     pub samples: Table,
+    /// Of its weighed live channels if those are at most 32, and else of its scores.
+    pub baseline: Option<Baseline>,
+}
+
+/// This and the next three mean what their namesakes in `koopfuse_estimator::monitor` document.
+#[derive(Serialize, Deserialize)]
+pub struct Baseline {
+    pub step: f64,
+    pub block: usize,
+    pub channels: Vec<Habits>,
+    pub relations: Option<Relations>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Habits {
+    pub range: [f64; 2],
+    pub longest_rest: f64,
+    pub predictor: Vec<f64>,
+    pub own: [f64; 2],
+    pub peers: [f64; 2],
+    /// For windows of 3, 12 and 48 blocks.
+    pub limits: Vec<Limits>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Limits {
+    pub size: [f64; 3],
+    pub erratic: f64,
+    pub apart: f64,
+    pub steps: [f64; 3],
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Relations {
+    pub taps: usize,
+    pub precision: Vec<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -78,6 +114,8 @@ pub struct Carrier {
 pub struct Calibration {
     pub scale: f64,
     pub added: Vec<f64>,
+    /// Its usual variance.
+    pub risk: Vec<f64>,
     /// Zero if the candidate serves only for forecasts.
     pub weight: f64,
     /// Whether its alarms about the source count.

@@ -121,10 +121,9 @@ impl Codec {
         }
     }
 
-    /// Scores a new row, and returns whether it looks like the recorded ones. A few wild cells of a wide row are
-    /// left out. `weighed` and `spare` are working memory, one number for each live channel.
-    pub fn encode(&self, row: &[f64], weighed: &mut [f64], spare: &mut [f64], scores: &mut [f64]) -> bool {
-        self.weigh(|channel| row[channel], weighed);
+    /// Scores a new weighed row, and returns whether it looks like the recorded ones. A few wild cells of a wide row are
+    /// left out. `spare` is working memory, one number for each live channel.
+    pub fn encode(&self, weighed: &mut [f64], spare: &mut [f64], scores: &mut [f64]) -> bool {
         let stray = self.project(weighed, scores);
         let limit = self.projection.as_ref().map_or(f64::INFINITY, |projection| projection.stray_limit);
         // A set that is absent from a row says nothing against the others.

@@ -93,6 +93,15 @@ impl<'a> Header<'a> {
 
     /// Those of `sets` that a joint table holds, with their columns. There are two at least.
     pub fn of_joint(&self, sets: &[Named]) -> Result<Vec<(usize, Vec<usize>)>> {
+        self.of_some(sets, 2, "a joint table needs the channels of two sets or more")
+    }
+
+    /// Those of `sets` that a table holds, with their columns. There is one at least.
+    pub fn of_any(&self, sets: &[Named]) -> Result<Vec<(usize, Vec<usize>)>> {
+        self.of_some(sets, 1, "it needs all the channels of one set or more")
+    }
+
+    fn of_some(&self, sets: &[Named], fewest: usize, need: &str) -> Result<Vec<(usize, Vec<usize>)>> {
         let places =
             |set: usize| sets[set].1.iter().map(move |channel| self.find(Some(sets[set].0), channel));
         let (whole, others): (Vec<_>, Vec<_>) =
@@ -104,11 +113,11 @@ impl<'a> Header<'a> {
         for set in others.into_iter().filter(|&set| places(set).flatten().any(|(place, _)| !taken[place])) {
             self.require(Some(sets[set].0), sets[set].1)?;
         }
-        if whole.len() < 2 {
+        if whole.len() < fewest {
             let wanted: Vec<_> =
                 sets.iter().map(|(set, names)| format!("{set} has {}", listed(*names))).collect();
             return input(format!(
-                "{}: a joint table needs the channels of two sets or more, but its columns are {}. They are matched by name: {}.",
+                "{}: {need}, but its columns are {}. They are matched by name: {}.",
                 self.label,
                 listed(self.columns),
                 wanted.join("; ")

@@ -21,6 +21,8 @@ const LAYOUTS: [(&str, &[Kind]); 11] = [
     ("three-sets", &[Pair]),
 ];
 
+const KINDS: [&str; 6] = ["cycle", "wide", "driven", "corrected", "paired", "paper"];
+
 pub fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures").join(name)
 }
@@ -100,10 +102,22 @@ fn every_kind_of_model_in_format_two_gives_its_estimates() {
 }
 
 #[test]
-fn format_two_is_saved_as_it_was_read() {
-    for kind in ["cycle", "wide", "driven", "corrected", "paired", "paper"] {
-        let bytes = std::fs::read(fixture(&format!("format2/{kind}.kfuse"))).unwrap();
-        assert!(Model::from_bytes(&bytes).unwrap().to_bytes() == bytes, "{kind}");
+fn format_three_gives_its_estimates_and_is_saved_as_it_was_read() {
+    for name in KINDS.map(|kind| format!("format3/{kind}")) {
+        let bytes = std::fs::read(fixture(&format!("{name}.kfuse"))).unwrap();
+        let model = Model::from_bytes(&bytes).unwrap();
+        assert!(model.summary().format_version == 3 && model.to_bytes() == bytes, "{name}");
+        assert_as_released(&name, &model);
+    }
+}
+
+#[test]
+fn a_source_that_freezes_is_not_trusted_under_any_older_model() {
+    for name in KINDS.map(|kind| format!("format2/{kind}")) {
+        let (model, given) = (Model::load(fixture(&format!("{name}.kfuse"))).unwrap(), answers(&name));
+        let frozen = altered(&given, |row, channel, _| given.row(row.min(30))[channel]);
+        let trusted = model.route("a", "b").unwrap().predict(&frozen).unwrap().trusted;
+        assert!(!trusted[40..].contains(&true), "{name}");
     }
 }
 
@@ -125,16 +139,18 @@ fn models_of_format_one_still_match_the_closed_form() {
 }
 
 #[test]
-fn format_one_loses_nothing_when_it_is_saved_as_format_two() {
+fn an_older_format_loses_nothing_when_it_is_saved_as_the_latest() {
     let layouts = LAYOUTS.map(|(layout, _)| format!("format1/{layout}"));
-    for name in layouts.iter().map(String::as_str).chain(["model-v1-paper", "model-v1-refined"]) {
+    let kinds = KINDS.map(|kind| format!("format2/{kind}"));
+    for name in layouts.iter().chain(&kinds).map(String::as_str).chain(["model-v1-paper", "model-v1-refined"]) {
         let old = Model::load(fixture(&format!("{name}.kfuse"))).unwrap();
         let new = Model::from_bytes(&old.to_bytes()).unwrap();
         let mut summary = old.summary().clone();
-        assert_eq!(std::mem::replace(&mut summary.format_version, 2), 1);
+        let version = std::mem::replace(&mut summary.format_version, 3);
+        assert_eq!(version, if name.starts_with("format2") { 2 } else { 1 });
         assert!(new.summary() == &summary && new.pictures() == old.pictures(), "{name}");
         assert!(new.to_bytes() == old.to_bytes(), "{name}");
-        if name.starts_with("format1") {
+        if name.starts_with("format") {
             assert_as_released(name, &new);
         }
     }

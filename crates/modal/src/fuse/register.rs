@@ -23,8 +23,6 @@ const ROWS_TO_CHECK: usize = 4 * FOLDS;
 const FAINT: f64 = 0.25;
 /// What the ties leave beyond white noise is itself an oscillation, so this many rows of it count as one.
 const LASTING_ROWS: f64 = 8.0;
-/// An unexpected miss is taken to add at most this many times its variance at other sizes.
-const FURTHEST: f64 = 5.0;
 
 /// A link, and how its joint rows bore it out.
 pub(crate) struct Registered {
@@ -177,9 +175,7 @@ impl Joined<'_> {
             |map: &Matrix| congruent(&(route.output(map).states - &link.outputs[0].states), &from.moment);
         let jackknife = maps.iter().map(scatter).reduce(|a, b| a + b)? * (1.0 - 1.0 / FOLDS as f64);
         if jackknife.trace() > link.doubt.trace() {
-            // What is well beyond chance is a drift, which doesn't average out over the folds and goes on after them.
-            let drift = (1.0 - 2.0 * link.doubt.trace() / jackknife.trace()).max(0.0);
-            link.doubt = jackknife * (1.0 + FOLDS as f64 * drift);
+            link.doubt = jackknife;
         }
         // Poles with no tie can't be much stronger than all that the held-out rows miss.
         let missed = (&left - noise).diagonal().map(|own| own.max(0.0));
@@ -188,11 +184,7 @@ impl Joined<'_> {
         // The noise in the held-out rows is itself only known to this much.
         let chance = noise.diagonal() * 2.0 * (2.0 / filtered.all.weight).sqrt();
         let excess = (&missed - chance - self.expected(link, filtered).diagonal()) / strength;
-        // In a ring-down, a miss that the model didn't expect comes of something that changes with the size, so it is likely to be
-        // larger at sizes that the joint rows didn't have.
-        let further = if from.rings_down() { 1.0 + strength.ln().powi(2).min(FURTHEST) } else { 1.0 };
-        link.doubt +=
-            Matrix::from_diagonal(&(excess * further - link.doubt.diagonal()).map(|own| own.max(0.0)));
+        link.doubt += Matrix::from_diagonal(&(excess - link.doubt.diagonal()).map(|own| own.max(0.0)));
         // A channel whose main mode chanced to be quiet in a few rows is judged on its usual share of their power.
         let usual = self.power(&filtered.all).diagonal().sup(&(link.signal(from).diagonal() * strength));
         tracing::debug!(

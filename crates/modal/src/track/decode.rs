@@ -24,7 +24,6 @@ pub(crate) struct Belief<'a> {
     pub is_known: bool,
     pub doubt: Option<Doubt>,
     pub has_history: bool,
-    pub has_frozen: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -106,20 +105,17 @@ impl Decoder {
             if belief.has_history { target.accuracy.with_history } else { target.accuracy.pointwise };
         let allowed =
             POOR.min(UNSETTLED * stated.pooled).powi(2) * target.variance * belief.strength.max(1.0);
-        // On a route that is poor as a whole, a quiet stretch is no better known than a loud one.
-        let is_useful = target.misfit.trace() <= POOR * POOR * target.variance;
-        let doubt = (!belief.is_known)
-            .then_some(Doubt::Empty)
-            .or(belief.doubt)
-            .or((!is_useful).then_some(Doubt::Route))
-            .or(if variance <= allowed { None } else { Some(Doubt::Vague) });
+        let doubt = (!belief.is_known).then_some(Doubt::Empty).or(belief.doubt).or(if variance <= allowed {
+            None
+        } else {
+            Some(Doubt::Vague)
+        });
         Reading {
             values: &self.values,
             covariance: if self.with_covariance { &self.covariance } else { &[] },
             functions: &self.functions,
             state: &self.state,
             trusted: doubt.is_none(),
-            has_frozen: belief.has_frozen,
             doubt,
         }
     }

@@ -7,7 +7,6 @@ use num_complex::Complex64;
 
 use super::gain::Gain;
 use super::monitor::Monitor;
-use super::stuck::Watch;
 use super::system::System;
 use super::zeros::{Zeros, hold_a_stop};
 use crate::Doubt;
@@ -46,7 +45,6 @@ pub(crate) struct Filter {
     /// The step for which the gain has settled, if it has.
     settled: Option<f64>,
     present: Vec<bool>,
-    watch: Watch,
     zeros: Zeros,
     whitener: Matrix,
     innovation_variance: f64,
@@ -89,7 +87,6 @@ impl Filter {
             span: 0.0,
             settled: None,
             present: vec![false; width],
-            watch: Watch::new(width),
             zeros: Zeros::new(system),
             whitener: Matrix::zeros(width, width),
             innovation_variance: 0.0,
@@ -112,7 +109,6 @@ impl Filter {
 
     /// Forgets the history. A row that stands alone can't tell a zero from a mode, so it takes the zeros as known.
     pub fn reset(&mut self, system: &System, with_zeros: bool) {
-        self.watch.reset();
         self.zeros.reset();
         self.state.fill(0.0);
         self.recent.fill(0.0);
@@ -124,15 +120,6 @@ impl Filter {
         }
         (self.monitor, self.settled, self.is_started, self.surprised) = (Monitor::FRESH, None, false, false);
         self.version += 1;
-    }
-
-    /// Empties the cells of a row that have frozen.
-    pub fn screen(&mut self, row: &mut [f64]) {
-        self.watch.screen(row, self.surprised);
-    }
-
-    pub fn has_frozen(&self) -> bool {
-        self.watch.has_frozen()
     }
 
     /// Lets `span` pass, and then takes a row in the system's order, with NaN for an empty cell. Returns false if the

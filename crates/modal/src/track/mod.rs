@@ -5,7 +5,6 @@ mod filter;
 mod gain;
 mod monitor;
 mod smooth;
-mod stuck;
 mod system;
 mod zeros;
 
@@ -47,19 +46,12 @@ fn gather(system: &System, row: &[f64], own: &mut [f64]) {
 }
 
 /// Gives a row to the filter, and returns whether it went on from the one before.
-fn feed(
-    system: &System,
-    filter: &mut Filter,
-    before: Option<f64>,
-    time: Option<f64>,
-    row: &mut [f64],
-) -> bool {
+fn feed(system: &System, filter: &mut Filter, before: Option<f64>, time: Option<f64>, row: &[f64]) -> bool {
     let span =
         time.zip(before).map(|(now, before)| now - before).filter(|span| (0.0..f64::INFINITY).contains(span));
     if span.is_none() {
         filter.reset(system, time.is_some());
     }
-    filter.screen(row);
     filter.step(system, span, row)
 }
 
@@ -102,7 +94,7 @@ impl Tracker {
 
     fn take(&mut self, time: Option<f64>) -> Reading<'_> {
         let (system, filter) = (&*self.system, &mut self.filter);
-        feed(system, filter, std::mem::replace(&mut self.time, time), time, &mut self.row);
+        feed(system, filter, std::mem::replace(&mut self.time, time), time, &self.row);
         let is_new = self.read.replace(filter.version) != Some(filter.version);
         let belief = Belief {
             state: &filter.state,
@@ -114,7 +106,6 @@ impl Tracker {
             is_known: filter.is_started,
             doubt: filter.doubt(system),
             has_history: time.is_some(),
-            has_frozen: filter.has_frozen(),
         };
         self.decoder.read(system, belief)
     }
@@ -130,7 +121,7 @@ impl Tracker {
         let (mut fed, mut last) = (self.row.clone(), None);
         let give = |filter: &mut Filter, row: usize| {
             gather(system, &rows[row * width..], &mut fed);
-            feed(system, filter, row.checked_sub(1).map(|before| time[before]), Some(time[row]), &mut fed)
+            feed(system, filter, row.checked_sub(1).map(|before| time[before]), Some(time[row]), &fed)
         };
         let read = |row: usize, known: &Knowledge| {
             gather(system, &rows[row * width..], &mut self.row);
@@ -147,7 +138,6 @@ impl Tracker {
                 is_known: known.is_known,
                 doubt: known.doubt,
                 has_history: true,
-                has_frozen: known.has_frozen,
             };
             visit(self.decoder.read(system, belief));
         };

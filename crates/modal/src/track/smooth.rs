@@ -27,7 +27,6 @@ pub(crate) struct Knowledge {
     pub scale: f64,
     pub strength: f64,
     pub doubt: Option<Doubt>,
-    pub has_frozen: bool,
     /// Whether this row or another of its run had a cell.
     pub is_known: bool,
     white: Vec<f64>,
@@ -62,7 +61,6 @@ pub(crate) fn smooth(
                 scale: filter.monitor.scale,
                 strength: filter.monitor.strength,
                 doubt: filter.doubt(system),
-                has_frozen: filter.has_frozen(),
                 is_known: filter.is_started,
                 white: filter.white.clone(),
                 factors: is_continued.then(|| filter.factors.clone()),

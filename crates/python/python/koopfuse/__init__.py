@@ -12,12 +12,14 @@ from ._model import Estimator, Model, Row, load
 from ._native import __version__
 from ._recording import Files, Recording
 from ._results import Comparison, Estimate, LazyEstimate, Mode, Report, Score, Spectrum
+from ._watch import Finding, Watch, Watcher
 
 __all__ = [
     "Comparison",
     "Estimate",
     "Estimator",
     "Files",
+    "Finding",
     "InputError",
     "KoopfuseError",
     "KoopfuseWarning",
@@ -31,6 +33,8 @@ __all__ = [
     "Row",
     "Score",
     "Spectrum",
+    "Watch",
+    "Watcher",
     "__version__",
     "compare",
     "fit",

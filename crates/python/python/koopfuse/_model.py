@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _kinds, _labels, _native, _times
+from . import _kinds, _labels, _native, _rows, _times
 from ._cluster import Settings, predict_partitions
 from ._errors import InputError, warn
 from ._recording import Files, is_lazy
 from ._results import Floats, Report, Score, Table, eigenvalues
+from ._watch import Watch, Watcher
 
 #: A sound model doubts up to this share of ordinary rows.
 USUAL_DOUBT = 0.05
@@ -66,9 +67,9 @@ class Model:
         """Writes a model file. If that fails, whatever was at `path` stays as it was."""
         self._native.save(path)
 
-    def report(self, score: Score | None = None) -> Report:
-        """A page of pictures that explains the model, and its `score` if one is given."""
-        return Report(self._native.report(None if score is None else score._native))
+    def report(self, score: Score | None = None, watch: Watch | None = None) -> Report:
+        """A page of pictures that explains the model, with a `score` and a `watch` if they are given."""
+        return Report(self._native.report(score._native if score else None, watch._native if watch else None))
 
     def predict(
         self,
@@ -134,6 +135,24 @@ class Model:
         route = self._route(Settings(_sources(source), target, pointwise, True, smooth))
         return Score(route.score(self._open(data, [*_sources(source), target], time, dt)[0]))
 
+    def watch(
+        self, data: Any, sets: str | Sequence[str] | None = None, *, time: Any = None, dt: _times.Time | None = None
+    ) -> Watch:
+        """Which channel has failed or drifted, and from when, in a table of `sets`: all, unless given."""
+        return Watch(self._native.watch(self._open(data, self._names(sets), time, dt)[0]))
+
+    def watcher(self, sets: str | Sequence[str] | None = None) -> Watcher:
+        """The same for one row at a time."""
+        pairs = [(name, channel) for name in self._names(sets) for channel in self.channels[name]]
+        is_unique = len({channel for _, channel in pairs}) == len(pairs)
+        return Watcher(self._native, [own if is_unique else f"{name}.{own}" for name, own in pairs])
+
+    def _names(self, sets: str | Sequence[str] | None) -> list[str]:
+        names = list(self.channels) if sets is None else _sources(sets)
+        if unknown := [name for name in names if name not in self.channels]:
+            raise InputError(f"the model has no set called {unknown[0]}. Its sets are {list(self.channels)}.")
+        return [name for name in self.channels if name in names]
+
     def coordinates(self, data: Any, source: str, *, time: Any = None, dt: _times.Time | None = None) -> Any:
         """The state at each row: each phase, amplitude and decay."""
         self._route(Settings([source], source))
@@ -167,15 +186,17 @@ class Model:
         return given.recording.open(), given
 
 
-def _warn_of_doubt(reasons: list[tuple[str, str]], places: bytes) -> None:
+def _warn_of_doubt(reasons: list[tuple[str, str]], places: bytes, faults: list[tuple[str, int]]) -> None:
     counts = sorted(
         ((places.count(place), *reasons[place]) for place in range(1, len(reasons))), reverse=True
     )
-    if (doubtful := sum(rows for rows, *_ in counts)) > USUAL_DOUBT * len(places):
+    usual = USUAL_DOUBT * len(places)
+    named = "".join(f"{fault} ({rows} rows). " for fault, rows in faults[:6] if rows > usual)
+    if (doubtful := sum(rows for rows, *_ in counts)) > usual:
         each = ", ".join(f"{rows} {word}" for rows, word, _ in counts)
-        warn(
-            f"{doubtful} of {len(places)} rows are not trusted ({each}). Don't rely on those. {counts[0][2]}"
-        )
+        warn(f"{named}{doubtful} of {len(places)} rows are not trusted ({each}). Don't rely on those. {counts[0][2]}")
+    elif named:
+        warn(f"{named}The estimate went on without that.")
 
 
 def _only_table(files: Files, sets: list[tuple[str, list[str]]]) -> _native.Run:
@@ -207,6 +228,8 @@ class Row(_RowParts):
 
     #: One word for the reason, if the row is not trusted.
     why: str = ""
+    #: A channel of the source that is at fault, and what it does.
+    fault: str = ""
 
 
 class Estimator:
@@ -226,22 +249,15 @@ class Estimator:
         `time` is a date, a timedelta, or a number in the unit of the source's runs. Without it the row
         stands on its own, and a time before the last one starts a new history.
         """
-        if isinstance(row, Mapping) or hasattr(row, "iloc"):
-            if missing := [name for name in self.inputs if name not in row]:
-                raise InputError(f"the row lacks {missing[:6]}. Give NaN for an empty cell.")
-            row = [row[name] for name in self.inputs]
-        if isinstance(row, list | tuple):
-            row = [np.nan if cell is np.ma.masked else cell for cell in row]
-        cells = np.ma.filled(np.asanyarray(row, np.float64), np.nan)
         stamp: float | None
         if _times.is_time(time):
             self._origin = time if self._origin is None else self._origin
             stamp = _times.seconds(time - self._origin) * self._second
         else:
             stamp = None if time is None else time * self._time_factor
-        values, sd, trusted, why = self._native.push(stamp, cells.tobytes())
+        values, sd, trusted, why, fault = self._native.push(stamp, _rows.cells(row, self.inputs))
         answer = Row(np.frombuffer(values), np.frombuffer(sd) if sd else None, trusted)
-        answer.why = why
+        answer.why, answer.fault = why, fault
         return answer
 
     def reset(self) -> None:

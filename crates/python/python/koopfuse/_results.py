@@ -80,7 +80,7 @@ class Table:
 
     @classmethod
     def unpack(cls, parts: _native._Table, why: bool = False) -> Table:
-        channels, time, values, sd, trusted, (reasons, places) = parts
+        channels, time, values, sd, trusted, (reasons, places, _) = parts
         words = np.array([word for word, _ in reasons], object)
         shape = len(trusted), len(channels)
         return cls(

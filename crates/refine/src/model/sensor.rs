@@ -13,9 +13,6 @@ const FOLDS: usize = 4;
 /// Leaving out the outermost run makes the rest extrapolate, which a trusted estimate never does. So a held-out
 /// misfit counts for no more than this multiple of the variance left in the fit.
 const MOST_OPTIMISM: f64 = 4.0;
-/// Blocks of one run are more alike than two runs are. So another run is taken to add this multiple of the variance
-/// that they miss, though no more than 3% of the spread.
-const ANOTHER_RUN: (f64, f64) = (6.0, 9e-4);
 /// No cell is believed to be smoother than this share of the set's misfit.
 const SMOOTHEST: f64 = 0.2;
 /// Far more channels than any set is fitted with.
@@ -120,17 +117,6 @@ impl Sensor {
                 .for_each(|own| own.channels.insert(channel, Channel { white: 1.0, ..Channel::default() }));
         }
         self.dials.clone_from(&set.dials);
-    }
-
-    /// The variance that a source passes on to an estimate, where its `runs` are too few to show how another differs.
-    pub fn another_run(&self, runs: usize) -> f64 {
-        let misfit =
-            self.noise.iter().map(|noise| noise.structured).sum::<f64>() / self.noise.len().pow(2) as f64;
-        if self.disturbances.is_some() && runs <= Folds::FEW_RUNS {
-            misfit.min(ANOTHER_RUN.1) / 2.0
-        } else {
-            0.0
-        }
     }
 
     /// Marks as unvisited the cells in which the decoder is far less sure than the `stated` error.
@@ -255,14 +241,6 @@ impl Sensor {
                     } else {
                         noise.white / fitted.white
                     };
-            }
-        }
-        if self.disturbances.is_some() && paths.len() <= Folds::FEW_RUNS {
-            for noise in &mut self.noise {
-                // Few rows can hide some structure. And where they show slow motion, what looks white may be fast motion.
-                let hidden = 3.0 * noise.white / (problem.rows(set) as f64).sqrt();
-                let fast = noise.white.min(ANOTHER_RUN.0 * noise.structured);
-                noise.structured += (ANOTHER_RUN.0 * (noise.structured + hidden)).min(ANOTHER_RUN.1) + fast;
             }
         }
         Some(())

@@ -24,9 +24,6 @@ const SDS: f64 = 5.0;
 const AGREE: f64 = 1.7;
 /// They are at most this many times the eigenvalue. They may be far less, since an oscillation grows slowly while it is small.
 const FASTEST: f64 = 3.0;
-/// Nothing shows how a set's phase leans between its runs and such rows. It is taken to turn by this share of what the
-/// waveform changes.
-const LEAN: f64 = 0.3;
 
 /// The first set whose joint rows lie far beyond its runs with no transient to account for it, and how far.
 pub(super) fn unaccounted(merged: &Problem) -> Option<(usize, f64)> {
@@ -37,27 +34,6 @@ pub(super) fn unaccounted(merged: &Problem) -> Option<(usize, f64)> {
         let excess = excess(merged, &coverages, set, tracks);
         (excess > FAR && sees_all).then_some((set, excess))
     })
-}
-
-/// For each set, the variance, as a share of a target's own, that comes of tying it across a wide gap between its runs and
-/// the joint rows.
-pub(crate) fn gap_variances(merged: &Problem) -> Vec<f64> {
-    if !is_exact_approach(merged) {
-        return vec![0.0; merged.members.len()];
-    }
-    let coverages = coverages(merged);
-    let of = |set: usize| {
-        if excess(merged, &coverages, set, joints(merged, set)) <= FAR
-            || !joints(merged, set).any(|track| closes_in(merged, &coverages, track))
-        {
-            return 0.0;
-        }
-        let range = coverages[set].ranges[0].unwrap_or_default();
-        let gaps =
-            joints(merged, set).map(|track| gap(merged, set, range, track.outline(&merged.flow, 3).1[1][0]));
-        (LEAN * quantile(gaps, 0.0)).powi(2)
-    };
-    (0..merged.members.len()).map(of).collect()
 }
 
 fn coverages(merged: &Problem) -> Vec<Coverage> {
@@ -88,15 +64,6 @@ fn excess<'a>(
 
 fn is_exact_approach(merged: &Problem) -> bool {
     merged.flow.layout.is_approach() && !merged.is_stochastic()
-}
-
-/// How far a set's waveform at one amplitude is from that at the nearest in a range, as a share of its spread.
-fn gap(merged: &Problem, set: usize, (low, high): (f64, f64), amplitude: f64) -> f64 {
-    if (low..=high).contains(&amplitude) {
-        return 0.0;
-    }
-    let apart = waveform(merged, set, amplitude) - waveform(merged, set, amplitude.clamp(low, high));
-    apart.norm() / (merged.members[set].width() as f64).sqrt()
 }
 
 /// Whether every set sees a joint table close in on the cycle at one rate, which the flow allows. Within a period, a change of size
@@ -134,4 +101,13 @@ fn waveform(merged: &Problem, set: usize, amplitude: f64) -> DVector<f64> {
     let at = |node: usize| State::ith(0, amplitude) + State::ith(1, TAU * node as f64 / PHASES as f64);
     let values = member.basis.design(&(0..PHASES).map(at).collect::<Vec<_>>()).tr_mul(&member.decoder);
     DVector::from_vec(values.column_iter().flat_map(|own| [own.mean(), own.variance().sqrt()]).collect())
+}
+
+/// How far a set's waveform at one amplitude is from that at the nearest in a range, as a share of its spread.
+fn gap(merged: &Problem, set: usize, (low, high): (f64, f64), amplitude: f64) -> f64 {
+    if (low..=high).contains(&amplitude) {
+        return 0.0;
+    }
+    let apart = waveform(merged, set, amplitude) - waveform(merged, set, amplitude.clamp(low, high));
+    apart.norm() / (merged.members[set].width() as f64).sqrt()
 }

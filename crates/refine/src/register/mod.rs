@@ -15,7 +15,6 @@ mod tie;
 mod verify;
 mod within;
 
-pub(crate) use afar::gap_variances;
 pub(crate) use lead::straightened;
 pub(crate) use merge::merge;
 pub(crate) use onset::with_like_swings;

@@ -110,13 +110,6 @@ impl Filter {
         self.record.fits && self.record.misfit < SUSPECT
     }
 
-    /// Whether it has one guess, which has held for a while.
-    pub fn is_settled(&self) -> bool {
-        self.record.rows > WINDOW as usize
-            && self.record.misfit < 2.0 * SUSPECT
-            && self.beliefs.first().is_some_and(|best| best.weight > 0.99)
-    }
-
     /// Whether the last row was the first of its history, or one at which new guesses were started.
     pub fn has_started(&self) -> bool {
         self.record.rows == 0
@@ -381,7 +374,9 @@ mod tests {
         assert!((0.2..0.8).contains(&rival.map(|belief| belief.weight).sum::<f64>()));
         let (later, both) = (follow(&model, 1.0, 30, one), follow(&model, 1.0, 30, [1.0; 2]));
         assert!(
-            later.is_settled() && wrap(later.beliefs[0].state[0] - both.beliefs[0].state[0]).abs() < 0.01
+            later.is_consistent()
+                && later.beliefs[0].weight > 0.99
+                && wrap(later.beliefs[0].state[0] - both.beliefs[0].state[0]).abs() < 0.01
         );
     }
 }

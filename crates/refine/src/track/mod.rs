@@ -7,7 +7,6 @@ mod grid;
 mod jacobian;
 mod observe;
 mod smooth;
-mod stuck;
 
 use std::ops::Range;
 
@@ -15,7 +14,6 @@ pub(crate) use belief::Belief;
 use decode::{Decoder, Outcome, VAGUE};
 use filter::{FRINGE, Filter};
 use observe::Observer;
-use stuck::Watch;
 
 use crate::dynamics::State;
 use crate::observation::Dial;
@@ -23,7 +21,7 @@ use crate::{Doubt, Model, Reading};
 
 /// A source that is expected to do this much worse than the best would only spoil its estimate.
 const WORSE: f64 = 1.4;
-/// No row is trusted on a route that is expected to err by this share of the fluctuation.
+/// A route that is expected to err by more than this share of the fluctuation is no more tolerant of a miss.
 const POOR: f64 = 0.3;
 /// A row may miss by 0.1% of the spread, or by half of the error that its route states, at no cost to its trust.
 const TOLERATED: (f64, f64) = (1e-3, 0.5);
@@ -46,12 +44,11 @@ pub struct Tracker {
     row: Vec<f64>,
     /// The last estimate and its covariance in the recorded channels, if the target has dials.
     closed: [Vec<f64>; 2],
-    watches: Vec<Watch>,
-    is_silent: bool,
+    /// For each channel, whether it is passed over, and the readings at which it saturates.
+    channels: Vec<(bool, (f64, f64))>,
     with_covariance: bool,
     time: Option<f64>,
     state: State,
-    is_useful: bool,
     /// The route's stated error.
     stated: f64,
     /// The largest variance of a trusted row, on its own and with its history.
@@ -102,11 +99,6 @@ impl Tracker {
                 .collect();
         }
         let (sets, columns): (Vec<usize>, Vec<Range<usize>>) = sources.into_iter().unzip();
-        // While a model is being checked, it has no accuracy yet.
-        let is_poor = |set: &usize| {
-            model.accuracy(*set, to).with_history.pooled > POOR && !model.accuracy(*set, to).hidden
-        };
-        let is_useful = parts.accuracy.is_empty() || !sets.iter().all(is_poor);
         let decoder = Decoder::new(parts, &sets, to);
         let stated = sets
             .iter()
@@ -123,7 +115,16 @@ impl Tracker {
                 (USEFUL.0 * stated).max(USEFUL.1[usize::from(history)]).powi(2).min(VAGUE)
             })
         });
-        let watches = sets.iter().flat_map(|&set| Watch::of(&parts.sensors[set])).collect();
+        let channel = |set: usize| {
+            let sensor = &parts.sensors[set];
+            sensor
+                .limits
+                .iter()
+                .take(sensor.noise.len())
+                .enumerate()
+                .map(|(channel, &limits)| (sensor.is_unheard(channel), limits))
+        };
+        let channels = sets.iter().copied().flat_map(channel).collect();
         let row = vec![0.0; sets.iter().map(|&set| parts.sensors[set].noise.len()).sum()];
         let filter = Filter::new(parts, Observer::new(parts, sets, to, tolerated * tolerated), false);
         let closed = [decoder.outcome.values.clone(), decoder.outcome.covariance.clone()];
@@ -133,12 +134,10 @@ impl Tracker {
             columns: columns.into_iter().zip(reserves).collect(),
             row,
             closed,
-            watches,
-            is_silent: false,
+            channels,
             with_covariance: false,
             time: None,
             state: State::zeros(),
-            is_useful,
             stated,
             useful,
             model,
@@ -157,8 +156,7 @@ impl Tracker {
     /// Forgets the history, as at the start of a run.
     pub fn reset(&mut self) {
         self.filter.reset();
-        self.watches.iter_mut().for_each(Watch::reset);
-        (self.time, self.is_silent) = (None, false);
+        self.time = None;
     }
 
     /// Takes the sources' channels side by side, with NaN for an empty cell. A row with no time stands on its own,
@@ -203,28 +201,18 @@ impl Tracker {
             }
             Dial::open(&sensor.dials, own);
         }
-        let mut has_dead = false;
-        for (cell, watch) in self.row.iter_mut().zip(&mut self.watches) {
-            if watch.is_dead(*cell) {
-                (*cell, has_dead) = (f64::NAN, true);
+        // A reading at a limit that the runs saturated at says nothing, and nor does a channel that the fit left out.
+        for (cell, &(is_idle, limits)) in self.row.iter_mut().zip(&self.channels) {
+            if is_idle || (*cell - limits.0).abs().min((*cell - limits.1).abs()) < 1e-7 {
+                *cell = f64::NAN;
             }
         }
-        self.is_silent = self.row.iter().all(|cell| cell.is_nan()) && (has_dead || self.is_silent);
-        // Only a filter that was sure of its track can tell that a channel should have moved.
-        let was_sure = self.filter.is_settled();
         span.into_iter().for_each(|span| self.filter.advance(&self.model.0, span));
         self.filter.observe(
             &self.model.0,
             &self.row,
             span.map_or(f64::INFINITY, |span| span.abs().max(1e-30)),
         );
-        for best in self.filter.beliefs.first().filter(|_| was_sure).into_iter() {
-            let cells = self.row.iter().zip(&best.outliers);
-            self.watches
-                .iter_mut()
-                .zip(cells)
-                .for_each(|(watch, (&cell, &is_outlier))| watch.note(cell, is_outlier));
-        }
     }
 
     /// What the rows so far say against the filter's guess.
@@ -232,10 +220,9 @@ impl Tracker {
         let (filter, best) = (&self.filter, self.filter.beliefs.first());
         let gain = best.map_or(0.0, |best| filter.observer.unusual_gain(&self.model.0, best, 4.0));
         first_doubt([
-            (self.is_silent, Doubt::Silent),
             (best.is_none(), Doubt::Empty),
             (gain.abs() > CHANGED_GAIN, Doubt::Gain),
-            (!filter.is_consistent() || self.watches.iter().any(Watch::has_just_stuck), Doubt::Misfit),
+            (!filter.is_consistent(), Doubt::Misfit),
             (filter.is_off_pace(), Doubt::Speed),
         ])
     }
@@ -251,7 +238,6 @@ impl Tracker {
             (self.decoder.outcome.is_ambiguous || self.is_at_leap(), Doubt::Ambiguous),
             (beliefs.first().is_some_and(is_outside), Doubt::Outside),
             (self.decoder.outcome.vagueness > self.useful[usize::from(self.time.is_some())], Doubt::Vague),
-            (!self.is_useful, Doubt::Route),
         ]));
         if doubt.is_some() {
             self.decoder.confine(parts);
@@ -278,7 +264,6 @@ impl Tracker {
             functions,
             state: &self.state.as_slice()[..axes],
             trusted: doubt.is_none(),
-            has_frozen: self.watches.iter().any(Watch::is_stuck),
             doubt,
         }
     }

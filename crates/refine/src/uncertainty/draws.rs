@@ -15,11 +15,10 @@ use crate::screen::Screened;
 use crate::solve::{Problem, Unknowns};
 use crate::spectrum::eigenvalues;
 
-/// `groups` says, for each set and axis, which sets it is registered with, and `gaps` what variance its tie adds to a route.
+/// `groups` says, for each set and axis, which sets it is registered with.
 pub(crate) fn finish(
     problem: &mut Problem,
     groups: &[[usize; MAX_AXES]],
-    gaps: &[f64],
     sets: &[Screened],
 ) -> Option<Model> {
     let _span = tracing::info_span!("uncertainty").entered();
@@ -85,14 +84,7 @@ pub(crate) fn finish(
     };
     let sets = sets.len();
     for (from, to) in (0..sets * sets).map(|route| (route / sets, route % sets)) {
-        let excess = if from == to {
-            0.0
-        } else {
-            lag_variance(&parts, to)
-                + gaps[from]
-                + gaps[to]
-                + parts.sensors[from].another_run(problem.runs(from).count())
-        };
+        let excess = if from == to { 0.0 } else { lag_variance(&parts, to) };
         let target = &mut parts.sensors[to];
         target.excess.push(vec![excess; target.noise.len()]);
     }
