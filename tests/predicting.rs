@@ -116,11 +116,7 @@ fn each_untrusted_row_has_its_reason_and_the_warning_counts_them() {
     let printed = folder.run(0, &format!("predict {ROUTE} rows.csv --why"));
     assert_eq!(printed.out.lines().next(), Some("left,right,trusted,why,fault"));
     assert_eq!(reasons(&printed.out), ["", "empty", "empty", "gain"]);
-    assert!(
-        printed.err.contains("(2 empty, 1 gain)") && printed.err.contains("columns"),
-        "{}",
-        printed.err
-    );
+    assert!(printed.err.contains("(2 empty, 1 gain)") && printed.err.contains("columns"), "{}", printed.err);
     folder.fails(&format!("predict {ROUTE} rows.csv --why -o out.npy"), "no words");
 }
 

@@ -21,7 +21,9 @@ fn with_gain(gain: f64) -> Folder {
 #[test]
 fn healthy_channels_pass_and_each_row_has_its_residuals() {
     let folder = with_gain(1.0);
-    assert!(folder.run(0, "watch model.kfuse both.csv -o residuals.csv").out.contains("No channel is at fault"));
+    assert!(
+        folder.run(0, "watch model.kfuse both.csv -o residuals.csv").out.contains("No channel is at fault")
+    );
     let residuals = column(&folder.read("residuals.csv"), "right");
     assert!(residuals.len() == 400 && residuals[100..].iter().all(|own| own.abs() < 5.0), "{residuals:?}");
 }
@@ -32,7 +34,10 @@ fn a_channel_that_loses_a_fifth_of_its_gain_is_named_with_the_time() {
     let found = folder.run(4, "watch model.kfuse both.csv --json").json();
     let [fault] = &found["faults"].as_array().unwrap()[..] else { panic!("{found}") };
     let [since, at] = ["since", "found"].map(|key| fault[key].as_f64().unwrap() - ONSET);
-    assert!(fault["channel"] == "right" && since.abs() < PERIOD && (0.0..5.0 * PERIOD).contains(&at), "{fault}");
+    assert!(
+        fault["channel"] == "right" && since.abs() < PERIOD && (0.0..5.0 * PERIOD).contains(&at),
+        "{fault}"
+    );
 
     folder.run(0, "report model.kfuse both.csv -o page.html");
     assert!(folder.read("page.html").contains("right of camera"));

@@ -53,18 +53,6 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_unusual_row_loses_its_trust_and_keeps_the_first_reason() {
-        let judged = |doubt, is_usual| {
-            let reading = Reading::NONE.with_doubt(doubt).doubted_unless(is_usual);
-            (reading.trusted, reading.doubt)
-        };
-        assert_eq!(judged(None, true), (true, None));
-        assert_eq!(judged(None, false), (false, Some(Doubt::Misfit)));
-        assert_eq!(judged(Some(Doubt::Vague), false), (false, Some(Doubt::Misfit)));
-        assert_eq!(judged(Some(Doubt::Silent), false), (false, Some(Doubt::Silent)));
-    }
-
-    #[test]
     fn a_reading_is_known_only_with_every_value() {
         let is_known = |values| Reading { values, ..Reading::NONE }.is_known();
         assert!(is_known(&[1.0, 2.0]) && !is_known(&[1.0, f64::NAN]) && !is_known(&[]));

@@ -85,7 +85,8 @@ fn a_channel_that_is_mended_regains_trust() {
 #[test]
 fn a_clock_in_another_unit_is_found_with_its_factor() {
     let (mut monitor, today) = (monitor(1), healthy(1, 23));
-    let last = (0..20).fold(None, |_, row| monitor.push(Some(1e3 * row as f64), &mut [today.row(row)[0]]).fault);
+    let last =
+        (0..20).fold(None, |_, row| monitor.push(Some(1e3 * row as f64), &mut [today.row(row)[0]]).fault);
     assert_eq!((last.unwrap().cause, monitor.step_factor()), (Cause::Clock, Some(1000.0)));
 }
 
@@ -105,7 +106,8 @@ fn a_row_needs_no_allocation() {
 #[test]
 fn a_lost_fifth_of_the_gain_shows_beside_an_estimate_and_a_true_gain_does_not() {
     for gain in [1.0, 0.8] {
-        let (mut discrepancy, [readings, estimates]) = (Discrepancy::new(4e-4), [25; 2].map(|seed| healthy(1, seed)));
+        let (mut discrepancy, [readings, estimates]) =
+            (Discrepancy::new(4e-4), [25; 2].map(|seed| healthy(1, seed)));
         let is_found = (0..5 * PERIOD).any(|row| {
             let estimate = estimates.row(row)[0] + 0.04 * (0.37 * row as f64).sin();
             discrepancy.push(1.0 / PERIOD as f64, gain * readings.row(row)[0], estimate, 0.03);

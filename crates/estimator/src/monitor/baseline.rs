@@ -210,7 +210,8 @@ fn set_limits(habits: &mut Habits, seen: &[Vec<[Window; 3]>; 3], runs: usize) {
         };
         let limit = |value: &dyn Fn(&[Window; 3]) -> f64, margin: f64| {
             let [lowest, chance] = least(value);
-            lowest - chance - margin
+            // To stay as it is, or as usual, is never a fault.
+            lowest.min(0.0) - chance - margin
         };
         // Another day may be unlike every run, the more so the fewer they are.
         let day = 1.0 + OTHER_DAY / runs as f64;

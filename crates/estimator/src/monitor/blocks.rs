@@ -88,6 +88,8 @@ impl Blocks {
     /// The latest window, and the lower and the higher of the two before it. A knock raises only one of those.
     pub fn change(&self, length: usize) -> [Window; 3] {
         let [now, before, earlier] = [0, 1, 2].map(|back| self.window(length, back));
+        // The shortest window can afford to wait for both.
+        let before = if length == WINDOWS[0] && earlier.size.is_nan() { earlier } else { before };
         let each = |pick: fn(f64, f64) -> f64| Window {
             size: pick(before.size, earlier.size),
             own: pick(before.own, earlier.own),

@@ -200,7 +200,7 @@ impl Findings {
                 (if gatherer.is_as_read { now.own } else { f64::NAN }, habits.excesses(&now));
             let [least, largest, margin] = limits.size;
             *peak = peak.max(now.size);
-            let (low, least) = if largest - least > DECAYS.0 {
+            let (low, least) = if (DECAYS.0..f64::INFINITY).contains(&(largest - least)) {
                 (*peak, least.max(largest - DECAYS.1 + margin))
             } else {
                 (now.size, least)

@@ -8,6 +8,7 @@ use super::findings::Stated;
 use super::link::{Carrier, Link};
 use super::pair::Pair;
 use super::regression::Regression;
+use super::solve::preferred;
 use super::task::Task;
 use crate::error::Result;
 use crate::summary::Fitter;
@@ -59,10 +60,16 @@ impl Ruling {
         let errors = |variances: &[f64]| Errors::of(variances, signal);
 
         let own_accuracy = |own: &Stated| own.accuracy[from][to];
-        let seeing: Vec<&Stated> = proposals.iter().filter(|own| !own_accuracy(own).hidden).collect();
+        let mut seeing: Vec<&Stated> = proposals.iter().filter(|own| !own_accuracy(own).hidden).collect();
         let hear =
             |own: &&Stated| (own.engine.fitter(), judge.hear(&mut *own.engine.tracker(&[from], to), true));
         let mut heard: Vec<(Fitter, Testimony)> = seeing.iter().map(hear).collect();
+        // The dynamics alone are one model of the system, and no blend of two.
+        if !with_regression && heard.len() > 1 {
+            let alone = |own: &(Fitter, Testimony)| errors(&judge.verdict(&[&own.1]).variances).pooled.ln();
+            let best = preferred(&heard.iter().map(alone).collect::<Vec<_>>());
+            (seeing, heard) = (vec![seeing[best]], vec![heard.swap_remove(best)]);
+        }
         let reach = if pair.has_history() { Reach::Past } else { Reach::Present };
         let regressed = if with_regression { pair.regress(task, reach)? } else { None };
         heard.extend(

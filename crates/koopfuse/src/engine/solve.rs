@@ -107,7 +107,7 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
 }
 
 /// The place of the least of some logarithms of errors, where an earlier one is as good as a later one that is not clearly less.
-fn preferred(log_errors: &[f64]) -> usize {
+pub(super) fn preferred(log_errors: &[f64]) -> usize {
     let cost = |place: usize| log_errors[place] - place as f64 * CLEARLY.ln();
     (0..log_errors.len()).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0)
 }

@@ -23,6 +23,9 @@ const LASTING: f64 = 3.0;
 /// Where one channel reads too large beside its estimate, another that reads under this gain is the likelier fault.
 const SHORT: f64 = 0.95;
 
+/// A channel's place, the name to give it if not its own, what it does, and since when.
+type Charge = (usize, Option<Arc<str>>, String, Option<f64>);
+
 /// Says which channel has failed or drifted, and from when.
 #[derive(Clone)]
 pub struct Watcher {
@@ -246,7 +249,7 @@ impl Watcher {
     }
 
     /// A channel that its own monitor has found at fault for long enough, and that the other sets don't vouch for.
-    fn own_fault(&self, now: f64) -> Option<(usize, Option<Arc<str>>, String, Option<f64>)> {
+    fn own_fault(&self, now: f64) -> Option<Charge> {
         let of = |set: &Set| {
             set.channels.clone().find_map(|place| {
                 let channel = &self.channels[place];
@@ -264,7 +267,7 @@ impl Watcher {
 
     /// The channel to blame, if any disagrees with its estimate. A fault shows in both directions, as a gain that is too small in
     /// one and too large in the other, and instruments lose gain far more often than they win it.
-    fn disagreement(&self) -> Option<(usize, Option<Arc<str>>, String, Option<f64>)> {
+    fn disagreement(&self) -> Option<Charge> {
         let open = || self.channels.iter().enumerate().filter(|(_, channel)| !channel.is_at_fault);
         let worst = open()
             .filter(|(_, own)| own.discrepancy.is_at_fault())

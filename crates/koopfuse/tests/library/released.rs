@@ -142,7 +142,8 @@ fn models_of_format_one_still_match_the_closed_form() {
 fn an_older_format_loses_nothing_when_it_is_saved_as_the_latest() {
     let layouts = LAYOUTS.map(|(layout, _)| format!("format1/{layout}"));
     let kinds = KINDS.map(|kind| format!("format2/{kind}"));
-    for name in layouts.iter().chain(&kinds).map(String::as_str).chain(["model-v1-paper", "model-v1-refined"]) {
+    for name in layouts.iter().chain(&kinds).map(String::as_str).chain(["model-v1-paper", "model-v1-refined"])
+    {
         let old = Model::load(fixture(&format!("{name}.kfuse"))).unwrap();
         let new = Model::from_bytes(&old.to_bytes()).unwrap();
         let mut summary = old.summary().clone();

@@ -124,7 +124,7 @@ impl Filter {
             let decays =
                 self.observer.stack.layout.amplitudes().any(|axis| best.state[axis].abs() > 3.0 * FRINGE);
             is_off(&best.state, SPEED, Days::WIDEST[0])
-                || (decays && is_off(&best.state, DAMPING, 2.0 * Days::WIDEST[1]))
+                || (decays && is_off(&best.state, DAMPING, Days::WIDEST[1]))
         })
     }
 
