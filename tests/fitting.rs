@@ -61,7 +61,7 @@ fn different_dynamics_are_refused_and_the_old_model_kept() {
     let folder = rig::recorded();
     folder.write("model.kfuse", "old");
     rig::record(&folder, "camera", 1.3 * FREQUENCY, |table| table);
-    let printed = folder.run(3, &format!("{FIT} -o model.kfuse --json --report why.html"));
+    let printed = folder.run(3, &format!("{FIT} --method refined -o model.kfuse --json --report why.html"));
     assert!(folder.read("why.html").contains("<svg"));
     assert_eq!(printed.json()["refused"]["spectra"].as_array().unwrap().len(), 2);
     assert!(printed.err.contains("probe") && printed.err.contains("camera"), "{}", printed.err);
@@ -75,7 +75,7 @@ fn a_report_shows_held_out_data_when_it_is_given_some() {
     let scored = folder.run(0, "report model.kfuse --from probe --to camera held_out.csv -o -").out;
     let pictures = |page: &str| page.matches("<svg").count();
     assert!((1..pictures(&scored)).contains(&pictures(&folder.read("plain.html"))));
-    folder.fails("report model.kfuse held_out.csv -o page.html", "--from");
+    folder.fails("report model.kfuse --to camera held_out.csv -o page.html", "--from");
     folder.fails(&format!("{FIT} -o new --report ./new"), "would replace the model");
 }
 
@@ -122,8 +122,9 @@ fn a_period_or_a_kind_of_dynamics_steers_the_search() {
 }
 
 #[test]
-fn the_paired_method_needs_a_few_periods_of_joint_rows() {
+fn the_paired_method_needs_a_few_joint_rows() {
     let folder = rig::recorded();
+    folder.write("joint.csv", rig::TODAY.table(&rig::BOTH, 4));
     assert!(folder.run(3, &format!("{FIT} --method paired -o model.kfuse")).err.contains("or more"));
     let cycle = rig::Orbit { radius: 1.0, ..rig::TODAY };
     folder.write("joint.csv", cycle.table(&rig::BOTH, 160));

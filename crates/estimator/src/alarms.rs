@@ -8,6 +8,9 @@ const LASTING: (u32, u32) = (4, 10);
 /// them. What was wrong while it was large is still wrong when it is small.
 const RECOVERY: (f64, f64) = (6.0, 0.25);
 
+/// The periods that an estimator takes to settle.
+const SETTLED: f64 = 2.0;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Alarms {
     /// A bit for each recent period, the latest lowest, and the number of that one.
@@ -29,8 +32,10 @@ impl Alarms {
         }
         if let Some(doubt) = alarm {
             (self.recent, self.power) = (self.recent | 1, self.power.max(power));
-            self.latched =
-                (self.latched.is_some() || self.recent.count_ones() >= LASTING.0).then_some((doubt, time));
+            // A speed or a damping is that of the whole day, once the estimator has found it.
+            let is_of_the_day = doubt == Doubt::Speed && time >= SETTLED;
+            self.latched = (self.latched.is_some() || is_of_the_day || self.recent.count_ones() >= LASTING.0)
+                .then_some((doubt, time));
         }
         let since = |(doubt, since): (Doubt, f64)| {
             (doubt, if power < RECOVERY.1 * self.power { time } else { since })

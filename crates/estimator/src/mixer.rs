@@ -14,6 +14,8 @@ const AS_STATED: (f64, f64) = (4.0, 0.03);
 const USEFUL: (f64, f64) = (0.55, 0.1);
 /// The periods that count as recent, and those for which the runs' own fluctuation stands in at the start.
 const RECENT: (f64, f64) = (5.0, 0.5);
+/// A route with a larger stated error misfits now and then on any day, so its estimators' alarms don't latch.
+const ROUGH: f64 = 0.1;
 /// This share of an added variance follows the recent fluctuation.
 const PROPORTIONAL: f64 = 0.6;
 /// An estimator that doubts its own row counts as if its variance were this many times as large.
@@ -178,7 +180,9 @@ impl Mixer {
                 if expected.is_finite() {
                     let offset = &mut part.offsets[channel];
                     forget(offset, part.values[channel] - first.values[channel], share);
-                    part.variances[channel] += (offset.powi(2) - expected).max(0.0);
+                    // A difference that oscillates leaves a trace in the mean too, and all of itself before a period is over.
+                    let lasting = offset.powi(2) - expected - 2.0 * self.apart[channel];
+                    part.variances[channel] += if self.age >= 1.0 { lasting.max(0.0) } else { 0.0 };
                 }
             }
         }
@@ -241,9 +245,10 @@ impl Mixer {
                 .filter(|part| part.doubt.is_some_and(|doubt| !doubt.is_alarm()) && part.weight > 0.0)
         };
         let is_mostly = doubted().map(|part| part.weight).sum::<f64>() > 0.5;
-        self.alarms
-            .note(alarms.filter(|doubt| doubt.is_alarm()).min(), self.age, self.energy)
-            .or(doubted().filter_map(|part| part.doubt).min().filter(|_| is_mostly))
+        let alarm = alarms.filter(|doubt| doubt.is_alarm()).min();
+        let is_rough = self.stated.is_some_and(|stated| stated[1] > ROUGH);
+        let alarm = if is_rough { alarm } else { self.alarms.note(alarm, self.age, self.energy) };
+        alarm.or(doubted().filter_map(|part| part.doubt).min().filter(|_| is_mostly))
     }
 }
 

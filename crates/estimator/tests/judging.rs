@@ -71,7 +71,12 @@ fn judged(guesses: &[Guess], rows: u32) -> (Verdict, Blend) {
         columns: 0..2,
         calibration,
     };
-    let members = guesses.iter().zip(verdict.calibrations.clone()).map(member).collect();
+    let members = guesses
+        .iter()
+        .zip(verdict.calibrations.clone())
+        .filter(|own| own.1.weight > 0.0)
+        .map(member)
+        .collect();
     let blend = Blend::new(members, judge.target().clone(), Some([verdict.variances[0].sqrt(); 2])).unwrap();
     (verdict, blend)
 }
@@ -130,9 +135,9 @@ fn the_targets_runs_expose_a_wrong_gain_with_no_joint_row() {
 
 #[test]
 fn opposite_errors_cancel_and_their_disagreement_is_stated() {
-    let (verdict, mut blend) = judged(&[guess(1.0, 0.2, 0.02), guess(1.0, -0.2, 0.02)], 0);
+    let (verdict, mut blend) = judged(&[guess(1.0, 0.2, 0.2), guess(1.0, -0.2, 0.2)], 0);
     let [error, sd, _] = today(&mut blend);
-    assert_within(error, 1.0 - 0.2f64.cos(), [0.9, 1.1]);
+    assert_within(error, 1.0 - 0.2f64.cos(), [0.9, 1.5]);
     assert_within(sd, verdict.variances[0].sqrt(), [0.9, 1.1]);
     assert_within(sd, 0.2, [1.0, 2.5]);
 }

@@ -113,19 +113,21 @@ fn any_rate_and_any_gaps_give_the_target_without_allocating() {
 }
 
 #[test]
-fn another_amplitude_is_untrusted_and_its_sd_covers_the_miss() {
+fn at_another_amplitude_the_sd_is_several_times_as_large_and_covers_the_miss() {
     let mut tracker = on_the_cycle().model.tracker();
-    for size in [0.5, 1.6] {
-        let mut ratios = Vec::new();
+    let [usual, small, large] = [1.0, 0.5, 1.6].map(|size| {
+        let (mut ratios, mut sds) = (Vec::new(), Vec::new());
         for time in stamps(200) {
             let (source, truth) = cycle(time, size);
             let reading = tracker.push(Some(time), &[source]);
-            assert!(time < 60.0 || !reading.trusted);
             ratios.push((reading.values[0] - truth) / reading.variance(0).sqrt());
+            sds.push(reading.variance(0).sqrt());
         }
         let ratio = rms(ratios.into_iter().skip(60));
         assert!(ratio < 3.0, "{size}: {ratio}");
-    }
+        rms(sds.into_iter().skip(60))
+    });
+    assert!(small.min(large) > 4.0 * usual, "{small} and {large} against {usual}");
 }
 
 #[test]

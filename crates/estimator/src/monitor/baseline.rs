@@ -26,11 +26,11 @@ const SIZE: f64 = 1.5;
 const ERRATIC: f64 = 0.8;
 const APART: f64 = 0.5;
 const STEPS: [f64; 2] = [0.1, 0.2];
-/// Another day may be unlike every run, so the first three are larger by this over the number of runs.
+/// Another day may be unlike every run, so the margins are larger by this share over the number of runs.
 const OTHER_DAY: f64 = 0.5;
 /// A rig whose powers span a smaller logarithm than this is steady, and a rise on it is no hit.
 const STEADY: f64 = 1.0;
-/// What the limit on one glimpsed stretch's miss is widened by.
+/// What the limits on one glimpsed stretch's miss and steps are widened by.
 const GLIMPSED: f64 = 1.0;
 
 /// What a source did in its runs.
@@ -79,8 +79,12 @@ impl Baseline {
             let Some(own) = own.as_ref().filter(|own| (own.step / step - 1.0).abs() < 0.01) else {
                 return rough;
             };
-            let loose =
-                |own: &Limits| Limits { size: Limits::NONE.size, erratic: own.erratic + GLIMPSED, ..*own };
+            let loose = |own: &Limits| Limits {
+                size: Limits::NONE.size,
+                erratic: own.erratic + GLIMPSED,
+                steps: own.steps.map(|step| step - GLIMPSED),
+                ..*own
+            };
             Habits {
                 range: rough.range,
                 limits: own.channels[0].limits.iter().map(loose).collect(),
@@ -198,6 +202,7 @@ fn usual(windows: &[[Window; 3]], miss: fn(&Window) -> f64) -> [f64; 2] {
 
 fn set_limits(habits: &mut Habits, seen: &[Vec<[Window; 3]>; 3], runs: usize) {
     (habits.own, habits.peers) = (usual(&seen[0], |own| own.own), usual(&seen[0], |own| own.peers));
+    let day = 1.0 + OTHER_DAY / runs as f64;
     let of = |(windows, length): (&Vec<[Window; 3]>, usize)| {
         // The least value, and a margin for a file as long as the runs: the further it lies from the median and the fewer
         // windows stand apart, the more.
@@ -211,16 +216,15 @@ fn set_limits(habits: &mut Habits, seen: &[Vec<[Window; 3]>; 3], runs: usize) {
         let limit = |value: &dyn Fn(&[Window; 3]) -> f64, margin: f64| {
             let [lowest, chance] = least(value);
             // To stay as it is, or as usual, is never a fault.
-            lowest.min(0.0) - chance - margin
+            lowest.min(0.0) - day * (chance + margin)
         };
-        // Another day may be unlike every run, the more so the fewer they are.
-        let day = 1.0 + OTHER_DAY / runs as f64;
+
         let size = [least(&|own| own[0].size)[0], -least(&|own| -own[0].size)[0], day * SIZE];
         let is_steady = size[1] - size[0] < STEADY;
         Limits {
             size,
-            erratic: -limit(&|own| -habits.excesses(&own[0])[0], day * ERRATIC),
-            apart: -limit(&|own| -habits.excesses(&own[0])[1], day * APART),
+            erratic: -limit(&|own| -habits.excesses(&own[0])[0], ERRATIC),
+            apart: -limit(&|own| -habits.excesses(&own[0])[1], APART),
             steps: [
                 limit(&|own| own[0].size - own[1].size, STEPS[0]),
                 limit(&|own| own[0].own - own[1].own, STEPS[1]),

@@ -215,10 +215,15 @@ impl Findings {
 
             // A rise is a fall of the opposite sign.
             let (levels, before) = ([now.size, noise, -now.size], [lower.size, lower.own, -higher.size]);
+            // Noise that falls after it was too large, and a size that rises into the runs' range, are on their way to health.
+            let is_mended = [false, self.own.cause == Some(Cause::Erratic), now.size <= largest];
             let is_over = |step: &Step| {
-                step.window == window && levels[step.kind] - step.before > limits.steps[step.kind] / 2.0
+                step.window == window
+                    && (levels[step.kind] - step.before > limits.steps[step.kind] / 2.0
+                        || is_mended[step.kind])
             };
-            let kind = (0..levels.len()).find(|&kind| levels[kind] - before[kind] < limits.steps[kind]);
+            let kind = (0..levels.len())
+                .find(|&kind| levels[kind] - before[kind] < limits.steps[kind] && !is_mended[kind]);
             self.step = self.step.filter(|step| !is_over(step)).or(kind.map(|kind| Step {
                 window,
                 kind,
@@ -228,10 +233,11 @@ impl Findings {
                 self.beyond = ((now.size - largest).max(least - low) / 2.0 - CHANCE).max(0.0);
             }
         }
-        let latest = gatherer.blocks.window(WINDOWS[0], 0);
-        self.own.update(own, latest.size);
-        self.peers.update(peers, latest.size);
-        self.score = latest.peers;
+        // Over the shortest window, an oscillation's size depends on its phase.
+        let size = gatherer.blocks.window(WINDOWS[1].min(gatherer.blocks.count), 0).size;
+        self.own.update(own, size);
+        self.peers.update(peers, size);
+        self.score = gatherer.blocks.window(WINDOWS[0], 0).peers;
         self.stuck = self.stuck.saturating_sub(1);
     }
 

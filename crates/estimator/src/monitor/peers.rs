@@ -12,6 +12,8 @@ const ROWS: (usize, usize) = (4000, 8);
 const JITTER: f64 = 1e-4;
 /// The periods over which a channel's zero is learnt, in blocks.
 const ZERO_BLOCKS: f64 = 18.0;
+/// Before so many blocks, the zero is too rough to score a row by.
+const FIRST_BLOCKS: usize = 8;
 
 /// How a set's channels move together. Each is taken about its recent mean, so that a zero may move.
 #[derive(Clone, Debug, PartialEq)]
@@ -134,7 +136,7 @@ impl Peers {
 
     /// Scores a row of the grid. The others are scored without a `dropped` channel. The scores are NaN if the history has a hole.
     pub fn push(&mut self, row: &[f64], is_after_gap: bool, dropped: Option<usize>) {
-        if !self.history.push(row, is_after_gap) {
+        if !self.history.push(row, is_after_gap) || self.history.rows < FIRST_BLOCKS * self.history.block {
             return self.scores.fill(f64::NAN);
         }
         let taps = self.shift.len();

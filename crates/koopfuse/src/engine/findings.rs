@@ -88,6 +88,20 @@ pub(crate) struct Fitted<'a> {
     pub joint_states: Vec<Vec<f64>>,
 }
 
+impl Findings<'_> {
+    /// Linear modes don't say where they cut a run. The `other` fitter cuts at the same hits, so its spans show those.
+    pub fn adopt_cuts(&mut self, other: &Self) {
+        for note in &self.notes {
+            if let Note::Modal(koopfuse_modal::Warning::Interrupted { set, .. }) = *note
+                && let Some((own, theirs)) =
+                    self.sets[set].fitted.as_mut().zip(other.sets[set].fitted.as_ref())
+            {
+                own.spans.clone_from(&theirs.spans);
+            }
+        }
+    }
+}
+
 /// A reason for caution. Numbers are sets.
 pub(crate) enum Note {
     Refined(koopfuse_refine::Warning),

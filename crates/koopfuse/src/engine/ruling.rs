@@ -63,6 +63,7 @@ impl Ruling {
         let mut seeing: Vec<&Stated> = proposals.iter().filter(|own| !own_accuracy(own).hidden).collect();
         let hear =
             |own: &&Stated| (own.engine.fitter(), judge.hear(&mut *own.engine.tracker(&[from], to), true));
+        let is_hidden = seeing.len() < proposals.len();
         let mut heard: Vec<(Fitter, Testimony)> = seeing.iter().map(hear).collect();
         // The dynamics alone are one model of the system, and no blend of two.
         if !with_regression && heard.len() > 1 {
@@ -122,11 +123,13 @@ impl Ruling {
             pointwise: pointwise.at_least(with_history),
             hidden: is_useless(with_history.pooled) && is_unrelated,
         };
+        // Dynamics that find the source blind explain why the other candidates are useless.
+        let is_closed = heard.is_empty() || (is_hidden && is_useless(with_history.pooled));
         Ok(Self {
             from,
             to,
-            accuracy: if heard.is_empty() { Accuracy::NONE } else { accuracy },
-            link: (!heard.is_empty()).then_some(link),
+            accuracy: if is_closed { Accuracy::NONE } else { accuracy },
+            link: (!is_closed).then_some(link),
             standings,
             is_measured: pair.has_held_out || weight >= 0.5,
             joint_rows: pair.rows(),

@@ -133,7 +133,10 @@ impl<'a> Solution<'a> {
         let log_error =
             |own: &Proposal| mean(standings(own).map(|own| own.map_or(0.0, |own| own.error.min(1.0).ln())));
         let first = preferred(&proposals.iter().map(log_error).collect::<Vec<_>>());
-        let leader = (first < proposals.len()).then(|| proposals.remove(first));
+        let mut leader = (first < proposals.len()).then(|| proposals.remove(first));
+        if let Some((leader, other)) = leader.as_mut().zip(proposals.first()) {
+            leader.findings.adopt_cuts(&other.findings);
+        }
         proposals.retain(|own| standings(own).flatten().any(|own| own.weight > 0.0));
         let (leader, findings) = leader.map(|own| (own.engine, own.findings)).unzip();
         let mut findings = findings.unwrap_or_else(|| regression::findings(&task));

@@ -80,10 +80,14 @@ fn a_matrix_whose_size_overflows_is_refused() {
         for field in fields {
             let key = [&[0xa0 + field.len() as u8], field.as_bytes(), b"\x93"].concat();
             let place = whole.windows(key.len()).position(|bytes| bytes == key).unwrap() + key.len() - 1;
-            let bytes = resealed([&whole[..place], matrix, &whole[place..]].concat());
+            let mut rest = &whole[place..];
+            rmp_serde::from_read::<_, serde::de::IgnoredAny>(&mut rest).unwrap();
+            let bytes = resealed([&whole[..place], matrix, rest].concat());
             let complaint = Model::from_bytes(&bytes).unwrap_err().to_string();
             assert!(
-                ["don't make a", "no known form"].iter().any(|cause| complaint.contains(cause)),
+                ["don't make a", "no known form", "contradict each other"]
+                    .iter()
+                    .any(|cause| complaint.contains(cause)),
                 "{field}: {complaint}"
             );
         }

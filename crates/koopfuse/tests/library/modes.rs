@@ -139,6 +139,6 @@ fn driven_modes_answer_to_their_name_and_say_why_they_doubt_a_row() {
         _ => value,
     });
     let found = SPAN.route("near", "far").unwrap().predict(&today).unwrap();
-    assert_eq!([found.why[0], found.why[300]], [Some(Doubt::Empty), Some(Doubt::Misfit)]);
+    assert_eq!([found.why[0], found.why[300]], [Some(Doubt::Empty), Some(Doubt::Gain)]);
     assert!(found.why.iter().zip(found.trusted).all(|(why, trusted)| why.is_none() == trusted));
 }

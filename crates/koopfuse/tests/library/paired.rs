@@ -63,7 +63,7 @@ fn a_paired_model_is_saved_whole_and_streams_without_allocating() {
 #[test]
 fn joint_rows_that_are_too_few_or_unrelated_give_no_regression() {
     let refusal = |joint| chaos(joint).method(Method::Paired).fit().unwrap_err().refusal().unwrap().clone();
-    let short = refusal(lorenz(&["x", "z"], 3.0, 8));
+    let short = refusal(lorenz(&["x", "z"], 3.0, 5));
     assert!(short.reason == Reason::TooLittleData && short.advice.contains("or more"), "{short}");
     let other = lorenz(&["z"], 5.0, 400);
     let mixed = altered(
@@ -101,7 +101,7 @@ fn a_comparison_shows_the_dynamics_ahead_where_joint_data_are_short() {
     let ([auto, _, paired], rival) =
         (std::array::from_fn(|k| &found.methods[k].errors), |at| found.best_baseline(at).unwrap().1);
     assert!(auto[0].unwrap() < 0.5 * rival(0) && auto[1].unwrap() < 1.2 * rival(1), "{found}");
-    assert!(paired[0].is_none() && paired[1].unwrap() < 0.06, "{found}");
+    assert!(paired[0].unwrap() < 0.5 * rival(0) && paired[1].unwrap() < 0.06, "{found}");
     assert!(study.lengths([f64::NAN]).compare().unwrap_err().to_string().contains("positive"));
 }
 

@@ -2,14 +2,27 @@
 
 use std::sync::Arc;
 
-use koopfuse::{Error, Fusion, Reason, Recording};
+use koopfuse::{Error, Fusion, Method, Reason, Recording};
 use rand::Rng;
 
 use crate::system::*;
 
-fn with_gauge(change: impl FnMut(&Recording) -> Recording) -> Error {
+fn changed(change: impl FnMut(&Recording) -> Recording) -> Fusion {
     let sets = Fusion::new().sensor("probe", runs(PROBE)).sensor("gauge", runs(GAUGE).iter().map(change));
-    sets.joint(joint(&[PROBE, GAUGE])).fit().unwrap_err()
+    sets.joint(joint(&[PROBE, GAUGE]))
+}
+
+/// Why the dynamics alone are refused.
+fn with_gauge(change: impl FnMut(&Recording) -> Recording) -> Error {
+    changed(change).method(Method::Refined).fit().unwrap_err()
+}
+
+#[test]
+fn a_wrong_clock_in_the_runs_costs_the_dynamics_and_leaves_an_honest_regression_with_the_cause() {
+    let model = changed(|run| retimed(run, |time| Some(1.2 * time))).fit().unwrap();
+    let summary = model.summary();
+    assert!(summary.warnings.iter().any(|warning| warning.contains("don't match")), "{summary}");
+    assert_accurate(&model, PROBE, GAUGE, 3.0 * summary.routes[0].expected_error.unwrap());
 }
 
 #[track_caller]

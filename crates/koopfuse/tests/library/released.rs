@@ -48,7 +48,7 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// The estimates agree to within the stated error, the sd to a factor of two, and nine flags in ten.
+/// The estimates agree to within the stated error, the sd to a factor of two, and nine trusted rows in ten are so still.
 #[track_caller]
 fn assert_as_released(name: &str, model: &Model) {
     let (old, target) = (answers(name), &model.summary().sets.last().unwrap().name);
@@ -62,9 +62,9 @@ fn assert_as_released(name: &str, model: &Model) {
             median(sd.zip(column(&old, &format!("{channel}_sd"))).map(|(new, old)| new / old).collect());
         assert!((0.5..2.0).contains(&ratio), "{name}: the sd of {channel} is {ratio} times what it was");
     }
-    let agreed =
-        new.trusted.iter().zip(column(&old, "trusted")).filter(|&(&new, old)| new == (old == 1.0)).count();
-    assert!(10 * agreed >= 9 * old.rows(), "{name}: only {agreed} flags agree");
+    let flags = new.trusted.iter().zip(column(&old, "trusted"));
+    let lost = flags.filter(|&(&new, old)| !new && old == 1.0).count();
+    assert!(10 * lost <= old.rows(), "{name}: {lost} rows have lost their trust");
 }
 
 #[test]

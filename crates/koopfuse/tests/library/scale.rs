@@ -118,5 +118,6 @@ fn long_runs_are_thinned_before_they_travel() {
     let wire = Arc::new(Wire { runs: long.collect(), bytes: 0.into() });
     let sets = Fusion::new().sensor("probe", runs(PROBE)).sensor_remote("gauge", wire.clone());
     assert_accurate(&sets.joint(joint(&[PROBE, GAUGE])).fit().unwrap(), PROBE, GAUGE, 5e-3);
-    assert!(wire.bytes.load(Ordering::Relaxed) < 6 * rows * 4 * 8 / 4);
+    // One digest for the nonlinear fitter, and a finer one for the linear modes.
+    assert!(wire.bytes.load(Ordering::Relaxed) < 6 * rows * 4 * 8 / 2);
 }

@@ -17,10 +17,12 @@ fn spoilt(run: &Run, mut spoil: impl FnMut(f64, &mut [f64])) -> Run {
 }
 
 /// Each row's doubt, and its miss in the target's first channel.
-fn follow(lab: &mut Lab, model: &Model, spoil: impl FnMut(f64, &mut [f64])) -> Vec<(Option<Doubt>, f64)> {
-    let (run, mut tracker) = (spoilt(&lab.record(0, [0.3, 0.2], 0.25, 240), spoil), model.tracker(&[0], 1));
+fn follow(lab: &mut Lab, model: &Model, mut spoil: impl FnMut(f64, &mut [f64])) -> Vec<(Option<Doubt>, f64)> {
+    let (run, mut tracker) = (lab.record(0, [0.3, 0.2], 0.25, 240), model.tracker(&[0], 1));
     let rows = run.time().iter().enumerate().map(|(row, &time)| {
-        let reading = tracker.push(Some(time), run.row(row));
+        let mut row = run.row(row).to_vec();
+        spoil(time, &mut row);
+        let reading = tracker.push(Some(time), &row);
         (reading.doubt, (reading.values[0] - plain((lab.system)([0.3, 0.2], time))[0]).abs())
     });
     rows.collect()

@@ -152,7 +152,9 @@ fn joint_rows_far_beyond_the_runs_serve_if_both_sets_see_them_close_in() {
     for seed in 0..3 {
         let (mut lab, found) = with_far_joint_rows(seed, 1.0);
         let model = found.unwrap().model;
-        assert!(assert_calibrated(&mut lab, &model).error < 0.2);
+        // The runs can't fix the tie out there, so the stated error is only a bound.
+        let (error, stated) = (lab.mark(&model, |_| ()).error, model.accuracy(0, 1).with_history.worst);
+        assert!(error < 0.2 && error < 3.0 * stated && stated < 0.5, "{error}, stated {stated}");
     }
 }
 

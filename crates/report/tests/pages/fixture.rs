@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use koopfuse::{Fusion, Model, Recording, Refusal, Score};
+use koopfuse::{Fusion, Method, Model, Recording, Refusal, Score};
 
 pub const SET: &str = "<b>R&D</b>";
 pub const CHANNEL: &str = "<script>";
@@ -17,7 +17,7 @@ pub static FITTED: LazyLock<(Model, Score)> = LazyLock::new(|| {
 
 /// One instrument's clock runs a fifth too fast.
 pub static REFUSED: LazyLock<Refusal> =
-    LazyLock::new(|| fusion(1.2).fit().unwrap_err().refusal().unwrap().clone());
+    LazyLock::new(|| fusion(1.2).method(Method::Refined).fit().unwrap_err().refusal().unwrap().clone());
 
 fn fusion(clock: f64) -> Fusion {
     let runs = |offset: f64, channels: std::ops::Range<usize>, clock| {
