@@ -8,6 +8,8 @@ const LASTING: (u32, u32) = (4, 10);
 /// them. What was wrong while it was large is still wrong when it is small.
 const RECOVERY: (f64, f64) = (6.0, 0.25);
 
+/// An alarm counts once it has gone on for this many periods. A shorter one is an outlier.
+const SUSTAINED: f64 = 0.15;
 /// The periods that an estimator takes to settle.
 const SETTLED: f64 = 2.0;
 
@@ -16,6 +18,8 @@ pub(crate) struct Alarms {
     /// A bit for each recent period, the latest lowest, and the number of that one.
     recent: u32,
     period: f64,
+    /// When the present alarm began.
+    since: Option<f64>,
     /// The largest power at an alarm among those.
     power: f64,
     /// The lasting fault, and the last time at which there was no evidence against it.
@@ -30,12 +34,14 @@ impl Alarms {
         if self.recent == 0 && self.latched.is_none() {
             self.power = 0.0;
         }
-        if let Some(doubt) = alarm {
+        self.since = alarm.map(|_| self.since.unwrap_or(time));
+        // A speed or a damping is that of the whole day, once the estimator has found it.
+        let is_of_the_day = alarm == Some(Doubt::Speed) && time >= SETTLED;
+        let is_sustained = self.since.is_some_and(|since| time - since >= SUSTAINED);
+        if let Some(doubt) = alarm.filter(|_| is_sustained || is_of_the_day) {
             (self.recent, self.power) = (self.recent | 1, self.power.max(power));
-            // A speed or a damping is that of the whole day, once the estimator has found it.
-            let is_of_the_day = doubt == Doubt::Speed && time >= SETTLED;
-            self.latched = (self.latched.is_some() || is_of_the_day || self.recent.count_ones() >= LASTING.0)
-                .then_some((doubt, time));
+            let is_lasting = self.latched.is_some() || is_of_the_day || self.recent.count_ones() >= LASTING.0;
+            self.latched = is_lasting.then_some((doubt, time));
         }
         let since = |(doubt, since): (Doubt, f64)| {
             (doubt, if power < RECOVERY.1 * self.power { time } else { since })
@@ -49,14 +55,25 @@ impl Alarms {
 mod tests {
     use super::*;
 
-    /// The periods in which a row is doubted, given those that have an alarm in their first row.
+    /// The periods in which a row is doubted, given those that have an alarm in their first quarter.
     fn doubted(alarmed: &[u32], power: impl Fn(u32) -> f64) -> Vec<u32> {
         let mut alarms = Alarms::default();
         let mut is_doubted = |&period: &u32| {
-            alarms.note(alarmed.contains(&period).then_some(Doubt::Misfit), f64::from(period), power(period));
+            for time in [0.0, 0.25].map(|share| f64::from(period) + share) {
+                alarms.note(alarmed.contains(&period).then_some(Doubt::Misfit), time, power(period));
+            }
             alarms.note(None, f64::from(period) + 0.5, power(period)).is_some()
         };
         (0..40).filter(|period| is_doubted(period)).collect()
+    }
+
+    #[test]
+    fn lone_outliers_never_latch() {
+        let mut alarms = Alarms::default();
+        for row in 0..1000 {
+            let alarm = (row % 20 == 0).then_some(Doubt::Misfit);
+            assert_eq!(alarms.note(alarm, f64::from(row) / 20.0, 1.0), alarm);
+        }
     }
 
     #[test]

@@ -7,7 +7,7 @@ use koopfuse_series::mean;
 use crate::{Judge, Testimony};
 
 /// What an estimator's own variance counts for, given many runs and many periods of joint rows.
-const OWN: f64 = 0.7;
+const OWN: f64 = 0.85;
 /// Few runs don't show how runs differ, nor a short stretch how stretches do. Each variance is doubled at so many of either.
 const UNSEEN_RUNS: f64 = 1.5;
 const UNSEEN_PERIODS: f64 = 0.35;

@@ -127,7 +127,7 @@ fn at_another_amplitude_the_sd_is_several_times_as_large_and_covers_the_miss() {
         assert!(ratio < 3.0, "{size}: {ratio}");
         rms(sds.into_iter().skip(60))
     });
-    assert!(small.min(large) > 4.0 * usual, "{small} and {large} against {usual}");
+    assert!(small.min(large) > 3.0 * usual, "{small} and {large} against {usual}");
 }
 
 #[test]

@@ -8,11 +8,12 @@ use super::findings::Stated;
 use super::link::{Carrier, Link};
 use super::pair::Pair;
 use super::regression::Regression;
-use super::solve::preferred;
 use super::task::Task;
 use crate::error::Result;
 use crate::summary::Fitter;
 
+/// A later fitter's dynamics describe the system only if they leave less than this share of an earlier one's error.
+const CLEARLY: f64 = 0.7;
 /// A regression with less weight than this isn't worth a second one with hindsight.
 const WORTH_HINDSIGHT: f64 = 0.2;
 /// Joint rows of so many periods, which miss held-out ones by this share, refute a route. Short of that, a large stated error may
@@ -135,4 +136,10 @@ impl Ruling {
             joint_rows: pair.rows(),
         })
     }
+}
+
+/// The place of the least of some logarithms of errors, where an earlier one is as good as a later one that is not clearly less.
+pub(super) fn preferred(log_errors: &[f64]) -> usize {
+    let cost = |place: usize| log_errors[place] - place as f64 * CLEARLY.ln();
+    (0..log_errors.len()).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0)
 }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::dynamics::Engine;
 use super::findings::{Cause, Findings, Note, Obstacle, Outcome, Proposal};
-use super::ruling::Ruling;
+use super::ruling::{Ruling, preferred};
 use super::task::{InFull, Task};
 use super::{modal, paper, refined, regression};
 use crate::error::{Halt, Result};
@@ -17,9 +17,6 @@ type Propose = for<'a, 'b> fn(&Task<'a>, InFull<'a, 'b>) -> Outcome<Proposal<'a>
 /// The fitters of dynamics, the one with the simplest descriptions first.
 const FITTERS: [(Fitter, Propose); 2] =
     [(Fitter::Nonlinear, refined::propose), (Fitter::Modes, modal::propose)];
-
-/// A later fitter's dynamics describe the system only if they leave less than this share of an earlier one's error.
-const CLEARLY: f64 = 0.7;
 
 /// A fit, with the task whose scores it works in.
 pub(crate) struct Solution<'a> {
@@ -104,12 +101,6 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         solution.findings.notes.push(Note::OnlyPaired(dynamics));
     }
     Ok(solution)
-}
-
-/// The place of the least of some logarithms of errors, where an earlier one is as good as a later one that is not clearly less.
-pub(super) fn preferred(log_errors: &[f64]) -> usize {
-    let cost = |place: usize| log_errors[place] - place as f64 * CLEARLY.ln();
-    (0..log_errors.len()).min_by(|&a, &b| cost(a).total_cmp(&cost(b))).unwrap_or(0)
 }
 
 impl<'a> Solution<'a> {

@@ -136,7 +136,12 @@ class Model:
         return Score(route.score(self._open(data, [*_sources(source), target], time, dt)[0]))
 
     def watch(
-        self, data: Any, sets: str | Sequence[str] | None = None, *, time: Any = None, dt: _times.Time | None = None
+        self,
+        data: Any,
+        sets: str | Sequence[str] | None = None,
+        *,
+        time: Any = None,
+        dt: _times.Time | None = None,
     ) -> Watch:
         """Which channel has failed or drifted, and from when, in a table of `sets`: all, unless given."""
         return Watch(self._native.watch(self._open(data, self._names(sets), time, dt)[0]))
@@ -194,7 +199,8 @@ def _warn_of_doubt(reasons: list[tuple[str, str]], places: bytes, faults: list[t
     named = "".join(f"{fault} ({rows} rows). " for fault, rows in faults[:6] if rows > usual)
     if (doubtful := sum(rows for rows, *_ in counts)) > usual:
         each = ", ".join(f"{rows} {word}" for rows, word, _ in counts)
-        warn(f"{named}{doubtful} of {len(places)} rows are not trusted ({each}). Don't rely on those. {counts[0][2]}")
+        counted = f"{doubtful} of {len(places)} rows are not trusted ({each})."
+        warn(f"{named}{counted} Don't rely on those. {counts[0][2]}")
     elif named:
         warn(f"{named}The estimate went on without that.")
 

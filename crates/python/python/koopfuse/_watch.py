@@ -35,7 +35,9 @@ class Watch:
         #: The channels that are at fault, in the order in which they were found.
         self.faults = [Finding(**fault) for fault in self.fields["faults"]]
         #: The set and the name of each column of `residuals`.
-        self.channels: list[tuple[str, str]] = [(own["set"], own["channel"]) for own in self.fields["channels"]]
+        self.channels: list[tuple[str, str]] = [
+            (own["set"], own["channel"]) for own in self.fields["channels"]
+        ]
         self.time: Floats = np.frombuffer(time)
         #: Each row's misses, in standard deviations.
         self.residuals: Floats = np.frombuffer(residuals).reshape(-1, len(self.channels))
