@@ -21,7 +21,7 @@ SPOILT.iloc[:3] = np.nan
 
 def test_the_paired_method_needs_only_joint_rows():
     both = [record(0.5, 0.3, 400), record(0.75, 2.0, 400), record(0.65, 4.5, 400)]
-    with pytest.warns(koopfuse.KoopfuseWarning, match="joint rows alone"):
+    with pytest.warns(koopfuse.KoopfuseWarning, match="a regression with no dynamics"):
         model = koopfuse.fit({"probe": runs(PROBE), "gauge": runs(GAUGE)}, both, method="paired")
     assert model.summary["method"] == "paired" and len(model.eigenvalues) == 0
     assert model.score(TRUTH, "probe", "gauge").error < 0.1

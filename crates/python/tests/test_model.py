@@ -56,8 +56,9 @@ def test_the_command_line_shares_its_model_files(model, folder, tmp_path):
 
 
 def test_a_refusal_has_its_reason_advice_and_report():
+    sensors = {"probe": runs(PROBE), "gauge": runs(GAUGE)}
     with pytest.raises(koopfuse.RefusedError, match="1.2 times as fast") as caught:
-        koopfuse.fit({"probe": runs(PROBE), "gauge": runs(GAUGE)}, joint(), dt={"gauge": 1.2 * DT})
+        koopfuse.fit(sensors, joint(), dt={"gauge": 1.2 * DT}, method="refined")
     refusal = pickle.loads(pickle.dumps(caught.value))
     assert (refusal.reason, len(refusal.spectra)) == ("mismatch", 2)
     assert refusal.advice in str(refusal) and "<svg" in refusal.report.html

@@ -19,6 +19,8 @@ pub(super) struct Clock {
     /// The rows on end whose step was in another unit, and its ratio to the runs'.
     strange: (usize, f64),
     pub row: Vec<f64>,
+    /// The steps between the two readings that it came from.
+    pub steps: f64,
 }
 
 /// How a row of the grid came about.
@@ -40,6 +42,7 @@ impl Clock {
             next: f64::NAN,
             strange: (0, 1.0),
             row: vec![0.0; width],
+            steps: f64::NAN,
         }
     }
 
@@ -71,6 +74,7 @@ impl Clock {
         } else {
             Tick::AfterGap
         };
+        self.steps = steps;
         let share = (self.next - self.time) / (time - self.time);
         for (slot, (&now, before)) in self.row.iter_mut().zip(row.iter().zip(&self.last)) {
             *slot = if tick == Tick::Between { before + share * (now - before) } else { now };

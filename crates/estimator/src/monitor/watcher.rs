@@ -1,6 +1,7 @@
 //! Following today's rows, and deciding which channel is at fault.
 
 use super::baseline::Baseline;
+use super::blocks::WINDOWS;
 use super::channel::{Findings, Gatherer};
 use super::clock::{Clock, Tick};
 use super::fault::{Cause, Fault, Health};
@@ -108,6 +109,10 @@ impl Monitor {
         self.peers
             .iter_mut()
             .for_each(|peers| peers.push(&self.clock.row, tick == Tick::AfterGap, self.culprit));
+        // The signal may have changed in a long gap, which is no step.
+        if self.clock.steps > (WINDOWS[0] * self.baseline.block) as f64 {
+            self.gatherers.iter_mut().for_each(Gatherer::reset);
+        }
         self.ticks += 1;
         let is_end = self.ticks.is_multiple_of(self.baseline.block);
         for (channel, (gatherer, habits)) in

@@ -10,6 +10,8 @@ __all__ = [
     "Route",
     "Run",
     "Score",
+    "Watch",
+    "Watcher",
     "__version__",
     "agree",
     "command_line",
