@@ -1,7 +1,7 @@
 //! From a task to a solution: every fitter proposes, and the judge rules on each route.
 
 use koopfuse_estimator::is_useless;
-use koopfuse_series::mean;
+use koopfuse_series::{mean, parting_time};
 use rayon::prelude::*;
 
 use super::dynamics::Engine;
@@ -11,12 +11,16 @@ use super::task::{InFull, Task};
 use super::{modal, paper, refined, regression};
 use crate::error::{Halt, Result};
 use crate::summary::{Fitter, Method};
+use crate::table::Series;
 
 type Propose = for<'a, 'b> fn(&Task<'a>, InFull<'a, 'b>) -> Outcome<Proposal<'a>>;
 
 /// The fitters of dynamics, the one with the simplest descriptions first.
 const FITTERS: [(Fitter, Propose); 2] =
     [(Fitter::Nonlinear, refined::propose), (Fitter::Modes, modal::propose)];
+
+/// Half of the least ratio between two units of time.
+const OTHER_UNIT: f64 = 30.0;
 
 /// A fit, with the task whose scores it works in.
 pub(crate) struct Solution<'a> {
@@ -78,7 +82,7 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         obstacle.map_or((None, Vec::new()), |own| (Some(Box::new(own.cause)), own.spectra));
     let is_mismatch = solution.absent.iter().any(|(_, cause)| cause.is_mismatch());
     let is_lost = |Ruling { accuracy, .. }: &Ruling| {
-        accuracy.hidden || (is_mismatch && is_useless(accuracy.with_history.pooled))
+        accuracy.hidden || (is_mismatch && (is_useless(accuracy.with_history.pooled) || has_two_clocks(task)))
     };
     if solution.rulings.iter().all(is_lost) {
         let judged = solution.rulings.iter().filter(|ruling| ruling.link.is_some());
@@ -101,6 +105,13 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         solution.findings.notes.push(Note::OnlyPaired(dynamics));
     }
     Ok(solution)
+}
+
+/// Whether the sets' time scales are so far apart that their clocks count in different units.
+fn has_two_clocks(task: &Task) -> bool {
+    let runs = |set: usize| task.sets[set].series().filter_map(Series::run).collect::<Vec<_>>();
+    let scales: Vec<f64> = (0..task.sets.len()).map(|set| parting_time(&runs(set))).collect();
+    scales.iter().any(|slow| scales.iter().any(|fast| *slow > OTHER_UNIT * fast))
 }
 
 impl<'a> Solution<'a> {

@@ -42,6 +42,12 @@ fn a_wrong_clock_is_refused_with_both_spectra_and_the_data() {
 }
 
 #[test]
+fn runs_in_another_unit_of_time_are_refused_by_every_method() {
+    let error = changed(|run| retimed(run, |time| Some(1000.0 * time))).fit().unwrap_err();
+    assert_says(error, Some(Reason::Mismatch), "unit");
+}
+
+#[test]
 fn sets_without_dynamics_are_refused_by_name() {
     let mut random = random(7);
     assert_says(with_gauge(|run| altered(run, |_, _, _| random.random())), Some(Reason::Noise), "gauge");
