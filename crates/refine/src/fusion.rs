@@ -185,7 +185,6 @@ impl Fusion<'_> {
                 }
             }
             improve(&|merged| merged.clone().tighten())?;
-            improve(&|merged| register::with_like_swings(merged, related.reference))?;
             improve(&|merged| register::straightened(merged, related.reference))?;
 
             merged

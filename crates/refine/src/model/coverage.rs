@@ -134,8 +134,5 @@ fn dwelt_range(problem: &Problem, set: usize, axis: usize) -> (f64, f64) {
         });
         beyond.next().map_or(0.0, |visit| visit.0)
     };
-    (
-        end(&mut visits.iter()).min(if axis == 0 { problem.members[set].reaches } else { 0.0 }),
-        end(&mut visits.iter().rev()).max(0.0),
-    )
+    (end(&mut visits.iter()).min(0.0), end(&mut visits.iter().rev()).max(0.0))
 }

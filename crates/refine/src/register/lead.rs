@@ -101,12 +101,7 @@ impl Lead {
 }
 
 /// The complex size of a set's fundamental at each amplitude, along its shape at `reference` and relative to the largest.
-pub(super) fn fundamentals(
-    problem: &Problem,
-    set: usize,
-    amplitudes: &[f64],
-    reference: f64,
-) -> Vec<Complex64> {
+fn fundamentals(problem: &Problem, set: usize, amplitudes: &[f64], reference: f64) -> Vec<Complex64> {
     let (member, angles) =
         (&problem.members[set], (0..PHASES).map(|step| TAU * f64::from(step) / f64::from(PHASES)));
     let shape = |amplitude: f64| {

@@ -7,7 +7,6 @@ mod lead;
 mod lean;
 mod locate;
 mod merge;
-mod onset;
 mod realign;
 mod relate;
 mod sliding;
@@ -17,7 +16,6 @@ mod within;
 
 pub(crate) use lead::straightened;
 pub(crate) use merge::merge;
-pub(crate) use onset::with_like_swings;
 pub(crate) use realign::realigned;
 pub(crate) use relate::{Related, Taste, relate};
 pub(crate) use tie::register;

@@ -64,8 +64,6 @@ pub(crate) struct Member {
     pub disturbances: Option<Disturbances>,
     /// How far each amplitude is known only to within, where process noise moves it.
     pub blur: State,
-    /// The lowest first amplitude at which the decoder holds, if that lies beyond its own runs.
-    pub reaches: f64,
 }
 
 /// Holds a weighted sum of the runs' amplitudes, which measures one slide, at zero.
@@ -214,7 +212,6 @@ impl Member {
             slack: None,
             disturbances: None,
             blur: State::zeros(),
-            reaches: 0.0,
         }
     }
 
