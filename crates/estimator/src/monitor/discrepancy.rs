@@ -3,6 +3,9 @@
 /// The periods over which they are compared, and those before which nothing is said.
 const MEMORY: f64 = 1.5;
 const FIRST: f64 = 2.0;
+/// Until a channel has been seen to agree today, a miss may be the model's. So it counts only after so many periods, when a
+/// start-up is over, and only against an estimate whose sd is under this share of its spread.
+const UNPROVEN: (f64, f64) = (6.0, 0.2);
 /// A gain is wrong if it is off by the first share, and by the second number of the estimate's sd. These hold once the channel has
 /// been seen to agree today, and the next pair until then, since a model may be a little wrong on another day.
 const CHANGED_GAIN: (f64, f64) = (0.11, 2.0);
@@ -91,7 +94,7 @@ impl Discrepancy {
 
     /// Whether its gain is wrong.
     pub fn has_wrong_gain(&self) -> bool {
-        self.age >= FIRST
+        self.may_be_charged()
             && self.is_gain_off(if self.has_agreed { CHANGED_GAIN } else { WRONG_GAIN })
             && self.explained() > EXPLAINED
     }
@@ -99,12 +102,16 @@ impl Discrepancy {
     /// Whether its gain is wrong, or it is missed by far too much.
     pub fn is_at_fault(&self) -> bool {
         self.has_wrong_gain()
-            || (self.age >= FIRST && self.square > MISSED * self.at_first.clamp(1.0, MOST_AT_FIRST))
+            || (self.may_be_charged() && self.square > MISSED * self.at_first.clamp(1.0, MOST_AT_FIRST))
     }
 
     /// The mean normalised square of the recent misses.
     pub fn square(&self) -> f64 {
         self.square
+    }
+
+    fn may_be_charged(&self) -> bool {
+        self.has_agreed || (self.age >= UNPROVEN.0 && self.stated < UNPROVEN.1.powi(2) * self.moments[0])
     }
 
     fn is_gain_off(&self, (share, sds): (f64, f64)) -> bool {

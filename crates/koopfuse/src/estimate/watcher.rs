@@ -185,7 +185,7 @@ impl Watcher {
                 channel.tally[2] + f64::from(channel.is_checked),
             ];
         }
-        if let Some((place, name, cause, since)) = self.own_fault(now).or_else(|| self.disagreement()) {
+        if let Some((place, name, cause, since)) = self.own_fault(now).or_else(|| self.disagreement(now)) {
             self.report(place, name, cause, since.unwrap_or(now), now);
         }
         Ok(&self.residuals)
@@ -258,7 +258,15 @@ impl Watcher {
                 let is_vouched_for = channel.is_checked && channel.discrepancy.agrees();
                 // Channels that disagree among themselves say less about which is wrong than another set does.
                 let is_open = fault.cause == Cause::Apart && channel.is_checked;
-                let is_plain = fault.factor.is_some() || (is_lasting && !is_vouched_for && !is_open);
+                // What another instrument finds at the same time is a change in the system.
+                let others =
+                    self.channels[..set.channels.start].iter().chain(&self.channels[set.channels.end..]);
+                let is_shared = fault.cause != Cause::Stuck
+                    && others
+                        .filter_map(|other| other.own.as_ref())
+                        .any(|other| other.0.cause == fault.cause);
+                let is_plain =
+                    fault.factor.is_some() || (is_lasting && !(is_vouched_for || is_open || is_shared));
                 is_plain.then(|| (place, Some(fault.name.clone()), fault.what(), Some(*since)))
             })
         };
@@ -267,7 +275,7 @@ impl Watcher {
 
     /// The channel to blame, if any disagrees with its estimate. A fault shows in both directions, as a gain that is too small in
     /// one and too large in the other, and instruments lose gain far more often than they win it.
-    fn disagreement(&self) -> Option<Charge> {
+    fn disagreement(&self, now: f64) -> Option<Charge> {
         let open = || self.channels.iter().enumerate().filter(|(_, channel)| !channel.is_at_fault);
         let worst = open()
             .filter(|(_, own)| own.discrepancy.is_at_fault())
@@ -278,7 +286,12 @@ impl Watcher {
         let loss = |own: &Channel| (1.0 - own.discrepancy.gain()) * own.discrepancy.explained().powi(2);
         let short =
             open().filter(|(_, own)| loss(own) > 1.0 - SHORT).max_by(|a, b| loss(a.1).total_cmp(&loss(b.1)));
-        let (place, channel) = confirmed.or(short).unwrap_or(worst);
+        // A loss of gain takes a period or two to show as one.
+        let period = self.sets.iter().map(|set| set.period).fold(0.0, f64::max);
+        let has_lasted = |own: &Channel| {
+            own.agreed.is_none_or(|since| (now - since) * self.time_factor > LASTING * period)
+        };
+        let (place, channel) = confirmed.or(short).or(has_lasted(worst.1).then_some(worst))?;
         let is_gain = channel.discrepancy.has_wrong_gain() || short.is_some_and(|own| own.0 == place);
         let stuck = channel.own.as_ref().filter(|own| own.0.cause == Cause::Stuck).map(|own| own.0.what());
         Some((
