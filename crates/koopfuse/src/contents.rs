@@ -5,7 +5,6 @@ use std::fmt;
 use koopfuse_estimator::monitor::Baseline;
 
 use crate::engine::accuracy::Accuracy;
-use crate::engine::baseline;
 use crate::engine::dynamics::Engine;
 use crate::engine::link::Link;
 use crate::engine::residual::ResidualRegression;
@@ -78,7 +77,7 @@ impl Contents {
                 && sensor.codec.width() == shapes[set].0
                 && sensor.residual.is_sound(sensor.codec.live.len(), shapes[set].1)
                 && sensor.accuracy.len() == count
-                && sensor.baseline.as_ref().is_none_or(|own| own.is_sound(baseline::width(&sensor.codec)))
+                && sensor.baseline.as_ref().is_none_or(|own| own.is_sound(sensor.codec.monitored()))
                 && sensor.samples.has_width(channels(set))
         };
         let is_joint = |RawJoint { time, sets }: &RawJoint| {

@@ -7,21 +7,11 @@ use super::task::{InFull, Task};
 use crate::contents::Contents;
 use crate::error::Result;
 use crate::picture::Trace;
-use crate::prepare::codec::{Codec, MOST_FULL_CHANNELS};
+use crate::prepare::codec::Codec;
 use crate::table::Series;
 
 /// A shorter joint stretch adds nothing to the runs.
 const FEWEST_ROWS: usize = 32;
-
-/// Whether a set's weighed channels are monitored. A wider set's scores are.
-pub(crate) fn is_by_channel(codec: &Codec) -> bool {
-    codec.live.len() <= MOST_FULL_CHANNELS
-}
-
-/// The number of things that are monitored.
-pub(crate) fn width(codec: &Codec) -> usize {
-    if is_by_channel(codec) { codec.live.len() } else { codec.width() }
-}
 
 /// One for each set, from its runs and its joint stretches.
 pub(crate) fn learn<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Result<Vec<Option<Baseline>>> {
@@ -29,7 +19,7 @@ pub(crate) fn learn<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Result<Vec<
     let of = |set: usize| {
         let codec = &task.sets[set].codec;
         // Compressed scores have lost the channels' own noise.
-        let is_compressed = is_by_channel(codec) && codec.projection.is_some();
+        let is_compressed = codec.is_monitored_by_channel() && codec.projection.is_some();
         let from = if is_compressed { in_full()? } else { task.clone() };
         let own = &from.sets[set].codec;
         let stretches = from.joints.of_set(set).filter(|series| series.len() >= FEWEST_ROWS);
@@ -65,7 +55,7 @@ pub(crate) fn glimpse(contents: &Contents, set: usize) -> Option<Baseline> {
             None => {
                 (channels[codec.live[place]].clone(), codec.centre[codec.live[place]], codec.weights[place])
             }
-            Some(_) if is_by_channel(codec) => return None,
+            Some(_) if codec.is_monitored_by_channel() => return None,
             Some(_) => (format!("component {}", place + 1), 0.0, 1.0),
         };
         let Trace { time, data, .. } =
@@ -75,7 +65,7 @@ pub(crate) fn glimpse(contents: &Contents, set: usize) -> Option<Baseline> {
     };
     Baseline::from_glimpses(
         &rows,
-        &(0..width(codec)).map(stretch).collect::<Vec<_>>(),
+        &(0..codec.monitored()).map(stretch).collect::<Vec<_>>(),
         contents.summary.sets[set].dt,
     )
 }
@@ -84,7 +74,7 @@ pub(crate) fn glimpse(contents: &Contents, set: usize) -> Option<Baseline> {
 fn watched(codec: &Codec, row: &[f64]) -> Vec<f64> {
     let (mut weighed, mut scores) = (vec![0.0; codec.live.len()], vec![0.0; codec.width()]);
     codec.weigh(|channel| row[channel], &mut weighed);
-    if is_by_channel(codec) {
+    if codec.is_monitored_by_channel() {
         return weighed;
     }
     codec.project(&weighed, &mut scores);

@@ -82,9 +82,9 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         obstacle.map_or((None, Vec::new()), |own| (Some(Box::new(own.cause)), own.spectra));
     let is_mismatch = solution.absent.iter().any(|(_, cause)| cause.is_mismatch());
     let is_lost = |Ruling { accuracy, .. }: &Ruling| {
-        accuracy.hidden || (is_mismatch && (is_useless(accuracy.with_history.pooled) || has_two_clocks(task)))
+        accuracy.hidden || (is_mismatch && is_useless(accuracy.with_history.pooled))
     };
-    if solution.rulings.iter().all(is_lost) {
+    if solution.rulings.iter().all(is_lost) || (is_mismatch && has_two_clocks(task)) {
         let judged = solution.rulings.iter().filter(|ruling| ruling.link.is_some());
         let cause = Cause::Unsupported {
             dynamics: dynamics.filter(|_| {

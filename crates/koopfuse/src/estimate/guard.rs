@@ -6,7 +6,6 @@ use koopfuse_estimator::monitor::{Health, Monitor};
 
 use crate::contents::Contents;
 use crate::doubt::Doubt;
-use crate::engine::baseline::is_by_channel;
 use crate::fault::{Cause, Fault};
 use crate::prepare::codec::Codec;
 
@@ -38,7 +37,7 @@ impl Guard {
     pub fn new(contents: &Contents, set: usize) -> Self {
         let (sensor, (name, channels)) = (&contents.sets[set], contents.named(set));
         let (live, set) = (&sensor.codec.live, Arc::<str>::from(name));
-        let names = match is_by_channel(&sensor.codec) {
+        let names = match sensor.codec.is_monitored_by_channel() {
             true => live.iter().map(|&channel| channels[channel].as_str().into()).collect(),
             false => vec![set.clone(); sensor.codec.width()],
         };
@@ -70,7 +69,7 @@ impl Guard {
         let mut push = |row: &mut [f64]| {
             self.monitor.as_mut().map_or(Health::default(), |monitor| monitor.push(time, row))
         };
-        let mut health = is_by_channel(codec).then(|| push(&mut self.weighed));
+        let mut health = codec.is_monitored_by_channel().then(|| push(&mut self.weighed));
         let is_usual = codec.encode(&mut self.weighed, &mut self.spare, scores);
         // A field's scores are no channels that could be dropped.
         let Health { doubt, fault, beyond } = *health.get_or_insert_with(|| {
@@ -90,7 +89,7 @@ impl Guard {
     pub fn channel(&self, codec: &Codec, live: usize) -> (Option<Fault>, f64) {
         let Some(monitor) = &self.monitor else { return (None, f64::NAN) };
         let (place, residual) =
-            if is_by_channel(codec) { (live, monitor.residuals()[live]) } else { (0, f64::NAN) };
+            if codec.is_monitored_by_channel() { (live, monitor.residuals()[live]) } else { (0, f64::NAN) };
         let fault = monitor.fault(place).filter(|_| place == live);
         (fault.map(|fault| self.named(codec, place, fault.cause)), residual)
     }
@@ -100,7 +99,7 @@ impl Guard {
             let factor = self.monitor.as_ref().and_then(Monitor::step_factor);
             return Fault { name: self.set.clone(), cause, factor };
         }
-        let channels = if is_by_channel(codec) { place..place + 1 } else { 0..codec.live.len() };
+        let channels = if codec.is_monitored_by_channel() { place..place + 1 } else { 0..codec.live.len() };
         let (mut today, mut usual) = (0.0, 0.0);
         for (&(squares, rows), &channel) in self.sizes[channels.clone()].iter().zip(&codec.live[channels]) {
             (today, usual) = (

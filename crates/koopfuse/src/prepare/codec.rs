@@ -50,6 +50,16 @@ impl Codec {
         self.projection.as_ref().map_or(self.live.len(), |projection| projection.variances.len())
     }
 
+    /// Whether its weighed channels are monitored. A wider set's scores are.
+    pub fn is_monitored_by_channel(&self) -> bool {
+        self.live.len() <= MOST_FULL_CHANNELS
+    }
+
+    /// The number of things that are monitored.
+    pub fn monitored(&self) -> usize {
+        if self.is_monitored_by_channel() { self.live.len() } else { self.width() }
+    }
+
     /// One score's variance in the set's runs.
     pub fn variance(&self, score: usize) -> f64 {
         self.projection.as_ref().map_or(1.0, |projection| projection.variances[score])
