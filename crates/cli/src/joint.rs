@@ -1,9 +1,11 @@
-//! What `--joint` names: a table of several sensor sets, or a file for each on one clock.
+//! What `--joint` names: a table of several sensor sets, or a file from each logger.
 
 use std::path::{Path, PathBuf};
 
-use koopfuse_data::{MergeError, Moment, Recording, RowSource, Run};
+use koopfuse::Fusion;
+use koopfuse_data::{MergeError, Moment, ReadOptions, Reader, Recording, RowSource, Run};
 
+use crate::console;
 use crate::failure::{Failure, Result, usage};
 
 /// One `--joint`.
@@ -82,17 +84,46 @@ impl Joint {
         Ok(table)
     }
 
-    /// One table from each set's one run.
-    pub fn merged(&self, runs: &[(&str, Run)]) -> Result<Recording> {
-        let mut tables = Vec::new();
-        for (set, run) in runs {
-            let own = [((*set).to_owned(), run.channels().to_vec())];
-            let unit = run
-                .seconds_per_time_unit()
-                .or_else(|| runs.iter().find_map(|(_, run)| run.seconds_per_time_unit()));
-            tables.push(self.on_time(run.load_beside(&runs[0].1)?.with_seconds_per_time_unit(unit), &own)?);
+    /// Adds one table from each set's one run. Their clocks are aligned, unless a lag says how they differ. `own` names the
+    /// channels that can't tie them by name.
+    pub fn add(&self, fusion: Fusion, names: &[&str], runs: &[Run], own: &[String]) -> Result<Fusion> {
+        let tables = beside_each_other(runs)?;
+        if self.lags.iter().all(|(late, _)| !names.contains(&&**late)) {
+            return Ok(fusion
+                .aligned(koopfuse::align(&names.iter().copied().zip(&tables).collect::<Vec<_>>(), own)?));
         }
-        Recording::merge(&runs.iter().map(|(set, _)| *set).zip(&tables).collect::<Vec<_>>())
-            .map_err(unmergeable)
+        let on_time = |(set, table): (&&str, Recording)| {
+            let own = [((*set).to_owned(), table.channels().to_vec())];
+            self.on_time(table, &own)
+        };
+        let tables = names.iter().zip(tables).map(on_time).collect::<Result<Vec<_>>>()?;
+        Ok(fusion.joint(
+            Recording::merge(&names.iter().copied().zip(&tables).collect::<Vec<_>>()).map_err(unmergeable)?,
+        ))
     }
+}
+
+/// The one run in a logger's file.
+pub(crate) fn only_run(set: &str, path: &Path, options: &ReadOptions) -> Result<Run> {
+    let mut reader = Reader::default();
+    let stretches = reader.stretches(path, options);
+    console::show_notes(reader.take_notes());
+    let stretches = stretches.map_err(|error| Failure::ReadSet { set: set.to_owned(), error })?;
+    <[Run; 1]>::try_from(stretches).map(|[run]| run).map_err(|all| {
+        Failure::Usage(format!(
+            "{} holds {} runs, where one is needed on a clock that rises. Give each pair of runs on its own.",
+            path.display(),
+            all.len()
+        ))
+    })
+}
+
+/// The runs in memory, with their dates counted from one origin. One that states no unit of time takes the others'.
+pub(crate) fn beside_each_other(runs: &[Run]) -> Result<Vec<Recording>> {
+    let unit = runs.iter().find_map(RowSource::seconds_per_time_unit);
+    runs.iter()
+        .map(|run| {
+            Ok(run.load_beside(&runs[0])?.with_seconds_per_time_unit(run.seconds_per_time_unit().or(unit)))
+        })
+        .collect()
 }

@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use koopfuse::Fusion;
+use koopfuse::{Fusion, Model};
 use koopfuse_data::{
     DateOrder, Decimal, Expected, Interval, Moment, ReadOptions, Reader, RowSource, Run, Samples, TimeColumn,
     Window,
@@ -12,7 +12,7 @@ use koopfuse_data::{
 
 use crate::console;
 use crate::failure::{Failure, Result, usage};
-use crate::joint::{Files, Joint, at_home};
+use crate::joint::{Files, Joint, at_home, only_run};
 use crate::output::is_dash;
 
 pub(crate) const STANDARD_INPUT: &str = "standard input";
@@ -127,6 +127,25 @@ pub(crate) struct Reading {
     #[arg(long, value_name = "NUMBER", allow_negative_numbers = true,
         value_parser = scoped(|text| text.parse::<f64>().map_err(|_| "expected a number".to_owned())))]
     missing: Vec<Scoped<f64>>,
+    /// The value of a condition that was not logged, such as speed=21; for `fit` in the files at PATH, such as 'v18/*:speed=18'
+    #[arg(long, value_name = "[PATH:]CONDITION=VALUE", value_parser = noted)]
+    at: Vec<Noted>,
+}
+
+#[derive(Clone)]
+struct Noted {
+    path: Option<PathBuf>,
+    condition: String,
+    value: f64,
+}
+
+fn noted(text: &str) -> Result<Noted, String> {
+    let parts = text.rsplit_once('=').and_then(|(place, value)| Some((place, value.trim().parse().ok()?)));
+    let (place, value) =
+        parts.ok_or("expected a condition and a number, such as speed=21 or run1.csv:speed=18")?;
+    let (path, condition) =
+        place.rsplit_once(':').map_or((None, place), |(path, name)| (Some(at_home(path)), name));
+    Ok(Noted { path, condition: condition.to_owned(), value })
 }
 
 /// What a flag's NAME is for the joint files.
@@ -176,20 +195,75 @@ impl Reading {
         Ok(options)
     }
 
+    /// The options for the file of one set among `sets`.
+    pub fn for_set(&self, set: &str, sets: &[&str]) -> Result<ReadOptions> {
+        self.check(sets)?;
+        Ok(self.options(&[set], true))
+    }
+
+    /// The model at `path`, with the values of --at.
+    pub fn model(&self, path: &Path) -> Result<Model> {
+        self.at.iter().try_fold(Model::load(path)?, |model, own| match own.path {
+            None => Ok(model.at(&own.condition, own.value)?),
+            Some(_) => usage(format!("--at takes no path here. Give {}={} alone.", own.condition, own.value)),
+        })
+    }
+
+    /// A fit with these conditions and inputs, and the values of --at.
+    fn campaign(&self, conditions: &[String], inputs: &[String]) -> Result<Fusion> {
+        let mut fusion =
+            inputs.iter().fold(conditions.iter().fold(Fusion::new(), Fusion::condition), Fusion::input);
+        for Noted { path, condition, value } in &self.at {
+            let Some(path) = path else {
+                return usage(format!(
+                    "--at needs the files that had this value, as in --at 'runs/a*.csv:{condition}={value}'."
+                ));
+            };
+            for file in if path.exists() { vec![path.clone()] } else { koopfuse_data::expand(path)? } {
+                fusion = fusion.condition_at(
+                    condition,
+                    file.strip_prefix(".").unwrap_or(&file).to_string_lossy(),
+                    *value,
+                );
+            }
+        }
+        Ok(fusion)
+    }
+
     /// Reads every sensor set and the joint files.
-    pub fn fusion(&self, sensors: &[Sensor], joints: &[Joint]) -> Result<Fusion> {
+    pub fn fusion(
+        &self,
+        sensors: &[Sensor],
+        joints: &[Joint],
+        conditions: &[String],
+        inputs: &[String],
+    ) -> Result<Fusion> {
+        let known = [conditions, inputs].concat();
+        let with_known = |mut options: ReadOptions| {
+            options.beside.clone_from(&known);
+            options
+        };
         let names = set_names(sensors);
         self.check(&[&names[..], &[JOINT][..usize::from(!joints.is_empty())]].concat())?;
-        let (mut reader, mut fusion, mut sets) = (Reader::default(), Fusion::new(), Vec::new());
+        let (mut reader, mut fusion, mut sets) =
+            (Reader::default(), self.campaign(conditions, inputs)?, Vec::<(String, Vec<String>)>::new());
         let (mut with_unit, mut without_unit) = (None, Vec::new());
         for &name in &names {
             let _span = tracing::info_span!("read", set = name).entered();
             let paths: Vec<&Path> =
                 sensors.iter().filter(|sensor| sensor.name == name).map(|sensor| &*sensor.path).collect();
-            let runs = reader.runs(&paths, &self.options(&[name], true));
+            let runs = reader.runs(&paths, &with_known(self.options(&[name], true)));
             console::show_notes(reader.take_notes());
             let runs = runs.map_err(|error| Failure::ReadSet { set: name.to_owned(), error })?;
-            sets.push((name.to_owned(), runs.first().map(|run| run.channels().to_vec()).unwrap_or_default()));
+            sets.push((
+                name.to_owned(),
+                runs.iter()
+                    .take(1)
+                    .flat_map(Run::channels)
+                    .filter(|own| !known.contains(own))
+                    .cloned()
+                    .collect(),
+            ));
             if runs.iter().all(|run| run.seconds_per_time_unit().is_none()) {
                 without_unit.push(name);
             } else {
@@ -204,7 +278,8 @@ impl Reading {
             ));
         }
 
-        let mut options = self.options(if names.contains(&JOINT) { &[] } else { &[JOINT] }, false);
+        let mut options =
+            with_known(self.options(if names.contains(&JOINT) { &[] } else { &[JOINT] }, false));
         options.expected = Some(Expected::any(sets.clone()));
         // A time column that had to be named for a set is likely to head the joint files too.
         let mut attempts = Vec::new();
@@ -236,19 +311,15 @@ impl Reading {
             let mut runs = Vec::new();
             for (set, path) in files {
                 // A set's own file is written as its runs are.
-                let mut own = self.options(&[set], true);
-                own.window = options.window;
+                let mut own = with_known(self.options(&[set], true));
+                (own.window, own.keeps_the_rest) = (options.window, true);
                 own.expected =
                     Some(Expected::all(sets.iter().filter(|(name, _)| name == set).cloned().collect()));
-                let stretches = reader.stretches(path, &own);
-                console::show_notes(reader.take_notes());
-                let stretches = stretches.map_err(|error| Failure::ReadSet { set: set.clone(), error })?;
-                let [run] = <[Run; 1]>::try_from(stretches).map_err(|all| {
-                    Failure::Usage(format!("{} holds {} runs, where --joint needs one on a clock that rises. Give each pair a --joint of its own.", path.display(), all.len()))
-                })?;
-                runs.push((&**set, run));
+                runs.push(only_run(set, path, &own)?);
             }
-            fusion = fusion.joint(joint.merged(&runs)?);
+            let own: Vec<String> = sets.iter().flat_map(|set| &set.1).chain(conditions).cloned().collect();
+            fusion =
+                joint.add(fusion, &files.iter().map(|file| &*file.0).collect::<Vec<_>>(), &runs, &own)?;
         }
         Ok(fusion)
     }

@@ -28,7 +28,7 @@ pub(crate) struct RouteArgs {
 impl RouteArgs {
     /// Loads the model for [`open_route`].
     pub fn open(&self, reading: &Reading, with_target: bool) -> Result<(Route, ReadOptions)> {
-        open_route(&Model::load(&self.model)?, &self.from, &self.to, reading, with_target)
+        open_route(&reading.model(&self.model)?, &self.from, &self.to, reading, with_target)
     }
 }
 
@@ -45,14 +45,19 @@ pub(crate) fn open_route(
     names.extend(Some(to).filter(|to| with_target && !names.contains(to)));
     let sets = names.iter().filter_map(|name| model.summary().sets.iter().find(|set| set.name == *name));
     let expected = Expected::all(sets.map(|set| (set.name.clone(), set.channels.clone())).collect());
-    Ok((route, reading.for_file(&names, Some(expected))?))
+    let mut options = reading.for_file(&names, Some(expected))?;
+    options.beside = model.summary().known_columns();
+    Ok((route, options))
 }
 
 /// How to read a file that holds any of the model's sets.
 pub(crate) fn any_sets(model: &Model, reading: &Reading) -> Result<ReadOptions> {
     let sets = &model.summary().sets;
     let expected = Expected::any(sets.iter().map(|set| (set.name.clone(), set.channels.clone())).collect());
-    reading.for_file(&sets.iter().map(|set| &*set.name).collect::<Vec<_>>(), Some(expected))
+    let mut options =
+        reading.for_file(&sets.iter().map(|set| &*set.name).collect::<Vec<_>>(), Some(expected))?;
+    options.beside = model.summary().known_columns();
+    Ok(options)
 }
 
 /// The columns that an estimate may have besides.

@@ -110,7 +110,7 @@ impl Recording {
             }
         }
         if !is_late.contains(&false) {
-            return Ok(self.shifted(-lag));
+            return Ok(self.retimed(|time| time - lag));
         }
         let columns =
             |late: bool| (0..is_late.len()).filter(|&at| is_late[at] == late).map(|at| (at, at)).collect();

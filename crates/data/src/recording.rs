@@ -106,9 +106,10 @@ impl Recording {
         self
     }
 
-    /// The same rows, later by `shift`.
-    pub(crate) fn shifted(mut self, shift: f64) -> Recording {
-        self.time.iter_mut().flatten().for_each(|stamp| *stamp += shift);
+    /// The same rows, each at the `stamp` of its time.
+    #[must_use]
+    pub fn retimed(mut self, stamp: impl Fn(f64) -> f64) -> Recording {
+        self.time.iter_mut().flatten().for_each(|time| *time = stamp(*time));
         self
     }
 

@@ -1,7 +1,5 @@
 //! Several estimators of one target behind one tracker.
 
-use std::ops::Range;
-
 use crate::mixer::Mixer;
 use crate::{Calibration, Reading, Target, Tracker};
 
@@ -9,8 +7,6 @@ use crate::{Calibration, Reading, Target, Tracker};
 pub struct Member {
     /// It must give covariances.
     pub tracker: Box<dyn Tracker>,
-    /// Where its inputs stand in a row.
-    pub columns: Range<usize>,
     /// How far it is to be believed.
     pub calibration: Calibration,
 }
@@ -19,8 +15,8 @@ pub struct Member {
 /// It doesn't allocate, except to smooth.
 #[derive(Clone)]
 pub struct Blend {
-    first: (Box<dyn Tracker>, Range<usize>),
-    others: Vec<(Box<dyn Tracker>, Range<usize>)>,
+    first: Box<dyn Tracker>,
+    others: Vec<Box<dyn Tracker>>,
     mixer: Mixer,
 }
 
@@ -29,7 +25,7 @@ impl Blend {
     /// are known. `None` if there is no member.
     pub fn new(members: Vec<Member>, target: Target, stated: Option<[f64; 2]>) -> Option<Self> {
         let (mut others, calibrations): (Vec<_>, _) =
-            members.into_iter().map(|own| ((own.tracker, own.columns), own.calibration)).unzip();
+            members.into_iter().map(|own| (own.tracker, own.calibration)).unzip();
         let first = (!others.is_empty()).then(|| others.remove(0))?;
         Some(Self { first, others, mixer: Mixer::new(calibrations, target, stated) })
     }
@@ -37,27 +33,24 @@ impl Blend {
 
 impl Tracker for Blend {
     fn push(&mut self, time: Option<f64>, row: &[f64]) -> Reading<'_> {
-        for (place, (tracker, columns)) in self.others.iter_mut().enumerate() {
-            self.mixer.take_reading(1 + place, &tracker.push(time, &row[columns.clone()]));
+        for (place, tracker) in self.others.iter_mut().enumerate() {
+            self.mixer.take_reading(1 + place, &tracker.push(time, row));
         }
-        self.mixer.mix(time, row, self.first.0.push(time, &row[self.first.1.clone()]))
+        self.mixer.mix(time, row, self.first.push(time, row))
     }
 
     fn ahead(&mut self, time: f64) -> Option<Reading<'_>> {
-        for (place, (tracker, _)) in self.others.iter_mut().enumerate() {
+        for (place, tracker) in self.others.iter_mut().enumerate() {
             self.mixer.take_reading(1 + place, &tracker.ahead(time).unwrap_or(Reading::NONE));
         }
-        Some(self.mixer.mix(Some(time), &[], self.first.0.ahead(time)?))
+        Some(self.mixer.mix(Some(time), &[], self.first.ahead(time)?))
     }
 
     fn smooth(&mut self, times: &[f64], rows: &[f64], visit: &mut dyn FnMut(Reading<'_>)) {
         let width = (rows.len() / times.len().max(1)).max(1);
-        let inputs = |columns: &Range<usize>| -> Vec<f64> {
-            rows.chunks_exact(width).flat_map(|row| &row[columns.clone()]).copied().collect()
-        };
-        let smoothed = |(tracker, columns): &mut (Box<dyn Tracker>, Range<usize>)| {
+        let smoothed = |tracker: &mut Box<dyn Tracker>| {
             let (mut cells, mut doubts) = (Vec::new(), Vec::new());
-            tracker.smooth(times, &inputs(columns), &mut |reading| {
+            tracker.smooth(times, rows, &mut |reading| {
                 let first = cells.len();
                 cells.extend(
                     reading
@@ -72,7 +65,7 @@ impl Tracker for Blend {
         };
         let (others, mut row): (Vec<_>, _) = (self.others.iter_mut().map(smoothed).collect(), 0);
         self.mixer.reset();
-        self.first.0.smooth(times, &inputs(&self.first.1), &mut |first| {
+        self.first.smooth(times, rows, &mut |first| {
             for (place, (cells, rows)) in others.iter().enumerate() {
                 self.mixer.take(1 + place, cells[rows[row].0.clone()].iter().copied(), rows[row].1);
             }
@@ -82,7 +75,7 @@ impl Tracker for Blend {
     }
 
     fn reset(&mut self) {
-        self.others.iter_mut().chain([&mut self.first]).for_each(|(tracker, _)| tracker.reset());
+        self.others.iter_mut().chain([&mut self.first]).for_each(|tracker| tracker.reset());
         self.mixer.reset();
     }
 }

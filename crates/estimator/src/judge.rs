@@ -28,6 +28,8 @@ pub struct Judge<'a> {
     /// The step and the rows of a segment, for the profiles.
     grid: (f64, usize),
     profiles: Vec<Profile>,
+    /// The source's last columns that are known besides its channels.
+    known: usize,
     /// The number of both sets' runs.
     pub(crate) runs: usize,
     noise: Vec<f64>,
@@ -50,12 +52,15 @@ pub struct Testimony {
 }
 
 impl<'a> Judge<'a> {
-    /// `sources` and `targets` are the two sets' own runs.
+    /// `sources` and `targets` are the two sets' own runs. The source's rows end with so many `known` columns, which are
+    /// no channels of its own.
     ///
     /// # Panics
     /// If a set has no run, or its runs and joint rows differ in width.
-    pub fn new(joints: &'a [Joint], sources: &[Run], targets: &[Run]) -> Self {
-        let period = 6.0 * parting_time(sources).max(parting_time(targets));
+    pub fn new(joints: &'a [Joint], sources: &[Run], targets: &[Run], known: usize) -> Self {
+        let own: Vec<Run> =
+            sources.iter().map(|run| run.channels(&(0..run.width() - known).collect::<Vec<_>>())).collect();
+        let period = 6.0 * parting_time(&own).max(parting_time(targets));
         let [source_step, target_step] = [sources, targets].map(typical_step);
         // A decay's profile depends on how long it is watched, so both sets are watched as long.
         let [shorter, other] = [sources, targets].map(|runs| median(runs.iter().map(Run::span)));
@@ -74,6 +79,7 @@ impl<'a> Judge<'a> {
             warm_up: period.min(span / 5.0),
             grid: (step, segment),
             profiles: Vec::new(),
+            known,
             runs: sources.len() + targets.len(),
             noise: white_noise(targets),
             target: Target { variances: fluctuations(targets), period },
@@ -87,8 +93,11 @@ impl<'a> Judge<'a> {
         &self.target
     }
 
-    /// How many periods of the slower set the joint rows span.
+    /// How many periods of the slower set the joint rows span. Without any, the sets are tied by what is known in all their runs.
     pub fn periods(&self) -> f64 {
+        if self.joints.is_empty() && self.known > 0 {
+            return self.sources.iter().map(Run::span).sum::<f64>() / self.target.period;
+        }
         self.joints.iter().map(|joint| joint.periods(self.target.period)).sum()
     }
 
@@ -142,12 +151,14 @@ impl<'a> Judge<'a> {
         let (mut cells, mut doubts, width) = (Vec::new(), Vec::new(), self.noise.len());
         for Joint { source, target } in self.joints {
             tracker.reset();
-            let (empty, mut next) = (vec![f64::NAN; source.width()], 0);
+            let (mut empty, mut next) = (vec![f64::NAN; source.width()], 0);
             for (row, &time) in target.time().iter().enumerate().take(JOINT_ROWS) {
                 while source.time().get(next).is_some_and(|&own| own < time) {
                     tracker.push(Some(source.time()[next]), source.row(next));
                     next += 1;
                 }
+                (source.width() - self.known..source.width())
+                    .for_each(|column| empty[column] = source.interpolate(time, column));
                 let is_there = source.time().get(next) == Some(&time);
                 let reading = tracker.push(
                     (source.rows() > 1).then_some(time),

@@ -63,14 +63,10 @@ fn judged(guesses: &[Guess], rows: u32) -> (Verdict, Blend) {
         [2.0, 3.0, 4.0].map(|start| record(start, 900).source),
         [5.0, 6.0, 7.0].map(|start| record(start, 900).target),
     ];
-    let judge = Judge::new(&joints, &sources, &targets);
+    let judge = Judge::new(&joints, &sources, &targets, 0);
     let heard: Vec<Testimony> = guesses.iter().map(|own| judge.hear(&mut own.clone(), true)).collect();
     let verdict = judge.verdict(&heard.iter().collect::<Vec<_>>());
-    let member = |(own, calibration): (&Guess, _)| Member {
-        tracker: Box::new(own.clone()),
-        columns: 0..2,
-        calibration,
-    };
+    let member = |(own, calibration): (&Guess, _)| Member { tracker: Box::new(own.clone()), calibration };
     let members = guesses
         .iter()
         .zip(verdict.calibrations.clone())

@@ -9,13 +9,14 @@ use crate::engine::dynamics::Engine;
 use crate::engine::link::Link;
 use crate::engine::residual::ResidualRegression;
 use crate::engine::solve::Solution;
+use crate::engine::task::Task;
 use crate::explain::picture::of_set;
 use crate::picture::SetPicture;
 use crate::prepare::codec::Codec;
 use crate::prepare::joint::RawJoint;
 use crate::prepare::names::Named;
 use crate::summary::Summary;
-use crate::table::Table;
+use crate::table::{Series, Table, sample};
 
 #[derive(Clone)]
 pub(crate) struct Contents {
@@ -40,6 +41,26 @@ pub(crate) struct Sensor {
     pub samples: Table,
     /// What its monitor takes to be healthy.
     pub baseline: Option<Baseline>,
+    /// The starts of a few runs, as scores with the inputs and the conditions, if it has channels to choose from.
+    pub excerpts: Vec<Series>,
+}
+
+/// The runs that excerpts come from, and the rows and the cells of each, at most.
+const EXCERPTS: (usize, usize, usize) = (4, 1200, 1 << 14);
+
+fn excerpts(task: &Task, set: usize) -> Vec<Series> {
+    let runs = if task.sets[set].codec.live.len() > 1 {
+        task.campaign.runs(set, &task.sets[set])
+    } else {
+        Vec::new()
+    };
+    let excerpt = |run: &koopfuse_series::Run| {
+        let mut series = Series::new(run.width());
+        let rows = run.rows().min(EXCERPTS.1).min(EXCERPTS.2 / run.width());
+        (0..rows).for_each(|row| series.push(run.time()[row], run.row(row)));
+        series
+    };
+    sample(runs.len(), EXCERPTS.0).into_iter().map(|place| excerpt(&runs[place])).collect()
 }
 
 impl Contents {
@@ -59,6 +80,7 @@ impl Contents {
                 accuracy: found.accuracy,
                 samples: set.samples.clone(),
                 baseline,
+                excerpts: excerpts(task, index),
             });
         }
         Self { summary, pictures, sets, joints: task.joints.raw.clone(), engines, links }
@@ -72,12 +94,17 @@ impl Contents {
             .first()
             .map_or_else(|| widths.iter().map(|&width| (width, 0)).collect(), Engine::shapes);
         let channels = |set: usize| self.summary.sets[set].channels.len();
+        let known = [self.summary.inputs.len(), self.summary.conditions.len()];
+        let is_excerpt = |own: &Series, width: usize| {
+            own.rows.has_width(width + known[0] + known[1]) && own.rows.len() == own.len()
+        };
         let is_sensor = |(set, sensor): (usize, &Sensor)| {
             sensor.codec.is_sound(channels(set))
                 && sensor.codec.width() == shapes[set].0
                 && sensor.residual.is_sound(sensor.codec.live.len(), shapes[set].1)
                 && sensor.accuracy.len() == count
                 && sensor.baseline.as_ref().is_none_or(|own| own.is_sound(sensor.codec.monitored()))
+                && sensor.excerpts.iter().all(|own| is_excerpt(own, sensor.codec.width()))
                 && sensor.samples.has_width(channels(set))
         };
         let is_joint = |RawJoint { time, sets }: &RawJoint| {
@@ -97,7 +124,8 @@ impl Contents {
                 || self.engines.iter().all(|engine| !matches!(engine, Engine::Paper(_))))
             && axes.iter().all(|axis| axis.coordinate < self.summary.coordinates.len())
             && self.sets.iter().enumerate().all(is_sensor)
-            && self.links.iter().all(|link| link.is_sound(&widths))
+            && self.links.iter().all(|link| link.is_sound(&widths, known))
+            && self.engines.iter().all(|own| !matches!(own, Engine::Scheduled(model) if !model.is_sound() || model.conditions != known[1]))
             && self.joints.iter().all(is_joint)
             && self.pictures.iter().all(|picture| picture.is_sound(axes.len()))
     }

@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use koopfuse_data::{Recording, RowSource};
 
+use crate::align::{Alignment, Clock};
 use crate::contents::Contents;
+use crate::engine::campaign::Campaign;
 use crate::engine::task::Task;
 use crate::engine::{baseline, describe, solve};
 use crate::error::{Error, Result, input};
@@ -14,6 +16,7 @@ use crate::explain::notes::failure;
 use crate::explain::refusal::unusable;
 use crate::hints::{Dynamics, Hints};
 use crate::model::Model;
+use crate::prepare::context::Wanted;
 use crate::prepare::joint::{Joints, Located};
 use crate::prepare::names::{Header, Named};
 use crate::prepare::remote::{Runs, Store};
@@ -29,6 +32,8 @@ use crate::text::listed;
 pub struct Fusion {
     sets: Vec<(String, Store)>,
     joints: Vec<Recording>,
+    clocks: Vec<Clock>,
+    wanted: Wanted,
     method: Method,
     delays: Vec<(String, usize)>,
     period: Option<Period>,
@@ -76,6 +81,32 @@ impl Fusion {
         self
     }
 
+    /// Adds joint data whose clocks have been [aligned](crate::align). What those may still be off by enters the stated error.
+    pub fn aligned(mut self, alignment: Alignment) -> Self {
+        self.clocks.extend(alignment.clocks);
+        self.joint(alignment.table)
+    }
+
+    /// Names a column that measures the operating point, such as a wind speed. Every recording has it, and it belongs to no set.
+    /// There may be two.
+    pub fn condition(mut self, name: impl Into<String>) -> Self {
+        self.wanted.conditions.push(name.into());
+        self
+    }
+
+    /// Gives a condition that was not logged its value in the recordings of this label, or in this folder. Every recording then
+    /// needs one.
+    pub fn condition_at(mut self, name: impl Into<String>, label: impl Into<String>, value: f64) -> Self {
+        self.wanted.noted.push((name.into(), label.into(), value));
+        self
+    }
+
+    /// Names a column that holds a known drive. Every recording has it, and no joint data are then needed.
+    pub fn input(mut self, name: impl Into<String>) -> Self {
+        self.wanted.inputs.push(name.into());
+        self
+    }
+
     /// Chooses the method.
     pub fn method(self, method: Method) -> Self {
         Self { method, ..self }
@@ -116,9 +147,9 @@ impl Fusion {
             return input(
                 "a fit needs two sensor sets or more. Add another, or ask for this one's spectrum.",
             );
-        } else if self.joints.is_empty() {
+        } else if self.joints.is_empty() && self.wanted.inputs.is_empty() {
             return input(
-                "a fit needs joint data: one row at least for which two sets were recorded together.",
+                "a fit needs joint data: one row at least for which two sets were recorded together. If both recorded a drive, name it as an input instead.",
             );
         }
         let surveys = self.survey()?;
@@ -127,21 +158,25 @@ impl Fusion {
         let hints = self.hints(unit, unit)?;
         let prepare = |surveys: Vec<Statistics>, in_full: bool| {
             let sets = self.prepare(surveys, |_| unit, in_full)?;
-            let mut joints = Joints::new(&located, &sets, unit, &self.cancel)?;
+            let mut joints = Joints::new(&located, &sets, unit, &self.wanted, &self.cancel)?;
             if self.method == Method::Auto {
                 joints.hold_out(&sets);
             }
-            Ok::<_, Error>((sets, joints))
+            let campaign = Campaign::new(&self.wanted, &sets, &self.cancel)?;
+            Ok::<_, Error>((sets, joints, campaign))
         };
-        let ((sets, joints), fuller) = (prepare(surveys, self.method == Method::Paired)?, OnceCell::new());
-        let task = self.task(&sets, &joints, unit, hints);
+        let ((sets, joints, campaign), fuller) =
+            (prepare(surveys, self.method == Method::Paired)?, OnceCell::new());
+        let task = self.task(&sets, &joints, &campaign, unit, hints);
         let in_full = || {
             if self.method == Method::Paired || sets.iter().all(Prepared::is_full) {
                 return Ok(task.clone());
             } else if fuller.get().is_none() {
                 let _ = fuller.set(prepare(sets.iter().map(|set| set.statistics.clone()).collect(), true)?);
             }
-            Ok(fuller.get().map_or(task.clone(), |(sets, joints)| self.task(sets, joints, unit, hints)))
+            Ok(fuller.get().map_or(task.clone(), |(sets, joints, campaign)| {
+                self.task(sets, joints, campaign, unit, hints)
+            }))
         };
         let found = solve::fit(self.method, &task, &in_full);
         self.proceed()?;
@@ -158,8 +193,14 @@ impl Fusion {
         let spectrum = |set: &Prepared| {
             self.proceed()?;
             let unit = set.statistics.unit();
-            let task =
-                self.task(std::slice::from_ref(set), &joints, unit, self.hints(first, unit.or(first))?);
+            let campaign = Campaign::new(&self.wanted, std::slice::from_ref(set), &self.cancel)?;
+            let task = self.task(
+                std::slice::from_ref(set),
+                &joints,
+                &campaign,
+                unit,
+                self.hints(first, unit.or(first))?,
+            );
             let fuller = OnceCell::new();
             let in_full = || {
                 if set.is_full() {
@@ -221,7 +262,14 @@ impl Fusion {
         } else if let Some((name, _)) = self.delays.iter().find(|(name, _)| !names.contains(&name)) {
             return input(format!("delays are given for {name}, but the sets are {}.", listed(names)));
         }
-        self.sets.iter().map(|(name, store)| Statistics::take(name, store, &self.cancel)).collect()
+        if self.method == Method::Paper && self.wanted.names().next().is_some() {
+            return input("the published method knows no conditions and no inputs. Use the default method.");
+        }
+        self.wanted.check()?;
+        self.sets
+            .iter()
+            .map(|(name, store)| Statistics::take(name, store, &self.wanted, &self.cancel))
+            .collect()
     }
 
     fn locate(&self, surveys: &[Statistics]) -> Result<Vec<Located<'_>>> {
@@ -277,10 +325,25 @@ impl Fusion {
         &'a self,
         sets: &'a [Prepared],
         joints: &'a Joints,
+        campaign: &'a Campaign,
         unit: Option<f64>,
         hints: Hints,
     ) -> Task<'a> {
         let delays = sets.iter().map(|set| self.delays_of(set.name)).collect();
-        Task { sets, joints, unit, delays, hints, cancel: &self.cancel }
+        let sd = |own: &Clock| {
+            own.uncertainty * own.seconds_per_time_unit.zip(unit).map_or(1.0, |(own, unit)| own / unit)
+        };
+        let clock_sd = self.clocks.iter().map(sd).fold(0.0, f64::hypot) / self.joints.len().max(1) as f64;
+        Task {
+            sets,
+            joints,
+            campaign,
+            clocks: &self.clocks,
+            clock_sd,
+            unit,
+            delays,
+            hints,
+            cancel: &self.cancel,
+        }
     }
 }

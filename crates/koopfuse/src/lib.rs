@@ -6,6 +6,7 @@ mod doubt;
 mod error;
 mod fault;
 mod hints;
+mod known;
 mod picture;
 mod score;
 mod spectrum;
@@ -15,6 +16,8 @@ mod text;
 mod watch;
 
 // The stages, and what joins them. Data pass through prepare, engine, explain, estimate and format, in that order.
+mod align;
+mod choose;
 mod compare;
 mod contents;
 mod engine;
@@ -25,6 +28,8 @@ mod fusion;
 mod model;
 mod prepare;
 
+pub use align::{Alignment, Clock, align};
+pub use choose::{Choice, Choices};
 pub use compare::study::Study;
 pub use comparison::{Comparison, JointLength, MethodErrors};
 pub use doubt::{Doubt, Doubts};
@@ -37,6 +42,7 @@ pub use estimate::watcher::Watcher;
 pub use fault::{Cause, Fault};
 pub use fusion::Fusion;
 pub use hints::Dynamics;
+pub use known::{Known, OperatingPoint};
 pub use koopfuse_data::{Block, Recording, RowSource, StrayStamp};
 pub use model::Model;
 pub use picture::{SetPicture, Trace};

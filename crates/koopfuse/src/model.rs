@@ -43,6 +43,22 @@ impl Model {
         Route::new(self.0.clone(), sources, self.set(to)?)
     }
 
+    /// The model at one value of a condition, for recordings that have no column for it.
+    pub fn at(&self, condition: &str, value: f64) -> Result<Self> {
+        let mut contents = Contents::clone(&self.0);
+        match contents.summary.conditions.iter_mut().find(|own| own.name == condition) {
+            Some(known) if value.is_finite() => known.value = Some(value),
+            Some(_) => return input(format!("{condition} must be a number, not {value}.")),
+            None => {
+                let names = listed(self.summary().conditions.iter().map(|own| &own.name));
+                return input(format!(
+                    "the model has no condition called {condition}. Its conditions are {names}."
+                ));
+            }
+        }
+        Ok(Self(Arc::new(contents)))
+    }
+
     /// The state at each row of one set's recording, with a channel for each of [`Summary::axes`].
     pub fn coordinates(&self, set: &str, recording: &Recording) -> Result<Estimate> {
         self.route(set, set)?.states(recording)

@@ -85,6 +85,12 @@ pub struct Spectrum {
     /// The unit of time in seconds, if the runs stated one. A frequency over this is in hertz.
     #[serde(default)]
     pub seconds_per_time_unit: Option<f64>,
+    /// The names of the conditions, if any were given.
+    #[serde(default)]
+    pub conditions: Vec<String>,
+    /// Each mode's frequency and damping against those.
+    #[serde(default)]
+    pub operating_points: Vec<crate::OperatingPoint>,
     /// The power spectrum, to draw. It is empty for the published method and in files of format 1, and is not serialised.
     #[serde(skip)]
     pub power: Power,

@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
+use crate::known::Known;
 use crate::spectrum::{Coordinate, Rate, Spectrum};
 
 /// The version of the model file that is written, and the latest that can be read.
@@ -53,6 +54,10 @@ pub enum Fitter {
     Regression,
     /// The published procedure.
     Published,
+    /// The fit of modes that change with a condition.
+    Scheduled,
+    /// The sets' responses to a known input.
+    Drive,
 }
 
 /// One fitter's part in a route.
@@ -91,6 +96,12 @@ pub struct Summary {
     pub sets: Vec<SetSummary>,
     /// Every way from one set to another.
     pub routes: Vec<RouteSummary>,
+    /// The operating points' columns, which every route takes after the inputs.
+    #[serde(default)]
+    pub conditions: Vec<Known>,
+    /// The drives' columns, which every route takes after its sources.
+    #[serde(default)]
+    pub inputs: Vec<Known>,
     /// Reasons for caution.
     pub warnings: Vec<String>,
     /// What to record next to improve the model.
@@ -98,6 +109,16 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// The inputs, and then the conditions.
+    pub(crate) fn known(&self) -> impl Iterator<Item = &Known> {
+        self.inputs.iter().chain(&self.conditions)
+    }
+
+    /// The columns that today's rows need besides a source's: the inputs, and the conditions that have no value yet.
+    pub fn known_columns(&self) -> Vec<String> {
+        self.known().filter(|own| own.value.is_none()).map(|own| own.name.clone()).collect()
+    }
+
     /// The time scale of the slowest coordinate, or else a hundred steps of a set.
     pub(crate) fn period(&self, set: usize) -> f64 {
         let rates = self.coordinates.iter().map(|own| own.eigenvalue);

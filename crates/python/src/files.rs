@@ -51,10 +51,13 @@ pub(crate) fn read(
     agreed: Option<Vec<String>>,
 ) -> PyResult<(Vec<Run>, Vec<String>)> {
     let mut options = options(overrides)?;
-    options.agreed = agreed;
+    // The set with no name holds the conditions and the inputs.
+    let (beside, sets): (Vec<_>, Vec<_>) = sets.into_iter().partition(|set| set.0.is_empty());
+    (options.agreed, options.beside) = (agreed, beside.into_iter().flat_map(|set| set.1).collect());
+    options.keeps_the_rest = role == "part";
     noted(py, move |reader| {
-        options.expected =
-            (role != "runs").then(|| if role == "joint" { Expected::any(sets) } else { Expected::all(sets) });
+        options.expected = (role != "runs" && !sets.is_empty())
+            .then(|| if role == "joint" { Expected::any(sets) } else { Expected::all(sets) });
         let runs = match (role.as_str(), &paths[..]) {
             ("joint" | "part", [path]) => reader.stretches(path, &options),
             ("table", [path]) => reader.tables(path, &options),

@@ -99,10 +99,27 @@ impl Fusion {
     }
 
     fn joint(&mut self, py: Python<'_>, table: &Run) -> PyResult<()> {
+        if let Some(found) = table.alignment.as_deref() {
+            self.change(|fusion| fusion.aligned(found.clone()));
+            return Ok(());
+        }
         let table = table.clone();
         let table = interruptible(py, move || table.load())?;
         self.change(|fusion| fusion.joint(table));
         Ok(())
+    }
+
+    fn known(&mut self, conditions: Vec<String>, inputs: Vec<String>) {
+        self.change(|fusion| {
+            inputs.into_iter().fold(
+                conditions.into_iter().fold(fusion, koopfuse::Fusion::condition),
+                koopfuse::Fusion::input,
+            )
+        });
+    }
+
+    fn condition_at(&mut self, name: String, label: String, value: f64) {
+        self.change(|fusion| fusion.condition_at(name, label, value));
     }
 
     fn delays(&mut self, name: String, count: usize) {

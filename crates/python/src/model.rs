@@ -96,6 +96,10 @@ impl Model {
         (self.0.summary().to_string(), json(self.0.summary()))
     }
 
+    fn at(&self, condition: &str, value: f64) -> PyResult<Self> {
+        self.0.at(condition, value).map(Self).map_err(raise)
+    }
+
     fn pictures(&self) -> String {
         json(&here(|| self.0.pictures()))
     }
@@ -167,6 +171,12 @@ impl Route {
     fn score(&self, py: Python<'_>, run: &Run) -> PyResult<Score> {
         let (route, run) = (self.0.clone(), run.clone());
         interruptible(py, move || route.score(&run.load()?)).map(Score)
+    }
+
+    /// The choices as JSON.
+    fn choose(&self, py: Python<'_>, keep: usize) -> PyResult<String> {
+        let route = self.0.clone();
+        interruptible(py, move || route.choose(keep)).map(|found| json(&found.choices))
     }
 
     fn estimator(&self) -> Estimator {

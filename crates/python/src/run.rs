@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use koopfuse::remote::Pass;
-use koopfuse::{Block, Error, Recording, RowSource};
+use koopfuse::{Alignment, Block, Error, Recording, RowSource};
 use koopfuse_data::Moment;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use crate::bridge::{Failure, Iterated, floats, interruptible, raise};
+use crate::bridge::{Buffer, Failure, Iterated, buffer, floats, input_error, interruptible, json, raise};
 use crate::threads::here;
 
 /// Rows that can be read any number of times.
@@ -18,18 +18,20 @@ pub(crate) struct Run {
     rows: Arc<dyn RowSource>,
     /// The same rows with their calendar, if they are a file's.
     file: Option<Arc<koopfuse_data::Run>>,
+    /// The same rows with what was found of their clocks, if they are several loggers'.
+    pub alignment: Option<Arc<Alignment>>,
 }
 
 impl From<koopfuse_data::Run> for Run {
     fn from(run: koopfuse_data::Run) -> Run {
         let file = Arc::new(run);
-        Run { rows: file.clone(), file: Some(file) }
+        Run { rows: file.clone(), file: Some(file), alignment: None }
     }
 }
 
 impl From<Recording> for Run {
     fn from(recording: Recording) -> Run {
-        Run { rows: Arc::new(recording), file: None }
+        Run { rows: Arc::new(recording), file: None, alignment: None }
     }
 }
 
@@ -50,7 +52,11 @@ impl Run {
         seconds_per_time_unit: Option<f64>,
         blocks: Py<PyAny>,
     ) -> Self {
-        Run { rows: Arc::new(Blocks { label, channels, seconds_per_time_unit, blocks }), file: None }
+        Run {
+            rows: Arc::new(Blocks { label, channels, seconds_per_time_unit, blocks }),
+            file: None,
+            alignment: None,
+        }
     }
 
     #[getter(channels)]
@@ -61,6 +67,17 @@ impl Run {
     #[getter]
     fn unit(&self) -> Option<f64> {
         self.rows.seconds_per_time_unit()
+    }
+
+    /// What was found of the clocks as text and as JSON, and the table's time and values.
+    fn alignment<'py>(&self, py: Python<'py>) -> PyResult<(String, String, Buffer<'py>, Buffer<'py>)> {
+        let found = self.alignment.as_deref().ok_or_else(|| input_error("these rows were not aligned."))?;
+        Ok((
+            found.to_string(),
+            json(found),
+            buffer(py, found.table.time().unwrap_or_default())?,
+            buffer(py, found.table.values())?,
+        ))
     }
 
     /// The table with one set's readings moved earlier by `lag`.
@@ -132,9 +149,9 @@ impl RowSource for Blocks {
 /// A set's name, its run, and how late its stamps are.
 type Part = (String, Py<Run>, Option<String>);
 
-/// One joint table from each set's own run.
+/// One joint table from each set's own run. Their clocks are aligned, unless a lag says how they differ.
 #[pyfunction]
-pub(crate) fn merge(py: Python<'_>, parts: Vec<Part>) -> PyResult<Run> {
+pub(crate) fn merge(py: Python<'_>, parts: Vec<Part>, own: Vec<String>) -> PyResult<Run> {
     let parts: Vec<_> = parts.into_iter().map(|(set, run, lag)| (set, run.get().clone(), lag)).collect();
     interruptible(py, move || {
         let unit = parts.iter().find_map(|(_, run, _)| run.seconds_per_time_unit());
@@ -148,6 +165,14 @@ pub(crate) fn merge(py: Python<'_>, parts: Vec<Part>) -> PyResult<Run> {
             tables.push(on_time(table, set, run.channels(), lag.as_deref().unwrap_or("0"))?);
         }
         let sets: Vec<_> = parts.iter().map(|(set, ..)| &**set).zip(&tables).collect();
+        if parts.iter().all(|part| part.2.is_none()) {
+            let found = koopfuse::align(&sets, &own)?;
+            return Ok(Run {
+                rows: Arc::new(found.table.clone()),
+                file: None,
+                alignment: Some(Arc::new(found)),
+            });
+        }
         Recording::merge(&sets).map(Run::from).map_err(|error| Error::Input(error.to_string()))
     })
 }

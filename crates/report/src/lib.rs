@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod conditions;
 mod held_out;
 mod lengths;
 mod modes;
@@ -38,6 +39,7 @@ pub fn model_page<'a>(model: &Model, held_out: impl Into<HeldOut<'a>>) -> String
     verdict::fitted(&mut page, summary, score);
     let spectra: Vec<_> = summary.sets.iter().map(|set| &set.spectrum).collect();
     let unit = words::time_unit(summary.seconds_per_time_unit);
+    conditions::section(&mut page, &spectra);
     if summary.method == Method::Paired {
         sets::recordings(&mut page, pictures, sets::PAIRED);
     } else {
@@ -72,6 +74,7 @@ pub fn spectrum_page(spectra: &[Spectrum]) -> String {
     let tone =
         if spectra.iter().any(|own| own.coordinates.is_empty()) { Tone::Doubtful } else { Tone::Sound };
     page.verdict(tone, "What the runs show", &found);
+    conditions::section(&mut page, &spectra.iter().collect::<Vec<_>>());
     modes::section(&mut page, &spectra.iter().collect::<Vec<_>>());
     // Each set's rates are in its own unit of time.
     for alike in spectra.chunk_by(|a, b| a.seconds_per_time_unit == b.seconds_per_time_unit) {

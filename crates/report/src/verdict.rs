@@ -13,7 +13,9 @@ const SLACK: f64 = 3.0;
 pub(crate) fn fitted(page: &mut Page, summary: &Summary, score: Option<&Score>) {
     let errors: Vec<f64> = summary.routes.iter().filter_map(|route| route.expected_error).collect();
     let (tone, headline) = judge(summary, &errors, score);
-    let found = if summary.method == Method::Paired {
+    let found = if !summary.inputs.is_empty() {
+        format!("The model is {}.", summary.dynamics)
+    } else if summary.method == Method::Paired {
         "The model has no dynamics: it is a regression on the joint rows.".into()
     } else {
         let method = if summary.method == Method::Paper { "published" } else { "refined" };

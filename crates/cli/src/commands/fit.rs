@@ -25,11 +25,11 @@ The flags for reading files take joint as NAME for the joint files.")]
 pub(crate) struct Fit {
     #[command(flatten)]
     sets: Sets,
-    /// A table of two or more sets' channels at the same instants, or A=FILE,B=FILE for a file each on one clock;
-    /// give it once or more
-    #[arg(long, value_name = "FILE", required = true, num_args = 1..)]
+    /// A table of two or more sets' channels at the same instants, or A=FILE,B=FILE for a file from each logger;
+    /// give it once or more, unless there is an --input
+    #[arg(long, value_name = "FILE", required_unless_present = "input", num_args = 1..)]
     joint: Vec<PathBuf>,
-    /// That set's stamps in the joint data are late by T, such as camera=0.04 or probe=-2ms
+    /// That set's stamps in the joint data are late by T, such as camera=0.04 or probe=-2ms [default: found from the files]
     #[arg(long, value_name = "NAME=T", value_parser = reading::lag)]
     lag: Vec<(String, Moment)>,
     /// Write the model here
@@ -51,6 +51,12 @@ pub(crate) struct Sets {
     /// A sensor set's runs: a file, a folder or a quoted glob; a repeated NAME adds runs
     #[arg(long, value_name = "NAME=PATH", required = true, value_parser = reading::sensor)]
     pub sensor: Vec<Sensor>,
+    /// A column in every file that measures the operating point, such as a speed; give it up to twice
+    #[arg(long, value_name = "COLUMN")]
+    condition: Vec<String>,
+    /// A column in every file that holds a known drive, such as a shaker's force
+    #[arg(long, value_name = "COLUMN")]
+    input: Vec<String>,
     /// How to find the coordinates
     #[arg(long, default_value = "auto")]
     method: MethodName,
@@ -98,12 +104,13 @@ impl Sets {
         let names = reading::set_names(&self.sensor);
         reading::check_names("delays", &self.delays, &names)?;
         let mut fusion =
-            with_progress("Reading", || reading.fusion(&self.sensor, joints))?.method(match self.method {
-                MethodName::Auto => Method::Auto,
-                MethodName::Paper => Method::Paper,
-                MethodName::Refined => Method::Refined,
-                MethodName::Paired => Method::Paired,
-            });
+            with_progress("Reading", || reading.fusion(&self.sensor, joints, &self.condition, &self.input))?
+                .method(match self.method {
+                    MethodName::Auto => Method::Auto,
+                    MethodName::Paper => Method::Paper,
+                    MethodName::Refined => Method::Refined,
+                    MethodName::Paired => Method::Paired,
+                });
         if let Some(Interval { value, seconds_per_unit, .. }) = self.period {
             fusion = match seconds_per_unit {
                 Some(unit) => fusion.period_in_seconds(value * unit),

@@ -1,5 +1,7 @@
 //! One module for each command.
 
+mod align;
+mod choose;
 mod compare;
 mod convert;
 mod demo;
@@ -24,6 +26,8 @@ pub(crate) enum Command {
     Forecast(forecast::Forecast),
     Score(score::Score),
     Watch(watch::WatchArgs),
+    Choose(choose::Choose),
+    Align(align::Align),
     Compare(compare::Compare),
     Inspect(inspect::Inspect),
     Spectrum(spectrum::Spectrum),
@@ -48,6 +52,8 @@ impl Command {
             Command::Forecast(command) => command.run(),
             Command::Score(command) => command.run(),
             Command::Watch(command) => command.run(),
+            Command::Choose(command) => command.run(),
+            Command::Align(command) => command.run(),
             Command::Compare(command) => command.run(),
             Command::Inspect(command) => command.run(),
             Command::Spectrum(command) => command.run(),

@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use koopfuse::Model;
 use koopfuse_report::HeldOut;
 
 use crate::console::{self, with_progress};
@@ -42,7 +41,7 @@ pub(crate) struct Report {
 impl Report {
     pub fn run(self) -> Result {
         check_output(&self.output, self.file.iter().chain([&self.model]))?;
-        let model = Model::load(&self.model)?;
+        let model = self.reading.model(&self.model)?;
         let (mut score, mut watch) = (None, None);
         if let Some(file) = &self.file {
             let route = self

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::Args;
-use koopfuse::{Model, Watch};
+use koopfuse::Watch;
 
 use crate::console;
 use crate::failure::{Failure, Result};
@@ -39,7 +39,7 @@ pub(crate) struct WatchArgs {
 impl WatchArgs {
     pub fn run(self) -> Result {
         let (form, path) = (self.output.prepare(&[&self.model, &self.file])?, self.output.output.as_deref());
-        let model = Model::load(&self.model)?;
+        let model = self.reading.model(&self.model)?;
         let options = any_sets(&model, &self.reading)?;
         let mut rows = Rows::open(&self.file, &options, path)?;
         let mut watcher = model.watcher(

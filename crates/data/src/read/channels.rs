@@ -91,6 +91,15 @@ fn choose(
 ) -> Result<Vec<Channel>> {
     let named = channels.iter().any(|channel| !heading.columns[channel.column].name.is_empty());
     let runs = run_numbers(heading, sample);
+    let mut beside = Vec::new();
+    for name in &options.beside {
+        // A merged table has such a column once for each logger.
+        let is_of_a_set = |own: &Channel| own.name.strip_suffix(name).is_some_and(|set| set.ends_with('.'));
+        let found = Lookup::new(channels.iter().map(|own| &own.name)).get(name);
+        let found = found.or(channels.iter().position(is_of_a_set).filter(|_| options.expected.is_some()));
+        beside.extend(found.map(|place| Channel { name: name.clone(), ..channels.remove(place) }));
+    }
+    let all = channels.clone();
     if let Some(wanted) = &options.columns {
         channels = select(heading, &channels, wanted)?;
     } else if options.expected.is_none() || !named {
@@ -109,6 +118,14 @@ fn choose(
     if let Some(expected) = &options.expected {
         channels = match_expected(&channels, expected, named, options.columns.is_some(), notes)?;
     }
+    let used: HashSet<usize> = channels.iter().map(|own| own.column).collect();
+    let is_spare = |own: &Channel| {
+        !used.contains(&own.column)
+            && heading.columns[own.column].kind == Kind::Number
+            && !is_counter(heading, sample, own.column)
+    };
+    channels
+        .extend(all.into_iter().filter(|own| options.keeps_the_rest && named && is_spare(own)).chain(beside));
     let mut present = channels.iter().filter(|channel| channel.column != ABSENT);
     if let Some(text) = present.find(|channel| heading.columns[channel.column].kind != Kind::Number) {
         let cause = format!("column {} doesn't hold numbers", quoted(&text.name));

@@ -35,6 +35,10 @@ pub struct ReadOptions {
     /// The channels that the caller is looking for. Other columns are skipped. With `columns`, those that
     /// it leaves out are empty cells.
     pub expected: Option<Expected>,
+    /// Columns that belong to no set. Those that a table has come last, whatever `columns` and `expected` say.
+    pub beside: Vec<String>,
+    /// Whether the columns of numbers that `expected` doesn't name are kept too.
+    pub keeps_the_rest: bool,
     /// The channels that [`Reader::agree`](crate::Reader::agree) chose for a set whose files are read apart.
     pub agreed: Option<Vec<String>>,
     /// Only the time between rows will be used, and no date shown.

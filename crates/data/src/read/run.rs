@@ -167,7 +167,7 @@ impl Run {
                 return Err(ReadError::ambiguous(cause, remedy).in_file(&self.label));
             }
         };
-        Ok(self.load()?.shifted(shift as f64))
+        Ok(self.load()?.retimed(|time| time + shift as f64))
     }
 
     /// As [`Run::load`], but without a second copy of the numbers where they are in memory already.

@@ -99,6 +99,13 @@ impl Baseline {
         })
     }
 
+    /// For a source that follows a known drive, which may be any other today. Only its range and its rests are still its own.
+    #[must_use]
+    pub fn under_any_drive(mut self) -> Self {
+        self.channels.iter_mut().for_each(|habits| habits.limits.fill(Limits::NONE));
+        Self { relations: None, ..self }
+    }
+
     /// The time of six blocks.
     pub fn period(&self) -> f64 {
         6.0 * self.block as f64 * self.step

@@ -33,6 +33,11 @@ impl Errors {
         }
     }
 
+    /// Together with independent ones.
+    pub fn with(self, other: Self) -> Self {
+        Self { worst: self.worst.hypot(other.worst), pooled: self.pooled.hypot(other.pooled) }
+    }
+
     pub fn at_least(self, other: Self) -> Self {
         Self { worst: self.worst.max(other.worst), pooled: self.pooled.max(other.pooled) }
     }

@@ -34,7 +34,8 @@ pub(crate) fn learn<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Result<Vec<
         };
         let runs: Vec<Run> =
             if is_compressed { runs.filter_map(reweighed).collect() } else { runs.collect() };
-        Ok(Baseline::learn(&runs))
+        Ok(Baseline::learn(&runs)
+            .map(|own| if task.campaign.inputs.is_empty() { own } else { own.under_any_drive() }))
     };
     (0..task.sets.len()).map(of).collect()
 }

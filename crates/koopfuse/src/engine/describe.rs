@@ -21,6 +21,9 @@ pub(crate) fn spectrum<'a>(
     if method == Method::Paper {
         return Ok((task.clone(), paper::spectrum(task)?));
     }
+    if let Some(found) = super::scheduled::eigenvalues(task, 0) {
+        return Ok((task.clone(), found));
+    }
     let full = in_full()?;
     let (modes, character) = modal::spectrum(&full)?;
     let is_asked_for = task.hints.dynamics == Some(Dynamics::Driven);

@@ -36,6 +36,8 @@ impl Proposal<'_> {
 pub(crate) struct Findings<'a> {
     pub method: Method,
     pub coordinates: Vec<Coordinate>,
+    /// Whether noise keeps them going.
+    pub is_driven: bool,
     /// For each axis of the state, its coordinate and whether it is an angle.
     pub axes: Vec<(usize, bool)>,
     pub sets: Vec<SetFindings<'a>>,
@@ -136,6 +138,8 @@ pub(crate) enum Cause {
     DelayRates([usize; 2]),
     /// The sets move in a way that this fitter can't hold, or that the user has ruled out, so it gave no model.
     Inapt,
+    /// No mode can be followed along the conditions, and tied.
+    Unscheduled,
     /// No route has a candidate that is worth having.
     Unsupported {
         /// What stopped the dynamics, if they were sought and none were found.
@@ -158,7 +162,7 @@ impl Cause {
     /// Whether another engine may yet make something of the data.
     pub fn leaves_hope(&self) -> bool {
         use {koopfuse_modal::Cause as M, koopfuse_refine::Cause as R};
-        matches!(self, Cause::Inapt)
+        matches!(self, Cause::Inapt | Cause::Unscheduled)
             || matches!(self, Cause::Refined(own) if !matches!(own, R::Cancelled | R::Input(_) | R::Unlinked { .. }))
             || matches!(self, Cause::Modal(own) if !matches!(own, M::Cancelled | M::Input(_) | M::Unlinked { .. }))
     }

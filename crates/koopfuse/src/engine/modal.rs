@@ -96,6 +96,7 @@ pub(super) fn propose<'a>(_: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Prop
     let findings = Findings {
         method: Method::Refined,
         coordinates: fit.model.coordinates().iter().map(coordinate).collect(),
+        is_driven: is_driven(&fit.model),
         axes: axes(&fit.model),
         sets: (0..sets.len()).map(|set| findings(task, &fit, set)).collect(),
         notes: fit
@@ -163,7 +164,7 @@ fn coordinate(found: &modal::Eigenvalue) -> Coordinate {
     Coordinate { kind: Kind::of(eigenvalue), eigenvalue, sd: Rate { re: found.sd.re, im: found.sd.im } }
 }
 
-pub(super) fn is_driven(model: &modal::Model) -> bool {
+fn is_driven(model: &modal::Model) -> bool {
     model.coordinates().iter().any(|own| own.kind == modal::Kind::Driven)
 }
 

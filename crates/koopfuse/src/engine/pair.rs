@@ -2,6 +2,7 @@
 
 use koopfuse_estimator::Joint;
 use koopfuse_mend::{is_within, limits};
+use koopfuse_schedule::Stretch;
 use koopfuse_series::Run;
 
 use super::task::Task;
@@ -10,9 +11,10 @@ use crate::table::{Series, steps, typical_step};
 /// A target that is sampled this many times as often as the source is read at the source's stamps.
 const DENSER: f64 = 1.5;
 
-/// Everything is in scores.
+/// Everything is in scores, and the source's rows end with the inputs and the conditions.
 pub(super) struct Pair {
     pub from: usize,
+    pub to: usize,
     pub joints: Vec<Joint>,
     /// The source's own runs, and the target's.
     pub runs: [Vec<Run>; 2],
@@ -24,20 +26,32 @@ impl Pair {
     pub fn new(task: &Task, from: usize, to: usize) -> Self {
         let width = task.sets[to].codec.width();
         let bounds = [saturation(task.joints.of_set(to), width), saturation(task.sets[to].series(), width)];
-        let stretches = task.joints.whole.iter().filter_map(|(group, held_out)| {
-            let [source, target] =
-                [from, to].map(|set| group.iter().find(|(own, _)| *own == set).map(|(_, series)| series));
-            let (source, target) = source.zip(target)?;
-            let is_free = |row: &usize| {
-                let mut cells = bounds.iter().flat_map(|limits| target.rows.row(*row).iter().zip(limits));
-                cells.all(|(&value, &limits)| is_within(value, limits))
-            };
-            let target = at_the_slower_rate(source, target.select((0..target.len()).filter(is_free)));
-            Some((Joint { source: source.run()?, target: target.run()? }, !held_out.is_empty()))
-        });
+        let stretches =
+            task.joints.whole.iter().zip(&task.joints.contexts).filter_map(|((group, held_out), context)| {
+                let [source, target] =
+                    [from, to].map(|set| group.iter().find(|(own, _)| *own == set).map(|(_, series)| series));
+                let (source, target) = source.zip(target)?;
+                let is_free = |row: &usize| {
+                    let mut cells = bounds.iter().flat_map(|limits| target.rows.row(*row).iter().zip(limits));
+                    cells.all(|(&value, &limits)| is_within(value, limits))
+                };
+                let target = at_the_slower_rate(source, target.select((0..target.len()).filter(is_free)));
+                Some((
+                    Joint { source: task.campaign.beside(source, context)?, target: target.run()? },
+                    !held_out.is_empty(),
+                ))
+            });
         let (joints, held_out): (Vec<_>, Vec<_>) = stretches.unzip();
-        let runs = [from, to].map(|set| task.sets[set].series().filter_map(Series::run).collect());
-        Self { from, joints, runs, has_held_out: held_out.contains(&true) }
+        let runs = [
+            task.campaign.runs(from, &task.sets[from]),
+            task.sets[to].series().filter_map(Series::run).collect(),
+        ];
+        Self { from, to, joints, runs, has_held_out: held_out.contains(&true) }
+    }
+
+    /// The source's joint rows, by operating point.
+    pub fn stretches(&self, conditions: usize) -> Vec<Stretch> {
+        Stretch::of(&self.joints.iter().map(|joint| joint.source.clone()).collect::<Vec<_>>(), conditions)
     }
 
     pub fn rows(&self) -> usize {

@@ -127,6 +127,7 @@ pub(super) fn fit<'a>(task: &Task<'a>) -> Outcome<(Engine, Findings<'a>)> {
     let noisy = (0..sets.len()).filter(|&set| sets[set].noise > HARMFUL_NOISE);
     let findings = Findings {
         method: Method::Paper,
+        is_driven: false,
         coordinates: engine.model.coordinates().iter().map(shared).collect(),
         axes: engine.axes(),
         notes: noisy.map(Note::Noisy).collect(),

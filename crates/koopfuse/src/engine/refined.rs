@@ -73,6 +73,7 @@ pub(super) fn propose<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<P
     let findings = Findings {
         method: Method::Refined,
         coordinates: fit.model.coordinates().iter().map(coordinate).collect(),
+        is_driven: false,
         axes: axes(&fit.model),
         sets: (0..sets.len()).map(|set| findings(task, &fit, set)).collect::<Result<_>>()?,
         notes,

@@ -2,8 +2,9 @@
 
 use std::sync::atomic::Ordering;
 
-use koopfuse_estimator::{Joint, Reading, Tracker};
+use koopfuse_estimator::{Joint, Reading, Tracker, picked};
 use koopfuse_paired::{self as paired, Reach};
+use koopfuse_schedule::{Lens, Level};
 use koopfuse_series::Run;
 
 use super::accuracy::Accuracy;
@@ -18,7 +19,7 @@ use crate::summary::Method;
 /// A compressed source's leading components that a regression sees. More would leave no room for a history.
 const MOST_INPUTS: usize = 16;
 
-/// One route's regressions. Each sees the source's leading scores.
+/// One route's regressions. Each sees the source's leading scores and the inputs, through a lens if there are conditions.
 #[derive(Clone, Debug)]
 pub(crate) struct Regression {
     /// For a row with its history, as far as the joint rows have one.
@@ -26,18 +27,39 @@ pub(crate) struct Regression {
     /// For a row on its own, and with later rows too, where those differ from it.
     pub present: Option<paired::Model>,
     pub both: Option<paired::Model>,
+    pub lens: Option<Lens>,
 }
 
 impl Regression {
-    /// For a source and a target with so many scores.
-    pub fn is_sound(&self, source: usize, target: usize) -> bool {
-        let mut all = self.present.iter().chain(&self.both).chain([&self.past]);
-        all.all(|own| own.inputs() <= source && own.outputs() == target)
+    pub fn alone(past: paired::Model, lens: Option<Lens>) -> Self {
+        Self { past, present: None, both: None, lens }
     }
 
-    pub fn tracker(&self) -> Box<dyn Tracker> {
+    /// The leading scores and the inputs together.
+    fn seen(&self) -> usize {
+        self.lens.as_ref().map_or(self.past.inputs(), |lens| lens.source.len())
+    }
+
+    /// For a source and a target with so many scores, and so many inputs and conditions.
+    pub fn is_sound(&self, source: usize, target: usize, [inputs, conditions]: [usize; 2]) -> bool {
+        let mut all = self.present.iter().chain(&self.both).chain([&self.past]);
+        let is_lens = |own: &Lens| {
+            [own.inputs(), own.target.len(), own.sloped.len()] == [self.past.inputs(), target, conditions]
+        };
+        all.all(|own| own.inputs() <= self.past.inputs() && own.outputs() == target)
+            && (inputs..=source + inputs).contains(&self.seen())
+            && self.lens.as_ref().is_none_or(|own| conditions > 0 && is_lens(own))
+    }
+
+    /// It takes rows in which the source's scores begin at `first`, and so many `inputs` and then the conditions at `known`.
+    pub fn tracker(&self, first: usize, known: usize, inputs: usize) -> Box<dyn Tracker> {
         let [present, both] = [&self.present, &self.both].map(|own| own.as_ref().map(paired::Model::tracker));
-        Box::new(Trackers { past: self.past.tracker(), present, both })
+        let trackers: Box<dyn Tracker> = Box::new(Trackers { past: self.past.tracker(), present, both });
+        let (trackers, conditions) = match &self.lens {
+            Some(lens) => (lens.around(trackers), lens.sloped.len()),
+            None => (trackers, 0),
+        };
+        picked(trackers, (first..first + self.seen() - inputs).chain(known..known + inputs + conditions))
     }
 }
 
@@ -69,22 +91,68 @@ impl Tracker for Trackers {
 }
 
 impl Pair {
+    /// The sets' responses to the inputs, if there are any and they are stable.
+    pub(super) fn respond(&self, task: &Task) -> Option<koopfuse_drive::Model> {
+        let (campaign, cancelled) = (task.campaign, || task.cancel.load(Ordering::Relaxed));
+        let runs = |set: usize| {
+            campaign
+                .runs(set, &task.sets[set])
+                .iter()
+                .map(|run| campaign.without_conditions(run))
+                .collect::<Vec<_>>()
+        };
+        (!campaign.inputs.is_empty()).then(|| {
+            koopfuse_drive::Model::fit(&runs(self.from), &runs(self.to), campaign.inputs.len(), &cancelled)
+        })?
+    }
+
     /// Whether most joint rows have others before them.
     pub(super) fn has_history(&self) -> bool {
         2 * self.joints.len() <= self.rows()
     }
 
-    /// `None` if the rows are too few or don't vary.
-    pub(super) fn regress(&self, task: &Task, reach: Reach) -> Result<Option<paired::Fit>> {
+    /// The leading scores, the inputs and the conditions.
+    fn seen(&self, task: &Task) -> Vec<usize> {
         let codec = &task.sets[self.from].codec;
-        let inputs: Vec<usize> =
-            (0..codec.width()).filter(|&score| codec.projection.is_none() || score < MOST_INPUTS).collect();
-        let leading =
-            |joint: &Joint| Joint { source: joint.source.channels(&inputs), target: joint.target.clone() };
-        let joints: Vec<Joint> = self.joints.iter().map(leading).collect();
-        let sources: Vec<Run> = self.runs[0].iter().map(|run| run.channels(&inputs)).collect();
-        match paired::fit(&joints, &[&sources, &self.runs[1]], reach, &|| task.cancel.load(Ordering::Relaxed))
-        {
+        let is_seen =
+            |&column: &usize| codec.projection.is_none() || column < MOST_INPUTS || column >= codec.width();
+        (0..codec.width() + task.campaign.width()).filter(is_seen).collect()
+    }
+
+    /// `None` without conditions or joint rows.
+    pub(super) fn lens(&self, task: &Task) -> Option<Lens> {
+        let (trends, count) = (&task.campaign.schedule.as_ref()?.trends, task.campaign.conditions.len());
+        let (seen, stretches) = (self.seen(task), self.stretches(count));
+        let level =
+            |&column: &usize| trends.levels[self.from].get(column).cloned().unwrap_or_else(Level::default);
+        (!stretches.is_empty()).then(|| {
+            Lens::new(trends, seen[..seen.len() - count].iter().map(level).collect(), self.to, &stretches)
+        })
+    }
+
+    /// `None` if the rows are too few or don't vary.
+    pub(super) fn regress(
+        &self,
+        task: &Task,
+        lens: Option<&Lens>,
+        reach: Reach,
+    ) -> Result<Option<paired::Fit>> {
+        let seen = self.seen(task);
+        let source = |run: &Run| {
+            lens.map_or_else(|| Some(run.channels(&seen)), |lens| lens.source_run(&run.channels(&seen)))
+        };
+        let target = |run: &Run, beside: &Run| {
+            lens.map_or_else(|| Some(run.clone()), |lens| lens.target_run(run, beside))
+        };
+        let joint = |own: &Joint| {
+            Some(Joint { source: source(&own.source)?, target: target(&own.target, &own.source)? })
+        };
+        let joints: Vec<Joint> = self.joints.iter().filter_map(joint).collect();
+        let sources: Vec<Run> = self.runs[0].iter().filter_map(source).collect();
+        let contexts = task.campaign.runs(self.to, &task.sets[self.to]);
+        let targets: Vec<Run> =
+            self.runs[1].iter().zip(&contexts).filter_map(|(run, beside)| target(run, beside)).collect();
+        match paired::fit(&joints, &[&sources, &targets], reach, &|| task.cancel.load(Ordering::Relaxed)) {
             Ok(found) => Ok(Some(found)),
             Err(paired::Error::Cancelled) => Err(Error::Cancelled),
             Err(paired::Error::TooFewRows | paired::Error::Constant | paired::Error::Width) => Ok(None),
@@ -106,6 +174,7 @@ pub(super) fn findings<'a>(task: &Task<'a>) -> Findings<'a> {
     Findings {
         method: Method::Paired,
         coordinates: Vec::new(),
+        is_driven: false,
         axes: Vec::new(),
         sets: task.sets.iter().map(of).collect(),
         notes: task.idle_delays().map(Note::IdleDelays).into_iter().collect(),

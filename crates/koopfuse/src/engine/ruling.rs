@@ -1,11 +1,12 @@
 //! Putting one route's candidates before the judge.
 
-use koopfuse_estimator::{Judge, Testimony, Verdict, is_useless};
+use koopfuse_estimator::{Judge, Testimony, Verdict, is_useless, picked};
 use koopfuse_paired::Reach;
 
 use super::accuracy::{Accuracy, Errors};
 use super::findings::Stated;
 use super::link::{Carrier, Link};
+use super::margin::Margin;
 use super::pair::Pair;
 use super::regression::Regression;
 use super::task::Task;
@@ -56,14 +57,20 @@ impl Ruling {
     ) -> Result<Self> {
         let _span = tracing::info_span!("judge", from, to).entered();
         let pair = Pair::new(task, from, to);
-        let judge = Judge::new(&pair.joints, &pair.runs[0], &pair.runs[1]);
+        let judge = Judge::new(&pair.joints, &pair.runs[0], &pair.runs[1], task.campaign.width());
+        let (width, inputs, lens) =
+            (task.sets[from].codec.width(), task.campaign.inputs.len(), pair.lens(task));
+        let hear_alone = |model: &koopfuse_paired::Model| {
+            judge.hear(&mut *Regression::alone(model.clone(), lens.clone()).tracker(0, width, inputs), false)
+        };
         let signal = &judge.target().variances;
         let errors = |variances: &[f64]| Errors::of(variances, signal);
 
         let own_accuracy = |own: &Stated| own.accuracy[from][to];
         let mut seeing: Vec<&Stated> = proposals.iter().filter(|own| !own_accuracy(own).hidden).collect();
-        let hear =
-            |own: &&Stated| (own.engine.fitter(), judge.hear(&mut *own.engine.tracker(&[from], to), true));
+        let hear = |own: &&Stated| {
+            (own.engine.fitter(), judge.hear(&mut *own.engine.tracker(&[from], to, inputs), true))
+        };
         let is_hidden = seeing.len() < proposals.len();
         let mut heard: Vec<(Fitter, Testimony)> = seeing.iter().map(hear).collect();
         // The dynamics alone are one model of the system, and no blend of two.
@@ -73,9 +80,13 @@ impl Ruling {
             (seeing, heard) = (vec![seeing[best]], vec![heard.swap_remove(best)]);
         }
         let reach = if pair.has_history() { Reach::Past } else { Reach::Present };
-        let regressed = if with_regression { pair.regress(task, reach)? } else { None };
+        let regressed = if with_regression { pair.regress(task, lens.as_ref(), reach)? } else { None };
+        heard.extend(regressed.iter().map(|own| (Fitter::Regression, hear_alone(&own.model))));
+        let drive = pair.respond(task);
         heard.extend(
-            regressed.iter().map(|own| (Fitter::Regression, judge.hear(&mut own.model.tracker(), false))),
+            drive
+                .iter()
+                .map(|own| (Fitter::Drive, judge.hear(&mut *picked(own.tracker(), 0..width + inputs), true))),
         );
         let is_unrelated =
             regressed.as_ref().is_none_or(|own| own.periods >= REFUTED.0 && own.measured > REFUTED.1);
@@ -94,31 +105,48 @@ impl Ruling {
             standings.iter().find(|own| own.fitter == Fitter::Regression).map_or(0.0, |own| own.weight);
 
         // Without history, a route is as good as the best of its carriers then is.
-        let with_history = errors(&variances);
+        let (margin, usual) = Margin::new(task, &pair, judge.target().period);
+        let with_history = errors(&variances).with(Errors { worst: usual, pooled: usual });
         let carrying = seeing.iter().zip(&standings).filter(|(_, standing)| standing.weight > 0.0);
         let mut pointwise: Vec<Errors> = carrying.map(|(own, _)| own_accuracy(own).pointwise).collect();
         let mut regression = None;
         if let Some(past) = regressed.filter(|_| weight > 0.0) {
             let other = |wanted: Reach, is_worth_it: bool| {
-                if is_worth_it && reach == Reach::Past { pair.regress(task, wanted) } else { Ok(None) }
+                if is_worth_it && reach == Reach::Past {
+                    pair.regress(task, lens.as_ref(), wanted)
+                } else {
+                    Ok(None)
+                }
             };
             let present = other(Reach::Present, true)?.map(|own| own.model);
             let both =
                 other(Reach::Both, weight >= WORTH_HINDSIGHT)?.filter(|both| both.measured < past.measured);
-            let alone = present
-                .as_ref()
-                .map(|own| judge.verdict(&[&judge.hear(&mut own.tracker(), false)]).variances);
+            let alone = present.as_ref().map(|own| judge.verdict(&[&hear_alone(own)]).variances);
             pointwise
                 .extend(alone.map(|own| errors(&own)).or((reach == Reach::Present).then_some(with_history)));
-            regression = Some(Regression { past: past.model, present, both: both.map(|own| own.model) });
+            regression = Some(Regression {
+                past: past.model,
+                present,
+                both: both.map(|own| own.model),
+                lens: lens.clone(),
+            });
         }
         let pointwise =
             pointwise.into_iter().min_by(|a, b| a.pooled.total_cmp(&b.pooled)).unwrap_or(Errors::USELESS);
 
+        let drive =
+            drive.filter(|_| standings.iter().any(|own| own.fitter == Fitter::Drive && own.weight > 0.0));
         let carriers =
             heard.iter().zip(calibrations).map(|(own, calibration)| Carrier { fitter: own.0, calibration });
-        let link =
-            Link { from, to, target: judge.target().clone(), carriers: carriers.collect(), regression };
+        let link = Link {
+            from,
+            to,
+            target: judge.target().clone(),
+            carriers: carriers.collect(),
+            regression,
+            drive,
+            margin,
+        };
         let accuracy = Accuracy {
             with_history,
             pointwise: pointwise.at_least(with_history),

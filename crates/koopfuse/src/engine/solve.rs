@@ -8,7 +8,7 @@ use super::dynamics::Engine;
 use super::findings::{Cause, Findings, Note, Obstacle, Outcome, Proposal};
 use super::ruling::{Ruling, preferred};
 use super::task::{InFull, Task};
-use super::{modal, paper, refined, regression};
+use super::{modal, paper, refined, regression, scheduled};
 use crate::error::{Halt, Result};
 use crate::summary::{Fitter, Method};
 use crate::table::Series;
@@ -16,8 +16,11 @@ use crate::table::Series;
 type Propose = for<'a, 'b> fn(&Task<'a>, InFull<'a, 'b>) -> Outcome<Proposal<'a>>;
 
 /// The fitters of dynamics, the one with the simplest descriptions first.
-const FITTERS: [(Fitter, Propose); 2] =
-    [(Fitter::Nonlinear, refined::propose), (Fitter::Modes, modal::propose)];
+const FITTERS: [(Fitter, Propose); 3] = [
+    (Fitter::Scheduled, scheduled::propose),
+    (Fitter::Nonlinear, refined::propose),
+    (Fitter::Modes, modal::propose),
+];
 
 /// Half of the least ratio between two units of time.
 const OTHER_UNIT: f64 = 30.0;
@@ -47,7 +50,12 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         });
     }
     let (mut proposals, mut obstacles) = (Vec::new(), Vec::new());
-    for (fitter, propose) in FITTERS.into_iter().filter(|_| method != Method::Paired) {
+    let is_sought = |fitter: Fitter| {
+        method != Method::Paired
+            && !task.joints.groups.is_empty()
+            && (fitter != Fitter::Scheduled || task.campaign.schedule.is_some())
+    };
+    for (fitter, propose) in FITTERS.into_iter().filter(|own| is_sought(own.0)) {
         match propose(task, in_full) {
             Ok(proposal) => proposals.push(proposal),
             Err(Halt::Unsupported(obstacle)) if obstacle.cause.leaves_hope() => {
@@ -77,7 +85,10 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
 
     solution.absent.extend(obstacles.iter().map(|(fitter, own)| (*fitter, own.cause.clone())));
     // A fitter that didn't even try knows least about what is wrong.
-    let obstacle = obstacles.into_iter().map(|own| own.1).min_by_key(|own| matches!(own.cause, Cause::Inapt));
+    let obstacle = obstacles
+        .into_iter()
+        .map(|own| own.1)
+        .min_by_key(|own| matches!(own.cause, Cause::Inapt | Cause::Unscheduled));
     let (dynamics, spectra) =
         obstacle.map_or((None, Vec::new()), |own| (Some(Box::new(own.cause)), own.spectra));
     let is_mismatch = solution.absent.iter().any(|(_, cause)| cause.is_mismatch());
@@ -102,7 +113,7 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
     }
     if solution.engines.is_empty() {
         spectra.into_iter().for_each(|(set, found)| solution.findings.sets[set].eigenvalues = found);
-        solution.findings.notes.push(Note::OnlyPaired(dynamics));
+        solution.findings.notes.extend((!solution.has_drive()).then_some(Note::OnlyPaired(dynamics)));
     }
     Ok(solution)
 }
@@ -145,6 +156,11 @@ impl<'a> Solution<'a> {
         rulings.iter().for_each(|ruling| findings.sets[ruling.from].accuracy[ruling.to] = ruling.accuracy);
         let engines = leader.into_iter().chain(proposals.into_iter().map(|own| own.engine)).collect();
         Ok(Self { task, engines, findings, rulings, absent: Vec::new() })
+    }
+
+    /// Whether the responses to the inputs have a share in some route.
+    pub fn has_drive(&self) -> bool {
+        self.rulings.iter().filter_map(|ruling| ruling.link.as_ref()).any(|link| link.drive.is_some())
     }
 
     /// The mean logarithm of the routes' errors, in the targets' channels.

@@ -2,6 +2,8 @@
 
 use std::sync::atomic::AtomicBool;
 
+use super::campaign::Campaign;
+use crate::align::Clock;
 use crate::error::Result;
 use crate::hints::Hints;
 use crate::prepare::joint::Joints;
@@ -14,6 +16,10 @@ pub(crate) type InFull<'a, 'b> = &'b dyn Fn() -> Result<Task<'a>>;
 pub(crate) struct Task<'a> {
     pub sets: &'a [Prepared<'a>],
     pub joints: &'a Joints,
+    pub campaign: &'a Campaign,
+    /// What was found of the joint rows' clocks, and the sd that this leaves in the model's unit.
+    pub clocks: &'a [Clock],
+    pub clock_sd: f64,
     /// The model's unit of time in seconds.
     pub unit: Option<f64>,
     /// Those that the user asked for.

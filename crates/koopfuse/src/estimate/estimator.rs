@@ -22,7 +22,7 @@ pub struct Estimator {
     stream: Box<dyn Tracker>,
     /// The first and the latest time stamp since the history began.
     clock: Option<(f64, f64)>,
-    /// The sources' scores, side by side.
+    /// The sources' scores side by side, and then the inputs and the conditions.
     scores: Vec<f64>,
     /// What the monitors said of the last row, which holds for a forecast from it too.
     last: Clearance,
@@ -75,7 +75,9 @@ impl Output {
             );
             if !self.sd.is_empty() {
                 residual.deviations(codec, answer, self.error, &mut self.sd);
-                let share = strangeness(self.error, clearance.beyond);
+                // The size below has twice the mean square of the signal.
+                let share = strangeness(self.error, clearance.beyond)
+                    .hypot(clearance.margin / std::f64::consts::SQRT_2);
                 for &channel in codec.live.iter().filter(|_| share > 0.0) {
                     let size = (self.values[channel] - codec.centre[channel]).hypot(codec.spread[channel]);
                     self.sd[channel] = self.sd[channel].hypot(share * size);
@@ -116,7 +118,10 @@ impl Estimator {
             guards: route.from.iter().map(|&set| Guard::new(contents, set)).collect(),
             last: Clearance::default(),
             clock: None,
-            scores: vec![0.0; sources.map(|codec| codec.width()).sum()],
+            scores: vec![
+                f64::NAN;
+                sources.map(|codec| codec.width()).sum::<usize>() + contents.summary.known().count()
+            ],
             output: Output {
                 values: vec![0.0; outputs],
                 sd: vec![0.0; if route.has_sd { outputs } else { 0 }],
@@ -170,6 +175,7 @@ impl Estimator {
     /// Forgets the history, as between two runs.
     pub fn reset(&mut self) {
         self.clock = None;
+        self.scores.fill(f64::NAN);
         self.guards.iter_mut().for_each(Guard::reset);
         self.stream.reset();
     }
@@ -227,6 +233,7 @@ impl Estimator {
             (Some(own), Some(failed)) => Clearance { fault: failed.fault, ..own },
             (carrying, failed) => carrying.or(failed).unwrap_or_default(),
         };
+        super::context::take(&self.route, row, &mut self.scores[first..], &mut self.last);
         Ok((time, self.last.clone()))
     }
 }

@@ -31,6 +31,8 @@ pub(crate) struct Clearance {
     pub fault: Option<Fault>,
     /// The logarithm of the factor by which the signal's size lies beyond that of any run.
     pub beyond: f64,
+    /// The relative error that the route's margin adds at this row.
+    pub margin: f64,
 }
 
 impl Guard {
@@ -82,6 +84,7 @@ impl Guard {
             doubt: doubt.or((!is_usual).then_some(Doubt::Misfit)),
             fault: fault.map(|fault| self.named(codec, fault.channel, fault.cause)),
             beyond,
+            margin: 0.0,
         }
     }
 

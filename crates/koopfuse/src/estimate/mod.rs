@@ -1,6 +1,7 @@
 //! Using a model: routes, the streaming estimator, forecasts and scores.
 
 pub(crate) mod baselines;
+mod context;
 pub(crate) mod estimator;
 mod guard;
 pub(crate) mod predict;

@@ -44,6 +44,7 @@ impl Route {
         all().for_each(|(_, name)| *uses.entry(name).or_insert(0) += 1);
         let inputs = all()
             .map(|(set, name)| if uses[name] > 1 { format!("{set}.{name}") } else { name.clone() })
+            .chain(contents.summary.known_columns())
             .collect();
         let route = Self { model, from, to, is_pointwise: false, is_smoothed: false, has_sd: false, inputs };
         match route.way().tracker(false) {
@@ -74,6 +75,7 @@ impl Route {
     }
 
     /// The sources' channels, in the order that [`Estimator::push`](crate::Estimator::push) takes them; `set.channel` where names collide.
+    /// The model's [known columns](crate::Summary::known_columns) come last.
     pub fn inputs(&self) -> &[String] {
         &self.inputs
     }
@@ -92,7 +94,8 @@ impl Route {
 
     /// Where each of [`inputs`](Self::inputs) stands among a table's `channels`. `label` names the table in errors.
     pub fn columns(&self, label: &str, channels: &[String]) -> Result<Vec<usize>> {
-        Ok(Header::new(label, channels).of_sets(&self.sources())?.concat())
+        let header = Header::new(label, channels);
+        Ok([header.of_sets(&self.sources())?.concat(), header.of_known(&self.contents().summary)?].concat())
     }
 
     /// What turns time stamps in this unit into the model's. With `None` they are in that of the first source's runs.
@@ -128,6 +131,7 @@ impl Route {
         Way {
             engines: &contents.engines,
             target,
+            inputs: contents.summary.inputs.len(),
             stated: is_stated.then(|| [stated(|own| own.pointwise), stated(|own| own.with_history)]),
             from,
             to,

@@ -35,11 +35,12 @@ impl Route {
         let periods =
             summary.coordinates.iter().map(|own| TAU / own.eigenvalue.im).filter(|period| period.is_finite());
         let rows = MARGIN_PERIODS * periods.fold(0.0, f64::max) / summary.sets[self.from[0]].dt;
+        let estimator = self.estimator();
         Smoother {
-            estimator: self.estimator(),
             margin: (rows as usize).clamp(MARGIN_ROWS.0, MARGIN_ROWS.1),
             times: Vec::new(),
-            scores: Table::new(self.from.iter().map(|&set| self.contents().sets[set].codec.width()).sum()),
+            scores: Table::new(estimator.scores().len()),
+            estimator,
             clearances: Vec::new(),
             answered: 0,
         }

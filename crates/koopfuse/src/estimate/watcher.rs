@@ -32,6 +32,8 @@ pub struct Watcher {
     contents: Arc<Contents>,
     /// Where each watched channel stands in a row that is given.
     columns: Vec<usize>,
+    /// The same for the model's inputs and conditions.
+    known: Vec<usize>,
     width: usize,
     sets: Vec<Set>,
     channels: Vec<Channel>,
@@ -117,6 +119,11 @@ impl Model {
             contents: contents.clone(),
             names: columns.iter().map(|&column| channels[column].clone()).collect(),
             columns,
+            known: if sets.len() > 1 {
+                Header::new(label, channels).of_known(&contents.summary)?
+            } else {
+                Vec::new()
+            },
             width: channels.len(),
             sets,
             channels: all,
@@ -174,7 +181,7 @@ impl Watcher {
         }
         self.rows += 1;
         for set in 0..self.sets.len() {
-            self.compare(set, time, now, passed)?;
+            self.compare(set, row, time, now, passed)?;
         }
         for (channel, residual) in
             self.channels.iter_mut().zip(&self.residuals).filter(|(_, residual)| residual.is_finite())
@@ -215,7 +222,7 @@ impl Watcher {
     }
 
     /// Puts one set's channels to its own monitor, and beside their estimates from the other sets.
-    fn compare(&mut self, set: usize, time: Option<f64>, now: f64, passed: f64) -> Result<()> {
+    fn compare(&mut self, set: usize, row: &[f64], time: Option<f64>, now: f64, passed: f64) -> Result<()> {
         let Set { number, channels: range, guard, scores, estimator, period } = &mut self.sets[set];
         let (codec, readings) = (&self.contents.sets[*number].codec, &self.readings[range.clone()]);
         let (channels, residuals) = (&mut self.channels[range.clone()], &mut self.residuals[range.clone()]);
@@ -223,6 +230,7 @@ impl Watcher {
         let estimate = estimator.as_mut().map(|(estimator, inputs)| {
             inputs.clear();
             inputs.extend(self.sound[..range.start].iter().chain(&self.sound[range.end..]));
+            inputs.extend(self.known.iter().map(|&column| row[column]));
             estimator.push(time, inputs)
         });
         let estimate = estimate.transpose()?.filter(|row| row.trusted);

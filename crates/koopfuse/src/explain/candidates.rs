@@ -14,6 +14,8 @@ impl fmt::Display for Fitter {
             Fitter::Nonlinear => "nonlinear dynamics",
             Fitter::Modes => "linear modes",
             Fitter::Regression => "regression",
+            Fitter::Scheduled => "scheduled modes",
+            Fitter::Drive => "response to the drive",
             Fitter::Published => "published method",
         })
     }

@@ -1,6 +1,8 @@
 //! All the words: summaries, warnings, refusals, verdicts, and the labels of pictures.
 
+mod campaign;
 mod candidates;
+mod clocks;
 mod comparison;
 mod doubt;
 mod dynamics;

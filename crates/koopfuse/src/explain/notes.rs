@@ -1,6 +1,6 @@
 //! What the engines report, each in its words.
 
-use super::{modal, paired, paper, picture, refined};
+use super::{campaign, modal, paired, paper, picture, refined};
 use crate::engine::findings::{Cause, Findings, Note, Obstacle};
 use crate::engine::task::Task;
 use crate::error::{Error, Reason, Refusal};
@@ -62,6 +62,8 @@ pub(super) fn stopped(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Erro
             name(first),
             name(other)
         )),
+        Cause::Unscheduled => Refusal { spectra, ..campaign::unscheduled() }.into(),
+        Cause::Unsupported { .. } if task.joints.groups.is_empty() => campaign::undriven(task).into(),
         Cause::Inapt => Refusal {
             spectra,
             ..Refusal::new(

@@ -39,6 +39,9 @@ impl fmt::Display for Summary {
             columns(f, &rows)?;
         }
 
+        let fullest = self.sets.iter().map(|set| &set.spectrum).max_by_key(|own| own.operating_points.len());
+        fullest.map_or(Ok(()), |own| own.write_operating_points(f))?;
+
         let mut rows = heading(&["set", "channels", "runs", "rows", "joint rows", "step", "noise", "misfit"]);
         rows.extend(self.sets.iter().map(|set| {
             let counts =

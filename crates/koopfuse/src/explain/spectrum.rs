@@ -5,6 +5,7 @@ use std::fmt;
 
 use num_complex::Complex64;
 
+use super::campaign;
 use super::dynamics::headline;
 use crate::engine::findings::{Eigenvalues, Linear};
 use crate::engine::task::Task;
@@ -35,6 +36,7 @@ fn nearest(own: Rate, others: impl Iterator<Item = Rate>) -> Option<usize> {
 
 impl Spectrum {
     pub(crate) fn new(task: &Task, set: usize, found: &Eigenvalues) -> Self {
+        let operating_points = campaign::operating_points(task, set);
         let (Eigenvalues { coordinates, lines, unexplained, linear }, set) = (found.clone(), &task.sets[set]);
         let line = |(rate, residual): (Complex64, f64)| SpectralLine {
             eigenvalue: Rate { re: rate.re, im: rate.im.abs() },
@@ -53,7 +55,13 @@ impl Spectrum {
         let shaped = set.codec.live.iter().step_by(every).filter(|_| !linear.shapes.is_empty());
         Self {
             set: set.name.to_owned(),
-            dynamics: headline(&coordinates, linear.is_driven, task.unit),
+            dynamics: campaign::at_the_middle(
+                task,
+                headline(&coordinates, linear.is_driven, task.unit),
+                unexplained.is_none() && !coordinates.is_empty() && !operating_points.is_empty(),
+            ),
+            conditions: task.campaign.conditions.iter().map(|own| own.name.clone()).collect(),
+            operating_points,
             modes: coordinates.iter().map(|coordinate| mode(coordinate, &linear, every)).collect(),
             shape_channels: shaped.map(|&channel| set.statistics.channels[channel].clone()).collect(),
             seconds_per_time_unit: task.unit,
@@ -150,6 +158,7 @@ impl fmt::Display for Spectrum {
             self.write_modes(f)?;
             self.write_shapes(f)?;
         }
+        self.write_operating_points(f)?;
         let title = if self.modes.is_empty() { "eigenvalue" } else { "other eigenvalue" };
         let mut rows = heading(&[title, "period", "time constant", "residual"]);
         let others = self.lines.iter().filter(|line| !line.is_coordinate || self.modes.is_empty());

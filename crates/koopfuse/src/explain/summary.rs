@@ -1,5 +1,6 @@
 //! A fit's findings as a summary, with its warnings and advice.
 
+use super::campaign;
 use super::candidates::{candidates, part};
 use super::dynamics::headline;
 use super::notes::worded;
@@ -14,7 +15,8 @@ use crate::prepare::codec::MOST_SCORES;
 use crate::prepare::set::Prepared;
 use crate::spectrum::{Kind, Spectrum};
 use crate::summary::{Axis, FORMAT_VERSION, Method, Part, RouteSummary, SetSummary, Summary};
-use crate::text::{counted, listed};
+use crate::table::Series;
+use crate::text::{counted, duration, listed, number};
 
 /// A route with a larger error than this gets a warning.
 const POOR: f64 = 0.2;
@@ -22,12 +24,14 @@ const POOR: f64 = 0.2;
 const NEEDS_HISTORY: f64 = 10.0;
 /// Below this noise, a single joint row registers the sets as well as their runs allow.
 const QUIET: f64 = 1e-3;
+/// Joint rows that swing this share as far as the largest runs speak for those too.
+const REACHED: f64 = 0.4;
 
 impl Summary {
     pub(crate) fn new(solution: &Solution) -> Self {
         let Solution { task, findings, .. } = solution;
         let is_paired = findings.method == Method::Paired;
-        let is_driven = solution.engines.first().is_some_and(Engine::is_driven);
+        let is_scheduled = matches!(solution.engines.first(), Some(Engine::Scheduled(_)));
         let set = |(index, (set, found)): (usize, (&Prepared, &SetFindings))| SetSummary {
             name: set.name.to_owned(),
             channels: set.statistics.channels.clone(),
@@ -48,20 +52,31 @@ impl Summary {
         let mut summary = Summary {
             format_version: FORMAT_VERSION,
             method: findings.method,
-            dynamics: if is_paired {
+            dynamics: if solution.has_drive() {
+                campaign::driven(task)
+            } else if is_paired {
                 HEADLINE.into()
             } else {
-                headline(&findings.coordinates, is_driven, task.unit)
+                campaign::at_the_middle(
+                    task,
+                    headline(&findings.coordinates, findings.is_driven, task.unit),
+                    is_scheduled,
+                )
             },
             coordinates: findings.coordinates.clone(),
             axes: axes(findings),
             seconds_per_time_unit: task.unit,
             sets: task.sets.iter().zip(&findings.sets).enumerate().map(set).collect(),
             routes: pairs.map(|(from, to)| route(solution, from, to)).collect(),
-            warnings: Vec::new(),
-            advice: Vec::new(),
+            conditions: task.campaign.conditions.clone(),
+            inputs: task.campaign.inputs.clone(),
+            warnings: task.clocks.iter().map(ToString::to_string).collect(),
+            advice: campaign::advice(solution).into_iter().collect(),
         };
-        for (warning, remedy) in findings.notes.iter().map(|note| worded(task, findings, note)) {
+        let unsaid = campaign::unsaid(task).map(|(warning, remedy)| (warning, Some(remedy)));
+        for (warning, remedy) in
+            unsaid.into_iter().chain(findings.notes.iter().map(|note| worded(task, findings, note)))
+        {
             summary.warnings.push(warning);
             summary.advice.extend(remedy.filter(|remedy| !summary.advice.contains(remedy)));
         }
@@ -72,7 +87,7 @@ impl Summary {
             .filter(|own| is_paired && own.unexplained.is_none());
         unsought.for_each(|spectrum| spectrum.dynamics = "not sought".into());
         summary.warn(task);
-        summary.advise(is_driven);
+        summary.advise(task, findings.is_driven);
         summary
     }
 
@@ -94,7 +109,7 @@ impl Summary {
     }
 
     /// Adds the one step that is likely to help most.
-    fn advise(&mut self, is_driven: bool) {
+    fn advise(&mut self, task: &Task, is_driven: bool) {
         let by = |key: fn(&SetSummary) -> f64| self.sets.iter().max_by(|a, b| key(a).total_cmp(&key(b)));
         let (Some(noisiest), Some(scarcest), Some(least_joint)) =
             (by(|set| set.noise), by(|set| -(set.runs as f64)), by(|set| -(set.joint_rows as f64)))
@@ -103,14 +118,32 @@ impl Summary {
         };
         let decays = !is_driven && self.coordinates.iter().any(|coordinate| coordinate.eigenvalue.re != 0.0);
         let when = if decays { ", soon after a disturbance" } else { "" };
+        let span: f64 = task.joints.of_set(0).map(|own| own.time[own.len() - 1] - own.time[0]).sum();
+        let time = |least: f64| {
+            duration(
+                campaign::rounded(least.max(campaign::ENOUGH_PERIODS * task.sets[0].period())),
+                task.unit,
+            )
+        };
         let advice = if !self.advice.is_empty() {
             return;
+        } else if let Some(size) = unreached(task) {
+            format!(
+                "Record the sets together for {} while {size}: the joint rows are far smaller than the largest runs.",
+                time(0.0)
+            )
+        } else if task.joints.groups.is_empty() {
+            format!(
+                "Record the sets together for {}, and check the stated error on that with `score`.",
+                time(0.0)
+            )
         } else if noisiest.noise > QUIET.max(noisiest.misfit)
             && 20 * least_joint.joint_rows < least_joint.rows
         {
             let rows = counted(least_joint.joint_rows, "joint row");
             format!(
-                "Record the sets together for longer{when}: the noise in the {rows} limits how well they are tied."
+                "Record the sets together for longer, {} or more{when}: the noise in the {rows} limits how well they are tied.",
+                time(4.0 * span)
             )
         } else if decays && scarcest.runs < 10 {
             format!("Record more runs of {}, from other starts, to cover more of the states.", scarcest.name)
@@ -121,14 +154,27 @@ impl Summary {
     }
 }
 
+/// How far the first set swings in its largest runs, if its joint rows swing far less.
+fn unreached(task: &Task) -> Option<String> {
+    let set = &task.sets[0];
+    let swing = |own: &Series| {
+        let [low, high] = [0.01, 0.99].map(|share| koopfuse_series::quantile(own.rows.column(0), share));
+        (high - low) / 2.0
+    };
+    let long = task.joints.of_set(0).filter(|own| own.time[own.len() - 1] - own.time[0] > set.period());
+    let (joint, runs) = (long.map(swing).reduce(f64::max)?, set.series().map(swing).reduce(f64::max)?);
+    let channel = &set.statistics.channels[set.codec.live[0]];
+    (joint < REACHED * runs && set.codec.projection.is_none())
+        .then(|| format!("{channel} swings by ±{}", number(runs / set.codec.weights[0], 2)))
+}
+
 fn axes(findings: &Findings) -> Vec<Axis> {
     let axes = &findings.axes;
     let word = |&(coordinate, is_angle): &(usize, bool)| match findings.coordinates[coordinate].kind {
+        _ if is_angle => "phase",
         Kind::Real if findings.coordinates[coordinate].eigenvalue.re == 0.0 => "speed",
         Kind::Real => "decay",
-        Kind::Angle => "phase",
-        Kind::Pair if is_angle => "phase",
-        Kind::Pair => "amplitude",
+        Kind::Angle | Kind::Pair => "amplitude",
     };
     let axis = |(place, own): (usize, &(usize, bool))| {
         let alike = |axes: &[(usize, bool)]| axes.iter().filter(|other| word(other) == word(own)).count();

@@ -51,8 +51,17 @@ fn link(old: v2::Link, dynamics: Option<v3::Fitter>, target: v3::Target) -> Resu
     let [present, past, both] =
         [old.present, old.past, old.both].map(|own| own.map(|own| own.model.try_into()).transpose());
     let (mut present, both) = (present?, both?);
-    let regression = past?.or_else(|| present.take()).map(|past| v3::Regression { past, present, both });
-    Ok(v3::Link { from: old.from, to: old.to, target, carriers, regression })
+    let regression =
+        past?.or_else(|| present.take()).map(|past| v3::Regression { past, present, both, lens: None });
+    Ok(v3::Link {
+        from: old.from,
+        to: old.to,
+        target,
+        carriers,
+        regression,
+        drive: None,
+        margin: v3::Margin::default(),
+    })
 }
 
 fn sensor(old: v2::Sensor) -> v3::Sensor {
@@ -64,6 +73,7 @@ fn sensor(old: v2::Sensor) -> v3::Sensor {
         accuracy: old.accuracy,
         samples: old.samples,
         baseline: None,
+        excerpts: Vec::new(),
     }
 }
 
@@ -75,7 +85,9 @@ fn summary(old: v2::Summary) -> v3::Summary {
         coordinates: old.coordinates,
         axes: old.axes,
         seconds_per_time_unit: old.seconds_per_time_unit,
-        sets: old.sets,
+        sets: old.sets.into_iter().map(set).collect(),
+        conditions: Vec::new(),
+        inputs: Vec::new(),
         routes: old.routes.into_iter().map(route).collect(),
         warnings: old.warnings,
         advice: old.advice,
@@ -95,5 +107,63 @@ fn route(old: v2::RouteSummary) -> v3::RouteSummary {
         part,
         measured,
         candidates: Vec::new(),
+    }
+}
+
+fn set(old: v2::SetSummary) -> v3::SetSummary {
+    let v2::SetSummary {
+        name,
+        channels,
+        components,
+        runs,
+        rows,
+        spikes,
+        joint_rows,
+        dt,
+        noise,
+        misfit,
+        functions,
+        spectrum,
+    } = old;
+    let v2::Spectrum {
+        set,
+        dynamics,
+        coordinates,
+        lines,
+        unexplained,
+        modes,
+        shape_channels,
+        seconds_per_time_unit,
+        power,
+        stability,
+    } = spectrum;
+    let (conditions, operating_points) = Default::default();
+    let spectrum = v3::Spectrum {
+        set,
+        dynamics,
+        coordinates,
+        lines,
+        unexplained,
+        modes,
+        shape_channels,
+        seconds_per_time_unit,
+        power,
+        stability,
+        conditions,
+        operating_points,
+    };
+    v3::SetSummary {
+        name,
+        channels,
+        components,
+        runs,
+        rows,
+        spikes,
+        joint_rows,
+        dt,
+        noise,
+        misfit,
+        functions,
+        spectrum,
     }
 }

@@ -6,20 +6,27 @@ use std::sync::Arc;
 use koopfuse_estimator::monitor::{Baseline, Habits, Limits, Relations};
 use koopfuse_estimator::{Calibration, Target};
 
+use koopfuse_drive::{Filter, Model as Drive, Response};
+use koopfuse_schedule::{
+    Curve, Instrument, Lens, Level, Line, Mode as ScheduledMode, Model as Scheduled, Reach, Tie, Way,
+};
+
 use super::v3;
 use crate::contents::{Contents, Sensor};
 use crate::engine::accuracy::{Accuracy, Errors};
 use crate::engine::dynamics::Engine;
 use crate::engine::link::{Carrier, Link};
+use crate::engine::margin::Margin;
 use crate::engine::paper;
 use crate::engine::regression::Regression;
 use crate::engine::residual::{Correction, ResidualRegression};
+use crate::known::{Known, OperatingPoint};
 use crate::picture::{SetPicture, Trace};
 use crate::prepare::codec::{Codec, Projection};
 use crate::prepare::joint::RawJoint;
 use crate::spectrum::{Coordinate, Kind, Mode, Pole, Power, Rate, SpectralLine, Spectrum};
 use crate::summary::{Axis, Candidate, Fitter, Method, Part, RouteSummary, SetSummary, Summary};
-use crate::table::Table;
+use crate::table::{Series, Table};
 
 /// A working type with a stored counterpart. Loading checks nothing.
 pub(super) trait Mirror {
@@ -70,17 +77,45 @@ macro_rules! variant_by_variant {
     )*};
 }
 
-as_they_are!(bool, u32, usize, f64, String, [f64; 2], [f64; 3], [String; 2], koopfuse_paired::Model);
+as_they_are!(
+    bool,
+    u32,
+    usize,
+    f64,
+    String,
+    [f64; 2],
+    [f64; 3],
+    [f64; 4],
+    [String; 2],
+    koopfuse_paired::Model
+);
 
 field_by_field! {
     Contents = Model { summary, pictures, sets, joints, engines, links }
-    Link = Link { from, to, target, carriers, regression }
+    Link = Link { from, to, target, carriers, regression, drive, margin }
+    Known = Known { name, low, high, value }
+    OperatingPoint = OperatingPoint { conditions, number, mode }
+    Margin = Margin { constant, reach }
+    Reach = Reach { covariance }
+    Curve = Curve { weights }
+    Lens = Lens { pace, source, target, sloped }
+    Level = Level { zero, size }
+    Scheduled = Scheduled { conditions, modes, sets, ways }
+    ScheduledMode = ScheduledMode { growth, frequency }
+    Instrument = Instrument { lines, zeros, variances }
+    Line = Line { size, largest, powers, shapes, wander }
+    Way = Way { from, to, ties }
+    Tie = Tie { gain, phase, variance }
+    Drive = Drive { drives, source, target, correction, disturbance, share, missed, memory }
+    Response = Response { step, filters }
+    Filter = Filter { pole, weights }
+    Series = Series { time, rows }
     Target = Target { variances, period }
     Carrier = Carrier { fitter, calibration }
     Calibration = Calibration { scale, added, risk, weight, is_heeded }
-    Regression = Regression { past, present, both }
+    Regression = Regression { past, present, both, lens }
     Candidate = Candidate { fitter, weight, error, note }
-    Sensor = Sensor { unit, codec, residual, accuracy, samples, baseline }
+    Sensor = Sensor { unit, codec, residual, accuracy, samples, baseline, excerpts }
     Baseline = Baseline { step, block, channels, relations }
     Habits = Habits { range, longest_rest, predictor, own, peers, limits }
     Limits = Limits { size, erratic, apart, steps }
@@ -93,7 +128,8 @@ field_by_field! {
     Errors = Errors { worst, pooled }
     RawJoint = Joint { time, sets }
     Summary = Summary {
-        format_version, method, dynamics, coordinates, axes, seconds_per_time_unit, sets, routes, warnings, advice
+        format_version, method, dynamics, coordinates, axes, seconds_per_time_unit, sets, routes, conditions, inputs, warnings,
+        advice
     }
     Axis = Axis { name, coordinate, is_angle }
     SetSummary = SetSummary {
@@ -101,7 +137,8 @@ field_by_field! {
     }
     RouteSummary = RouteSummary { from, to, expected_error, pooled_error, pointwise_error, note, part, measured, candidates }
     Spectrum = Spectrum {
-        set, dynamics, coordinates, lines, unexplained, modes, shape_channels, seconds_per_time_unit, power, stability
+        set, dynamics, coordinates, lines, unexplained, modes, shape_channels, seconds_per_time_unit, power, stability,
+        conditions, operating_points
     }
     Mode = Mode { frequency, frequency_sd, damping, damping_sd, share, shape }
     Power = Power { resolution, density }
@@ -116,7 +153,7 @@ field_by_field! {
 variant_by_variant! {
     Method { Auto, Paper, Refined, Paired }
     Part { Dynamics, Corrected, Paired }
-    Fitter { Nonlinear, Modes, Regression, Published }
+    Fitter { Nonlinear, Modes, Regression, Published, Scheduled, Drive }
     Kind { Real, Angle, Pair }
 }
 
@@ -130,6 +167,7 @@ impl Mirror for Engine {
             }
             Engine::Refined(model) => v3::Engine::Refined(model.clone()),
             Engine::Modal(model) => v3::Engine::Modal(model.clone()),
+            Engine::Scheduled(model) => v3::Engine::Scheduled(Scheduled::store(model)),
         }
     }
 
@@ -140,6 +178,7 @@ impl Mirror for Engine {
             }
             v3::Engine::Refined(model) => Engine::Refined(model),
             v3::Engine::Modal(model) => Engine::Modal(model),
+            v3::Engine::Scheduled(model) => Engine::Scheduled(Arc::new(Scheduled::load(model))),
         }
     }
 }

@@ -7,3 +7,4 @@ mod mirror;
 mod v1;
 mod v2;
 mod v3;
+mod v3_campaign;

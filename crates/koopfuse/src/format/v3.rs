@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 pub use super::v2::{
     Accuracy, Axis, Coordinate, Correction, Errors, Joint, Kind, Method, Mode, Paper, Part, Pole, Power,
-    Projection, Rate, ResidualRegression, SetPicture, SetSummary, SpectralLine, Spectrum, Table, Trace,
+    Projection, Rate, ResidualRegression, SetPicture, SpectralLine, Table, Trace,
 };
+pub use super::v3_campaign::*;
 
 #[derive(Serialize, Deserialize)]
 pub struct Model {
@@ -25,6 +26,7 @@ pub enum Engine {
     Paper(Box<Paper>),
     Refined(koopfuse_refine::Model),
     Modal(koopfuse_modal::Model),
+    Scheduled(Scheduled),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -39,6 +41,15 @@ pub struct Sensor {
     pub samples: Table,
     /// Of its weighed live channels if those are at most 32, and else of its scores.
     pub baseline: Option<Baseline>,
+    /// The starts of a few runs. A row holds the scores, and then the inputs and the conditions on a scale from −1 to 1.
+    #[serde(default)]
+    pub excerpts: Vec<Series>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Series {
+    pub time: Vec<f64>,
+    pub rows: Table,
 }
 
 /// This and the next three mean what their namesakes in `koopfuse_estimator::monitor` document.
@@ -94,6 +105,10 @@ pub struct Link {
     pub target: Target,
     pub carriers: Vec<Carrier>,
     pub regression: Option<Regression>,
+    #[serde(default)]
+    pub drive: Option<Drive>,
+    #[serde(default)]
+    pub margin: Margin,
 }
 
 /// Each of the target's scores' variance within a run, and the time scale of the slower set.
@@ -128,6 +143,8 @@ pub struct Regression {
     pub past: koopfuse_paired::Model,
     pub present: Option<koopfuse_paired::Model>,
     pub both: Option<koopfuse_paired::Model>,
+    #[serde(default)]
+    pub lens: Option<Lens>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -140,6 +157,10 @@ pub struct Summary {
     pub seconds_per_time_unit: Option<f64>,
     pub sets: Vec<SetSummary>,
     pub routes: Vec<RouteSummary>,
+    #[serde(default)]
+    pub conditions: Vec<Known>,
+    #[serde(default)]
+    pub inputs: Vec<Known>,
     pub warnings: Vec<String>,
     pub advice: Vec<String>,
 }
@@ -172,4 +193,40 @@ pub enum Fitter {
     Modes,
     Regression,
     Published,
+    Scheduled,
+    Drive,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SetSummary {
+    pub name: String,
+    pub channels: Vec<String>,
+    pub components: usize,
+    pub runs: usize,
+    pub rows: usize,
+    pub spikes: usize,
+    pub joint_rows: usize,
+    pub dt: f64,
+    pub noise: f64,
+    pub misfit: f64,
+    pub functions: usize,
+    pub spectrum: Spectrum,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Spectrum {
+    pub set: String,
+    pub dynamics: String,
+    pub coordinates: Vec<Coordinate>,
+    pub lines: Vec<SpectralLine>,
+    pub unexplained: Option<f64>,
+    pub modes: Vec<Mode>,
+    pub shape_channels: Vec<String>,
+    pub seconds_per_time_unit: Option<f64>,
+    pub power: Power,
+    pub stability: Vec<Pole>,
+    #[serde(default)]
+    pub conditions: Vec<String>,
+    #[serde(default)]
+    pub operating_points: Vec<OperatingPoint>,
 }

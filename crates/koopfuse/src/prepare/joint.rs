@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
 use crate::error::{Result, input};
+use crate::prepare::context::{Context, Wanted};
 use crate::prepare::despike::{without_gaps, without_small_spikes};
 use crate::prepare::passes::digest::{Thinning, digest};
 use crate::prepare::passes::reader::Reader;
@@ -43,6 +44,8 @@ pub(crate) struct Joints {
     pub groups: Vec<Group>,
     /// Every group, with the times that `groups` lacks.
     pub whole: Vec<(Group, Range<f64>)>,
+    /// One for each of `whole`.
+    pub contexts: Vec<Context>,
     pub raw: Vec<RawJoint>,
     pub mended: Mended,
 }
@@ -52,6 +55,7 @@ impl Joints {
         tables: &[Located],
         sets: &[Prepared],
         unit: Option<f64>,
+        wanted: &Wanted,
         cancel: &AtomicBool,
     ) -> Result<Self> {
         let _span = tracing::info_span!("joint rows", tables = tables.len()).entered();
@@ -61,14 +65,17 @@ impl Joints {
             let located = &(&*table, held);
             let factor = time_factor(located, sets, unit)?;
             let before = joints.groups.len();
-            if table.time().is_some() {
-                joints.groups.push(stretch(located, sets, factor, cancel)?);
-            } else {
-                joints.groups.extend(
-                    sample(table.rows(), MOST_GROUPS).into_iter().map(|row| instant(located, sets, row)),
-                );
+            let groups = match table.time() {
+                Some(_) => vec![(stretch(located, sets, factor, cancel)?, 0..table.rows())],
+                None => sample(table.rows(), MOST_GROUPS)
+                    .into_iter()
+                    .map(|row| (instant(located, sets, row), row..row + 1))
+                    .collect(),
+            };
+            for (group, rows) in groups.into_iter().filter(|(group, _)| group.len() >= 2) {
+                joints.contexts.push(wanted.of_joint(&table, rows, factor)?);
+                joints.groups.push(group);
             }
-            joints.groups.retain(|group| group.len() >= 2);
             if joints.groups.len() == before {
                 return input(format!(
                     "{} has no rows that give two sets' channels. Fill in its empty cells, or leave it out.",

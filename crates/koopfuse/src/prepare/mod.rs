@@ -2,6 +2,7 @@
 
 pub(crate) mod codec;
 mod compress;
+pub(crate) mod context;
 mod despike;
 pub(crate) mod joint;
 pub(crate) mod names;

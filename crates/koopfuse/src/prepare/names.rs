@@ -31,7 +31,8 @@ impl<'a> Header<'a> {
         qualified.or_else(|| self.places.get(channel)).copied()
     }
 
-    fn require(&self, set: Option<&str>, channels: &[String]) -> Result<Vec<usize>> {
+    /// The column of each of some channels, which may be those of a `set`.
+    pub fn require(&self, set: Option<&str>, channels: &[String]) -> Result<Vec<usize>> {
         let (mut places, mut missing) = (Vec::new(), Vec::new());
         for channel in channels {
             match self.find(set, channel) {
@@ -70,6 +71,26 @@ impl<'a> Header<'a> {
             self.label,
             listed(self.columns.iter().filter(|name| others.find(None, name).is_none()))
         ))
+    }
+
+    /// The columns of a model's inputs, and of its conditions that have no value.
+    pub fn of_known(&self, summary: &crate::Summary) -> Result<Vec<usize>> {
+        let find = |name: &String| {
+            let lacking = || {
+                let is_input = summary.inputs.iter().any(|own| own.name == *name);
+                let remedy = if is_input {
+                    String::new()
+                } else {
+                    format!(", or give its value, as in --at {name}=VALUE")
+                };
+                input(format!(
+                    "{} has no column {name}, which the model was fitted with. Add it{remedy}.",
+                    self.label
+                ))
+            };
+            known_column(self.columns, name).map_or_else(lacking, Ok)
+        };
+        summary.known_columns().iter().map(find).collect()
     }
 
     /// The columns of each of `sets`, all of which must be there.
@@ -125,6 +146,12 @@ impl<'a> Header<'a> {
         }
         Ok(whole.into_iter().zip(found).collect())
     }
+}
+
+/// The column of an input or a condition. A table that was merged has one for each logger, as `set.name`.
+pub(crate) fn known_column(columns: &[String], name: &str) -> Option<usize> {
+    let is_of_a_set = |own: &String| own.strip_suffix(name).is_some_and(|set| set.ends_with('.'));
+    columns.iter().position(|own| own == name).or_else(|| columns.iter().position(is_of_a_set))
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ use crate::error::{Halt, Result};
 use crate::prepare::codec::{Codec, MOST_FULL_CHANNELS, MOST_FULL_SCORES, MOST_SCORES};
 use crate::prepare::compress::compress;
 use crate::prepare::despike::{typical_departures, without_gaps, without_small_spikes};
+use crate::prepare::passes::digest::Thinning;
 use crate::prepare::passes::reader::Layout;
 use crate::prepare::passes::stage::{Stage, Yield};
 use crate::prepare::remote::{Selection, Store, misplaced};
@@ -36,6 +37,8 @@ pub(crate) struct Prepared<'a> {
     pub span: Option<DMatrix<f64>>,
     /// In an order that doesn't depend on that of the runs.
     pub pieces: Vec<Piece>,
+    /// The runs that those come from, and which rows of each.
+    pub thinnings: Vec<(usize, Thinning)>,
     /// The typical time between its raw rows.
     pub dt: f64,
     /// The most rows that one row of a piece stands for.
@@ -103,6 +106,7 @@ impl<'a> Prepared<'a> {
             has_gaps: digests.iter().any(|(_, digest)| digest.has_gaps),
             is_cut: choices.len() < statistics.runs.len()
                 || choices.iter().any(|choice| choice.thinning.stretches.len() > 1),
+            thinnings: choices.iter().map(|choice| (choice.run, choice.thinning.clone())).collect(),
             pieces: Vec::new(),
             useless: Vec::new(),
             departures: Vec::new(),

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use crate::error::{Result, input};
 use crate::prepare::codec::{Codec, MOST_FULL_SCORES};
+use crate::prepare::context::Wanted;
 use crate::prepare::names::Header;
 use crate::prepare::passes::digest::Thinning;
 use crate::prepare::passes::stage::{Stage, Yield};
@@ -112,15 +113,15 @@ pub(crate) struct Choice {
 }
 
 impl Statistics {
-    pub fn take(name: &str, store: &Store, cancel: &AtomicBool) -> Result<Statistics> {
+    pub fn take(name: &str, store: &Store, wanted: &Wanted, cancel: &AtomicBool) -> Result<Statistics> {
         let _span = tracing::info_span!("survey", set = name, runs = store.count()).entered();
         if store.count() == 0 {
             return input(format!("the set {name} has no runs. Give it one recording at least."));
         }
-        let (mut statistics, padded) = Self::survey(store, &[], cancel)?;
+        let (mut statistics, padded) = Self::survey(store, wanted, &[], cancel)?;
         if !padded.is_empty() {
             // The zeros have spoilt those channels' moments.
-            statistics = Self::survey(store, &padded, cancel)?.0;
+            statistics = Self::survey(store, wanted, &padded, cancel)?.0;
         }
         let identities = statistics.runs.iter().map(|run| Identity {
             fingerprint: run.fingerprint,
@@ -136,23 +137,46 @@ impl Statistics {
     }
 
     /// Reads every run, with the zeros of the channels `padded` as empty cells. Also gives those that still look padded.
-    fn survey(store: &Store, padded: &[Padded], cancel: &AtomicBool) -> Result<(Statistics, Vec<Padded>)> {
+    fn survey(
+        store: &Store,
+        wanted: &Wanted,
+        padded: &[Padded],
+        cancel: &AtomicBool,
+    ) -> Result<(Statistics, Vec<Padded>)> {
         let (mut statistics, mut probed) = (Statistics::default(), Vec::new());
         let (mut pool, mut seen) = (Pool::default(), BTreeSet::new());
         let stage = Stage::Survey { padded: padded.iter().map(|own| own.channel.clone()).collect() };
         store.pass((0..store.count()).collect(), stage, cancel, |number, content| {
             let Yield::Survey(run) = content else { return misplaced() };
-            if number == 0 {
-                (statistics.channels, statistics.moments) = (run.channels.clone(), run.moments.clone());
-                probed = probes(&run.channels);
+            wanted.require(&run.label, &run.channels)?;
+            let own: Vec<usize> = (0..run.channels.len())
+                .filter(|&column| wanted.names().all(|name| *name != run.channels[column]))
+                .collect();
+            let names: Vec<String> = own.iter().map(|&column| run.channels[column].clone()).collect();
+            if names.is_empty() {
+                return input(format!(
+                    "{} has no channels besides the conditions and the inputs. Add the instrument's own.",
+                    run.label
+                ));
+            } else if number == 0 {
+                (statistics.channels, statistics.moments) =
+                    (names.clone(), own.iter().map(|&column| run.moments[column]).collect());
+                probed = probes(&names);
             }
-            let columns = Header::new(&run.label, &run.channels).of_run(&statistics.channels)?;
+            let columns: Vec<usize> = Header::new(&run.label, &names)
+                .of_run(&statistics.channels)?
+                .into_iter()
+                .map(|place| own[place])
+                .collect();
             if run.fingerprint.is_none_or(|own| seen.insert(own)) {
                 if number > 0 {
                     let sums = statistics.moments.iter_mut().zip(&columns);
                     sums.for_each(|(sum, &column)| sum.merge(&run.moments[column]));
                 }
-                run.zeros.iter().for_each(|(column, own)| pool.add(&run.label, &run.channels[*column], own));
+                run.zeros
+                    .iter()
+                    .filter(|zeros| own.binary_search(&zeros.0).is_ok())
+                    .for_each(|(column, own)| pool.add(&run.label, &run.channels[*column], own));
             }
             let probes = probed.iter().map(|&channel| run.moments[columns[channel]]).collect();
             statistics.runs.push(RunFacts::new(number, run, probes)?);

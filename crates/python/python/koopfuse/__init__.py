@@ -6,6 +6,7 @@
 `koopfuse.plots` draws with matplotlib, and `koopfuse.sklearn` offers PCA and EDMD on their own.
 """
 
+from ._align import Alignment, align
 from ._errors import InputError, KoopfuseError, KoopfuseWarning, ModelFileError, RefusedError
 from ._fit import compare, fit, spectrum
 from ._model import Estimator, Model, Row, load
@@ -15,6 +16,7 @@ from ._results import Comparison, Estimate, LazyEstimate, Mode, Report, Score, S
 from ._watch import Finding, Watch, Watcher
 
 __all__ = [
+    "Alignment",
     "Comparison",
     "Estimate",
     "Estimator",
@@ -36,6 +38,7 @@ __all__ = [
     "Watch",
     "Watcher",
     "__version__",
+    "align",
     "compare",
     "fit",
     "load",

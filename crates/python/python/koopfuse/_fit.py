@@ -13,13 +13,15 @@ from ._cluster import RemoteRuns
 from ._errors import InputError, warn
 from ._joint import Joint
 from ._model import Model
-from ._recording import Files, Recording, grouped, is_lazy
+from ._recording import KNOWN, Files, Recording, grouped, is_lazy
 from ._results import Comparison, Spectrum
 
 Method = Literal["auto", "paper", "refined", "paired"]
 Dynamics = Literal["steady", "cycle", "ringdown", "relaxation", "driven"]
 #: One set's channels, with or without its name.
 Channels = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+#: Columns' names. For one that was not logged, its value in each run of each set, and of "joint".
+Conditions = str | Sequence[str] | Mapping[str, Mapping[str, Sequence[float]] | None]
 #: The key that stands for the joint tables, in `dt`, `time` and `window`.
 JOINT = "joint"
 #: The reader's notes that become warnings.
@@ -28,8 +30,10 @@ MOST_NOTES = 5
 
 def fit(
     sensors: Mapping[str, Any],
-    joint: Any,
+    joint: Any = (),
     *,
+    condition: Conditions = (),
+    input: str | Sequence[str] = (),
     dt: _times.Time | Mapping[str, _times.Time] | None = None,
     time: str | Mapping[str, str] | None = None,
     window: _times.Window | Mapping[str, _times.Window] | None = None,
@@ -50,7 +54,13 @@ def fit(
     joint
         A table of two or more sets' channels, or a list of such. Its columns are matched by name, or it
         is a mapping from sets' names to their rows, with the stamps under "time". Without stamps, rows
-        are separate instants. In a mapping each set may have its own stamps, or be a file, on one clock.
+        are separate instants. In a mapping each set may have its own stamps, or be a file, and the clocks
+        are then aligned as by `align`.
+    condition
+        Up to two columns of every table that measure the operating point. For one that was not logged, give
+        its values as in ``{"speed": {"probe": [18, 24], "camera": [18, 24], "joint": [18]}}``.
+    input
+        Columns of every table that hold a known drive. With one, `joint` may be left out.
     dt, time
         The time between rows, and the name of the time column: one for all, or one for each set. A single
         `dt` is not applied to joint tables; give theirs under the key "joint".
@@ -76,7 +86,15 @@ def fit(
         If the data support no sound model.
     """
     fusion = _fusion(method, period, dynamics, delays)
-    sets = _gather(fusion, sensors, dt, time, window, client)
+    fusion.known(_names(condition), _names(input))
+    known = _names(condition) + _names(input)
+    gathered, labels = _gather(fusion, sensors, dt, time, window, client)
+    sets = [(name, [own for own in channels if own not in known]) for name, channels in gathered]
+    files = [_kinds.as_files(table, None, None) for table in _listed(joint)]
+    labels[JOINT] = [str(own.path) if own else f"joint table {place}" for place, own in enumerate(files, 1)]
+    noted = _noted(fusion, condition, labels)
+    if columns := [name for name in known if name not in noted]:
+        sets.append((KNOWN, columns))
     if unknown := set(lag or {}) - set(sensors):
         raise InputError(f"there is no set called {unknown.pop()!r}. The sets are {list(sensors)}.")
     step = dt.get(JOINT) if isinstance(dt, Mapping) else None
@@ -93,6 +111,7 @@ def fit(
 def spectrum(
     runs: Any,
     *,
+    condition: str | Sequence[str] = (),
     dt: _times.Time | None = None,
     time: str | None = None,
     window: _times.Window | None = None,
@@ -103,6 +122,7 @@ def spectrum(
 ) -> Spectrum:
     """One sensor set's eigenvalues, before any joint data exist. The arguments are as for `fit`."""
     fusion = _fusion(method, period, dynamics, None)
+    fusion.known(_names(condition), [])
     _gather(fusion, {"the set": runs}, dt, time, window, client)
     return Spectrum(*fusion.spectra()[0])
 
@@ -169,6 +189,22 @@ def _fusion(
     return fusion
 
 
+def _names(names: Conditions) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _noted(fusion: _native.Fusion, conditions: Conditions, labels: Mapping[str, list[str]]) -> list[str]:
+    """Gives each recording its values of the conditions that were not logged, and returns their names."""
+    noted = {name: own for name, own in conditions.items() if own} if isinstance(conditions, Mapping) else {}
+    for name, values in noted.items():
+        for key, own in labels.items():
+            if len(values.get(key, ())) != len(own):
+                raise InputError(f"{name} needs {len(own)} values under {key!r}: one for each recording.")
+            for label, value in zip(own, values.get(key, ()), strict=True):
+                fusion.condition_at(name, label, value)
+    return list(noted)
+
+
 def _own(setting: Any, name: str) -> Any:
     return setting.get(name) if isinstance(setting, Mapping) else setting
 
@@ -203,14 +239,14 @@ def _gather(
     time: Any,
     window: Any,
     client: Any,
-) -> list[tuple[str, list[str]]]:
-    """Adds the sets to `fusion`, and gives each one's channels."""
+) -> tuple[list[tuple[str, list[str]]], dict[str, list[str]]]:
+    """Adds the sets to `fusion`, and gives each one's channels and its runs' labels."""
     if not isinstance(sensors, Mapping) or not all(isinstance(name, str) for name in sensors):
         raise InputError('give the sets by name, as in {"probe": probe_runs, "camera": camera_runs}.')
     for setting in (dt, time, window):
         if isinstance(setting, Mapping) and (unknown := set(setting) - {*sensors, JOINT}):
             raise InputError(f"there is no set called {unknown.pop()!r}. The sets are {list(sensors)}.")
-    sets = []
+    sets, labels = [], {}
     for name, data in sensors.items():
         settings = _own(time, name), _own(dt, name)
         runs = [
@@ -220,6 +256,7 @@ def _gather(
         ]
         if not runs:
             raise InputError(f"the set {name} has no runs. Give it one recording at least.")
+        labels[name] = [str(run.path) if isinstance(run, Files) else run.label for run in runs]
         if (span := _own(window, name)) is not None:
             runs = [
                 replace(run, window=run.window or span) if isinstance(run, Files) else run.within(span)
@@ -238,7 +275,7 @@ def _gather(
             channels = opened[0].channels
         _note(notes)
         sets.append((name, channels))
-    return sets
+    return sets, labels
 
 
 def _opened(runs: Sequence[Files | Recording]) -> tuple[list[_native.Run], list[str]]:

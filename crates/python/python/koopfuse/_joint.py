@@ -1,4 +1,4 @@
-"""Joint data: one table of several sets, or a recording of each on one clock."""
+"""Joint data: one table of several sets, or a recording from each logger."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 from . import _kinds, _native, _times
 from ._errors import InputError
-from ._recording import Files, Recording, Sets
+from ._recording import KNOWN, Files, Recording, Sets
 
 
 @dataclass
@@ -36,12 +36,9 @@ class Joint:
         ):
             tables = [self._within(given.recording).open()]
         else:
-            runs = self._apart(parts, label)
-            return [
-                _native.merge(
-                    [(name, run, self.lags.get(name)) for name, run in zip(parts, runs, strict=True)]
-                )
-            ]
+            runs = zip(parts, self.apart(parts, label), strict=True)
+            own = [channel for name, channels in self.sets if name != KNOWN for channel in channels]
+            return [_native.merge([(name, run, self.lags.get(name)) for name, run in runs], own)]
         for name, channels in self.sets:
             if name in self.lags:
                 tables = [table.without_lag(name, channels, self.lags[name]) for table in tables]
@@ -58,11 +55,14 @@ class Joint:
             raise InputError(f"no row of {recording.label} is within the window {self.window}.")
         return part
 
-    def _apart(self, parts: Mapping[str, _kinds.Given | Files], label: str) -> list[_native.Run]:
+    def apart(self, parts: Mapping[str, _kinds.Given | Files], label: str) -> list[_native.Run]:
         """Each set's run, with dates counted from one origin."""
         files = {name: part for name, part in parts.items() if isinstance(part, Files)}
         if len(files) == len(parts):
-            read = [self._read(part, "part", [(name, dict(self.sets)[name])]) for name, part in files.items()]
+            read = [
+                self._read(part, "part", [own for own in self.sets if own[0] in (name, KNOWN)])
+                for name, part in files.items()
+            ]
             if any(len(runs) != 1 for runs in read):
                 raise InputError(f"each file in {label} must hold one run, on a clock that rises.")
             return [run for (run,) in read]

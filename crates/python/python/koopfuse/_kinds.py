@@ -16,7 +16,7 @@ import numpy as np
 
 from . import _labels, _native, _times
 from ._errors import InputError, warn
-from ._recording import Files, Recording, Sets, is_lazy
+from ._recording import KNOWN, Files, Recording, Sets, is_lazy
 from ._results import Table
 
 _TIME_NAME = re.compile(r"(t|(?i:time|times|timestamp|datetime|date|elapsed))(\s*[(\[/].*|[ _]\w+)?")
@@ -310,14 +310,18 @@ def table_of(data: Any, sets: Sets, time: Any, dt: Any, label: str) -> Given:
         )
     found = given(data, time, dt, label)
     if not found.recording.is_named:
-        names = [f"{name}.{channel}" for name, channels in sets for channel in channels]
+        names = [_in_full(name, channel) for name, channels in sets for channel in channels]
         if len(names) != len(found.recording.channels):
-            widths = " and ".join(f"{name} has {len(channels)}" for name, channels in sets)
+            widths = " and ".join(f"{name or 'what is known besides'} has {len(channels)}" for name, channels in sets)
             raise InputError(
                 f"{label} has {len(found.recording.channels)} columns, but {widths}. Rows must be instants."
             )
         found.recording.channels = names
     return found
+
+
+def _in_full(name: str, channel: str) -> str:
+    return channel if name == KNOWN else f"{name}.{channel}"
 
 
 def parts_of(data: Mapping[Any, Any], sets: Sets, time: Any, dt: Any, label: str) -> dict[str, Given | Files]:
@@ -367,9 +371,10 @@ def aligned(parts: Mapping[str, Given | Files], label: str) -> Given | None:
 def with_only(found: Given, sets: Sets, columns: Sequence[str]) -> Given:
     """The table of `sets` with all channels but `columns` empty. An array has just those, in order."""
     recording = found.recording
+    columns = [*columns, *dict(sets).get(KNOWN, [])]
     own = recording.channels if recording.is_named else list(columns)
     places = {name: place for place, name in enumerate(own) if name in columns}
-    spellings = [(f"{name}.{channel}", channel) for name, channels in sets for channel in channels]
+    spellings = [(_in_full(name, channel), channel) for name, channels in sets for channel in channels]
     taken = [places.get(full, places.get(short, -1)) for full, short in spellings]
     if len(own) != len(recording.channels) or not columns or len(set(taken) - {-1}) != len(set(columns)):
         raise InputError(

@@ -13,7 +13,7 @@ import numpy as np
 from . import _kinds, _labels, _native, _rows, _times
 from ._cluster import Settings, predict_partitions
 from ._errors import InputError, warn
-from ._recording import Files, is_lazy
+from ._recording import KNOWN, Files, is_lazy
 from ._results import Floats, Report, Score, Table, eigenvalues
 from ._watch import Watch, Watcher
 
@@ -51,6 +51,9 @@ class Model:
         self.channels: dict[str, list[str]] = {
             each["name"]: each["channels"] for each in self.summary["sets"]
         }
+        known = self.summary["inputs"] + self.summary["conditions"]
+        #: The inputs and the conditions that a table needs after a source's channels.
+        self.known: list[str] = [own["name"] for own in known if own["value"] is None]
         #: Those of the coordinates, in continuous time. A conjugate pair is listed once.
         self.eigenvalues = eigenvalues(self.summary["coordinates"])
 
@@ -66,6 +69,20 @@ class Model:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a model file. If that fails, whatever was at `path` stays as it was."""
         self._native.save(path)
+
+    def at(self, **conditions: float) -> Model:
+        """The model at these values of its conditions, for tables that have no column for them."""
+        native = self._native
+        for name, value in conditions.items():
+            native = native.at(name, value)
+        return Model(native)
+
+    def choose(self, source: str, target: str, keep: int) -> list[dict[str, Any]]:
+        """Which `keep` channels of `source` to keep: `channels` with an `expected_error`, the best first."""
+        if keep < 1:
+            raise InputError(f"keep is a count of channels, so it can't be {keep}.")
+        choices: list[dict[str, Any]] = json.loads(self._route(Settings([source], target)).choose(keep))
+        return choices
 
     def report(self, score: Score | None = None, watch: Watch | None = None) -> Report:
         """A page of pictures that explains the model, with a `score` and a `watch` if they are given."""
@@ -150,7 +167,7 @@ class Model:
         """The same for one row at a time."""
         pairs = [(name, channel) for name in self._names(sets) for channel in self.channels[name]]
         is_unique = len({channel for _, channel in pairs}) == len(pairs)
-        return Watcher(self._native, [own if is_unique else f"{name}.{own}" for name, own in pairs])
+        return Watcher(self._native, [own if is_unique else f"{name}.{own}" for name, own in pairs] + self.known)
 
     def _names(self, sets: str | Sequence[str] | None) -> list[str]:
         names = list(self.channels) if sets is None else _sources(sets)
@@ -182,6 +199,7 @@ class Model:
         columns: Sequence[str] | None = None,
     ) -> tuple[_native.Run, _kinds.Given | None]:
         sets = [(name, self.channels[name]) for name in dict.fromkeys(names)]
+        sets += [(KNOWN, self.known)] if self.known else []
         if files := _kinds.as_files(data, time, dt):
             return _only_table(replace(files, columns=columns or files.columns), sets), None
         if columns is None:

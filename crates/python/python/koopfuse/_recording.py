@@ -17,6 +17,8 @@ from ._errors import InputError
 #: The cells that are converted and handed over at a time.
 BLOCK_CELLS = 1 << 19
 
+#: The name under which the conditions and the inputs stand among sets.
+KNOWN = ""
 #: Sensor sets' names, with their channels.
 Sets = Sequence[tuple[str, Sequence[str]]]
 

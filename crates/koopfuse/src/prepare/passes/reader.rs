@@ -44,7 +44,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn of_run(layout: &'a Layout, source: &'a dyn RowSource, cancel: &'a AtomicBool) -> Result<Self> {
-        let columns = Header::new(source.label(), source.channels()).of_run(&layout.channels)?;
+        let columns = Header::new(source.label(), source.channels()).require(None, &layout.channels)?;
         Ok(Self::new(&layout.codec, source, columns, cancel))
     }
 
