@@ -38,11 +38,20 @@ impl Series {
     }
 }
 
+/// What the last channel of both instruments holds, where they share one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Known {
+    Condition,
+    Input,
+}
+
 /// One sensor set's view of an experiment.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Instrument {
     pub name: &'static str,
     pub channels: &'static [&'static str],
+    /// A known channel has no noise, and is no part of the truth.
+    pub known: Option<Known>,
     /// Runs that no other instrument saw.
     pub runs: Vec<Series>,
     /// Its half of the joint data.
@@ -52,8 +61,13 @@ pub struct Instrument {
 }
 
 impl Instrument {
+    /// The number of channels that it measures itself.
+    pub fn width(&self) -> usize {
+        self.channels.len() - usize::from(self.known.is_some())
+    }
+
     pub fn recording(&self, series: &Series) -> Recording {
-        series.recording(self.name.into(), self.channels)
+        series.recording(self.name.into(), &self.channels[..series.values.ncols()])
     }
 
     /// All its runs, one below the other.
@@ -82,7 +96,7 @@ impl Experiment {
     /// Adds white noise of `fraction` of each channel's spread.
     pub fn noisy(mut self, fraction: f64, random: &mut impl Rng) -> Self {
         for (instrument, tests_too) in [(&mut self.source, true), (&mut self.target, false)] {
-            let spread = instrument.spread();
+            let spread = instrument.spread()[..instrument.width()].to_vec();
             let tests = instrument.tests.iter_mut().filter(|_| tests_too);
             for series in instrument.runs.iter_mut().chain(tests).chain([&mut instrument.joint]) {
                 for (mut channel, spread) in series.values.column_iter_mut().zip(&spread) {
@@ -103,10 +117,15 @@ impl Experiment {
 
     /// The fit that `koopfuse fit` makes of the files of [`Experiment::write`].
     fn fusion(&self) -> Fusion {
-        Fusion::new()
+        let fusion = Fusion::new()
             .sensor(self.source.name, self.source.recordings())
             .sensor(self.target.name, self.target.recordings())
-            .joint(self.both(&self.source.joint, &self.target.joint, "joint1.csv"))
+            .joint(self.both(&self.source.joint, &self.target.joint, "joint1.csv"));
+        match self.source.known {
+            Some(Known::Condition) => fusion.condition(self.source.channels[self.source.width()]),
+            Some(Known::Input) => fusion.input(self.source.channels[self.source.width()]),
+            None => fusion,
+        }
     }
 
     /// The model, and its way from the source to the target. Either can be refused.
@@ -126,9 +145,11 @@ impl Experiment {
 
     /// One table of both instruments' channels at the same instants.
     fn both(&self, source: &Series, target: &Series, label: &str) -> Recording {
-        let columns: Vec<_> = source.values.column_iter().chain(target.values.column_iter()).collect();
+        let width = self.source.width();
+        let columns: Vec<_> =
+            source.values.column_iter().take(width).chain(target.values.column_iter()).collect();
         let series = Series { time: source.time.clone(), values: DMatrix::from_columns(&columns) };
-        series.recording(label.into(), &[self.source.channels, self.target.channels].concat())
+        series.recording(label.into(), &[&self.source.channels[..width], self.target.channels].concat())
     }
 
     /// Writes a folder of runs for each set, `joint1.csv`, and `givenN.csv` and `truthN.csv` for each test.
@@ -213,6 +234,7 @@ mod tests {
         let instrument = |name, channels, size| Instrument {
             name,
             channels,
+            known: None,
             runs: vec![wave(size)],
             joint: wave(size),
             tests: vec![wave(size)],

@@ -44,6 +44,7 @@ impl Rig {
         let source = Instrument {
             name: "probe",
             channels: &["v", "w"],
+            known: None,
             runs: probe(&probed),
             joint: probe(&joint).remove(0),
             tests: probe(&tests),
@@ -51,6 +52,7 @@ impl Rig {
         let target = Instrument {
             name: "pca",
             channels: &["a1", "a2", "a3"],
+            known: None,
             runs: project(&filmed)?,
             joint: project(&joint)?.remove(0),
             tests: project(&tests)?,

@@ -1,5 +1,6 @@
 //! The gallery's systems. The first of each kind stands for it in the picture.
 
+use super::campaigns::{FRAME, WING};
 use super::restless::{BEAM, FAN, MAST, PLATE, PUMP, WHISTLE};
 use super::system::{Kind, Motion, Sensor, Start, State, System};
 
@@ -28,6 +29,8 @@ pub const SYSTEMS: &[System] = &[
     MAST,
     PUMP,
     FAN,
+    WING,
+    FRAME,
 ];
 
 const fn plane(first: f64, second: f64) -> State {
@@ -55,6 +58,7 @@ const BRUSSELATOR: System = System {
     joint_span: 6.4,
     warm_up: 0.0,
     dropped: 0.0,
+    known: None,
     source: Sensor {
         name: "optical",
         channels: &["red", "blue"],
@@ -507,7 +511,7 @@ mod tests {
         for system in SYSTEMS.iter().filter(|system| matches!(system.motion, Motion::Flow(..))) {
             let experiment = system.draw(1, 0.0);
             for instrument in [&experiment.source, &experiment.target] {
-                for (channel, seen) in instrument.rows().column_iter().enumerate() {
+                for (channel, seen) in instrument.rows().column_iter().take(instrument.width()).enumerate() {
                     let margin = 0.05 * (seen.max() - seen.min());
                     let range = seen.min() - margin..seen.max() + margin;
                     let mut others = instrument.tests.iter().chain([&instrument.joint]);

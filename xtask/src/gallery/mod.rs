@@ -1,5 +1,6 @@
 //! `cargo xtask gallery`: the default fit on many systems, held to the error that it states.
 
+mod campaigns;
 mod catalogue;
 mod faults;
 mod gate;
@@ -56,9 +57,11 @@ enum Faults {
 }
 
 impl Options {
-    /// Whether a level of noise is drawn without faults, and whether with them.
-    fn conditions(&self, noise: f64) -> impl Iterator<Item = bool> {
-        let with = self.faults != Faults::Never && noise == worst(self.noise.iter().copied());
+    /// Whether a level of noise is drawn without faults, and whether with them. A system with a known channel has none.
+    fn conditions(&self, system: &System, noise: f64) -> impl Iterator<Item = bool> {
+        let with = system.known.is_none()
+            && self.faults != Faults::Never
+            && noise == worst(self.noise.iter().copied());
         [(self.faults != Faults::Only).then_some(false), with.then_some(true)].into_iter().flatten()
     }
 }
@@ -88,8 +91,9 @@ pub fn run(options: &Options) -> Result<()> {
     let settings: Vec<(&System, f64)> = SYSTEMS.iter().filter(chosen).flat_map(levels).collect();
     let Some(folder) = &options.write else { return fit_all(&settings, options) };
     for (system, noise) in settings {
-        for (has_faults, &seed) in
-            options.conditions(noise).flat_map(|with| options.seed.0.iter().map(move |seed| (with, seed)))
+        for (has_faults, &seed) in options
+            .conditions(system, noise)
+            .flat_map(|with| options.seed.0.iter().map(move |seed| (with, seed)))
         {
             let (level, suffix) = (percent(noise), if has_faults { "-faults" } else { "" });
             let folder =
@@ -124,13 +128,13 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
         ],
     );
     let mut progress = Progress::new(
-        settings.iter().flat_map(|setting| options.conditions(setting.1)).count() * seeds.len(),
+        settings.iter().flat_map(|setting| options.conditions(setting.0, setting.1)).count() * seeds.len(),
     );
     let (mut picture, mut refused, mut failed) = (Picture::default(), 0, Vec::new());
     for &(system, noise) in settings {
         let mut trials = [Vec::new(), Vec::new()];
         for (has_faults, &seed) in
-            options.conditions(noise).flat_map(|with| seeds.iter().map(move |seed| (with, seed)))
+            options.conditions(system, noise).flat_map(|with| seeds.iter().map(move |seed| (with, seed)))
         {
             let (experiment, mix) = draw(system, seed, noise, has_faults);
             let mix: String = mix.iter().map(|fault| format!(", {fault:?}")).collect();
@@ -160,8 +164,8 @@ fn fit_all(settings: &[(&System, f64)], options: &Options) -> Result<()> {
             }
             trials[usize::from(has_faults)].extend(outcome);
         }
-        let draws =
-            [false, true].map(|with| options.conditions(noise).any(|own| own == with).then_some(seeds.len()));
+        let draws = [false, true]
+            .map(|with| options.conditions(system, noise).any(|own| own == with).then_some(seeds.len()));
         table.row(row(system, noise, &trials, draws));
     }
     print!("{}", table.text());
@@ -206,9 +210,12 @@ fn row(system: &System, noise: f64, trials: &[Vec<Trial>; 2], draws: [Option<usi
 /// One draw of each system, by name, without faults and with.
 pub fn draws(seed: u64, noise: f64) -> impl Iterator<Item = (String, Experiment)> {
     let both = move |system: &'static System| {
-        [("", false), (" with faults", true)].into_iter().map(move |(suffix, has_faults)| {
-            (format!("{}{suffix}", system.name), draw(system, seed, noise, has_faults).0)
-        })
+        [("", false), (" with faults", true)]
+            .into_iter()
+            .filter(|draw| !draw.1 || system.known.is_none())
+            .map(move |(suffix, has_faults)| {
+                (format!("{}{suffix}", system.name), draw(system, seed, noise, has_faults).0)
+            })
     };
     SYSTEMS.iter().flat_map(both)
 }

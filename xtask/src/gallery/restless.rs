@@ -22,6 +22,7 @@ pub const BEAM: System = System {
     joint_span: 12.6,
     warm_up: 12.6,
     dropped: 0.0,
+    known: None,
     source: Sensor {
         name: "pickups",
         channels: &["near", "middle", "far"],

@@ -5,7 +5,7 @@ use ode_solvers::Rk4;
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 
-use crate::experiment::{Experiment, Instrument, Series, generator};
+use crate::experiment::{Experiment, Instrument, Known, Series, generator};
 
 /// Systems with fewer than four variables leave the rest at zero.
 pub type State = [f64; 4];
@@ -30,6 +30,8 @@ pub enum Kind {
     Struck,
     Buffeted,
     RunUp,
+    Scheduled,
+    Shaken,
 }
 
 impl Kind {
@@ -47,6 +49,8 @@ impl Kind {
             Self::Struck => "ring-down in many modes",
             Self::Buffeted => "modes driven at random",
             Self::RunUp => "changing speed",
+            Self::Scheduled => "measured condition",
+            Self::Shaken => "known drive",
         }
     }
 }
@@ -84,6 +88,7 @@ pub struct System {
     pub warm_up: f64,
     /// The share of the runs' samples that is lost.
     pub dropped: f64,
+    pub known: Option<Known>,
     pub source: Sensor,
     pub target: Sensor,
 }
@@ -144,13 +149,16 @@ impl System {
         let joint = self.trajectory(random, None, self.source.dt.max(self.target.dt), self.joint_span);
         let tests: Vec<_> =
             (0..TESTS).map(|_| self.trajectory(random, None, self.source.dt, self.span)).collect();
-        let [source, target] = [self.source, self.target].map(|sensor| Instrument {
+        let [source, mut target] = [self.source, self.target].map(|sensor| Instrument {
             name: sensor.name,
             channels: sensor.channels,
+            known: self.known,
             runs: (0..self.runs).map(|run| self.record(random, &sensor, run)).collect(),
             joint: sensor.observe(&joint),
             tests: tests.iter().map(|test| sensor.observe(test)).collect(),
         });
+        let width = target.width();
+        target.tests.iter_mut().for_each(|truth| truth.values.resize_horizontally_mut(width, 0.0));
         Experiment { source, target }.noisy(noise, random)
     }
 
