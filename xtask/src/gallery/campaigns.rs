@@ -55,9 +55,9 @@ pub const FRAME: System = System {
     warm_up: 25.0,
     known: Some(Known::Input),
     source: Sensor {
-        name: "pickups",
-        channels: &["near", "far", "force"],
-        read: |[a, b, force, _]| vec![0.4 * a + b, a - 0.6 * b, force],
+        name: "pickup",
+        channels: &["near", "force"],
+        read: |[a, b, force, _]| vec![0.4 * a + b, force],
         dt: 0.15,
     },
     target: Sensor {
