@@ -1,5 +1,6 @@
 //! The `koopfuse` binary, run as a user runs it.
 
+mod campaigns;
 mod comparing;
 mod converting;
 mod fitting;

@@ -112,10 +112,11 @@ impl Tracker for Follower {
                 self.recent[channel] += share * (shift * shift - self.recent[channel]);
                 let doubted =
                     (ELSEWHERE * model.share).hypot(1.0 - model.share).powi(2) * self.recent[channel];
-                (
-                    model.share * shift,
-                    unshown + doubted + (model.share * model.disturbance).powi(2) * own.variance(channel),
-                )
+                // The correction states its error for a disturbance of the size that it was made for.
+                let stated = (model.share * model.disturbance).powi(2)
+                    * own.variance(channel)
+                    * self.recent[width].sqrt().min(1.0);
+                (model.share * shift, unshown + doubted + stated)
             });
             (self.values[channel], self.covariance[channel * (width + 1)]) =
                 (now(response) + shift, variance);

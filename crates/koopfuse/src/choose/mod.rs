@@ -133,9 +133,10 @@ fn estimates(tracker: &mut dyn Tracker, run: &Run, width: usize, is_kept: impl F
     run.with_values(cells)
 }
 
-/// The rows of a run that are scored: those after a period, or after its first fifth.
+/// The rows of a run that are scored: those after a quarter of a period. The first rows show best which modes a subset
+/// sees only faintly.
 fn scored(run: &Run, period: f64) -> std::ops::Range<usize> {
-    run.time().partition_point(|time| time - run.time()[0] < period.min(run.span() / 5.0))..run.rows()
+    run.time().partition_point(|time| time - run.time()[0] < period.min(run.span()) / 4.0)..run.rows()
 }
 
 /// Each channel's mean squared difference.

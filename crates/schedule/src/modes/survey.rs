@@ -15,8 +15,9 @@ const FAINT: f64 = 1e-4;
 const SAME: (f64, f64) = (0.04, 0.9);
 /// The next pole of a mode is expected within this share of its frequency, plus this much for each unit of distance.
 const STEP: (f64, f64) = (0.03, 0.35);
-/// A mode is another's harmonic if their ratio stays within this share of a whole number.
-const LOCKED: f64 = 0.012;
+/// A mode is another's harmonic if their ratio stays within this share of a whole number, plus this many times the share by which
+/// the other's frequency scatters.
+const LOCKED: (f64, f64) = (0.002, 3.0);
 
 /// The modes of some sets, as each of their stretches shows them.
 #[derive(Clone, Debug)]
@@ -212,8 +213,15 @@ fn without_harmonics(tracks: Vec<Track>) -> Vec<Track> {
                 || track.sightings.iter().map(|own| own.pole.eigenvalue.rate.im / frequency.at(&own.point));
             let whole = koopfuse_series::median(ratios()).round();
             let off = koopfuse_series::quantile(ratios().map(|ratio| (ratio / whole - 1.0).abs()), 0.6);
-            // What lies at the mode's own frequency and is faint is a sideband.
-            (off < LOCKED * if track.share < 0.02 * base.share { 3.0 } else { 1.0 }).then_some(whole as usize)
+            let misses = base
+                .sightings
+                .iter()
+                .map(|own| (own.pole.eigenvalue.rate.im / frequency.at(&own.point) - 1.0).powi(2));
+            // A waveform skips few of its multiples, and a faint line need only be near one.
+            let (is_next, is_faint) =
+                (whole as usize <= 2 * base.multiples + 1, track.share < 0.01 * base.share);
+            let tolerance = (LOCKED.0 + LOCKED.1 * mean(misses).sqrt()) * if is_faint { 3.0 } else { 1.0 };
+            (off < tolerance && (is_next || is_faint)).then_some(whole as usize)
         };
         match kept.iter_mut().find_map(|base| multiple(base).map(|whole| (base, whole))) {
             Some((base, whole)) => {
