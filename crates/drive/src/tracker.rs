@@ -12,8 +12,9 @@ const ON_GRID: f64 = 0.1;
 const LONGEST_GAP: f64 = 64.0;
 /// A disturbance may act elsewhere than the drives do, which puts its correction off by this share.
 const ELSEWHERE: f64 = 0.3;
-/// The source misfits while its response leaves this many times the disturbances that the model is made for.
-const MISFIT: f64 = 5.0;
+/// The source misfits while its response leaves this many times the disturbances that the model is made for. For this
+/// many memories, that may be the first state.
+const MISFIT: (f64, f64) = (5.0, 5.0);
 
 impl Model {
     /// An estimator that takes the source's channels, and then the drives. It needs a time for each row.
@@ -29,6 +30,7 @@ impl Model {
             responses: vec![[0.0; 2]; count],
             residuals: vec![0.0; count - width],
             recent: vec![0.0; width + 1],
+            age: 0.0,
             values: vec![0.0; width],
             covariance: vec![0.0; width * width],
             model: self.clone(),
@@ -52,6 +54,8 @@ struct Follower {
     residuals: Vec<f64>,
     /// The recent mean square of each channel's correction, and last of the source's residuals.
     recent: Vec<f64>,
+    /// The time since the responses started from rest, in memories.
+    age: f64,
     values: Vec<f64>,
     covariance: Vec<f64>,
 }
@@ -65,7 +69,7 @@ impl Follower {
                 simulation.rest(drives, 0.0);
                 *last = [simulation.push(drives); 2];
             }
-            self.grid = time;
+            (self.grid, self.age) = (time, 0.0);
             self.recent.fill(0.0);
         }
         for _ in 0..((time - self.grid) / step + ON_GRID).min(2.0 * LONGEST_GAP) as usize {
@@ -92,6 +96,7 @@ impl Tracker for Follower {
             return Reading::NONE;
         };
         let share = ((time - self.time) / self.model.memory).abs().min(1.0);
+        self.age += share;
         self.advance(time, drives);
         let (model, ahead) = (&self.model, (time - self.grid) / self.model.source.step);
         let (own, theirs) = self.responses.split_at(self.residuals.len());
@@ -122,7 +127,7 @@ impl Tracker for Follower {
                 (now(response) + shift, variance);
         }
         let reading = Reading { values: &self.values, covariance: &self.covariance, ..Reading::NONE };
-        reading.with_doubt((self.recent[width] > MISFIT * MISFIT).then_some(Doubt::Misfit))
+        reading.with_doubt((self.recent[width] > MISFIT.0 * MISFIT.0 && self.age > MISFIT.1).then_some(Doubt::Misfit))
     }
 
     fn reset(&mut self) {

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use koopfuse_estimator::{Joint, Reading, Tracker, picked};
 use koopfuse_paired::{self as paired, Reach};
 use koopfuse_schedule::{Lens, Level};
-use koopfuse_series::Run;
+use koopfuse_series::{Run, white_noise};
 
 use super::accuracy::Accuracy;
 use super::findings::{Eigenvalues, Findings, Note, SetFindings};
@@ -15,6 +15,7 @@ use super::task::Task;
 use crate::error::{Error, Result};
 use crate::prepare::set::Prepared;
 use crate::summary::Method;
+use crate::table::Series;
 
 /// A compressed source's leading components that a regression sees. More would leave no room for a history.
 const MOST_INPUTS: usize = 16;
@@ -162,14 +163,18 @@ impl Pair {
 
 /// What there is to say of sets that have no dynamics.
 pub(super) fn findings<'a>(task: &Task<'a>) -> Findings<'a> {
-    let of = |set: &Prepared| SetFindings {
-        eigenvalues: Eigenvalues::default(),
-        noise: (set.departures.iter().map(|noise| noise * noise).sum::<f64>() / set.energy()).sqrt(),
-        misfit: 0.0,
-        functions: 0,
-        residual: ResidualRegression::uncorrected(&set.codec, &set.departures),
-        accuracy: vec![Accuracy::NONE; task.sets.len()],
-        fitted: None,
+    let of = |set: &Prepared| {
+        let runs: Vec<Run> = set.series().filter_map(Series::run).collect();
+        let noise: Vec<f64> = white_noise(&runs).into_iter().map(f64::sqrt).collect();
+        SetFindings {
+            eigenvalues: Eigenvalues::default(),
+            noise: (noise.iter().map(|sd| sd * sd).sum::<f64>() / set.energy()).sqrt(),
+            misfit: 0.0,
+            functions: 0,
+            residual: ResidualRegression::uncorrected(&set.codec, &noise),
+            accuracy: vec![Accuracy::NONE; task.sets.len()],
+            fitted: None,
+        }
     };
     Findings {
         method: Method::Paired,

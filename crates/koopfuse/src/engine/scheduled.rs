@@ -16,8 +16,9 @@ use super::task::{InFull, Task};
 use crate::spectrum::{Coordinate, Kind, Rate};
 use crate::summary::Method;
 
-/// A mode is steady if its runs' growth rates have a mean within this many standard errors of zero, or this share of its frequency.
-const STEADY: (f64, f64) = (3.0, 5e-4);
+/// A mode is steady if its runs' growth rates have a mean within this many standard errors of zero, or changes it by under
+/// this share along a stretch.
+const STEADY: (f64, f64) = (3.0, 0.3);
 
 pub(super) fn propose<'a>(task: &Task<'a>, _: InFull<'a, '_>) -> Outcome<Proposal<'a>> {
     let (campaign, schedule) = (task.campaign, task.campaign.schedule.as_ref().ok_or(Cause::Unscheduled)?);
@@ -53,6 +54,7 @@ pub(super) fn axes(model: &Model) -> Vec<(usize, bool)> {
 
 /// The modes that some `sets` show, in the middle of the range.
 fn coordinates(schedule: &Schedule, sets: &[usize]) -> Vec<Coordinate> {
+    let span = mean(schedule.stretches.iter().flatten().map(|own| own.run.span()));
     let seen: Vec<_> = sets.iter().map(|&set| schedule.survey.eigenvalues(set)).collect();
     let of = |(place, mode): (usize, &koopfuse_schedule::Mode)| {
         let all = || seen.iter().flat_map(move |own| &own[place]);
@@ -63,7 +65,7 @@ fn coordinates(schedule: &Schedule, sets: &[usize]) -> Vec<Coordinate> {
             (mean(squares) / all().count().saturating_sub(2).max(1) as f64).sqrt()
         };
         let sd = Rate { re: sd(|own| own.re), im: sd(|own| own.im) };
-        let is_steady = middle.im > 0.0 && middle.re.abs() < (STEADY.0 * sd.re).max(STEADY.1 * middle.im);
+        let is_steady = middle.im > 0.0 && middle.re.abs() < (STEADY.0 * sd.re).max(STEADY.1 / span);
         let eigenvalue = Rate { re: if is_steady { 0.0 } else { middle.re }, im: middle.im };
         Some(Coordinate { kind: Kind::of(eigenvalue), eigenvalue, sd })
     };

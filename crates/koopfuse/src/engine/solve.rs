@@ -4,8 +4,9 @@ use koopfuse_estimator::is_useless;
 use koopfuse_series::{mean, parting_time};
 use rayon::prelude::*;
 
+use super::describe::Evidence;
 use super::dynamics::Engine;
-use super::findings::{Cause, Findings, Note, Obstacle, Outcome, Proposal};
+use super::findings::{Cause, Eigenvalues, Findings, Note, Obstacle, Outcome, Proposal};
 use super::ruling::{Ruling, preferred};
 use super::task::{InFull, Task};
 use super::{modal, paper, refined, regression, scheduled};
@@ -35,6 +36,8 @@ pub(crate) struct Solution<'a> {
     pub rulings: Vec<Ruling>,
     /// Why a fitter has no candidate.
     pub absent: Vec<(Fitter, Cause)>,
+    /// What each set's own runs show, whichever fitter estimates best. It is empty if the findings say it.
+    pub descriptions: Vec<Eigenvalues>,
 }
 
 pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Solution<'a>> {
@@ -47,6 +50,7 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
             findings,
             rulings: Vec::new(),
             absent: Vec::new(),
+            descriptions: Vec::new(),
         });
     }
     let (mut proposals, mut obstacles) = (Vec::new(), Vec::new());
@@ -64,6 +68,13 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
             Err(halt) => return Err(halt),
         }
     }
+
+    let found_by = |fitter: Fitter, set: usize| {
+        let proposed = proposals.iter().find(|own| own.engine.fitter() == fitter).map(|own| &own.findings.sets[set].eigenvalues);
+        let stopped = obstacles.iter().filter(|own| own.0 == fitter).flat_map(|own| &own.1.spectra).find(|own| own.0 == set);
+        proposed.or(stopped.map(|own| &own.1)).cloned()
+    };
+    let views: Vec<_> = (0..task.sets.len()).map(|set| [Fitter::Nonlinear, Fitter::Modes].map(|own| found_by(own, set))).collect();
 
     // Only candidates that work in the same scores can be blended. A wide or a thinned set has two kinds, and the better serves.
     let mut benches: Vec<(Task, Vec<Proposal>)> = Vec::new();
@@ -115,6 +126,10 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         spectra.into_iter().for_each(|(set, found)| solution.findings.sets[set].eigenvalues = found);
         solution.findings.notes.extend((!solution.has_drive()).then_some(Note::OnlyPaired(dynamics)));
     }
+    if is_sought(Fitter::Modes) && task.hints.is_empty() && task.campaign.width() == 0 {
+        let describe = |(set, [nonlinear, modes]): (_, [_; 2])| Ok(Evidence::new(set)?.best(nonlinear, modes));
+        solution.descriptions = task.sets.iter().zip(views).map(describe).collect::<Outcome<_>>()?;
+    }
     Ok(solution)
 }
 
@@ -155,7 +170,7 @@ impl<'a> Solution<'a> {
         let mut findings = findings.unwrap_or_else(|| regression::findings(&task));
         rulings.iter().for_each(|ruling| findings.sets[ruling.from].accuracy[ruling.to] = ruling.accuracy);
         let engines = leader.into_iter().chain(proposals.into_iter().map(|own| own.engine)).collect();
-        Ok(Self { task, engines, findings, rulings, absent: Vec::new() })
+        Ok(Self { task, engines, findings, rulings, absent: Vec::new(), descriptions: Vec::new() })
     }
 
     /// Whether the responses to the inputs have a share in some route.

@@ -18,10 +18,25 @@ pub(crate) fn motion(coordinate: &Coordinate, unit: Option<f64>) -> String {
     }
 }
 
+/// What two descriptions of one kind of motion have in common.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Motion {
+    pub is_driven: bool,
+    /// Whether it has a decay, a steady oscillation, several of those, and one that decays.
+    parts: [bool; 4],
+}
+
+pub(super) fn kind(coordinates: &[Coordinate], is_driven: bool) -> Motion {
+    let count = |kind: Kind| coordinates.iter().filter(|own| !is_driven && own.kind == kind && own.eigenvalue != Rate::default()).count();
+    Motion { is_driven, parts: [count(Kind::Real) > 0, count(Kind::Angle) > 0, count(Kind::Angle) > 1, count(Kind::Pair) > 0] }
+}
+
 /// What motion these coordinates describe, if noise keeps them going or not.
 pub(crate) fn headline(coordinates: &[Coordinate], is_driven: bool, unit: Option<f64>) -> String {
     if !is_driven {
         return dynamics(coordinates, unit);
+    } else if coordinates.iter().all(|own| own.eigenvalue.im == 0.0) {
+        return format!("{}, driven at random", dynamics(coordinates, unit));
     }
     let periods = coordinates.iter().map(|own| TAU / own.eigenvalue.im).filter(|period| period.is_finite());
     let noun = if periods.clone().count() == 1 { "period" } else { "periods" };

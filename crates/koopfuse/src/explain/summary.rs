@@ -2,7 +2,7 @@
 
 use super::campaign;
 use super::candidates::{candidates, part};
-use super::dynamics::headline;
+use super::dynamics::{headline, kind};
 use super::notes::worded;
 use super::paired::HEADLINE;
 use super::recordings;
@@ -44,7 +44,7 @@ impl Summary {
             noise: found.noise,
             misfit: found.misfit,
             functions: found.functions,
-            spectrum: Spectrum::new(task, index, &found.eigenvalues),
+            spectrum: Spectrum::new(task, index, solution.descriptions.get(index).unwrap_or(&found.eigenvalues)),
         };
         let count = task.sets.len();
         let pairs =
@@ -84,11 +84,32 @@ impl Summary {
             .sets
             .iter_mut()
             .map(|set| &mut set.spectrum)
-            .filter(|own| is_paired && own.unexplained.is_none());
+            .filter(|own| is_paired && own.unexplained.is_none() && own.coordinates.is_empty());
         unsought.for_each(|spectrum| spectrum.dynamics = "not sought".into());
+        summary.describe(solution);
         summary.warn(task);
         summary.advise(task, findings.is_driven);
         summary
+    }
+
+    /// Lets the sets' own runs have the headline, unless one of them shows the kind of motion that the estimate follows.
+    fn describe(&mut self, solution: &Solution) {
+        let found = solution.descriptions.iter().zip(&self.sets).filter(|own| !own.0.coordinates.is_empty());
+        let kinds: Vec<_> = found.map(|(own, set)| (kind(&own.coordinates, own.linear.is_driven), own.coordinates.len(), set)).collect();
+        let followed = kind(&solution.findings.coordinates, solution.findings.is_driven);
+        // Noise can pass for any motion that a fit doesn't hold, so it is the last resort.
+        let Some(&(simplest, _, set)) = kinds.iter().min_by_key(|own| (own.0.is_driven, own.1)) else { return };
+        if self.method != Method::Paired && (followed == simplest || (!followed.is_driven && kinds.iter().any(|own| own.0 == followed))) {
+            return;
+        }
+        if let Some((.., other)) = kinds.iter().find(|own| own.0 != simplest) {
+            self.warnings.push(format!(
+                "The runs don't tell what the motion is. Those of {} look like {}, and those of {} like {}.",
+                set.name, set.spectrum.dynamics, other.name, other.spectrum.dynamics
+            ));
+        }
+        let follows = if self.method == Method::Paired { "is a regression" } else { "follows other coordinates" };
+        self.dynamics = format!("{}; the estimate {follows}", set.spectrum.dynamics);
     }
 
     /// Whether a route's target is a field, which is judged by its pooled error.
