@@ -47,6 +47,9 @@ pub struct MethodErrors {
     /// At each length, the median over the draws, relative to the truth's fluctuation. `None` if it gave no estimate in half of
     /// them or more.
     pub errors: Vec<Option<f64>>,
+    /// At each length, why one of koopfuse's methods was refused, if it was in any draw.
+    #[serde(default)]
+    pub refusals: Vec<Option<String>>,
 }
 
 impl Comparison {

@@ -47,7 +47,7 @@ pub use koopfuse_data::{Block, Recording, RowSource, StrayStamp};
 pub use model::Model;
 pub use picture::{SetPicture, Trace};
 pub use prepare::remote;
-pub use score::{MethodScore, Score, ScoreTrace};
+pub use score::{CloseUp, MethodScore, Miss, MissPower, MissShares, Score, ScoreTrace};
 pub use spectrum::{Coordinate, Kind, Mode, Pole, Power, Rate, SpectralLine, Spectrum};
 pub use summary::{Axis, Candidate, Fitter, Method, Part, RouteSummary, SetSummary, Summary};
 pub use watch::{Finding, Watch, Watched};

@@ -40,6 +40,7 @@ pub(crate) fn number(value: f64, digits: usize) -> String {
 pub(crate) fn percent(fraction: f64) -> String {
     match fraction {
         _ if !fraction.is_finite() => "-".into(),
+        0.0 => "0%".into(),
         ..1e-5 => "<0.001%".into(),
         _ => format!("{}%", number(100.0 * fraction, 2)),
     }
@@ -80,5 +81,10 @@ mod tests {
     fn numbers_keep_their_significant_digits() {
         let shown = [132.552, -9.95363e-4, 0.0474, 1200.0, 2e9].map(|value| number(value, 4));
         assert_eq!(shown, ["132.6", "-9.954e-4", "0.0474", "1200", "2.000e9"]);
+    }
+
+    #[test]
+    fn only_a_share_of_zero_prints_as_zero() {
+        assert_eq!([0.0, -0.0, 1e-9, 0.25].map(percent), ["0%", "0%", "<0.001%", "25%"]);
     }
 }

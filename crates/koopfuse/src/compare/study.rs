@@ -33,6 +33,7 @@ const FEWEST_ROWS: usize = 30;
 const WARM_UP: (f64, f64) = (2.0, 0.25);
 /// The rows of each set's runs that the baselines get.
 const SAMPLES: usize = 400;
+const NO_DYNAMICS: &str = "no dynamics were found that both sets share, so auto is the regression alone.";
 const OWN: [&str; 3] = ["auto", "refined", "paired"];
 
 /// Recordings in which two sets ran together throughout, ready to show how much joint data a fit needs.
@@ -112,14 +113,19 @@ impl Study {
         let own =
             OWN.iter().map(|&name| (name, false)).chain(Baseline::ALL.iter().map(|own| (own.name(), true)));
         let mut methods: Vec<_> = own
-            .map(|(name, is_baseline)| MethodErrors { name: name.into(), is_baseline, errors: Vec::new() })
+            .map(|(name, is_baseline)| MethodErrors {
+                name: name.into(),
+                is_baseline,
+                errors: Vec::new(),
+                refusals: Vec::new(),
+            })
             .collect();
         for length in &lengths {
             let trials =
                 draws.par_iter().map(|roles| bench.trial(roles, length.rows)).collect::<Result<Vec<_>>>()?;
             for method in &mut methods {
-                let of = |trial: &Vec<(String, f64)>| {
-                    trial.iter().find(|(name, _)| *name == method.name).map(|own| own.1)
+                let of = |trial: &Trial| {
+                    trial.errors.iter().find(|(name, _)| *name == method.name).map(|own| own.1)
                 };
                 // No estimate is worse than any. Of an even number, the upper of the middle two counts.
                 let errors = trials
@@ -127,6 +133,10 @@ impl Study {
                     .map(|trial| of(trial).filter(|error| error.is_finite()).unwrap_or(f64::MAX));
                 let median = quantile(errors, 0.5).filter(|&error| error < f64::MAX);
                 method.errors.push(median);
+                let mut refusals = trials.iter().flat_map(|trial| &trial.refusals);
+                method
+                    .refusals
+                    .push(refusals.find(|(name, _)| *name == method.name).map(|own| own.1.clone()));
             }
         }
         methods.retain(|method| !method.is_baseline || method.errors.iter().any(Option::is_some));
@@ -144,6 +154,12 @@ impl Study {
         comparison.judge();
         Ok(comparison)
     }
+}
+
+/// What each method, by its name, made of one length in one draw.
+struct Trial {
+    errors: Vec<(String, f64)>,
+    refusals: Vec<(&'static str, String)>,
 }
 
 /// A study whose input has been checked.
@@ -236,8 +252,8 @@ impl<'a> Bench<'a> {
             .with_seconds_per_time_unit(table.seconds_per_time_unit()))
     }
 
-    /// The error of each method that gives an estimate from so many joint rows.
-    fn trial(&self, roles: &Roles, rows: usize) -> Result<Vec<(String, f64)>> {
+    /// Fits and scores every method with so many joint rows.
+    fn trial(&self, roles: &Roles, rows: usize) -> Result<Trial> {
         let _span = tracing::info_span!("trial", rows).entered();
         let quiet = first_lively(&self.standardised(&roles.joint), self.period.ceil() as usize);
         let first = (roles.joint.rows.start + quiet).min(roles.joint.rows.end - rows);
@@ -267,19 +283,24 @@ impl<'a> Bench<'a> {
         let auto = unless_refused(fusion.fit())?;
         // The dynamics take longest, so those of `auto` serve for `refined` too.
         let (refined, paired) = match &auto {
-            Some(model) if model.summary().method == Method::Paired => (None, auto.clone()),
-            _ => {
-                (auto.as_ref().map(Model::uncorrected), unless_refused(fusion.method(Method::Paired).fit())?)
-            }
+            Ok(model) if model.summary().method == Method::Paired => (Err(NO_DYNAMICS.into()), auto.clone()),
+            _ => (
+                auto.as_ref().map(Model::uncorrected).map_err(String::clone),
+                unless_refused(fusion.method(Method::Paired).fit())?,
+            ),
         };
+        let mut refusals = Vec::new();
         for (name, model) in OWN.into_iter().zip([auto, refined, paired]) {
-            if let Some(route) =
-                model.map(|model| unless_refused(model.route(from, to))).transpose()?.flatten()
-            {
-                score(
+            let route = match model {
+                Ok(model) => unless_refused(model.route(from, to))?,
+                Err(why) => Err(why),
+            };
+            match route {
+                Ok(route) => score(
                     name,
                     &DMatrix::from_row_slice(truth.nrows(), truth.ncols(), &route.predict(&given)?.values),
-                );
+                ),
+                Err(why) => refusals.push((name, why)),
             }
         }
 
@@ -295,12 +316,13 @@ impl<'a> Bench<'a> {
             given.time(),
             score,
         )?;
-        Ok(errors)
+        Ok(Trial { errors, refusals })
     }
 }
 
-fn unless_refused<T>(outcome: Result<T>) -> Result<Option<T>> {
-    outcome.map(Some).or_else(|error| if error.refusal().is_some() { Ok(None) } else { Err(error) })
+/// A refusal becomes its message, and any other error stays one.
+fn unless_refused<T>(outcome: Result<T>) -> Result<std::result::Result<T, String>> {
+    outcome.map(Ok).or_else(|error| error.refusal().map(|refusal| Err(refusal.message.clone())).ok_or(error))
 }
 
 fn matrix(table: &Recording) -> DMatrix<f64> {

@@ -2,8 +2,10 @@
 
 pub(crate) mod baselines;
 mod context;
+mod detail;
 pub(crate) mod estimator;
 mod guard;
+mod miss;
 pub(crate) mod predict;
 pub(crate) mod route;
 mod score;

@@ -5,6 +5,7 @@ use koopfuse_data::Recording;
 use nalgebra::DMatrix;
 
 use super::baselines::Rivals;
+use super::miss::Channel;
 use super::predict::Estimate;
 use super::route::Route;
 use crate::error::{Result, input};
@@ -25,7 +26,7 @@ const TRACE_ROWS: usize = 1500;
 
 impl Route {
     /// Measures the error on a table that holds the sources and the target, and that the fit never saw. The baselines
-    /// learn from the same joint rows as the model did.
+    /// learn from the same joint rows as the model did, and from only those of the sources' channels that the table fills.
     pub fn score(&self, held_out: &Recording) -> Result<Score> {
         let _span = tracing::info_span!("score", rows = held_out.rows()).entered();
         let (contents, label) = (self.contents(), held_out.label());
@@ -69,19 +70,40 @@ impl Route {
         let pick = |matrix: &DMatrix<f64>, channel: usize| {
             shown.iter().map(|&row| matrix[(row, channel)]).collect::<Vec<_>>()
         };
-        let trace = |&channel: &usize| ScoreTrace {
-            channel: self.outputs()[channel].clone(),
-            time: shown.iter().map(|&row| held_out.time().map_or(row as f64, |time| time[row])).collect(),
-            truth: pick(&truth, channel),
-            sd: pick(&sd, channel),
-            estimates: vec![pick(&estimate, channel)],
+        let whole = |channel: usize| Channel {
+            time: held_out.time(),
+            estimate: column(&estimate, channel),
+            truth: column(&truth, channel),
         };
+        let trace = |&channel: &usize| {
+            let power = whole(channel).power();
+            ScoreTrace {
+                channel: self.outputs()[channel].clone(),
+                time: shown.iter().map(|&row| whole(channel).stamp(row)).collect(),
+                truth: pick(&truth, channel),
+                sd: pick(&sd, channel),
+                estimates: vec![pick(&estimate, channel)],
+                close_up: whole(channel).close_up(column(&sd, channel), &power),
+                power,
+            }
+        };
+        let is_filled: Vec<bool> =
+            source.column_iter().map(|cells| cells.iter().any(|cell| cell.is_finite())).collect();
+        let absent = self.inputs().iter().zip(&is_filled).filter(|(_, is_filled)| !**is_filled);
+        let factor = self.time_factor(held_out.seconds_per_time_unit());
+        let split = |channel: usize| own.errors[channel].is_finite().then(|| whole(channel).split())?;
         let mut score = Score {
             from: self.sources().iter().map(|&(name, _)| name.to_owned()).collect(),
             to: contents.named(self.to).0.to_owned(),
             channels: self.outputs().to_vec(),
             rows: rows.len(),
             joint_rows: 0,
+            misses: (0..truth.ncols()).map(split).collect(),
+            absent: absent.map(|(name, _)| name.clone()).collect(),
+            has_time: held_out.time().is_some(),
+            seconds_per_time_unit: held_out
+                .seconds_per_time_unit()
+                .or(contents.summary.seconds_per_time_unit.map(|seconds| seconds * factor)),
             methods: vec![own],
             expected_error: route.expected_error(),
             trusted: mean(rows.iter().map(|&row| f64::from(u8::from(trusted[row])))),
@@ -91,14 +113,13 @@ impl Route {
             traces: drawn.iter().map(trace).collect(),
         };
 
-        let factor = self.time_factor(held_out.seconds_per_time_unit());
         let time = held_out
             .time()
             .filter(|_| !route.is_pointwise)
             .map(|time| time.iter().map(|t| t * factor).collect::<Vec<_>>());
         let is_field = truth.ncols() > MOST_SCORES;
         let mut blocks = vec![by_block(&score.methods[0], &estimate, &truth, &rows, is_field)];
-        score.joint_rows = self.with_baselines(&source, time.as_deref(), |name, estimate| {
+        score.joint_rows = self.with_baselines(&source, &is_filled, time.as_deref(), |name, estimate| {
             let method = MethodScore::new(name, estimate, &truth);
             blocks.push(by_block(&method, estimate, &truth, &rows, is_field));
             score.methods.push(method);
@@ -129,29 +150,44 @@ impl Route {
     fn with_baselines(
         &self,
         source: &DMatrix<f64>,
+        is_filled: &[bool],
         time: Option<&[f64]>,
         take: impl FnMut(&str, &DMatrix<f64>),
     ) -> Result<usize> {
         let contents = self.contents();
+        // A baseline that learnt to lean on a channel which it then lacks would be no fair rival.
+        let is_blind = !is_filled.contains(&true);
+        let all = self.from.iter().flat_map(|&set| contents.named(set).1.iter().map(move |name| (set, name)));
+        let all: Vec<(usize, &String)> = all.collect();
+        let kept: Vec<usize> = (0..all.len()).filter(|&column| is_blind || is_filled[column]).collect();
+        let mut sets: Vec<usize> = kept.iter().map(|&column| all[column].0).collect();
+        sets.dedup();
+        let of_sets = (0..all.len()).filter(|&column| sets.contains(&all[column].0)).enumerate();
+        let within: Vec<usize> =
+            of_sets.filter(|&(_, column)| is_blind || is_filled[column]).map(|(place, _)| place).collect();
+        let narrowed = |tables: &[&Table]| side_by_side(tables).select_columns(&within);
+
         let joint = |raw: &crate::prepare::joint::RawJoint| {
             let find = |set: &usize| raw.sets.iter().find(|(own, _)| own == set).map(|(_, table)| table);
-            let source = side_by_side(&self.from.iter().map(find).collect::<Option<Vec<_>>>()?);
+            let source = narrowed(&sets.iter().map(find).collect::<Option<Vec<_>>>()?);
             Some(Joint { source, target: find(&self.to)?.to_matrix(), time: raw.time.clone() })
         };
         let joints: Vec<Joint> = contents.joints.iter().filter_map(joint).collect();
         // Several sources' separate rows say nothing of how they vary together, so the joint rows stand in.
-        let mut samples =
-            side_by_side(&self.from.iter().map(|&set| &contents.sets[set].samples).collect::<Vec<_>>());
-        if self.from.len() > 1 && !joints.is_empty() {
+        let mut samples = narrowed(&sets.iter().map(|&set| &contents.sets[set].samples).collect::<Vec<_>>());
+        if sets.len() > 1 && !joints.is_empty() {
             samples = DMatrix::zeros(0, samples.ncols());
         }
         let places: std::collections::HashMap<_, _> = self.outputs().iter().zip(0..).collect();
-        let inputs = self.sources().into_iter().flat_map(|(_, channels)| channels).zip(0..);
+        let inputs = kept.iter().map(|&column| all[column].1).zip(0..);
         let shared: Vec<(usize, usize)> =
             inputs.filter_map(|(name, column)| Some((column, *places.get(name)?))).collect();
         let target = contents.sets[self.to].samples.to_matrix();
-        Rivals { samples: [&samples, &target], joints: &joints, shared: &shared }
-            .estimate(source, time, take)?;
+        Rivals { samples: [&samples, &target], joints: &joints, shared: &shared }.estimate(
+            &source.select_columns(&kept),
+            time,
+            take,
+        )?;
         Ok(joints.iter().map(|joint| joint.source.nrows()).sum())
     }
 }
@@ -187,6 +223,10 @@ fn is_beyond_chance(own: &[f64; BLOCKS], other: &[f64; BLOCKS]) -> bool {
     let lead = mean(leads());
     let scatter = (mean(leads().map(|own| (own - lead).powi(2))) / (BLOCKS - 1) as f64).sqrt();
     lead * (other.iter().sum::<f64>() - own.iter().sum::<f64>()).signum() > CHANCE * scatter
+}
+
+fn column(matrix: &DMatrix<f64>, channel: usize) -> &[f64] {
+    &matrix.as_slice()[channel * matrix.nrows()..][..matrix.nrows()]
 }
 
 fn side_by_side(tables: &[&Table]) -> DMatrix<f64> {

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use crate::prepare::codec::MOST_SCORES;
-use crate::score::{MethodScore, Score};
-use crate::text::{columns, counted, heading, number, percent};
+use crate::score::{MethodScore, Miss, MissShares, Score};
+use crate::text::{columns, counted, duration, heading, listed, number, percent};
 
 /// An estimate that misses by more than this explains a third of the variance at best.
 pub(super) const USELESS: f64 = 0.8;
@@ -12,6 +12,14 @@ pub(super) const USELESS: f64 = 0.8;
 const MARGIN: f64 = 0.05;
 /// The channels of a field that are printed.
 const SHOWN_CHANNELS: usize = 4;
+/// A part of the miss is named if it has this share of its channel's squared miss.
+const NAMED_SHARE: f64 = 0.2;
+/// It must also amount to this error by itself, and to this share of the worst channel's.
+const NAMED_ERROR: (f64, f64) = (0.005, 0.25);
+/// Over fewer rows, chance gives the parts such shares.
+const FEWEST_ROWS: usize = 30;
+/// An estimate that would still miss by more than this doesn't follow the truth, and has no gain or delay to speak of.
+const FOLLOWS: f64 = 0.5;
 
 impl Score {
     /// `is_beyond_chance` says whether the rows bear out the model's lead over one of the methods, or its lag.
@@ -42,7 +50,16 @@ impl Score {
             sentences
                 .push("No joint table holds all these sets, so the other baselines can't be used.".into());
         }
-        if own.worst > 3.0 * self.expected_error && self.coverage < 0.8 {
+        if !self.absent.is_empty() {
+            sentences.push(format!(
+                "Every method does without {}, while the stated error is for all channels.",
+                listed(&self.absent)
+            ));
+        }
+        let remedies = self.remedies();
+        let is_explained = !self.absent.is_empty() || !remedies.is_empty();
+        sentences.extend(remedies);
+        if !is_explained && own.worst > 3.0 * self.expected_error && self.coverage < 0.8 {
             let (stated, times) = (percent(self.expected_error), number(own.worst / self.expected_error, 2));
             sentences.push(format!(
                 "The worst error is {times} times the stated {stated}: these data may be noisier than the runs, or unlike them."
@@ -53,6 +70,86 @@ impl Score {
                 .push(format!("No method is scored on the first {warm_up} rows, while history builds up."));
         }
         self.verdict = sentences.join(" ");
+    }
+
+    /// A sentence on each part of the miss that matters, in the channel where it matters most.
+    fn remedies(&self) -> Vec<String> {
+        let own = &self.methods[0];
+        let least = NAMED_ERROR.0.max(NAMED_ERROR.1 * own.worst);
+        let name = |share: fn(&MissShares) -> f64,
+                    must_follow: bool,
+                    words: &dyn Fn(&Miss) -> [String; 2]| {
+            let channels = self.misses.iter().zip(&own.errors).zip(&self.channels);
+            let (_, miss, channel) = channels
+                .filter_map(|((miss, error), channel)| {
+                    let miss = miss.as_ref()?;
+                    let size = error * share(&miss.shares).sqrt();
+                    let follows = !must_follow || error * miss.shares.rest.sqrt() < FOLLOWS;
+                    (share(&miss.shares) >= NAMED_SHARE && size >= least && follows)
+                        .then_some((size, miss, channel))
+                })
+                .max_by(|a, b| a.0.total_cmp(&b.0))?;
+            let [what, remedy] = words(miss);
+            Some(format!("In {channel}, {} of the miss is {what}: {remedy}.", percent(share(&miss.shares))))
+        };
+        let offset = |miss: &Miss| {
+            let side = if miss.offset > 0.0 { "above" } else { "below" };
+            let what =
+                format!("an offset, with the estimate {} {side} the truth", number(miss.offset.abs(), 3));
+            [what, "check both instruments' zeros".into()]
+        };
+        let gain = |miss: &Miss| {
+            let what = format!("a gain, with the truth {} times the estimate", number(miss.gain, 3));
+            let remedy =
+                if miss.gain < 0.0 { "the wiring's polarity" } else { "both calibrations and units" };
+            [what, format!("check {remedy}")]
+        };
+        let delay = |miss: &Miss| {
+            let delay = miss.delay.unwrap_or(0.0);
+            let (time, side) = (self.in_time(delay.abs()), if delay > 0.0 { "late" } else { "early" });
+            let remedy = "check the clocks and filters, here and in the joint data (see `align` and --lag)";
+            [format!("a delay, with the estimate {time} {side}"), remedy.into()]
+        };
+        let outliers = |miss: &Miss| {
+            let what =
+                format!("{}, the largest at {}", counted(miss.outliers, "outlier"), self.at(miss.peak_time));
+            [what, "look there for a spike, a dropout or a hit".into()]
+        };
+        let named = [
+            name(|own| own.offset, false, &offset),
+            name(|own| own.gain, true, &gain),
+            name(|own| own.delay, true, &delay),
+            name(|own| own.outliers, false, &outliers),
+        ];
+        named.into_iter().flatten().filter(|_| self.rows >= FEWEST_ROWS).collect()
+    }
+
+    fn in_time(&self, time: f64) -> String {
+        duration(time, self.seconds_per_time_unit)
+    }
+
+    /// A stamp with all its digits, so that the row can be found.
+    fn at(&self, stamp: f64) -> String {
+        if self.has_time { format!("time {}", number(stamp, 13)) } else { format!("row {}", stamp + 1.0) }
+    }
+
+    fn write_misses(&self, f: &mut fmt::Formatter<'_>, shown: &[usize]) -> fmt::Result {
+        let mut table = heading(&["miss (share)", "offset", "gain", "delay", "outliers", "rest", "peak"]);
+        for &channel in shown {
+            let Some(Some(miss)) = self.misses.get(channel) else { continue };
+            let part = |size: String, share: f64| format!("{size} ({:.0}%)", 100.0 * share);
+            table.push(vec![
+                self.channels[channel].clone(),
+                part(number(miss.offset, 3), miss.shares.offset),
+                part(number(miss.gain, 4), miss.shares.gain),
+                miss.delay.map_or("-".into(), |delay| part(self.in_time(delay), miss.shares.delay)),
+                part(miss.outliers.to_string(), miss.shares.outliers),
+                format!("{:.0}%", 100.0 * miss.shares.rest),
+                format!("{} at {}", number(miss.peak, 3), self.at(miss.peak_time)),
+            ]);
+        }
+        writeln!(f)?;
+        columns(f, &table)
     }
 }
 
@@ -76,6 +173,7 @@ impl fmt::Display for Score {
             std::iter::once(method.name.clone()).chain(errors.map(percent)).collect()
         }));
         columns(f, &table)?;
+        self.write_misses(f, &shown)?;
         let [stated, trusted, coverage] = [self.expected_error, self.trusted, self.coverage].map(percent);
         writeln!(f, "\nStated error {stated}; {trusted} of rows trusted; {coverage} of values within 2 sd.")?;
         writeln!(f, "{}", self.verdict)

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::spectrum::{Coordinate, Kind, Rate};
+use crate::spectrum::{Coordinate, Kind, Mode, Rate};
 use crate::summary::{Candidate, Method, Part, RouteSummary, Summary};
 use crate::text::{columns, counted, duration, heading, listed, number, percent};
 
@@ -14,7 +14,13 @@ impl fmt::Display for Summary {
         let method = if self.method == Method::Paper { " by the published method" } else { "" };
         writeln!(f, "Found{method}: {}.", self.dynamics)?;
         let mut rows = heading(&["coordinate", "eigenvalue", "sd", "each set within"]);
-        for (place, Coordinate { kind, eigenvalue, sd }) in self.coordinates.iter().enumerate() {
+        let oscillates = self.coordinates.iter().any(|own| own.eigenvalue.im != 0.0);
+        if oscillates {
+            let unit = if self.seconds_per_time_unit.is_some() { "Hz" } else { "cycles/unit" };
+            rows[0].splice(1..1, [&format!("frequency ({unit})"), "sd", "damping", "sd"].map(String::from));
+        }
+        for (place, coordinate) in self.coordinates.iter().enumerate() {
+            let Coordinate { kind, eigenvalue, sd } = coordinate;
             let names = self.axes.iter().filter(|axis| axis.coordinate == place).map(|axis| &axis.name);
             // How far from the shared eigenvalue is the nearest of each set's own.
             let offs = self.sets.iter().filter_map(|set| {
@@ -32,7 +38,11 @@ impl fmt::Display for Summary {
             let is_speed = *eigenvalue == Rate::default();
             let [sd, off] =
                 [number(sd, 2), percent(off)].map(|cell| if is_speed { "-".into() } else { cell });
-            rows.push(vec![listed(names), eigenvalue.to_string(), sd, off]);
+            let mut row = vec![listed(names), eigenvalue.to_string(), sd, off];
+            if oscillates {
+                row.splice(1..1, turning(coordinate, self.seconds_per_time_unit));
+            }
+            rows.push(row);
         }
         if !self.coordinates.is_empty() {
             writeln!(f)?;
@@ -81,6 +91,18 @@ impl fmt::Display for Summary {
         self.warnings.iter().try_for_each(|warning| writeln!(f, "Warning: {warning}"))?;
         self.advice.iter().try_for_each(|advice| writeln!(f, "Next: {advice}"))
     }
+}
+
+/// The frequency and the damping ratio, each with its standard deviation.
+fn turning(coordinate: &Coordinate, seconds_per_time_unit: Option<f64>) -> [String; 4] {
+    let (mode, hertz) = (Mode::of(coordinate), seconds_per_time_unit.map_or(1.0, f64::recip));
+    let cells = [
+        number(hertz * mode.frequency, 5),
+        number(hertz * mode.frequency_sd, 2),
+        number(100.0 * mode.damping, 3) + "%",
+        percent(mode.damping_sd),
+    ];
+    cells.map(|cell| if coordinate.eigenvalue.im == 0.0 { "-".into() } else { cell })
 }
 
 /// Each candidate's share and error, and why those that have no share lost. A reason that holds on every route is given once.
