@@ -29,6 +29,17 @@ fn compare_tabulates_and_draws_each_method_at_each_length() {
 }
 
 #[test]
+fn compare_says_why_a_split_is_refused() {
+    let folder = Folder::new();
+    let row = |row: u32| format!("{row},1,{}\n", (0.2 * f64::from(row)).sin());
+    folder.write("dead.csv", "t,x,g\n".to_owned() + &(0..800).map(row).collect::<String>());
+    let line = "compare dead.csv --from x --to g --lengths 1,2 --draws 1";
+    let (found, printed) = (folder.run(0, &format!("{line} --json")).json(), folder.run(0, line).out);
+    let why = found["methods"][0]["refusals"][0].as_str().unwrap();
+    assert!(printed.contains("auto was refused") && printed.contains(why), "{printed}");
+}
+
+#[test]
 fn spectrum_writes_its_page() {
     let folder = folder();
     assert!(folder.run(0, "spectrum --sensor all=both.csv --report page.html").out.contains("damping"));

@@ -9,6 +9,7 @@ mod predicting;
 #[cfg(unix)]
 mod processes;
 mod rig;
+mod scoring;
 mod usage;
 mod watching;
 

@@ -9,6 +9,7 @@ mod output;
 mod reading;
 mod route;
 mod rows;
+mod shell;
 
 use std::ffi::OsString;
 
@@ -50,7 +51,8 @@ struct Cli {
 /// Unless the process handles signals itself, an interrupt deletes any unfinished output and exits with 130. The rows
 /// of a live stream that have been answered are kept.
 pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
-    let cli = match Cli::try_parse_from(args.into_iter().map(Into::into)) {
+    let args: Vec<OsString> = args.into_iter().map(Into::into).collect();
+    let cli = match Cli::try_parse_from(&args) {
         Ok(cli) => cli,
         Err(error) => {
             let _ = error.print();
@@ -59,5 +61,8 @@ pub fn run(args: impl IntoIterator<Item = impl Into<OsString>>) -> u8 {
     };
     console::start_logging(cli.verbose);
     interrupt::listen();
-    cli.command.run().map_or_else(|failure| failure.report(), |()| 0)
+    // Where the program is installed is no business of whoever gets a page.
+    let typed = args.iter().skip(1).map(|word| word.to_string_lossy().into_owned());
+    let words: Vec<String> = std::iter::once("koopfuse".into()).chain(typed).collect();
+    cli.command.run(&words).map_or_else(|failure| failure.report(), |()| 0)
 }

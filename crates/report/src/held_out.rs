@@ -3,6 +3,7 @@
 use koopfuse::{MethodScore, Score, ScoreTrace};
 use koopfuse_figure::{Axis, Colour, Layer, Panel};
 
+use crate::misses;
 use crate::page::{LOW, Page};
 use crate::words::percent;
 
@@ -24,21 +25,22 @@ pub(crate) fn section(page: &mut Page, score: &Score) {
         &["Method", "Worst channel", "All channels"],
         &score.methods.iter().map(row).collect::<Vec<_>>(),
     );
+    misses::section(page, score);
 
     let rival =
         score.methods.iter().enumerate().skip(1).min_by(|a, b| a.1.worst.abs().total_cmp(&b.1.worst.abs()));
     let rival = rival.map(|(index, method)| (index, method.name.as_str()));
     page.figure(
-        "For each channel, the worst first: the estimate with its band of two standard deviations, beside the \
+        "Over a longer stretch, for each channel: the estimate with its band of two standard deviations, beside the \
          truth and the best of the usual methods; then each one's miss. The truth's own noise is part of every \
          miss, and is not in the band.",
         LOW,
-        score.traces.iter().flat_map(|trace| panels(trace, rival)).collect(),
+        score.traces.iter().flat_map(|trace| panels(trace, rival, &misses::time_label(score))).collect(),
     );
 }
 
 /// The channel itself, and the same less the truth.
-fn panels(trace: &ScoreTrace, rival: Option<(usize, &str)>) -> [Panel; 2] {
+fn panels(trace: &ScoreTrace, rival: Option<(usize, &str)>, across: &str) -> [Panel; 2] {
     let time = &trace.time;
     let estimate = |method: usize| trace.estimates.get(method).map_or(&[][..], Vec::as_slice);
     let edges = |centre: &[f64]| {
@@ -50,8 +52,8 @@ fn panels(trace: &ScoreTrace, rival: Option<(usize, &str)>) -> [Panel; 2] {
         |method| estimate(method).iter().zip(&trace.truth).map(|(x, truth)| x - truth).collect::<Vec<_>>();
     let own = |values: &[f64]| Layer::line(time, values).colour(Colour::BLUE).size(1.1).label("koopfuse");
 
-    let mut signal = Panel::new(Axis::linear("time"), Axis::linear(&trace.channel));
-    let mut misses = Panel::new(Axis::linear("time"), Axis::linear("estimate − truth"));
+    let mut signal = Panel::new(Axis::linear(across), Axis::linear(&trace.channel));
+    let mut misses = Panel::new(Axis::linear(across), Axis::linear("estimate − truth"));
     if let Some((method, name)) = rival {
         let other = |values: &[f64]| Layer::line(time, values).colour(Colour::ORANGE).size(0.9).label(name);
         signal = signal.layer(other(estimate(method)));

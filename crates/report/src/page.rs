@@ -4,9 +4,11 @@ use std::fmt::Write;
 
 use koopfuse_figure::{Figure, Panel, escape};
 
-/// The pictures of one figure, of which a page has at most eight, stop short of this many bytes.
-const FIGURE_BYTES: usize = 450_000;
-/// Tables and lists are cut to these sizes, which keeps all text under 1 MB even if every letter needs escaping.
+use crate::origin::VERSION;
+
+/// The pictures of one figure, of which a page has at most eleven, stop short of this many bytes.
+const FIGURE_BYTES: usize = 290_000;
+/// Tables and lists are cut to these sizes, which keeps all text under 1.7 MB even if every letter needs escaping.
 const ROWS: usize = 40;
 const COLUMNS: usize = 8;
 const CELL_LETTERS: usize = 60;
@@ -42,10 +44,18 @@ impl Page {
             Tone::Doubtful => "doubtful",
             Tone::Refused => "refused",
         };
-        self.push(format_args!("<header class=\"{class}\">\n<p class=\"brand\">koopfuse report</p>\n"));
+        self.push(format_args!(
+            "<header class=\"{class}\">\n<p class=\"brand\">koopfuse {VERSION} report</p>\n"
+        ));
         self.element("h1", headline);
         sentences.iter().for_each(|sentence| self.paragraph(sentence));
         self.body.push_str("</header>\n");
+    }
+
+    pub(crate) fn footer(&mut self, lines: &[String]) {
+        self.body.push_str("<footer>\n");
+        lines.iter().for_each(|line| self.paragraph(line));
+        self.body.push_str("</footer>\n");
     }
 
     pub(crate) fn heading(&mut self, text: &str) {
@@ -149,17 +159,17 @@ mod tests {
 
     use super::*;
 
-    /// A model's page has six tables, three lists, under twenty paragraphs and at most eight figures.
+    /// A model's page has at most seven tables, three lists, thirty paragraphs and eleven figures.
     #[test]
     fn the_fullest_page_is_under_five_megabytes() {
         let text = "\"".repeat(100_000);
         let wave: Vec<f64> = (0..2000).map(|step| f64::from(step * step).sin()).collect();
         let panel = Panel::new(Axis::linear(""), Axis::linear("")).layer(Layer::line(&wave, &wave[1..]));
         let mut page = Page::new();
-        (0..6).for_each(|_| page.table(1, &[text.as_str(); 20], &vec![vec![text[..999].into(); 20]; 99]));
+        (0..7).for_each(|_| page.table(1, &[text.as_str(); 20], &vec![vec![text[..999].into(); 20]; 99]));
         (0..3).for_each(|_| page.list(&text, &vec![text.clone(); 99]));
-        (0..20).for_each(|_| page.paragraph(&text));
-        (0..8).for_each(|_| page.figure(&text, TALL, vec![panel.clone(); 99]));
+        (0..30).for_each(|_| page.paragraph(&text));
+        (0..11).for_each(|_| page.figure(&text, TALL, vec![panel.clone(); 99]));
         let html = page.finish();
         assert!(html.len() < 5_000_000, "{}", html.len());
         assert!(html.contains("Further rows left out for size: 59.") && html.contains("Further pictures"));

@@ -18,11 +18,12 @@ pub(crate) fn fitted(page: &mut Page, summary: &Summary, score: Option<&Score>) 
     } else if summary.method == Method::Paired {
         "The model has no dynamics: it is a regression on the joint rows.".into()
     } else {
-        let method = if summary.method == Method::Paper { "published" } else { "refined" };
-        format!("The {method} method found: {}.", summary.dynamics)
+        let finder = if summary.method == Method::Paper { "The published method" } else { "The fit" };
+        format!("{finder} found {}.", summary.dynamics)
     };
     let mut sentences = vec![expectation(&errors), found];
     sentences.extend(score.map(|score| format!("Scored on held-out data. {}", score.verdict)));
+    sentences.extend(score.and_then(crate::misses::peak));
     page.verdict(tone, headline, &sentences);
 
     let row = |route: &RouteSummary| {

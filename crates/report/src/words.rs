@@ -50,6 +50,11 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_share_of_zero_has_no_decimals() {
+        assert_eq!([0.0, -0.0].map(percent), ["0%", "0%"]);
+    }
+
+    #[test]
     fn numbers_keep_their_significant_digits() {
         let written = [0.099_96, -9.953_63e-4, 132.552, 3e-9, 0.0, f64::NAN].map(|value| number(value, 3));
         assert_eq!(written, ["0.100", "−0.000995", "133", "3.00e−9", "0", NONE]);

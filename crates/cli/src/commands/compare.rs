@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use koopfuse::Study;
 use koopfuse_data::Expected;
+use koopfuse_report::Origin;
 
 use super::report::{check_page, write_page};
 use crate::console::with_progress;
@@ -58,7 +59,7 @@ fn set(text: &str, unnamed: &str) -> (String, Vec<String>) {
 }
 
 impl Compare {
-    pub fn run(self) -> Result {
+    pub fn run(self, origin: Origin) -> Result {
         check_page(self.report.as_ref(), &self.files)?;
         let (from, to) = (set(&self.from, "source"), set(&self.to, "target"));
         let options =
@@ -74,11 +75,10 @@ impl Compare {
             study = study.lengths(self.lengths);
         }
         let comparison = with_progress("Comparing", || study.compare())?;
+        let origin = self.files.iter().fold(origin, |origin, file| origin.file("paired recordings", file));
         // Before the table, whose reader may close the pipe.
-        let drawn = self
-            .report
-            .iter()
-            .try_for_each(|page| write_page(page, || koopfuse_report::comparison_page(&comparison)));
+        let drawn =
+            self.report.iter().try_for_each(|page| write_page(page, || origin.comparison_page(&comparison)));
         print(&comparison, self.json)?;
         drawn
     }

@@ -13,6 +13,7 @@ use super::convert::create_folder;
 use crate::console::with_progress;
 use crate::failure::{Failure, Result, usage};
 use crate::output::{print_text, write_to};
+use crate::shell;
 
 /// Simulate the paper's system, write its files, fit, predict, score and report
 ///
@@ -65,12 +66,10 @@ impl Demo {
         };
         let commands = commands
             .map(|command| ["koopfuse"].into_iter().chain(command.split(' ')).map(word).collect::<Vec<_>>());
-        let shown =
-            |command: &[String]| command.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ");
 
         create_folder(&dir)?;
         write_to(Some(&dir.join(RECORD)), |output| {
-            Ok(commands.iter().try_for_each(|command| writeln!(output, "{}", shown(command)))?)
+            Ok(commands.iter().try_for_each(|command| writeln!(output, "{}", shell::line(command)))?)
         })?;
         with_progress("Simulating", || self.simulate())?;
         print_text(format_args!(
@@ -82,11 +81,11 @@ impl Demo {
             dir.display()
         ))?;
         for command in &commands {
-            print_text(format_args!("\n$ {}", shown(command)))?;
+            print_text(format_args!("\n$ {}", shell::line(command)))?;
             crate::Cli::try_parse_from(command)
                 .map_err(|error| Failure::Usage(error.to_string()))?
                 .command
-                .run()?;
+                .run(command)?;
         }
         Ok(())
     }
@@ -133,11 +132,4 @@ impl Demo {
             Ok(writer.finish()?)
         })
     }
-}
-
-/// A word as a shell needs it.
-fn quoted(word: &str) -> String {
-    let is_plain =
-        word.chars().all(|c| c.is_alphanumeric() || "-_=./,:".contains(c) || c == std::path::MAIN_SEPARATOR);
-    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', "'\\''")) }
 }

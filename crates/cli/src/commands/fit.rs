@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use koopfuse::{Dynamics, Error, Fusion, Method};
 use koopfuse_data::{Interval, Moment};
+use koopfuse_report::Origin;
 
 use super::report::write_page;
 use crate::console::{self, with_progress};
@@ -99,6 +100,13 @@ enum DynamicsName {
 }
 
 impl Sets {
+    /// Adds each set's runs to what a page says of its making.
+    pub fn named_in(&self, origin: Origin) -> Origin {
+        self.sensor
+            .iter()
+            .fold(origin, |origin, own| origin.file(&format!("runs of {}", own.name), &own.path))
+    }
+
     /// Reads all the files.
     pub fn fusion(&self, reading: &Reading, joints: &[Joint]) -> Result<Fusion> {
         let names = reading::set_names(&self.sensor);
@@ -148,7 +156,7 @@ pub(crate) fn print_refusal(error: Error, json: bool) -> Failure {
 }
 
 impl Fit {
-    pub fn run(self) -> Result {
+    pub fn run(self, origin: Origin) -> Result {
         let names = reading::set_names(&self.sets.sensor);
         if names.len() < 2 {
             return usage(
@@ -182,20 +190,20 @@ impl Fit {
         }
 
         let fusion = self.sets.fusion(&self.reading, &joints)?;
+        let paths = joints.iter().flat_map(|joint| joint.files.paths());
+        let origin = paths.fold(self.sets.named_in(origin), |origin, path| origin.file("joint data", path));
         let fitted = with_progress("Fitting", || fusion.fit());
         if let Some((refusal, page)) =
             fitted.as_ref().err().and_then(Error::refusal).zip(self.report.as_ref())
-            && let Err(failure) = write_page(page, || koopfuse_report::refusal_page(refusal))
+            && let Err(failure) = write_page(page, || origin.refusal_page(refusal))
         {
             failure.report();
         }
         let model = fitted.map_err(|error| print_refusal(error, self.json))?;
         write_to(Some(&self.output), |output| Ok(output.write_all(&model.to_bytes())?))?;
         // Before the summary, whose reader may close the pipe.
-        let drawn = self
-            .report
-            .iter()
-            .try_for_each(|page| write_page(page, || koopfuse_report::model_page(&model, None)));
+        let drawn =
+            self.report.iter().try_for_each(|page| write_page(page, || origin.model_page(&model, None)));
         print(model.summary(), self.json)?;
         console::say(format_args!("Wrote {}", self.output.display()));
         drawn

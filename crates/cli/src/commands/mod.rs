@@ -45,19 +45,21 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub fn run(self) -> Result {
+    /// `words` are the command line, which a page quotes.
+    pub fn run(self, words: &[String]) -> Result {
+        let origin = koopfuse_report::Origin::default().command(crate::shell::line(words));
         match self {
-            Command::Fit(command) => command.run(),
+            Command::Fit(command) => command.run(origin),
             Command::Predict(command) => command.run(),
             Command::Forecast(command) => command.run(),
             Command::Score(command) => command.run(),
             Command::Watch(command) => command.run(),
             Command::Choose(command) => command.run(),
             Command::Align(command) => command.run(),
-            Command::Compare(command) => command.run(),
+            Command::Compare(command) => command.run(origin),
             Command::Inspect(command) => command.run(),
-            Command::Spectrum(command) => command.run(),
-            Command::Report(command) => command.run(),
+            Command::Spectrum(command) => command.run(origin),
+            Command::Report(command) => command.run(origin),
             Command::Convert(command) => command.run(),
             Command::Demo(command) => command.run(),
             Command::Completions { shell } => {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use koopfuse_report::HeldOut;
+use koopfuse_report::{HeldOut, Origin};
 
 use crate::console::{self, with_progress};
 use crate::failure::{Result, usage};
@@ -39,7 +39,7 @@ pub(crate) struct Report {
 }
 
 impl Report {
-    pub fn run(self) -> Result {
+    pub fn run(self, origin: Origin) -> Result {
         check_output(&self.output, self.file.iter().chain([&self.model]))?;
         let model = self.reading.model(&self.model)?;
         let (mut score, mut watch) = (None, None);
@@ -57,8 +57,10 @@ impl Report {
                     .transpose()?;
             watch = Some(with_progress("Watching", || model.watch(&held_out))?);
         }
+        let origin = origin.file("model", &self.model);
+        let origin = self.file.iter().fold(origin, |origin, file| origin.file("held-out data", file));
         write_page(&self.output, || {
-            koopfuse_report::model_page(&model, HeldOut { score: score.as_ref(), watch: watch.as_ref() })
+            origin.model_page(&model, HeldOut { score: score.as_ref(), watch: watch.as_ref() })
         })
     }
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use koopfuse_report::Origin;
 
 use super::fit::{Sets, print_refusal};
 use super::report::{check_page, write_page};
@@ -28,14 +29,13 @@ pub(crate) struct Spectrum {
 }
 
 impl Spectrum {
-    pub fn run(self) -> Result {
+    pub fn run(self, origin: Origin) -> Result {
+        let origin = self.sets.named_in(origin);
         check_page(self.report.as_ref(), self.sets.sensor.iter().map(|sensor| &sensor.path))?;
         let fusion = self.sets.fusion(&self.reading, &[])?;
         let spectra = with_progress("Finding eigenvalues", || fusion.spectra());
         let spectra = spectra.map_err(|error| print_refusal(error, self.json))?;
-        self.report
-            .iter()
-            .try_for_each(|page| write_page(page, || koopfuse_report::spectrum_page(&spectra)))?;
+        self.report.iter().try_for_each(|page| write_page(page, || origin.spectrum_page(&spectra)))?;
         if self.json {
             return print_json(&serde_json::json!({ "spectra": spectra }));
         }
