@@ -45,7 +45,7 @@ fn each_fault_is_sized_and_named_alone() {
         ("gain", "polarity", -1.0, scored(|time| -right(time))),
         ("delay", "late", 0.3, scored(|time| right(time + 0.3))),
         ("delay", "early", -0.8, scored(|time| right(time - 0.8))),
-        ("outliers", "3 outliers, the largest at time 30:", 3.0, scored(|time| right(time) + spike(time))),
+        ("outliers", "3 outliers, with the peak at time 30:", 3.0, scored(|time| right(time) + spike(time))),
     ];
     for (part, words, size, (miss, verdict)) in cases {
         assert_near(&miss[part], size, 0.03);

@@ -15,9 +15,10 @@ pub(crate) fn time_label(score: &Score) -> String {
     if score.has_time { labelled("time", "", &time_unit(score.seconds_per_time_unit)) } else { "row".into() }
 }
 
-/// A stamp with all its digits, so that the row can be found.
+/// A stamp with enough digits to find its row, even on a clock that counts from long ago.
 fn at(score: &Score, stamp: f64) -> String {
-    let digits = format!("{stamp:.12e}").parse().unwrap_or(stamp);
+    let decimals = if stamp.abs() < 1e4 { 6 } else { 12 };
+    let digits = format!("{stamp:.decimals$e}").parse().unwrap_or(stamp);
     match time_unit(score.seconds_per_time_unit) {
         _ if !score.has_time => format!("row {}", stamp + 1.0),
         unit if unit.is_empty() => format!("time {digits}"),
@@ -63,8 +64,8 @@ pub(crate) fn section(page: &mut Page, score: &Score) {
     let panels = |(trace, miss)| std::iter::once(close_up(score, trace, miss)).chain(power(score, trace));
     page.figure(
         "For each channel, the worst first: the estimate, its band of two standard deviations and the truth, close up \
-         around the peak miss; then, given evenly stamped rows, the spectra of the truth and of the miss. Where the two \
-         spectra meet, the estimate tells nothing. A flat miss is noise, and a peak in it is motion that the model gets wrong.",
+         around the peak miss; then, given evenly stamped rows, the spectra of the truth and of the miss. Where the miss \
+         reaches the truth, the estimate tells nothing. A flat miss is noise, and a peak in it is motion that the model gets wrong.",
         LOW + 30,
         drawn().flat_map(panels).collect(),
     );

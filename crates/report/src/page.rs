@@ -6,8 +6,9 @@ use koopfuse_figure::{Figure, Panel, escape};
 
 use crate::origin::VERSION;
 
-/// The pictures of one figure, of which a page has at most eleven, stop short of this many bytes.
-const FIGURE_BYTES: usize = 290_000;
+/// The pictures of one figure stop short of this many bytes, and those of a whole page of this many.
+const FIGURE_BYTES: usize = 450_000;
+const PICTURE_BYTES: usize = 3_300_000;
 /// Tables and lists are cut to these sizes, which keeps all text under 1.7 MB even if every letter needs escaping.
 const ROWS: usize = 40;
 const COLUMNS: usize = 8;
@@ -31,11 +32,13 @@ pub(crate) enum Tone {
 
 pub(crate) struct Page {
     body: String,
+    /// The bytes that further pictures may take.
+    room: usize,
 }
 
 impl Page {
     pub(crate) fn new() -> Self {
-        Self { body: String::new() }
+        Self { body: String::new(), room: PICTURE_BYTES }
     }
 
     pub(crate) fn verdict(&mut self, tone: Tone, headline: &str, sentences: &[String]) {
@@ -105,13 +108,14 @@ impl Page {
         self.body.push_str("<figure>\n");
         self.element("figcaption", how_to_read);
         self.body.push_str("<div class=\"panels\">\n");
-        let (limit, mut left) = (self.body.len() + FIGURE_BYTES, panels.len());
+        let (limit, mut left) = (self.body.len() + FIGURE_BYTES.min(self.room), panels.len());
         for panel in panels {
             let picture = Figure::new(panel).panel_size(PANEL_WIDTH, height).svg();
             if self.body.len() + picture.len() > limit {
                 break;
             }
             self.body.push_str(&picture);
+            self.room -= picture.len();
             left -= 1;
         }
         self.body.push_str("</div>\n</figure>\n");

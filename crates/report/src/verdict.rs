@@ -7,6 +7,8 @@ use crate::words::{NONE, percent};
 
 /// An estimate that misses by more than this shows the signal's outline at best.
 const ROUGH: f64 = 0.25;
+/// One that misses by more than this explains a third of the variance at best.
+const USELESS: f64 = 0.8;
 /// A stated error is meant to hold within this factor.
 const SLACK: f64 = 3.0;
 
@@ -68,6 +70,8 @@ fn judge(summary: &Summary, errors: &[f64], score: Option<&Score>) -> (Tone, &'s
         "A simpler method beat this model"
     } else if score.is_some_and(falls_short) {
         "The held-out data differ from the estimate by more than was expected"
+    } else if score.and_then(|score| score.methods.first()).is_some_and(|own| own.pooled > USELESS) {
+        "On the held-out data, the estimate is little better than the mean"
     } else if !errors.iter().any(|&error| error <= ROUGH) {
         "The sets were fused, but only roughly"
     } else if !summary.warnings.is_empty() {

@@ -111,8 +111,11 @@ impl Score {
             [format!("a delay, with the estimate {time} {side}"), remedy.into()]
         };
         let outliers = |miss: &Miss| {
-            let what =
-                format!("{}, the largest at {}", counted(miss.outliers, "outlier"), self.at(miss.peak_time));
+            let what = format!(
+                "{}, with the peak at {}",
+                counted(miss.outliers, "outlier"),
+                self.at(miss.peak_time)
+            );
             [what, "look there for a spike, a dropout or a hit".into()]
         };
         let named = [
@@ -128,9 +131,10 @@ impl Score {
         duration(time, self.seconds_per_time_unit)
     }
 
-    /// A stamp with all its digits, so that the row can be found.
+    /// A stamp with enough digits to find its row, even on a clock that counts from long ago.
     fn at(&self, stamp: f64) -> String {
-        if self.has_time { format!("time {}", number(stamp, 13)) } else { format!("row {}", stamp + 1.0) }
+        let digits = if stamp.abs() < 1e4 { 7 } else { 13 };
+        if self.has_time { format!("time {}", number(stamp, digits)) } else { format!("row {}", stamp + 1.0) }
     }
 
     fn write_misses(&self, f: &mut fmt::Formatter<'_>, shown: &[usize]) -> fmt::Result {

@@ -39,6 +39,8 @@ fn the_headline_admits_a_bad_score() {
     (missed.baseline_wins, missed.methods[0].worst) = (false, 4.0 * score.expected_error);
     assert!(model_page(model, Some(&beaten)).contains("<h1>A simpler method beat"));
     assert!(model_page(model, Some(&missed)).contains("<h1>The held-out data differ"));
+    (missed.expected_error, missed.methods[0].worst, missed.methods[0].pooled) = (0.5, 0.96, 0.96);
+    assert!(model_page(model, Some(&missed)).contains("little better than the mean</h1>"));
 }
 
 #[test]
