@@ -49,7 +49,8 @@ pub struct Envelope {
 impl Envelope {
     /// `None` unless the runs have a dozen periods.
     pub fn of(runs: &[Run]) -> Option<Self> {
-        let runs: Vec<Run> = spread_over(runs.len(), RUNS).into_iter().map(|place| runs[place].clone()).collect();
+        let runs: Vec<Run> =
+            spread_over(runs.len(), RUNS).into_iter().map(|place| runs[place].clone()).collect();
         // A ring-down is strongest at its start, which a taper over a long run would hide.
         let starts: Vec<Run> = runs.iter().filter_map(|run| run.select(|row| 2 * row < run.rows())).collect();
         let (line, noise) = (strongest_line(&starts, 3.0)?, white_noise(&runs).iter().sum::<f64>());
@@ -60,17 +61,31 @@ impl Envelope {
                 Some((part.time()[0], Moments::of(&[part]).iter().map(|own| own.variance).sum::<f64>()))
             };
             let mut blocks: Vec<(f64, f64)> = (0..count).filter_map(block).collect();
-            let heard = blocks.iter().rposition(|own| own.1 > NOISE * noise).map_or(count, |last| (last + 2).max(BLOCKS.0));
+            let heard = blocks
+                .iter()
+                .rposition(|own| own.1 > NOISE * noise)
+                .map_or(count, |last| (last + 2).max(BLOCKS.0));
             blocks.truncate(heard);
-            let (time, values) = blocks.into_iter().map(|(time, power)| (time, (power - noise).max(0.3 * noise + 1e-20).ln())).unzip();
+            let (time, values) = blocks
+                .into_iter()
+                .map(|(time, power)| (time, (power - noise).max(0.3 * noise + 1e-20).ln()))
+                .unzip();
             Run::new(time, values).filter(|own| own.rows() >= BLOCKS.0)
         };
         let powers: Vec<Run> = runs.iter().filter_map(powers).collect();
-        let share = |course: Course| mean(powers.iter().map(|own| f64::from(course_of(own.values()) == course)));
-        let course = [Course::Decays, Course::Settles, Course::Steady].into_iter().find(|&own| share(own) > 0.6);
-        let lines: Vec<f64> = runs.iter().filter_map(|run| strongest_line(std::slice::from_ref(run), 3.0)).collect();
-        let sd = median(lines.iter().map(|own| (own - line).abs())).max(1.0 / median(runs.iter().map(Run::span)));
-        (!powers.is_empty()).then_some(Self { course: course.unwrap_or(Course::Fluctuates), frequency: [line, sd], powers })
+        let share =
+            |course: Course| mean(powers.iter().map(|own| f64::from(course_of(own.values()) == course)));
+        let course =
+            [Course::Decays, Course::Settles, Course::Steady].into_iter().find(|&own| share(own) > 0.6);
+        let lines: Vec<f64> =
+            runs.iter().filter_map(|run| strongest_line(std::slice::from_ref(run), 3.0)).collect();
+        let sd =
+            median(lines.iter().map(|own| (own - line).abs())).max(1.0 / median(runs.iter().map(Run::span)));
+        (!powers.is_empty()).then_some(Self {
+            course: course.unwrap_or(Course::Fluctuates),
+            frequency: [line, sd],
+            powers,
+        })
     }
 
     /// The rate at which the amplitude falls over the louder half of the runs, and the range of that rate along them.
@@ -89,11 +104,15 @@ impl Envelope {
     pub fn settling(&self) -> Option<Eigenvalue> {
         let inverse = |own: &Run| {
             let last = own.values()[own.rows() - 1];
-            own.select(|row| own.values()[row] > last - 3.0).map(|own| own.with_values(own.values().iter().map(|log| (last - log).exp()).collect()))
+            own.select(|row| own.values()[row] > last - 3.0)
+                .map(|own| own.with_values(own.values().iter().map(|log| (last - log).exp()).collect()))
         };
         let runs: Vec<Run> = self.powers.iter().filter_map(inverse).filter(|own| own.rows() > 4).collect();
         let fit = decays::one_rate(&Rows::new(&runs))?;
-        Some(Eigenvalue { rate: (-fit.rates[0]).into(), sd: Complex64::from(fit.sds[0].hypot(0.1 * fit.rates[0])) })
+        Some(Eigenvalue {
+            rate: (-fit.rates[0]).into(),
+            sd: Complex64::from(fit.sds[0].hypot(0.1 * fit.rates[0])),
+        })
     }
 }
 
@@ -103,8 +122,15 @@ fn course_of(powers: &[f64]) -> Course {
         mean(part.iter().map(|own| (own - centre).powi(2))).sqrt()
     };
     // Means of a few blocks even out the beats between modes.
-    let parts: Vec<f64> = (0..BLOCKS.0).map(|part| mean(powers[part * powers.len() / BLOCKS.0..(part + 1) * powers.len() / BLOCKS.0].iter().copied())).collect();
-    let (fall, rises) = (parts[0] - parts[BLOCKS.0 - 1], parts.windows(2).map(|pair| (pair[1] - pair[0]).max(0.0)).sum::<f64>());
+    let parts: Vec<f64> = (0..BLOCKS.0)
+        .map(|part| {
+            mean(powers[part * powers.len() / BLOCKS.0..(part + 1) * powers.len() / BLOCKS.0].iter().copied())
+        })
+        .collect();
+    let (fall, rises) = (
+        parts[0] - parts[BLOCKS.0 - 1],
+        parts.windows(2).map(|pair| (pair[1] - pair[0]).max(0.0)).sum::<f64>(),
+    );
     let late = &powers[2 * powers.len() / 3..];
     match () {
         () if fall > FALL.0 && rises < FALL.1 * fall.min(FALL.0) => Course::Decays,

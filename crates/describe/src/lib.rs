@@ -38,10 +38,12 @@ pub struct Description {
 /// A few decays, or one periodic wave, if either leaves nothing that could be forecast.
 pub fn plain(runs: &[Run]) -> Option<Description> {
     let channels: Vec<usize> = (0..runs.first()?.width().min(CHANNELS)).collect();
-    let runs: Vec<Run> = spread_over(runs.len(), RUNS).into_iter().map(|place| runs[place].channels(&channels)).collect();
+    let runs: Vec<Run> =
+        spread_over(runs.len(), RUNS).into_iter().map(|place| runs[place].channels(&channels)).collect();
     let thinned = |run: &Run| run.select(|row| row % run.rows().div_ceil(ROWS) == 0);
     let first = |run: &Run| run.select(|row| row < ROWS);
-    decays::find(&runs.iter().filter_map(thinned).collect::<Vec<_>>()).or_else(|| periodic::find(&runs.iter().filter_map(first).collect::<Vec<_>>()))
+    decays::find(&runs.iter().filter_map(thinned).collect::<Vec<_>>())
+        .or_else(|| periodic::find(&runs.iter().filter_map(first).collect::<Vec<_>>()))
 }
 
 /// The angular frequency of the strongest line, among those of which the longest run has `turns`.
@@ -52,6 +54,7 @@ fn strongest_line(runs: &[Run], turns: f64) -> Option<f64> {
     let size = (8 * rows).next_power_of_two();
     let spectra = power(&even, rows, size);
     let total = |bin: usize| spectra.iter().map(|own| own[bin]).sum::<f64>();
-    let bin = ((turns * size as f64 / rows as f64) as usize..size / 2).max_by(|&a, &b| total(a).total_cmp(&total(b)))?;
+    let bin = ((turns * size as f64 / rows as f64) as usize..size / 2)
+        .max_by(|&a, &b| total(a).total_cmp(&total(b)))?;
     Some(std::f64::consts::TAU * bin as f64 / size as f64 / step).filter(|own| own.is_normal())
 }

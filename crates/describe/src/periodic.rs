@@ -11,6 +11,8 @@ use crate::{Description, Eigenvalue, strongest_line};
 /// The strongest line may be this high a harmonic, if there are enough periods to show that the wave repeats.
 const HIGHEST: usize = 24;
 const TURNS: [f64; 2] = [1.7, 4.0];
+/// The parts of a period that the rows are folded into, unless they are too few.
+const BINS: usize = 80;
 const HARMONICS: [usize; 11] = [1, 2, 3, 4, 6, 9, 14, 22, 34, 48, 64];
 /// Folding must leave under this share of the variance before a series is fitted.
 const FOLDED: f64 = 0.5;
@@ -19,7 +21,11 @@ fn series(harmonics: usize) -> impl Fn(&[f64], f64, &mut Vec<f64>) {
     move |rates, time, cells| {
         let turn = Complex64::cis(rates[0] * time);
         cells.push(1.0);
-        cells.extend(std::iter::successors(Some(turn), |own| Some(own * turn)).take(harmonics).flat_map(|own| [own.re, own.im]));
+        cells.extend(
+            std::iter::successors(Some(turn), |own| Some(own * turn))
+                .take(harmonics)
+                .flat_map(|own| [own.re, own.im]),
+        );
     }
 }
 
@@ -27,16 +33,27 @@ pub(crate) fn find(runs: &[Run]) -> Option<Description> {
     let (line, span) = (strongest_line(runs, TURNS[0])?, median(runs.iter().map(Run::span)));
     let (even, step) = (Rows::new(runs), typical_step(runs));
     let (total, cells) = (even.total(), runs.iter().map(|run| run.values().len()).sum::<usize>() as f64);
-    let divisors = (1..=HIGHEST).filter(|&divisor| line / divisor as f64 * span > TAU * TURNS[usize::from(divisor > 1)]);
+    let divisors =
+        (1..=HIGHEST).filter(|&divisor| line / divisor as f64 * span > TAU * TURNS[usize::from(divisor > 1)]);
     let folds = divisors.flat_map(|divisor| {
-        (-6..=6).map(move |shift| {
-            let frequency = (line + f64::from(shift) / 2.0 / span) / divisor as f64;
-            let bins = (10 * divisor).max(20).min((TAU / frequency / step) as usize).max(4);
+        (-16..=16).map(move |shift| {
+            let frequency = (line + f64::from(shift) / 8.0 / span) / divisor as f64;
+            let bins = (10 * divisor)
+                .max(BINS)
+                .min((TAU / frequency / step) as usize)
+                .min(runs[0].rows() / 8)
+                .max(4);
             let left = folded(runs, frequency, bins);
-            (cells * (left + 1e-3 * total).ln() + (bins * runs.len() * runs[0].width()) as f64 * cells.ln(), left, frequency)
+            (
+                cells * (left + 1e-3 * total).ln()
+                    + (bins * runs.len() * runs[0].width()) as f64 * cells.ln(),
+                left,
+                frequency,
+            )
         })
     });
-    let (_, _, mut frequency) = folds.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|own| own.1 < FOLDED * total)?;
+    let (_, _, mut frequency) =
+        folds.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|own| own.1 < FOLDED * total)?;
 
     let mut best: Option<Fit> = None;
     let most = (0.48 * TAU / frequency / step) as usize;

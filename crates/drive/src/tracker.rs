@@ -127,7 +127,9 @@ impl Tracker for Follower {
                 (now(response) + shift, variance);
         }
         let reading = Reading { values: &self.values, covariance: &self.covariance, ..Reading::NONE };
-        reading.with_doubt((self.recent[width] > MISFIT.0 * MISFIT.0 && self.age > MISFIT.1).then_some(Doubt::Misfit))
+        reading.with_doubt(
+            (self.recent[width] > MISFIT.0 * MISFIT.0 && self.age > MISFIT.1).then_some(Doubt::Misfit),
+        )
     }
 
     fn reset(&mut self) {

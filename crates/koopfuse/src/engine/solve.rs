@@ -70,11 +70,20 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
     }
 
     let found_by = |fitter: Fitter, set: usize| {
-        let proposed = proposals.iter().find(|own| own.engine.fitter() == fitter).map(|own| &own.findings.sets[set].eigenvalues);
-        let stopped = obstacles.iter().filter(|own| own.0 == fitter).flat_map(|own| &own.1.spectra).find(|own| own.0 == set);
+        let proposed = proposals
+            .iter()
+            .find(|own| own.engine.fitter() == fitter)
+            .map(|own| &own.findings.sets[set].eigenvalues);
+        let stopped = obstacles
+            .iter()
+            .filter(|own| own.0 == fitter)
+            .flat_map(|own| &own.1.spectra)
+            .find(|own| own.0 == set);
         proposed.or(stopped.map(|own| &own.1)).cloned()
     };
-    let views: Vec<_> = (0..task.sets.len()).map(|set| [Fitter::Nonlinear, Fitter::Modes].map(|own| found_by(own, set))).collect();
+    let views: Vec<_> = (0..task.sets.len())
+        .map(|set| [Fitter::Nonlinear, Fitter::Modes].map(|own| found_by(own, set)))
+        .collect();
 
     // Only candidates that work in the same scores can be blended. A wide or a thinned set has two kinds, and the better serves.
     let mut benches: Vec<(Task, Vec<Proposal>)> = Vec::new();
@@ -127,7 +136,8 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         solution.findings.notes.extend((!solution.has_drive()).then_some(Note::OnlyPaired(dynamics)));
     }
     if is_sought(Fitter::Modes) && task.hints.is_empty() && task.campaign.width() == 0 {
-        let describe = |(set, [nonlinear, modes]): (_, [_; 2])| Ok(Evidence::new(set)?.best(nonlinear, modes));
+        let describe =
+            |(set, [nonlinear, modes]): (_, [_; 2])| Ok(Evidence::new(set)?.best(nonlinear, modes));
         solution.descriptions = task.sets.iter().zip(views).map(describe).collect::<Outcome<_>>()?;
     }
     Ok(solution)

@@ -27,8 +27,16 @@ pub(super) struct Motion {
 }
 
 pub(super) fn kind(coordinates: &[Coordinate], is_driven: bool) -> Motion {
-    let count = |kind: Kind| coordinates.iter().filter(|own| !is_driven && own.kind == kind && own.eigenvalue != Rate::default()).count();
-    Motion { is_driven, parts: [count(Kind::Real) > 0, count(Kind::Angle) > 0, count(Kind::Angle) > 1, count(Kind::Pair) > 0] }
+    let count = |kind: Kind| {
+        coordinates
+            .iter()
+            .filter(|own| !is_driven && own.kind == kind && own.eigenvalue != Rate::default())
+            .count()
+    };
+    Motion {
+        is_driven,
+        parts: [count(Kind::Real) > 0, count(Kind::Angle) > 0, count(Kind::Angle) > 1, count(Kind::Pair) > 0],
+    }
 }
 
 /// What motion these coordinates describe, if noise keeps them going or not.

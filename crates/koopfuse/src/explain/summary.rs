@@ -8,7 +8,7 @@ use super::paired::HEADLINE;
 use super::recordings;
 use super::routes::{WHY_UNPAIRED, why_hidden};
 use crate::engine::dynamics::Engine;
-use crate::engine::findings::{Findings, SetFindings};
+use crate::engine::findings::{Eigenvalues, Findings, SetFindings};
 use crate::engine::solve::Solution;
 use crate::engine::task::Task;
 use crate::prepare::codec::MOST_SCORES;
@@ -44,7 +44,11 @@ impl Summary {
             noise: found.noise,
             misfit: found.misfit,
             functions: found.functions,
-            spectrum: Spectrum::new(task, index, solution.descriptions.get(index).unwrap_or(&found.eigenvalues)),
+            spectrum: Spectrum::new(
+                task,
+                index,
+                solution.descriptions.get(index).unwrap_or(&found.eigenvalues),
+            ),
         };
         let count = task.sets.len();
         let pairs =
@@ -94,12 +98,22 @@ impl Summary {
 
     /// Lets the sets' own runs have the headline, unless one of them shows the kind of motion that the estimate follows.
     fn describe(&mut self, solution: &Solution) {
+        // An oscillation assumes more than two decays do.
+        let complexity = |own: &Eigenvalues| {
+            own.coordinates.iter().map(|own| if own.kind == Kind::Real { 1 } else { 3 }).sum::<usize>()
+        };
         let found = solution.descriptions.iter().zip(&self.sets).filter(|own| !own.0.coordinates.is_empty());
-        let kinds: Vec<_> = found.map(|(own, set)| (kind(&own.coordinates, own.linear.is_driven), own.coordinates.len(), set)).collect();
+        let kinds: Vec<_> = found
+            .map(|(own, set)| (kind(&own.coordinates, own.linear.is_driven), complexity(own), set))
+            .collect();
         let followed = kind(&solution.findings.coordinates, solution.findings.is_driven);
         // Noise can pass for any motion that a fit doesn't hold, so it is the last resort.
-        let Some(&(simplest, _, set)) = kinds.iter().min_by_key(|own| (own.0.is_driven, own.1)) else { return };
-        if self.method != Method::Paired && (followed == simplest || (!followed.is_driven && kinds.iter().any(|own| own.0 == followed))) {
+        let Some(&(simplest, _, set)) = kinds.iter().min_by_key(|own| (own.0.is_driven, own.1)) else {
+            return;
+        };
+        if self.method != Method::Paired
+            && (followed == simplest || (!followed.is_driven && kinds.iter().any(|own| own.0 == followed)))
+        {
             return;
         }
         if let Some((.., other)) = kinds.iter().find(|own| own.0 != simplest) {
@@ -108,7 +122,8 @@ impl Summary {
                 set.name, set.spectrum.dynamics, other.name, other.spectrum.dynamics
             ));
         }
-        let follows = if self.method == Method::Paired { "is a regression" } else { "follows other coordinates" };
+        let follows =
+            if self.method == Method::Paired { "is a regression" } else { "follows other coordinates" };
         self.dynamics = format!("{}; the estimate {follows}", set.spectrum.dynamics);
     }
 
