@@ -244,6 +244,11 @@ pub(crate) fn time_name(name: &str) -> TimeName {
     }
 }
 
+/// Whether a column is taken for the clock by its name alone, as `time`, `Zeit` and `t (ms)` are.
+pub fn is_time_name(name: &str) -> bool {
+    time_name(name) == TimeName::Yes
+}
+
 /// The time between rows that a setting such as `dt` or `Sample rate (kHz)` states, if it is such a one.
 pub(crate) fn stated_step(key: &str, value: f64, unit: &str) -> Option<Interval> {
     const STEPS: [&str; 8] = [

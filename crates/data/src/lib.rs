@@ -15,7 +15,7 @@ mod write;
 
 pub use atomic::{discard_unfinished_writes, write_atomically};
 #[cfg(feature = "files")]
-pub use clock::{Clock, Interval, Moment, ParseIntervalError, seconds_per_unit};
+pub use clock::{Clock, Interval, Moment, ParseIntervalError, is_time_name, seconds_per_unit};
 pub use merge::MergeError;
 #[cfg(feature = "files")]
 pub use read::{
