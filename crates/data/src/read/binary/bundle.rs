@@ -2,27 +2,29 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use super::clocks::{self, StatedSteps, has_time_name, names_time};
 use super::selector::{Pattern, Place, Step};
 use super::tensor::{Order, Tensor};
-use crate::clock::{self, Interval, TimeName};
+use crate::clock::{self, TimeName};
 use crate::limits;
 use crate::read::error::{ReadError, Result, counted, listed, quoted};
 use crate::read::options::{ReadOptions, Samples, TimeColumn};
-use crate::read::table::{Column, Grid, Heading, Steps, Table};
+use crate::read::table::{Column, Grid, Heading, Role, Steps, Table};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Leaf {
     pub place: Place,
     /// Or what it is instead, such as "complex".
     pub tensor: Result<Tensor, &'static str>,
 }
 
-type Found<'a> = (&'a Place, &'a Tensor);
+pub(crate) type Found<'a> = (&'a Place, &'a Tensor);
 
 pub(crate) fn tables(leaves: &[Leaf], options: &ReadOptions) -> Result<Vec<Table>> {
+    let steps = StatedSteps::new(leaves);
+    let leaves = &*clocks::mark_channels(leaves, &steps);
     let numeric = leaves.iter().filter_map(|leaf| Some((&leaf.place, leaf.tensor.as_ref().ok()?)));
-    let (scalars, arrays): (Vec<Found<'_>>, Vec<Found<'_>>) =
-        numeric.filter(|(_, tensor)| tensor.count() > 0).partition(|(_, tensor)| tensor.count() == 1);
+    let arrays: Vec<Found<'_>> = numeric.filter(|(_, tensor)| tensor.count() > 1).collect();
     let patterns = options.variable.as_deref().map(Pattern::list).transpose()?;
     let is_absent = |pattern: &&Pattern| !arrays.iter().any(|(place, _)| pattern.matches(place));
     if let Some(pattern) = patterns.iter().flatten().find(is_absent) {
@@ -46,14 +48,10 @@ pub(crate) fn tables(leaves: &[Leaf], options: &ReadOptions) -> Result<Vec<Table
     for &(place, tensor) in &arrays {
         runs.entry(place.run()).or_default().push((place, tensor));
     }
-    let mut steps = BTreeMap::new();
-    for (place, tensor) in scalars {
-        steps.extend(stated_step(place, tensor).map(|step| (place.run(), step)));
-    }
     // A clock outside the runs serves them all.
     let outer = runs.get(&Vec::new()).filter(|_| runs.len() > 1).into_iter().flatten();
     let outer: Vec<Found<'_>> =
-        outer.copied().filter(|found| names_time(*found) == TimeName::Yes).take(64).collect();
+        outer.copied().filter(|found| names_time(*found) == TimeName::Yes).take(clocks::MOST_TRIED).collect();
     let unusable = || leaves.iter().filter_map(|leaf| Some((&leaf.place, *leaf.tensor.as_ref().err()?)));
     let lost_clock = unusable().find(|(place, _)| has_time_name(place) == TimeName::Yes);
     let mut tables = Vec::new();
@@ -62,12 +60,20 @@ pub(crate) fn tables(leaves: &[Leaf], options: &ReadOptions) -> Result<Vec<Table
         let mut chosen: Vec<Found<'_>> =
             members.iter().copied().filter(|(place, _)| rank(place).is_some()).collect();
         chosen.sort_by_key(|(place, _)| rank(place));
-        let clock = find_clock(members, &chosen, options).or_else(|| find_clock(&outer, &chosen, options));
+        let clock = [members, &outer].iter().find_map(|among| clocks::find(among, &chosen, &steps, options));
         let clock = clock.filter(|&found| {
             lost_clock.is_none() || names_time(found) == TimeName::Yes || options.time != TimeColumn::Detect
         });
         chosen.retain(|(place, _)| clock.is_none_or(|(clock, _)| clock != *place));
-        let mut others = Vec::new();
+        let (mut others, mut spare) = (Vec::new(), Vec::new());
+        if let Some((own, _)) = clock.filter(|(_, clock)| clock.is_stated_time && patterns.is_none()) {
+            let is_spare = |&mut (place, tensor): &mut Found<'_>| {
+                place.group() == own.group()
+                    && names_time((place, tensor)) == TimeName::Yes
+                    && clock.is_some_and(|(_, clock)| tensor.axis.is_none() || tensor.axis == clock.axis)
+            };
+            spare.extend(chosen.extract_if(.., is_spare).map(|(place, _)| place.to_string()));
+        }
         if let Some((_, clock)) = clock.filter(|_| patterns.is_none()) {
             // A grid's coordinates and a table of calibrations are smaller than the recording, and don't go with time.
             let is_timed = |tensor: &Tensor| {
@@ -95,31 +101,47 @@ pub(crate) fn tables(leaves: &[Leaf], options: &ReadOptions) -> Result<Vec<Table
         let is_loose =
             |tensor: &Tensor| !tensor.is_vector() && (tensor.samples.is_none() || !tensor.fields.is_empty());
         let matrices = chosen.iter().filter(|(_, tensor)| is_loose(tensor)).count();
-        let clocks = chosen.iter().filter(|(place, _)| has_time_name(place) == TimeName::Yes).count();
-        if patterns.is_none() && ((matrices > 1 && options.expected.is_none()) || clocks > 0) {
+        let is_clock = |&found: &Found<'_>| has_time_name(found.0).min(names_time(found)) == TimeName::Yes;
+        if patterns.is_none() && ((matrices > 1 && options.expected.is_none()) || chosen.iter().any(is_clock))
+        {
             return Err(undecided(leaves));
+        }
+        if let Some(clock) = clock.filter(|_| options.time == TimeColumn::Detect && options.dt.is_none()) {
+            clocks::check(clock, members, &chosen)?;
         }
         let mut table = join(clock, &chosen, options)?.ok_or_else(|| undecided(leaves))?;
         table.heading.bars_guess |= lost_clock.is_some();
-        let stated = steps.get(run).or(steps.get(&Vec::new()));
-        let stated =
-            stated.filter(|_| clock.is_none() && options.dt.is_none() && table.heading.step.is_none());
+        let is_untimed = clock.is_none() && options.dt.is_none() && table.heading.step.is_none();
+        let stated = if is_untimed { steps.of(&chosen)? } else { None };
         if stated.is_some() || table.heading.step.is_some() {
             // A table's own column of time goes before a step that is stated beside it.
             let Heading { columns, bars_guess, .. } = &table.heading;
             let has_clock = columns.iter().any(|column| column.time_name() == TimeName::Yes)
                 || (!bars_guess
                     && table.width() > 1
+                    && columns[0].role != Role::Channel
+                    && !chosen.iter().any(|(_, tensor)| tensor.is_hollow())
                     && (stated.is_some() || columns[0].name.is_empty())
                     && Steps::of(&table.sample()?, table.width(), 0).are_steady());
             if has_clock {
                 table.heading.step = None;
             } else if let Some((step, name)) = stated {
-                table.heading.step = Some(Grid::from(*step));
+                table.heading.step = Some(Grid::from(step));
                 table
                     .heading
                     .notes
                     .push(format!("took the time between rows from {} (see --dt)", quoted(name)));
+            }
+        }
+        if let Some((clock, _)) = clock {
+            let from = format!("time is from {}", quoted(&clock.to_string()));
+            if !spare.is_empty() {
+                table.heading.notes.push(format!("{from}, not from {} (see --time)", listed(spare)));
+            } else if options.time == TimeColumn::Detect
+                && clock.run() == *run
+                && !first.groups().any(|group| group == clock.group())
+            {
+                table.heading.notes.push(format!("{from}, in another group (see --time)"));
             }
         }
         if !others.is_empty() {
@@ -163,72 +185,6 @@ pub(crate) fn regroup(leaves: &mut [Leaf], place: &Place, count: usize) {
     }
 }
 
-/// How surely an array is a clock, by its type or its name.
-fn names_time((place, tensor): Found<'_>) -> TimeName {
-    if tensor.is_time() { TimeName::Yes } else { has_time_name(place) }
-}
-
-/// `Time_id` and `t_train` name the time as `t` does.
-pub(crate) fn has_time_name(place: &Place) -> TimeName {
-    let name = place.name();
-    let prefixed =
-        name.split('_').next().is_some_and(|word| word == "t" || word.eq_ignore_ascii_case("time"));
-    if prefixed { TimeName::Yes } else { clock::time_name(name) }
-}
-
-/// The vector among a run's `members` that is the clock of the `chosen` ones.
-fn find_clock<'a>(members: &[Found<'a>], chosen: &[Found<'a>], options: &ReadOptions) -> Option<Found<'a>> {
-    let named = match &options.time {
-        TimeColumn::Named(name) => Some(Pattern::list(name).ok()?.pop()?),
-        _ => None,
-    };
-    let fits = |&&(place, clock): &&Found<'_>| {
-        let length = clock.count();
-        clock.is_vector()
-            && chosen.iter().any(|(other, tensor)| *other != place && tensor.shape.contains(&length))
-    };
-    let rank = |&(place, tensor): &Found<'_>| {
-        let is_chosen = chosen.iter().any(|(other, _)| *other == place);
-        let rank = match (&named, names_time((place, tensor))) {
-            (Some(pattern), _) => pattern.matches(place).then_some(0)?,
-            (None, TimeName::Yes) => u8::from(has_time_name(place) != TimeName::Yes),
-            (None, TimeName::Perhaps) if is_chosen || options.dt.is_none() => {
-                tensor.is_clock().then_some(2)?
-            }
-            (None, _) => (place.is_in_grid() && tensor.steps()?.rise()).then_some(3)?,
-        };
-        Some((rank, !is_chosen))
-    };
-    // Only the first few are looked at, so that a file of many arrays isn't compared pair by pair.
-    let likely = members.iter().filter(|&&(place, tensor)| {
-        named.as_ref().map_or(place.is_in_grid() || names_time((place, tensor)) != TimeName::No, |pattern| {
-            pattern.matches(place)
-        })
-    });
-    likely
-        .take(64)
-        .filter(fits)
-        .filter_map(|found| Some((rank(found)?, *found)))
-        .min_by_key(|(rank, _)| *rank)
-        .map(|(_, found)| found)
-}
-
-/// A scalar that states the step or the rate.
-fn stated_step(place: &Place, tensor: &Tensor) -> Option<(Interval, String)> {
-    let read = || Some(tensor.table(Samples::Rows).ok()?.sample().ok()?[0][0]);
-    let unit = tensor.column.unit.as_deref().unwrap_or_default();
-    let (value, seconds_per_unit) = match place.name().to_lowercase().replace('_', "").as_str() {
-        "dt" | "deltat" | "timestep" if unit.is_empty() => (read()?, None),
-        "fs" | "samplerate" | "samplingrate" if unit.is_empty() => (1.0 / read()?, None),
-        _ => {
-            return clock::stated_step(place.name(), read()?, unit)
-                .map(|step| (step, place.name().to_owned()));
-        }
-    };
-    (value.is_finite() && value > 0.0)
-        .then(|| (Interval { value, seconds_per_unit }, place.name().to_owned()))
-}
-
 /// Puts a clock and some arrays side by side. `None` if their lengths differ.
 fn join(clock: Option<Found<'_>>, chosen: &[Found<'_>], options: &ReadOptions) -> Result<Option<Table>> {
     let (mut heading, mut arrays) = (Heading::default(), Vec::new());
@@ -239,13 +195,14 @@ fn join(clock: Option<Found<'_>>, chosen: &[Found<'_>], options: &ReadOptions) -
         None => chosen[0].1.length(chosen[0].1.guess(options, &mut heading.notes)?),
     };
     if let Some((place, tensor)) = clock {
-        let name = match &options.time {
-            TimeColumn::Named(name) => name,
-            _ if clock::time_name(place.name()) == TimeName::Yes => place.name(),
-            _ => "t",
-        };
+        let mut column = Column { name: "t".to_owned(), ..tensor.column.clone() };
+        if let TimeColumn::Named(name) = &options.time {
+            column.name.clone_from(name);
+        } else if clock::time_name(place.name()) == TimeName::Yes {
+            column.name = place.name().to_owned();
+        }
         heading.time = Some(0);
-        heading.columns.push(Column { name: name.to_owned(), ..tensor.column.clone() });
+        heading.columns.push(column);
         arrays.push(tensor.oriented(tensor.along())?);
     } else if let Some(grid) = chosen[0].1.grid.filter(|_| options.dt.is_none()) {
         let is_same = |other: Grid| {
@@ -255,11 +212,7 @@ fn join(clock: Option<Found<'_>>, chosen: &[Found<'_>], options: &ReadOptions) -
         if let Some((other, _)) =
             chosen.iter().find(|(_, tensor)| tensor.grid.is_some_and(|other| !is_same(other)))
         {
-            let cause = format!(
-                "{} weren't sampled at the same instants",
-                listed([chosen[0].0, other].map(Place::to_string))
-            );
-            return Err(ReadError::ambiguous(cause, "Name the ones of one rate with --variable"));
+            return Err(clocks::apart(chosen[0].0, other));
         }
         heading.step = Some(grid);
     }

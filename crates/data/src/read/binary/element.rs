@@ -1,7 +1,7 @@
 //! Cells that aren't plain numbers: ticks of a clock, dates as text, and the fields of records.
 
 use crate::clock::{Calendar, Style};
-use crate::read::scalar::Scalar;
+use crate::read::scalar::{Class, Scalar};
 use crate::read::table::{Column, Kind, Role};
 use crate::read::text::cell;
 use crate::read::text::stamp::{self, Order};
@@ -72,10 +72,30 @@ impl Texts {
     }
 }
 
+/// The bits that an integer uses, of at most 64.
+#[cfg_attr(not(feature = "hdf5"), allow(dead_code))]
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Precision {
+    pub offset: u32,
+    pub count: u32,
+}
+
+impl Precision {
+    pub fn decode(self, scalar: Scalar, bytes: &[u8]) -> f64 {
+        let append = |word: u64, byte: &u8| word << 8 | u64::from(*byte);
+        let word =
+            if scalar.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
+        let (top, spare) = (word << (64 - self.offset - self.count), 64 - self.count);
+        if scalar.class == Class::Signed { (top as i64 >> spare) as f64 } else { (top >> spare) as f64 }
+    }
+}
+
 /// What a field of a record holds.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Element {
     Number(Scalar),
+    #[cfg_attr(not(feature = "hdf5"), allow(dead_code))]
+    Narrow(Scalar, Precision),
     /// Eight bytes, with the least integer for none.
     Ticks {
         ticks: Ticks,
@@ -100,6 +120,7 @@ impl Field {
             (Element::Number(scalar), Some(bytes)) if bytes.len() == scalar.bytes => {
                 scalar.decode(bytes, out)
             }
+            (Element::Narrow(scalar, precision), Some(bytes)) => out.push(precision.decode(*scalar, bytes)),
             (Element::Ticks { ticks, big_endian }, Some(&[a, b, c, d, e, f, g, h])) => {
                 let count = if *big_endian { i64::from_be_bytes } else { i64::from_le_bytes }([
                     a, b, c, d, e, f, g, h,
@@ -117,7 +138,7 @@ impl Field {
     pub fn column(&self) -> Column {
         let name = self.name.replace(char::is_control, " ");
         match self.element {
-            Element::Number(_) => Column::new(name, Kind::Number),
+            Element::Number(_) | Element::Narrow(..) => Column::new(name, Kind::Number),
             Element::Ticks { ticks, .. } => ticks.column(&name),
             Element::Text(texts) => texts.column(&name),
             Element::Other => Column::new(name, Kind::Text),

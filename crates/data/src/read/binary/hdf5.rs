@@ -8,36 +8,39 @@ use std::sync::Arc;
 use hdf5_reader::group::Group;
 use hdf5_reader::{Attribute, Dataset, Datatype, FileStorage, FilterRegistry, Hdf5File, OpenOptions};
 
+use super::attributes::{Attributes, Rate};
 use super::bundle::{self, Leaf};
 use super::hdf5_cells::{self, damaged, scalar};
-use super::lzf;
+use super::hdf5_members::{self, Members};
 use super::selector::Place;
-use super::variable::{self, Attributes, Variable};
-use crate::clock::letters;
+use super::variable::{self, Variable};
+use super::{lzf, padding};
+use crate::clock::{self, TimeName, letters};
 use crate::limits;
 use crate::read::array::Store;
-use crate::read::error::{ReadError, Result, guarded};
+use crate::read::error::{ErrorKind, ReadError, Result, guarded};
 use crate::read::options::ReadOptions;
 use crate::read::scalar::Class;
-use crate::read::table::{Grid, Table};
+use crate::read::table::Table;
 
 /// A group with more members may keep them in the order of their names' hashes. Their addresses then tell in which order they
 /// were written.
 const MOST_LISTED: usize = 8;
 
 pub(crate) fn read(file: File, options: &ReadOptions, store: &mut Store) -> Result<Vec<Table>> {
-    let mut rows = Vec::new();
-    let decoded = guarded("HDF5", || {
+    guarded("HDF5", || {
         let storage = Arc::new(FileStorage::from_file(file).map_err(damaged)?);
         // With no resolver given, no link leads out of the file.
         let limited = OpenOptions::default()
             .with_filter_registry(filters())
             .with_max_chunk_bytes(limits::CHUNK_BYTES)
             .with_max_read_bytes(2 * limits::CHUNK_BYTES);
-        let root = Hdf5File::from_storage_with_options(storage, limited)
-            .and_then(|file| file.root_group())
-            .map_err(damaged)?;
+        let file = Hdf5File::from_storage_with_options(storage, limited).map_err(damaged)?;
+        let root = file.root_group().map_err(damaged)?;
         let mut walk = Walk {
+            file,
+            is_netcdf: root.attribute("_NCProperties").is_ok(),
+            leads_out: false,
             options,
             variables: Vec::new(),
             rows: Vec::new(),
@@ -59,17 +62,28 @@ pub(crate) fn read(file: File, options: &ReadOptions, store: &mut Store) -> Resu
         }
         walk.group(&root, &Place::default(), None)?;
         for (variable, axes) in walk.variables.iter_mut().zip(&walk.axes) {
-            variable.dimensions = axes.iter().map(|address| walk.scales.get(&(*address)?).cloned()).collect();
+            variable.is_netcdf = walk.is_netcdf;
+            for (dimension, address) in variable.dimensions.iter_mut().zip(axes) {
+                *dimension =
+                    address.and_then(|address| walk.scales.get(&address).cloned()).or(dimension.take());
+            }
         }
-        rows = walk.rows;
-        variable::leaves(walk.variables, options, store)
-    })?;
-    let is_whole = decoded.iter().all(Option::is_some);
-    let mut leaves: Vec<Leaf> = decoded.into_iter().flatten().collect();
-    for (range, place, count) in rows.into_iter().filter(|_| is_whole) {
-        bundle::regroup(&mut leaves[range], &place, count);
-    }
-    bundle::tables(&leaves, options)
+        padding::pad(&mut walk.variables);
+        let assemble = |decoded: Vec<Option<Leaf>>| {
+            let is_whole = decoded.iter().all(Option::is_some);
+            let mut leaves: Vec<Leaf> = decoded.into_iter().flatten().collect();
+            for (range, place, count) in walk.rows.iter().filter(|_| is_whole) {
+                bundle::regroup(&mut leaves[range.clone()], place, *count);
+            }
+            bundle::tables(&leaves, options)
+        };
+        variable::tables(walk.variables, options, store, assemble).map_err(|error| match error.kind() {
+            ErrorKind::Missing if walk.leads_out => error.remedy(
+                "Links and virtual data sets aren't followed: give the file that holds the numbers, or name another array with --variable",
+            ),
+            _ => error,
+        })
+    })
 }
 
 /// The library's filters, and LZF.
@@ -90,6 +104,10 @@ enum Object {
 }
 
 struct Walk<'a> {
+    file: Hdf5File,
+    is_netcdf: bool,
+    /// Some array's numbers are elsewhere.
+    leads_out: bool,
     options: &'a ReadOptions,
     variables: Vec<Variable<'static>>,
     /// MATLAB's rows of cells: their variables, their place and their length.
@@ -109,6 +127,7 @@ fn attributes(all: &[Attribute]) -> Attributes {
     for attribute in all {
         if let Some(scalar) = scalar(&attribute.datatype) {
             scalar.decode(&attribute.raw_data, found.numbers.entry(attribute.name.clone()).or_default());
+            found.floats.extend((scalar.class == Class::Float).then(|| attribute.name.clone()));
         } else if let Ok(text) = attribute.read_string() {
             found.texts.insert(attribute.name.clone(), text);
         }
@@ -149,7 +168,7 @@ impl Walk<'_> {
         self.variables.push(Variable::unusable(place.clone(), what));
     }
 
-    fn group(&mut self, group: &Group, place: &Place, grid: Option<Grid>) -> Result<()> {
+    fn group(&mut self, group: &Group, place: &Place, rate: Option<Rate>) -> Result<()> {
         self.visit(place)?;
         if self.open.contains(&group.address()) {
             return Ok(());
@@ -174,11 +193,17 @@ impl Walk<'_> {
             return Ok(());
         }
         self.open.push(group.address());
-        let (groups, mut datasets) = group.members().map_err(damaged)?;
+        let Members { groups, mut datasets, elsewhere } =
+            hdf5_members::list(&self.file, group).map_err(damaged)?;
+        for (name, what) in elsewhere {
+            self.visit(place)?;
+            self.unusable(&place.named(&name), what);
+            self.leads_out = true;
+        }
         if datasets.len() > MOST_LISTED && !datasets.is_sorted_by_key(Dataset::name) {
             datasets.sort_by_key(Dataset::address);
         }
-        let grid = own.grid().or(grid);
+        let rate = own.rate().or(rate);
         for dataset in datasets.into_iter().map(Arc::new) {
             // Each field of a list of structs is a list of references.
             if class.is_some() && is_references(&dataset) && dataset.attribute("MATLAB_class").is_err() {
@@ -186,12 +211,12 @@ impl Walk<'_> {
                     shape_of(&dataset).iter().fold(1usize, |count, length| count.saturating_mul(*length));
                 self.follow(&dataset, |index| place.element(index, &[count], false).named(dataset.name()))?;
             } else {
-                self.dataset(dataset.clone(), &place.named(dataset.name()), grid)?;
+                self.dataset(dataset.clone(), &place.named(dataset.name()), rate)?;
             }
         }
         for inner in groups.iter().filter(|inner| !["#refs#", "#subsystem#"].contains(&inner.name())) {
             let run = place.run.or(run_number(inner.name()).filter(|_| groups.len() > 1));
-            self.group(inner, &Place { run, ..place.named(inner.name()) }, grid)?;
+            self.group(inner, &Place { run, ..place.named(inner.name()) }, rate)?;
         }
         self.open.pop();
         Ok(())
@@ -215,7 +240,7 @@ impl Walk<'_> {
         Ok(())
     }
 
-    fn dataset(&mut self, dataset: Arc<Dataset>, place: &Place, grid: Option<Grid>) -> Result<()> {
+    fn dataset(&mut self, dataset: Arc<Dataset>, place: &Place, rate: Option<Rate>) -> Result<()> {
         self.visit(place)?;
         let (all, shape) = (dataset.attributes(), shape_of(&dataset));
         let attributes = attributes(&all);
@@ -235,6 +260,7 @@ impl Walk<'_> {
             _ => hdf5_cells::source(dataset.clone(), self.options)?,
         };
 
+        self.is_netcdf |= attributes.numbers.keys().any(|key| key.starts_with("_Netcdf4"));
         let mut coordinate = None;
         if attributes.text("CLASS") == Some("DIMENSION_SCALE") {
             coordinate = Some(format!("{}/{}", dataset.address(), dataset.name()));
@@ -255,13 +281,20 @@ impl Walk<'_> {
         };
         self.axes
             .push(list.chunks_exact(dataset.vlen_reference_size()).take(shape.len()).map(address).collect());
-        let signed = scalar(dataset.dtype()).filter(|scalar| scalar.class == Class::Signed);
+        let labels = all.iter().find(|attribute| attribute.name == "DIMENSION_LABELS");
+        let labels = labels.and_then(|labels| labels.read_strings().ok()).unwrap_or_default();
+        let label =
+            |axis: usize| labels.get(axis).filter(|label| clock::time_name(label) == TimeName::Yes).cloned();
+        let is_unlimited =
+            |axis: &usize| dataset.max_dims().and_then(|most| most.get(*axis)) == Some(&u64::MAX);
         self.variables.push(Variable {
+            dimensions: (0..shape.len()).map(label).collect(),
+            unlimited: (0..shape.len()).filter(is_unlimited).collect(),
             shape,
             chunk: dataset.chunks().into_iter().flatten().map(|length| length as usize).collect(),
             coordinate,
-            grid,
-            signed_bits: signed.map(|scalar| 8 * scalar.bytes as i32),
+            rate,
+            stored: scalar(dataset.dtype()),
             is_matlab: attributes.text("MATLAB_class").is_some(),
             attributes,
             source,

@@ -8,7 +8,8 @@ use hdf5_reader::{
     ByteOrder, Dataset, Datatype, H5Type, SliceInfo, SliceInfoElem, StringSize, dtype_element_size,
 };
 
-use super::element::{Element, Field, Texts};
+use super::element::{Element, Field, Precision, Texts};
+use super::hdf5_bits::Bits;
 use super::variable::Source;
 use crate::limits;
 use crate::read::error::{ReadError, Result, too_wide};
@@ -90,8 +91,27 @@ impl H5Type for Record {
     }
 }
 
+/// The bytes of an integer, at the start of eight.
+#[derive(Clone)]
+struct Word([u8; 8]);
+
+impl H5Type for Word {
+    fn hdf5_type() -> Datatype {
+        u64::hdf5_type()
+    }
+
+    fn from_bytes(bytes: &[u8], _: &Datatype) -> Outcome<Word> {
+        Ok(Word(std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0))))
+    }
+
+    fn element_size(kind: &Datatype) -> usize {
+        dtype_element_size(kind).unwrap_or(0)
+    }
+}
+
 enum Cells {
     Numbers,
+    Narrow(Scalar, Precision),
     Records(Vec<Field>),
     /// With the seconds of them all, once they have been read.
     Texts(Texts, Option<Vec<f64>>),
@@ -110,6 +130,10 @@ impl Source for Stored {
         match &mut self.1 {
             Cells::Numbers => out
                 .extend(dataset.read_slice::<Number>(&slab).map_err(damaged)?.iter().map(|number| number.0)),
+            Cells::Narrow(scalar, precision) => {
+                let words = dataset.read_slice::<Word>(&slab).map_err(damaged)?;
+                out.extend(words.iter().map(|word| precision.decode(*scalar, &word.0[..scalar.bytes])));
+            }
             Cells::Records(fields) => {
                 for record in &dataset.read_slice::<Record>(&slab).map_err(damaged)? {
                     fields.iter_mut().for_each(|field| field.decode(&record.0, out));
@@ -133,7 +157,7 @@ impl Source for Stored {
 
     fn columns(&self) -> Vec<Column> {
         match &self.1 {
-            Cells::Numbers => Vec::new(),
+            Cells::Numbers | Cells::Narrow(..) => Vec::new(),
             Cells::Records(fields) => fields.iter().map(Field::column).collect(),
             Cells::Texts(texts, _) => vec![texts.column("")],
         }
@@ -141,26 +165,43 @@ impl Source for Stored {
 }
 
 /// Lays out the fields of `kind`, which starts at byte `at` of a record.
-fn flatten(name: String, kind: &Datatype, at: usize, texts: Texts, fields: &mut Vec<Field>) -> Result<()> {
+fn flatten(
+    name: String,
+    (kind, bits): (&Datatype, &Bits),
+    at: usize,
+    texts: Texts,
+    fields: &mut Vec<Field>,
+) -> Result<()> {
     let size = |kind| dtype_element_size(kind).map_err(damaged);
     let joined = |part: &str| if name.is_empty() { part.to_owned() } else { format!("{name}_{part}") };
     match kind {
         Datatype::Compound { fields: members, .. } => {
-            for member in members {
+            let Bits::Members(bits) = bits else { return Err(damaged("a record has no members")) };
+            for (member, bits) in members.iter().zip(bits) {
                 let name = joined(&member.name.chars().take(256).collect::<String>());
-                flatten(name, &member.datatype, at + member.byte_offset as usize, texts, fields)?;
+                flatten(name, (&member.datatype, bits), at + member.byte_offset as usize, texts, fields)?;
             }
         }
         Datatype::Array { base, .. } if size(base)? > 0 => {
             for index in 0..(size(kind)? / size(base)?).min(limits::CHANNELS + 1) {
-                flatten(joined(&(index + 1).to_string()), base, at + index * size(base)?, texts, fields)?;
+                flatten(
+                    joined(&(index + 1).to_string()),
+                    (base, bits),
+                    at + index * size(base)?,
+                    texts,
+                    fields,
+                )?;
             }
         }
         _ if fields.len() == limits::CHANNELS => return Err(too_wide()),
         _ => {
             let is_text = matches!(kind, Datatype::String { size: StringSize::Fixed(_), .. });
-            let element = scalar(kind)
-                .map_or(if is_text { Element::Text(texts) } else { Element::Other }, Element::Number);
+            let element = match (scalar(kind), bits) {
+                (Some(scalar), Bits::Whole) => Element::Number(scalar),
+                (Some(scalar), Bits::Part(precision)) => Element::Narrow(scalar, *precision),
+                _ if is_text => Element::Text(texts),
+                _ => Element::Other,
+            };
             fields.push(Field { name, bytes: at..at.saturating_add(size(kind)?), element });
         }
     }
@@ -173,8 +214,15 @@ pub(crate) fn source(
     options: &ReadOptions,
 ) -> Result<Result<Box<dyn Source>, &'static str>> {
     let texts = Texts::new(Order::given(options));
+    let bits = dataset.raw_datatype().and_then(|message| Bits::of(&message)).map_err(damaged)?;
+    if let Some(scalar) = scalar(dataset.dtype()) {
+        return Ok(match bits {
+            Bits::Whole => Ok(Box::new(Stored(dataset, Cells::Numbers))),
+            Bits::Part(precision) => Ok(Box::new(Stored(dataset, Cells::Narrow(scalar, precision)))),
+            _ => Err("numbers whose bits aren't IEEE's"),
+        });
+    }
     let cells = match dataset.dtype() {
-        kind if scalar(kind).is_some() => Cells::Numbers,
         Datatype::Compound { fields, .. }
             if [["r", "i"], ["real", "imag"]]
                 .iter()
@@ -184,7 +232,7 @@ pub(crate) fn source(
         }
         kind @ Datatype::Compound { fields, .. } if fields.iter().any(|field| !field.name.is_empty()) => {
             let mut fields = Vec::new();
-            flatten(String::new(), kind, 0, texts, &mut fields)?;
+            flatten(String::new(), (kind, &bits), 0, texts, &mut fields)?;
             fields.retain(|field| !field.name.is_empty());
             if fields.is_empty() {
                 return Ok(Err("of a type that isn't read"));

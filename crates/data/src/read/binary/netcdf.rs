@@ -3,14 +3,16 @@
 use std::ops::Range;
 use std::path::Path;
 
-use netcdf_reader::{NcAttribute, NcFile, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable};
+use netcdf_reader::{NcAttrValue, NcAttribute, NcFile, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable};
 
+use super::attributes::Attributes;
 use super::bundle::{self, Leaf};
 use super::selector::Place;
-use super::variable::{self, Attributes, Source, Variable};
+use super::variable::{self, Source, Variable};
 use crate::read::array::Store;
 use crate::read::error::{ReadError, Result, guarded};
 use crate::read::options::ReadOptions;
+use crate::read::scalar::{Class, Scalar};
 use crate::read::table::Table;
 
 fn damaged(error: impl std::fmt::Display) -> ReadError {
@@ -38,14 +40,17 @@ impl Source for Numbers<'_> {
 }
 
 fn attributes(all: &[NcAttribute]) -> Attributes {
+    let is_float =
+        |each: &&NcAttribute| matches!(each.value, NcAttrValue::Floats(_) | NcAttrValue::Doubles(_));
     Attributes {
         texts: all.iter().filter_map(|each| Some((each.name.clone(), each.value.as_string()?))).collect(),
         numbers: all.iter().filter_map(|each| Some((each.name.clone(), each.value.as_f64_vec()?))).collect(),
+        floats: all.iter().filter(is_float).map(|each| each.name.clone()).collect(),
     }
 }
 
 pub(crate) fn read(path: &Path, options: &ReadOptions, store: &mut Store) -> Result<Vec<Table>> {
-    let leaves = guarded("NetCDF", || {
+    guarded("NetCDF", || {
         let file = NcFile::open(path).map_err(|error| match error {
             netcdf_reader::Error::Io(cause) if cause.kind() == std::io::ErrorKind::OutOfMemory => {
                 ReadError::unsupported(
@@ -55,12 +60,30 @@ pub(crate) fn read(path: &Path, options: &ReadOptions, store: &mut Store) -> Res
             }
             other => damaged(other),
         })?;
-        let grid = attributes(file.global_attributes().map_err(damaged)?).grid();
+        let rate = attributes(file.global_attributes().map_err(damaged)?).rate();
         let variables = file.variables().map_err(damaged)?.iter();
-        let variables = variables.map(|own| Variable { grid, ..describe(&file, own) });
-        variable::leaves(variables.collect(), options, store)
-    })?;
-    bundle::tables(&leaves.into_iter().flatten().collect::<Vec<Leaf>>(), options)
+        let variables = variables.map(|own| Variable { rate, ..describe(&file, own) });
+        variable::tables(variables.collect(), options, store, |leaves| {
+            bundle::tables(&leaves.into_iter().flatten().collect::<Vec<Leaf>>(), options)
+        })
+    })
+}
+
+fn scalar(kind: &NcType) -> Option<Scalar> {
+    let (class, bytes) = match kind {
+        NcType::Byte => (Class::Signed, 1),
+        NcType::Short => (Class::Signed, 2),
+        NcType::Int => (Class::Signed, 4),
+        NcType::Int64 => (Class::Signed, 8),
+        NcType::UByte => (Class::Unsigned, 1),
+        NcType::UShort => (Class::Unsigned, 2),
+        NcType::UInt => (Class::Unsigned, 4),
+        NcType::UInt64 => (Class::Unsigned, 8),
+        NcType::Float => (Class::Float, 4),
+        NcType::Double => (Class::Float, 8),
+        _ => return None,
+    };
+    Some(Scalar { class, bytes, big_endian: true })
 }
 
 fn describe<'a>(file: &'a NcFile, own: &'a NcVariable) -> Variable<'a> {
@@ -69,12 +92,8 @@ fn describe<'a>(file: &'a NcFile, own: &'a NcVariable) -> Variable<'a> {
         dimensions: own.dimensions.iter().map(|dimension| Some(dimension.name.clone())).collect(),
         coordinate: own.is_coordinate_variable().then(|| own.name.clone()),
         attributes: attributes(&own.attributes),
-        signed_bits: match own.dtype {
-            NcType::Byte => Some(8),
-            NcType::Short => Some(16),
-            NcType::Int => Some(32),
-            _ => None,
-        },
+        stored: scalar(&own.dtype),
+        is_netcdf: true,
         source: if own.dtype == NcType::Char { Err("text") } else { Ok(Box::new(Numbers(file, &own.name))) },
         ..Variable::unusable(Place::default().named(&own.name), "")
     }

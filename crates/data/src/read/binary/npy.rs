@@ -7,6 +7,7 @@ use std::path::Path;
 use npyz::{DType, Endianness, NpyHeader, TimeUnits, TypeChar, TypeStr};
 
 use super::element::{Element, Field, Texts, Ticks};
+use super::records;
 use super::tensor::{Order, Tensor};
 use crate::clock::Style;
 use crate::limits;
@@ -201,7 +202,7 @@ impl Header {
         Ok(match columns.pop_if(|_| plain.is_some()) {
             Some(column) if column.kind == Kind::Text => Err("text"),
             Some(column) => Ok(Tensor { column, ..Tensor::new(sink.finish(), self.shape, self.order) }),
-            None => Ok(Tensor::of_records(sink.into_rows(columns.len()), columns)),
+            None => records::tensor(sink.finish(), &self.shape, self.order, columns, options.samples),
         })
     }
 
@@ -210,7 +211,13 @@ impl Header {
             format!("its type, {}, isn't one of real numbers", quoted(self.kind.descr().trim_matches('\''))),
             "Save an array of floats, with the parts of complex numbers as channels of their own",
         );
-        Ok(vec![self.decode(input, options, store)?.map_err(|_| refusal)?.alone(options)?])
+        let refuse = |what: &str| match what.starts_with("records") {
+            true => {
+                ReadError::unsupported(format!("it holds {what}"), "Save each field as an array of its own")
+            }
+            false => refusal,
+        };
+        Ok(vec![self.decode(input, options, store)?.map_err(refuse)?.alone(options)?])
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use crate::read::error::{ReadError, Result, quoted};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Step {
     Name(String),
     /// Into a list of `count` cells or structs, or a row of a grid of cells. All are counted from 1.
@@ -53,6 +53,16 @@ impl Place {
     /// The name of the struct or group that it is in.
     pub fn parent(&self) -> Option<&str> {
         self.names().nth_back(1)
+    }
+
+    /// The way to the struct or group that it is in.
+    pub fn group(&self) -> &[Step] {
+        &self.steps[..self.steps.iter().rposition(|step| matches!(step, Step::Name(_))).unwrap_or(0)]
+    }
+
+    /// Its group and those around that, the nearest first.
+    pub fn groups(&self) -> impl Iterator<Item = &[Step]> {
+        (0..=self.group().len()).rev().map(|depth| &self.steps[..depth])
     }
 
     /// The innermost name.

@@ -20,6 +20,12 @@ pub(crate) struct Tensor {
     pub samples: Option<Samples>,
     /// Its samples' times, where the format says.
     pub grid: Option<Grid>,
+    /// The file says that it is a camera's frames.
+    pub is_film: bool,
+    /// The file says that it is time.
+    pub is_stated_time: bool,
+    /// The dimension of time that it lies along, where the format has such.
+    pub axis: Option<String>,
 }
 
 /// How an array is stored, and so how the pixels of its frames are numbered.
@@ -36,15 +42,23 @@ pub(crate) enum Order {
 impl Tensor {
     pub fn new(cells: Cells, shape: Vec<usize>, order: Order) -> Tensor {
         let column = Column::new("", Kind::Number);
-        Tensor { cells, shape, order, column, fields: Vec::new(), samples: None, grid: None }
+        Tensor {
+            cells,
+            shape,
+            order,
+            column,
+            fields: Vec::new(),
+            samples: None,
+            grid: None,
+            is_film: false,
+            is_stated_time: false,
+            axis: None,
+        }
     }
 
-    pub fn of_records(array: Array, fields: Vec<Column>) -> Tensor {
-        Tensor {
-            fields,
-            samples: Some(Samples::Rows),
-            ..Tensor::new(array.cells, vec![array.rows, array.columns], Order::C)
-        }
+    /// Whether only its shape is known, and its numbers weren't read.
+    pub fn is_hollow(&self) -> bool {
+        matches!(&self.cells, Cells::Memory(values) if values.is_empty())
     }
 
     /// Whether its type is one of dates or of lengths of time.
@@ -119,9 +133,7 @@ impl Tensor {
             None if self.is_vector() => Ok(self.along()),
             None if fits(last) => Ok(Samples::Columns),
             // A camera that states its rate writes frame after frame.
-            None if self.grid.is_some() && self.order == Order::C && self.shape.len() > 2 => {
-                Ok(Samples::Rows)
-            }
+            None if self.is_film && self.order == Order::C && self.shape.len() > 2 => Ok(Samples::Rows),
             None if first >= last => Ok(Samples::Rows),
             None if first > 64 && self.shape.len() == 2 => {
                 notes.push(format!(
@@ -166,6 +178,9 @@ impl Tensor {
     }
 
     pub fn steps(&self) -> Option<Steps> {
+        if self.is_hollow() {
+            return None;
+        }
         Some(Steps::of(&self.table(self.along()).ok()?.sample().ok()?, 1, 0))
     }
 }

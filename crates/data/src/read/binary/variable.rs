@@ -1,61 +1,26 @@
-//! The arrays of HDF5 and NetCDF files: their dimensions, packing and units, by the CF conventions.
+//! The arrays of HDF5 and NetCDF files: which of them are read, and along which dimension time runs.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::bundle::{self, Leaf};
+use super::attributes::{Attributes, Rate};
+use super::bundle::Leaf;
+use super::packing::Packing;
 use super::selector::{Pattern, Place};
 use super::tensor::{Order, Tensor};
-use crate::clock::{self, Calendar, Style, TimeName};
+use super::{clocks, records};
+use crate::clock::{self, TimeName};
 use crate::limits;
 use crate::read::array::{Cells, Store};
-use crate::read::error::{ReadError, Result};
+use crate::read::error::{ErrorKind, ReadError, Result};
 use crate::read::options::{ReadOptions, Samples, TimeColumn};
-use crate::read::table::{Column, Grid, Kind};
-use crate::read::text::stamp;
+use crate::read::scalar::Scalar;
+use crate::read::table::{Column, Kind, Table};
 
 /// The values that are read at a time, and the most that are if a whole layer of chunks has more.
 const BLOCK_VALUES: usize = 1 << 20;
 const LAYER_VALUES: usize = 1 << 24;
-
-#[derive(Default)]
-pub(crate) struct Attributes {
-    pub texts: BTreeMap<String, String>,
-    pub numbers: BTreeMap<String, Vec<f64>>,
-}
-
-impl Attributes {
-    pub fn text(&self, key: &str) -> Option<&str> {
-        self.texts.get(key).map(|text| text.trim_matches(|c: char| c == '\0' || c.is_whitespace()))
-    }
-
-    fn number(&self, key: &str) -> Option<f64> {
-        self.numbers.get(key)?.first().copied()
-    }
-
-    /// The times that attributes such as `dt` or `sample_rate` state, if they agree. The unit may be in the text, as in
-    /// `50 Hz`, or in an attribute such as `dt_units`.
-    pub fn grid(&self) -> Option<Grid> {
-        let unit_of = |key: &str| {
-            ["_units", "_unit", "Units", "Unit"].iter().find_map(|end| self.text(&format!("{key}{end}")))
-        };
-        let numbers = self.numbers.iter().filter_map(|(key, values)| Some((key, *values.first()?, "")));
-        let texts = self.texts.keys().filter_map(|key| {
-            let text = self.text(key)?;
-            let (value, length) = fast_float2::parse_partial(text).ok()?;
-            Some((key, value, text.get(length..)?))
-        });
-        let mut steps = numbers.chain(texts).filter_map(|(key, value, unit)| {
-            clock::stated_step(key, value, unit_of(key).filter(|_| unit.is_empty()).unwrap_or(unit))
-        });
-        steps.next().filter(|&step| steps.all(|other| clock::steps_agree(step, other))).map(Grid::from)
-    }
-
-    fn unit(&self) -> Option<&str> {
-        ["units", "unit", "Units", "Unit"].iter().find_map(|key| self.text(key))
-    }
-}
 
 /// The cells of one array.
 pub(crate) trait Source {
@@ -75,16 +40,29 @@ pub(crate) struct Variable<'a> {
     pub chunk: Vec<usize>,
     /// What tells each axis from others, where the file says.
     pub dimensions: Vec<Option<String>>,
+    /// The axes that may grow.
+    #[cfg_attr(not(feature = "hdf5"), allow(dead_code))]
+    pub unlimited: Vec<usize>,
     /// The dimension whose coordinate it is.
     pub coordinate: Option<String>,
     pub attributes: Attributes,
     /// The times that the groups around it state.
-    pub grid: Option<Grid>,
-    /// The bits of a signed integer.
-    pub signed_bits: Option<i32>,
+    pub rate: Option<Rate>,
+    /// The type of its cells, if they are plain numbers.
+    pub stored: Option<Scalar>,
+    pub is_netcdf: bool,
     pub is_matlab: bool,
     /// Or what it is instead, such as "complex".
     pub source: Result<Box<dyn Source + 'a>, &'static str>,
+}
+
+/// How a variable is to be read.
+struct Plan {
+    samples: Option<Samples>,
+    /// The dimension of time that it lies along.
+    axis: Option<String>,
+    is_stated_time: bool,
+    is_wanted: bool,
 }
 
 impl Variable<'_> {
@@ -97,8 +75,10 @@ impl Variable<'_> {
             dimensions: Vec::new(),
             coordinate: None,
             attributes: Attributes::default(),
-            grid: None,
-            signed_bits: None,
+            unlimited: Vec::new(),
+            rate: None,
+            stored: None,
+            is_netcdf: false,
             is_matlab: false,
             source: Err(what),
         }
@@ -109,130 +89,88 @@ impl Variable<'_> {
         self.shape.iter().map(|&length| length as f64).product::<f64>() * width as f64
     }
 
-    fn is_time(&self, options: &ReadOptions) -> bool {
-        match &options.time {
-            TimeColumn::Named(name) if name == self.place.name() => true,
-            _ => {
-                bundle::has_time_name(&self.place) == TimeName::Yes
-                    || self.attributes.text("axis") == Some("T")
-                    || self.attributes.unit().is_some_and(|unit| unit.contains(" since "))
-            }
-        }
+    pub fn dimension(&self, axis: usize) -> Option<&String> {
+        self.coordinate.as_ref().filter(|_| axis == 0).or_else(|| self.dimensions.get(axis)?.as_ref())
     }
 
-    /// Turns stored numbers into the quantity's own.
-    fn unpacker(&self) -> impl Fn(f64) -> f64 + use<> {
-        let attributes = &self.attributes;
-        let (scale, offset) = (attributes.number("scale_factor"), attributes.number("add_offset"));
-        let wrap = self
-            .signed_bits
-            .filter(|_| attributes.text("_Unsigned") == Some("true"))
-            .map_or(0.0, |bits| 2f64.powi(bits));
-        let unsigned = move |value: f64| if value < 0.0 { value + wrap } else { value };
-        let mut codes: Vec<f64> = ["_FillValue", "missing_value"]
-            .iter()
-            .filter_map(|key| attributes.numbers.get(*key))
-            .flatten()
-            .copied()
-            .take(16)
-            .collect();
-        // NetCDF's own filling for integers that were never written.
-        let filled =
-            self.signed_bits.filter(|&bits| bits > 8 && codes.is_empty() && scale.is_some() && wrap == 0.0);
-        codes.extend(filled.map(|bits| 1.0 - 2f64.powi(bits - 1)));
-        let bound = |key: &str, end: usize| {
-            attributes.number(key).or_else(|| attributes.numbers.get("valid_range")?.get(end).copied())
-        };
-        let (least, most) = (
-            bound("valid_min", 0).map_or(f64::NEG_INFINITY, unsigned),
-            bound("valid_max", 1).map_or(f64::INFINITY, unsigned),
-        );
-        // Many files give the bounds of packed numbers in the quantity's unit, against the conventions.
-        let is_bounded = scale.is_none() && offset.is_none();
-        move |stored| {
-            let value = unsigned(stored);
-            let is_lost = codes.contains(&stored) || (is_bounded && !(least..=most).contains(&value));
-            if is_lost {
-                f64::NAN
-            } else {
-                offset.map_or(value * scale.unwrap_or(1.0), |offset| value * scale.unwrap_or(1.0) + offset)
-            }
-        }
+    fn is_vector(&self) -> bool {
+        self.shape.iter().filter(|length| **length > 1).count() <= 1
     }
 
-    /// What its numbers are, and the factor and the shift that make seconds of them if they are dates.
-    fn meaning(&self) -> (Column, f64, f64) {
-        let unit = self.attributes.unit();
-        let plain = |unit: Option<&str>| {
-            (Column { unit: unit.map(str::to_owned), ..Column::new("", Kind::Number) }, 1.0, 0.0)
-        };
-        let Some((unit, since)) = unit.and_then(|unit| unit.split_once(" since ")) else {
-            return plain(unit);
-        };
-        let is_usual = self
-            .attributes
-            .text("calendar")
-            .is_none_or(|name| ["standard", "gregorian", "proleptic_gregorian"].contains(&name));
-        // Before 1583 the standard calendar is Julian.
-        let start = stamp::parse(since.trim().as_bytes(), None)
-            .filter(|start| is_usual && start.style != Style::TimeOfDay && start.seconds > -12_212_553_600);
-        let Some((start, seconds)) = start.zip(clock::seconds_per_unit(unit)) else {
-            return plain(Some(unit));
-        };
-        let style = if start.style == Style::Utc { Style::Utc } else { Style::Local };
-        (Column::new("", Kind::Stamp(Calendar { origin: start.seconds, style })), seconds, start.fraction)
-    }
-
-    fn decode(mut self, samples: Option<Samples>, is_wanted: bool, store: &mut Store) -> Result<Leaf> {
-        let (unpack, (mut column, factor, shift)) = (self.unpacker(), self.meaning());
-        let is_filled = is_wanted && self.count() > 0.0;
-        let mut source = match self.source {
-            Ok(source) => source,
-            Err(what) => return Ok(Leaf { place: self.place, tensor: Err(what) }),
-        };
-        let (mut sink, mut values, mut whole) = (store.sink(), Vec::new(), None);
-        for ranges in slabs(&self.shape, &self.chunk, source.columns().len().max(1)).take_while(|_| is_filled)
+    /// How surely it is time. `t_ref` may as well be a temperature, and a coordinate in seconds a lag.
+    fn timeliness(&self, options: &ReadOptions) -> TimeName {
+        let name = self.place.name();
+        let is_named = matches!(&options.time, TimeColumn::Named(own) if own == name);
+        if is_named || self.attributes.state_time() || clocks::is_surely_time(name) {
+            TimeName::Yes
+        } else if clocks::has_time_name(&self.place) == TimeName::Yes
+            || (self.coordinate.is_some()
+                && self.attributes.unit().and_then(clock::seconds_per_unit).is_some())
         {
-            values.clear();
-            source.read(&ranges, &mut values)?;
-            values.iter_mut().for_each(|value| *value = unpack(*value));
-            if let Kind::Stamp(_) = column.kind {
-                // Seconds from near the first date, in place of the file's epoch.
-                let first = values
-                    .iter()
-                    .find(|value| value.abs() * factor < 1e12)
-                    .map_or(0.0, |first| (first * factor).floor());
-                let whole = *whole.get_or_insert(first);
-                values.iter_mut().for_each(|value| *value = value.mul_add(factor, -whole) + shift);
+            TimeName::Perhaps
+        } else {
+            TimeName::No
+        }
+    }
+
+    /// Its leaf, which is hollow unless there is a `store` for its numbers.
+    fn decode(&mut self, plan: &Plan, options: &ReadOptions, store: Option<&mut Store>) -> Result<Leaf> {
+        let packing = Packing::new(&self.attributes, self.stored, self.is_netcdf);
+        let (mut column, factor, shift) = self.attributes.meaning();
+        let (place, store) = (self.place.clone(), store.filter(|_| plan.is_wanted && self.count() > 0.0));
+        let source = match &mut self.source {
+            Ok(source) => source,
+            Err(what) => return Ok(Leaf { place, tensor: Err(what) }),
+        };
+        let (mut cells, mut whole) = (Cells::Memory(Arc::default()), None);
+        if let Some(store) = store {
+            let (mut sink, mut values) = (store.sink(), Vec::new());
+            for ranges in slabs(&self.shape, &self.chunk, source.columns().len().max(1)) {
+                values.clear();
+                source.read(&ranges, &mut values)?;
+                values.iter_mut().for_each(|value| *value = packing.unpack(*value));
+                if let Kind::Stamp(_) = column.kind {
+                    // Seconds from near the first date, in place of the file's epoch.
+                    let first = values
+                        .iter()
+                        .find(|value| value.abs() * factor < 1e12)
+                        .map_or(0.0, |first| (first * factor).floor());
+                    let whole = *whole.get_or_insert(first);
+                    values.iter_mut().for_each(|value| *value = value.mul_add(factor, -whole) + shift);
+                }
+                sink.push(&values)?;
             }
-            sink.push(&values)?;
+            cells = sink.finish();
         }
         if let Kind::Stamp(calendar) = &mut column.kind {
             calendar.origin += whole.unwrap_or(0.0) as i64;
         }
-        let (mut columns, grid) = (source.columns(), self.attributes.grid().or(self.grid));
+        let (mut columns, rate) = (source.columns(), self.attributes.rate().or(self.rate));
         let tensor = match columns.pop_if(|own| own.name.is_empty()) {
             Some(own) if own.kind == Kind::Text => Err("text"),
             None if !columns.is_empty() => {
-                let mut array = sink.into_rows(columns.len());
-                array.rows = self.shape.iter().product();
-                Ok(Tensor { grid, ..Tensor::of_records(array, columns) })
+                records::tensor(cells, &self.shape, Order::C, columns, plan.samples.or(options.samples))
             }
             own => {
-                let order = if self.is_matlab { Order::Matlab } else { Order::C };
-                if self.is_matlab {
-                    self.shape.reverse();
-                }
-                let cells = if is_wanted { sink.finish() } else { Cells::Memory(Arc::default()) };
+                let (order, shape) = match self.is_matlab {
+                    true => (Order::Matlab, self.shape.iter().copied().rev().collect()),
+                    false => (Order::C, self.shape.clone()),
+                };
                 Ok(Tensor {
                     column: own.unwrap_or(column),
-                    samples,
-                    grid,
-                    ..Tensor::new(cells, self.shape, order)
+                    samples: plan.samples,
+                    ..Tensor::new(cells, shape, order)
                 })
             }
         };
-        Ok(Leaf { place: self.place, tensor })
+        let tensor = tensor.map(|tensor| Tensor {
+            grid: rate.map(|rate| rate.grid),
+            is_film: rate.is_some_and(|rate| rate.is_of_frames),
+            is_stated_time: plan.is_stated_time,
+            axis: plan.axis.clone(),
+            ..tensor
+        });
+        Ok(Leaf { place, tensor })
     }
 }
 
@@ -264,37 +202,79 @@ fn slabs<'a>(
     })
 }
 
-/// Decodes the variables that may be used, once it is clear that they are within the limits. There is a leaf for
-/// each, or none where it only describes a grid.
-pub(crate) fn leaves(
+/// Decodes the variables that may be used, once it is clear that they are within the limits. `assemble` is given a
+/// leaf for each, or none where it only describes a grid.
+pub(crate) fn tables(
     mut variables: Vec<Variable<'_>>,
     options: &ReadOptions,
     store: &mut Store,
-) -> Result<Vec<Option<Leaf>>> {
-    let patterns = options.variable.as_deref().map(Pattern::list).transpose()?;
-    let is_named = |place: &Place| patterns.iter().flatten().any(|pattern| pattern.matches(place));
-    let clocks = variables.iter().filter(|variable| variable.shape.len() == 1 && variable.is_time(options));
+    assemble: impl Fn(Vec<Option<Leaf>>) -> Result<Vec<Table>>,
+) -> Result<Vec<Table>> {
+    let plans = plan(&mut variables, options)?;
+    let is_large = variables.iter().map(Variable::count).sum::<f64>() > limits::CHANNELS as f64;
+    let is_put_off = |variable: &Variable<'_>| is_large && !variable.is_vector();
+    let mut leaves = Vec::new();
+    for (variable, plan) in variables.iter_mut().zip(&plans) {
+        let store = (!is_put_off(variable)).then_some(&mut *store);
+        leaves.push(plan.as_ref().map(|plan| variable.decode(plan, options, store)).transpose()?);
+    }
+    // The clocks and the shapes alone tell whether the large arrays would be read for nothing.
+    if variables.iter().any(is_put_off)
+        && let Err(error) = assemble(leaves.clone())
+        && matches!(error.kind(), ErrorKind::Limit | ErrorKind::Ambiguous)
+    {
+        return Err(error);
+    }
+    for ((variable, plan), leaf) in variables.iter_mut().zip(&plans).zip(&mut leaves) {
+        if let Some(plan) = plan.as_ref().filter(|_| is_put_off(variable)) {
+            *leaf = Some(variable.decode(plan, options, Some(store))?);
+        }
+    }
+    assemble(leaves)
+}
+
+/// The dimensions of time.
+fn times(variables: &[Variable<'_>], options: &ReadOptions) -> HashSet<String> {
     let named = variables.iter().flat_map(|variable| variable.dimensions.iter().flatten());
     let named =
         named.filter(|name| clock::time_name(name.rsplit('/').next().unwrap_or(name)) == TimeName::Yes);
-    let own =
-        clocks.filter_map(|clock| clock.coordinate.as_ref().or_else(|| clock.dimensions.first()?.as_ref()));
-    let times: HashSet<String> = own.chain(named).cloned().collect();
+    let mut times: HashSet<String> = named.cloned().collect();
+    for level in [TimeName::Yes, TimeName::Perhaps] {
+        if level == TimeName::Yes || times.is_empty() {
+            let clocks =
+                variables.iter().filter(|own| own.shape.len() == 1 && own.timeliness(options) == level);
+            times.extend(clocks.filter_map(|clock| clock.dimension(0).cloned()));
+        }
+    }
+    times
+}
+
+fn plan(variables: &mut [Variable<'_>], options: &ReadOptions) -> Result<Vec<Option<Plan>>> {
+    let patterns = options.variable.as_deref().map(Pattern::list).transpose()?;
+    let is_named = |place: &Place| patterns.iter().flatten().any(|pattern| pattern.matches(place));
+    let times = times(variables, options);
+    let with_coordinate: HashSet<String> =
+        variables.iter().filter_map(|own| own.coordinate.clone()).collect();
     let bounds: HashSet<String> = variables
         .iter()
         .filter_map(|variable| Some(variable.attributes.text("bounds")?.to_owned()))
         .collect();
 
     let (mut plans, mut total) = (Vec::new(), 0.0);
-    for variable in &mut variables {
+    for variable in variables {
         let axis = variable
             .dimensions
             .iter()
             .position(|name| name.as_ref().is_some_and(|name| times.contains(name)));
-        let is_grid = variable
-            .coordinate
-            .as_ref()
-            .is_some_and(|name| !times.contains(name) && !variable.is_time(options));
+        let dimension = variable.dimension(axis.unwrap_or(0)).filter(|name| times.contains(*name)).cloned();
+        let timeliness = variable.timeliness(options);
+        // A dimension's own coordinate goes before other dates along it.
+        let is_stated_time = match (&variable.coordinate, &dimension) {
+            (Some(_), Some(_)) => timeliness != TimeName::No,
+            (_, Some(name)) if with_coordinate.contains(name) => false,
+            _ => variable.attributes.state_time() && variable.is_vector(),
+        };
+        let is_grid = variable.coordinate.is_some() && dimension.is_none();
         let is_dropped = (is_grid || bounds.contains(variable.place.name())) && !is_named(&variable.place);
         let is_one = |lengths: &[usize]| lengths.iter().all(|length| *length == 1);
         let samples = match axis.filter(|&axis| axis < variable.shape.len()) {
@@ -315,9 +295,9 @@ pub(crate) fn leaves(
             None => None,
         };
         // A vector may be the clock of what is named.
-        let is_vector = variable.shape.iter().filter(|length| **length > 1).count() <= 1;
+        let is_vector = variable.is_vector();
         let may_be_clock =
-            is_vector && (variable.is_time(options) || variable.count() <= LAYER_VALUES as f64);
+            is_vector && (timeliness != TimeName::No || variable.count() <= LAYER_VALUES as f64);
         let is_wanted = !is_dropped && (patterns.is_none() || is_named(&variable.place) || may_be_clock);
         if !is_wanted && is_vector && !is_dropped {
             variable.source = Err("not asked for");
@@ -339,16 +319,13 @@ pub(crate) fn leaves(
             }
             total += 8.0 * variable.count();
         }
-        plans.push((!is_dropped).then_some((samples, is_wanted)));
+        plans.push((!is_dropped).then_some(Plan { samples, axis: dimension, is_stated_time, is_wanted }));
     }
     if total > limits::DECOMPRESSED_BYTES as f64 {
         return Err(ReadError::limit("bytes of numbers", limits::DECOMPRESSED_BYTES)
             .remedy("Choose some of its arrays with --variable, or split it"));
     }
-    let decode = |(variable, plan): (Variable<'_>, Option<_>)| {
-        plan.map(|(samples, is_wanted)| variable.decode(samples, is_wanted, store)).transpose()
-    };
-    variables.into_iter().zip(plans).map(decode).collect()
+    Ok(plans)
 }
 
 #[cfg(test)]
