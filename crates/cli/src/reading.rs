@@ -123,10 +123,9 @@ pub(crate) struct Reading {
     /// Whether 01/02/03 has its day, its month or its year first
     #[arg(long, value_name = "dmy|mdy|ymd", value_parser = scoped(dates))]
     dates: Vec<Scoped<Option<DateOrder>>>,
-    /// A number that stands for an empty cell, such as -9999
-    #[arg(long, value_name = "NUMBER", allow_negative_numbers = true,
-        value_parser = scoped(|text| text.parse::<f64>().map_err(|_| "expected a number".to_owned())))]
-    missing: Vec<Scoped<f64>>,
+    /// A number or a word that stands for an empty cell, such as -9999 or MM
+    #[arg(long, value_name = "VALUE", allow_negative_numbers = true, value_parser = scoped(text))]
+    missing: Vec<Scoped<String>>,
     /// The value of a condition that was not logged, such as speed=21; for `fit` in the files at PATH, such as 'v18/*:speed=18'
     #[arg(long, value_name = "[PATH:]CONDITION=VALUE", value_parser = noted)]
     at: Vec<Noted>,
@@ -180,7 +179,9 @@ impl Reading {
         options.seconds_per_time_unit = pick(&self.time_unit, sets, true);
         options.samples = pick(&self.samples, sets, true);
         options.decimal = pick(&self.decimal, sets, true);
-        options.missing = pick(&self.missing, sets, true);
+        let missing = pick(&self.missing, sets, true);
+        options.missing = missing.as_ref().and_then(|text| text.parse().ok());
+        options.missing_word = missing.filter(|_| options.missing.is_none());
         let dates = pick(&self.dates, sets, true);
         (options.dates, options.is_year_first) = (dates.flatten(), dates == Some(None));
         options.window = pick(&self.window, sets, bare);

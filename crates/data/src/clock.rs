@@ -132,22 +132,28 @@ impl Moment {
     }
 }
 
-const UNITS: [(f64, &[&str]); 9] = [
+const UNITS: [(f64, &[&str]); 10] = [
     (1e-15, &["fs", "femtosecond", "femtoseconds"]),
     (1e-12, &["ps", "picosecond", "picoseconds"]),
     (1e-9, &["ns", "nsec", "nanosecond", "nanoseconds"]),
     (1e-6, &["us", "µs", "μs", "usec", "µsec", "micros", "microsecond", "microseconds"]),
-    (1e-3, &["ms", "msec", "msecs", "millis", "millisecond", "milliseconds"]),
-    (1.0, &["s", "sec", "secs", "second", "seconds"]),
+    (1e-3, &["ms", "msec", "msecs", "millis", "millisecond", "milliseconds", "мс"]),
+    (1.0, &["s", "sec", "secs", "second", "seconds", "с", "сек", "秒"]),
     (60.0, &["min", "mins", "minute", "minutes"]),
     (3600.0, &["h", "hr", "hrs", "hour", "hours"]),
     (86400.0, &["d", "day", "days"]),
+    (604800.0, &["wk", "week", "weeks"]),
 ];
 
 /// The length in seconds of a unit of time, such as `ms` or `hours`.
 pub fn seconds_per_unit(unit: &str) -> Option<f64> {
     let unit = unit.trim_matches(|c: char| c.is_whitespace() || "()[].".contains(c)).to_lowercase();
     UNITS.iter().find(|(_, spellings)| spellings.contains(&unit.as_str())).map(|(seconds, _)| *seconds)
+}
+
+/// Whether `unit` is one of time that has no one length in seconds.
+pub(crate) fn is_uneven_unit(unit: &str) -> bool {
+    ["yr", "yrs", "year", "years", "month", "months"].contains(&letters(unit).as_str())
 }
 
 /// `text` with the full-width forms that East Asian keyboards type as plain ASCII.
@@ -182,7 +188,8 @@ pub(crate) fn split_unit(name: &str) -> (&str, Option<&str>) {
 }
 
 pub(crate) fn unit_in_name(name: &str) -> Option<f64> {
-    seconds_per_unit(split_unit(name).1.unwrap_or(name)).filter(|_| name.len() > 2)
+    let leading = || seconds_per_unit(letters(name).strip_suffix("elapsed")?);
+    seconds_per_unit(split_unit(name).1.unwrap_or(name)).filter(|_| name.chars().count() > 2).or_else(leading)
 }
 
 /// How surely a name is that of a time column.
@@ -194,7 +201,7 @@ pub(crate) enum TimeName {
     Yes,
 }
 
-const TIME_NAMES: [&str; 25] = [
+const TIME_NAMES: [&str; 30] = [
     "t",
     "time",
     "times",
@@ -219,7 +226,12 @@ const TIME_NAMES: [&str; 25] = [
     "tiempo",
     "tempo",
     "tijd",
+    "время",
     "时间",
+    "時間",
+    "時刻",
+    "secondselapsed",
+    "elapsedseconds",
 ];
 
 /// A name's letters and digits, in lower case.

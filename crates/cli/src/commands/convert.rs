@@ -44,6 +44,15 @@ impl Convert {
         for table in read()? {
             tables.extend(table.split()?);
         }
+        for table in &tables {
+            for stray in table.stray_stamps() {
+                console::say(format_args!(
+                    "note: {}: left out row {}, whose time is far off its neighbours' clock",
+                    table.label(),
+                    stray.row
+                ));
+            }
+        }
         create_folder(folder)?;
         let digits = tables.len().to_string().len().max(2);
         let paths: Vec<PathBuf> = (1..=tables.len())

@@ -212,6 +212,12 @@ pub(crate) fn is_counter(heading: &Heading, sample: &[Vec<f64>], index: usize) -
     {
         return true;
     }
+    // A measurement may have one of these names too, but doesn't go up by exactly one.
+    const DOUBTFUL: [&str; 9] = ["pt", "point", "count", "counter", "seq", "id", "packet", "line", "tick"];
+    let word = numbered(name);
+    if DOUBTFUL.contains(&&*word) || word.ends_with("counter") || word.ends_with("count") {
+        return steps().count() > 2 && steps().count_by_one();
+    }
     let is_called_so =
         (name == "#" || name.contains(char::is_alphabetic)) && NAMES.contains(&numbered(name).as_str());
     let has_unit = heading.columns[index].unit.as_deref().is_some_and(|unit| letters(unit) == "sequence");

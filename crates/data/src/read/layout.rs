@@ -59,11 +59,12 @@ impl Layout {
     /// The columns that the stamps and the channels come from.
     fn used(&self) -> impl Iterator<Item = usize> {
         let time = match self.stamps {
-            Stamps::Column { index, date } => [Some(index), date],
-            Stamps::Count { index, .. } => [Some(index), None],
-            _ => [None, None],
+            Stamps::Column { index, date } => [index].into_iter().chain(date).collect(),
+            Stamps::Count { index, .. } => vec![index],
+            Stamps::Parts(parts) => parts.columns(),
+            _ => Vec::new(),
         };
-        time.into_iter().flatten().chain(self.columns.iter().copied())
+        time.into_iter().chain(self.columns.iter().copied())
     }
 
     pub fn uses(&self, column: usize) -> bool {

@@ -30,6 +30,8 @@ pub struct ReadOptions {
     pub window: Option<Window>,
     /// `--missing`: a number that stands for an empty cell, such as -9999.
     pub missing: Option<f64>,
+    /// `--missing`: a word that stands for an empty cell in text or a sheet, such as `MM`.
+    pub missing_word: Option<String>,
     /// `--samples`: which way time runs in an array, or in text without names.
     pub samples: Option<Samples>,
     /// The channels that the caller is looking for. Other columns are skipped. With `columns`, those that

@@ -10,7 +10,7 @@ use super::layout::Layout;
 use super::options::ReadOptions;
 use super::run::{Run, Surveyed};
 use super::table::Table;
-use super::{abreast, format, paths};
+use super::{abreast, format, order, paths};
 use crate::recording::RowSource;
 
 /// Reads recordings in any of the formats, and collects notes on what it skipped or decided.
@@ -154,7 +154,12 @@ impl Reader {
         let parted = |tables: Vec<Table>| {
             tables
                 .into_iter()
-                .map(|table| abreast::part(table, options, &mut self.store))
+                .map(|table| {
+                    let parts = abreast::part(table, options, &mut self.store)?.into_iter();
+                    parts
+                        .map(|part| order::oldest_first(part, options, &mut self.store))
+                        .collect::<Result<Vec<_>>>()
+                })
                 .collect::<Result<Vec<_>>>()
         };
         for mut table in tables.and_then(parted).map_err(|error| error.in_file(file))?.into_iter().flatten() {
@@ -178,7 +183,7 @@ impl Reader {
         if options.expected.is_none() && !tables.is_empty() {
             self.align(&mut tables, options)?;
         }
-        self.windowed(tables.into_iter().map(Surveyed::whole).collect(), options)
+        self.windowed(tables.into_iter().map(Surveyed::whole).collect::<Result<_>>()?, options)
     }
 
     fn split(&mut self, tables: Vec<Surveyed>, options: &ReadOptions) -> Result<Vec<Run>> {

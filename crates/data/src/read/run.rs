@@ -31,6 +31,8 @@ pub struct Run {
     breaks: Vec<usize>,
     /// The rows of the table that are left out for being off the clock.
     strays: Vec<StrayStamp>,
+    /// Such rows that are given all the same, until the run is split.
+    kept_strays: Vec<StrayStamp>,
 }
 
 impl Run {
@@ -40,20 +42,25 @@ impl Run {
     }
 
     /// The same rows, as one run for each stretch that ends where the clock jumps back or the run number changes.
+    /// A row whose time is far off its neighbours' clock is left out, and starts no run.
     pub fn split(self) -> Result<Vec<Run>, ReadError> {
         let inner =
             self.breaks.iter().copied().filter(|row| (self.span.start + 1..self.span.end).contains(row));
         let edges: Vec<usize> = [self.span.start].into_iter().chain(inner).chain([self.span.end]).collect();
-        if edges.len() == 2 {
+        if edges.len() == 2 && self.kept_strays.is_empty() {
             return Ok(vec![self]);
         }
-        let whole = Run { breaks: Vec::new(), ..self };
+        let strays = [&self.strays[..], &self.kept_strays].concat();
+        let whole = Run { breaks: Vec::new(), kept_strays: Vec::new(), ..self };
         let mut runs = Vec::new();
         for edge in edges.windows(2) {
             let origin =
                 if edge[0] == whole.span.start || whole.times.is_some() { whole.origin } else { edge[0] };
-            let run = Run { span: edge[0]..edge[1], origin, rows: edge[1] - edge[0], ..whole.clone() };
-            runs.extend(if run.times.is_some() { run.narrowed()? } else { Some(run) });
+            let [from, to] = [0, 1].map(|end| strays.partition_point(|own| own.row <= edge[end]));
+            let strays = strays[from..to].to_vec();
+            let run =
+                Run { span: edge[0]..edge[1], origin, rows: edge[1] - edge[0], strays, ..whole.clone() };
+            runs.extend(if run.times.is_some() || from < to { run.narrowed()? } else { Some(run) });
         }
         Ok(runs)
     }
@@ -321,11 +328,13 @@ impl Surveyed {
     }
 
     /// Every row, as it stands.
-    pub fn whole(self) -> Run {
+    pub fn whole(mut self) -> Result<Run> {
+        let kept_strays = self.take_strays()?;
         // Rows in no order are separate instants, and not as many runs.
         let breaks = self.stretches.iter().skip(1).map(|(start, _)| *start).filter(|_| !self.is_unordered());
-        Run {
+        Ok(Run {
             breaks: breaks.collect(),
+            kept_strays,
             strays: Vec::new(),
             span: 0..self.table.rows(),
             origin: 0,
@@ -335,7 +344,17 @@ impl Surveyed {
             label: self.label,
             table: self.table,
             layout: Arc::new(self.layout),
+        })
+    }
+
+    /// The strays, after which the stretches are as they would be without them.
+    fn take_strays(&mut self) -> Result<Vec<StrayStamp>> {
+        let strays = if self.is_unordered() { Vec::new() } else { std::mem::take(&mut self.strays) };
+        if !strays.is_empty() {
+            let (label, table, layout) = (self.label.clone(), self.table.clone(), self.layout.clone());
+            *self = Surveyed::without(&strays, label, table, layout, &mut Vec::new())?;
         }
+        Ok(strays)
     }
 
     fn is_unordered(&self) -> bool {
@@ -345,9 +364,8 @@ impl Surveyed {
 
     /// One run for each stretch over which the clock rises. A stray stamp costs its row, and starts no run.
     pub fn split(mut self, notes: &mut Vec<String>) -> Result<Vec<Run>> {
-        let strays = if self.is_unordered() { Vec::new() } else { std::mem::take(&mut self.strays) };
+        let strays = self.take_strays()?;
         if !strays.is_empty() {
-            self = Surveyed::without(&strays, self.label, self.table, self.layout, &mut Vec::new())?;
             let count = counted(strays.len(), "row");
             notes.push(format!(
                 "left out {count} whose time is far off its neighbours' clock, starting with row {}",
@@ -365,7 +383,8 @@ impl Surveyed {
             ));
         }
         // A clock too coarse for its rate repeats often; a logger's hiccup or a solver's restart, seldom.
-        if repeated > 1 && 20 * repeated > rows {
+        let unexplained = repeated.saturating_sub(self.table.restarts.len());
+        if unexplained > 1 && 20 * unexplained > rows {
             return Err(ReadError::ambiguous(
                 format!("{repeated} of {rows} rows repeat the time before them"),
                 format!("Give each channel a column of its own, and each instant one row. {remedy}"),
@@ -373,7 +392,10 @@ impl Surveyed {
         }
         if self.is_unordered() {
             let cause = format!("time goes backwards at {jumps} of {rows} rows");
-            return Err(ReadError::ambiguous(cause, format!("Sort the rows, the earliest first. {remedy}")));
+            return Err(ReadError::ambiguous(
+                cause,
+                "Sort the rows, the earliest first. If they are separate instants, give --time none",
+            ));
         }
         for (count, what) in [
             (self.unstamped - strays.len(), "with no time"),
@@ -411,6 +433,7 @@ impl Surveyed {
             must_rise: dropped > 0,
             times: None,
             breaks: Vec::new(),
+            kept_strays: Vec::new(),
             strays: strays[strays.partition_point(|own| own.row <= start)
                 ..strays.partition_point(|own| own.row <= end)]
                 .to_vec(),

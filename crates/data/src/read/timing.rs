@@ -3,7 +3,8 @@
 use super::channels;
 use super::error::{ReadError, Result, listed, quoted};
 use super::options::{ReadOptions, TimeColumn};
-use super::table::{Grid, Heading, Kind, Role, Steps};
+use super::split_clock::{self, Parts};
+use super::table::{Column, Grid, Heading, Kind, Role, Steps};
 use crate::clock::{self, Calendar, Clock, Style, TimeName};
 
 #[derive(Clone, Copy, Debug)]
@@ -21,17 +22,19 @@ pub(crate) enum Stamps {
         index: usize,
         date: Option<usize>,
     },
+    Parts(Parts),
 }
 
 impl Stamps {
     /// Whether the rows hold their own stamps.
-    pub fn are_read(self) -> bool {
-        matches!(self, Stamps::Column { .. } | Stamps::Count { .. })
+    pub fn are_read(&self) -> bool {
+        matches!(self, Stamps::Column { .. } | Stamps::Count { .. } | Stamps::Parts(_))
     }
 
     /// The stamp of the row numbered `number` in its run. NaN if it has none.
-    pub fn of(self, number: usize, row: &[f64]) -> f64 {
-        match self {
+    pub fn of(&self, number: usize, row: &[f64]) -> f64 {
+        match *self {
+            Stamps::Parts(ref parts) => finite(parts.stamp(row)),
             Stamps::Absent => f64::NAN,
             Stamps::Step(grid) => grid.start + number as f64 * grid.step.value,
             Stamps::Count { index, first, grid } => {
@@ -68,7 +71,114 @@ pub(crate) fn find(
     notes: &mut Vec<String>,
 ) -> Result<Timing> {
     let columns = &heading.columns;
-    let mut clocks = candidates(heading, sample, options);
+    let clocks = candidates(heading, sample, options);
+    let split = split_clock::find(heading, sample);
+    let parts = split.as_ref().map(|(parts, _)| parts.columns()).unwrap_or_default();
+    let is_whole_clock = |index: &usize| {
+        !parts.contains(index)
+            && (heading.time == Some(*index)
+                || matches!(columns[*index].kind, Kind::Stamp(_))
+                || (columns[*index].kind == Kind::Number && clock::is_time_name(&columns[*index].name)))
+    };
+    let is_used = options.dt.is_none()
+        && match &options.time {
+            TimeColumn::Detect => heading.step.is_none() && !clocks.iter().any(is_whole_clock),
+            // A model keeps the name of the clock that the parts made.
+            TimeColumn::Named(name) => channels::locate(heading, name).map_or_else(
+                || split.as_ref().is_some_and(|(_, clock)| clock.name() == name),
+                |index| parts.contains(&index),
+            ),
+            TimeColumn::Absent => false,
+        };
+    let mut timing = match split.filter(|_| is_used) {
+        Some((own, clock)) => {
+            notes.push(format!(
+                "time is from {} together",
+                listed(parts.iter().map(|&part| &columns[part].name))
+            ));
+            let others = clocks.into_iter().filter(is_whole_clock);
+            Timing {
+                stamps: Stamps::Parts(own),
+                clock: Some(clock),
+                columns: others.chain(parts.clone()).collect(),
+            }
+        }
+        None => in_one_column(heading, sample, clocks, &parts, options, notes)?,
+    };
+    let spare = (0..columns.len())
+        .filter(|index| parts.contains(index) || keeps_time(heading, sample, &timing, *index));
+    let spare: Vec<usize> = spare
+        .filter(|index| !timing.columns.contains(index) && !is_wanted(&columns[*index].name, options))
+        .collect();
+    if !spare.is_empty() {
+        let names = listed(spare.iter().map(|&index| &columns[index].name));
+        notes.push(format!("skipped what only tells the time again: {names} (see --columns)"));
+    }
+    timing.columns.extend(spare);
+    let is_taken = columns.iter().any(|column| column.role == Role::Channel && column.name == "t");
+    if let Some(clock) = timing.clock.as_mut().filter(|clock| is_taken && clock.name == "t") {
+        clock.name = "time".to_owned();
+    }
+    Ok(timing)
+}
+
+/// Whether the caller names this column as a channel.
+fn is_wanted(name: &str, options: &ReadOptions) -> bool {
+    let expected = options.expected.iter().flat_map(|expected| &expected.sets).flat_map(|(_, names)| names);
+    expected.chain(options.columns.iter().flatten()).chain(&options.beside).any(|own| own == name)
+}
+
+/// Whether a column is a second clock: its name speaks of time, and it keeps pace with the first.
+fn keeps_time(heading: &Heading, sample: &[Vec<f64>], timing: &Timing, index: usize) -> bool {
+    const WORDS: [&str; 8] = ["time", "elapsed", "stamp", "clock", "epoch", "millis", "micros", "ticks"];
+    let column = &heading.columns[index];
+    if column.kind != Kind::Number || column.name.is_empty() || timing.clock.is_none() {
+        return false;
+    }
+    let word = clock::letters(clock::split_unit(&column.name).0);
+    let unit = clock::unit_in_name(&column.name).or(column.unit.as_deref().and_then(clock::seconds_per_unit));
+    let is_called_so = WORDS.iter().any(|own| word.starts_with(own) || word.ends_with(own));
+    if !is_called_so && unit.is_none() {
+        return false;
+    }
+    let mut paces = Vec::new();
+    for rows in sample {
+        let rows = rows.chunks_exact(heading.columns.len()).enumerate();
+        let pairs: Vec<_> = rows.map(|(number, row)| (row[index], timing.stamps.of(number, row))).collect();
+        let all = pairs.windows(2).map(|two| (two[1].0 - two[0].0) / (two[1].1 - two[0].1));
+        paces.extend(all.filter(|pace| pace.is_finite()));
+    }
+    paces.sort_by(f64::total_cmp);
+    let Some(&pace) = paces.get(paces.len() / 2).filter(|pace| **pace > 0.0 && paces.len() > 2) else {
+        return false;
+    };
+    let due =
+        timing.clock.as_ref().and_then(Clock::seconds_per_unit).zip(unit).map(|(first, own)| first / own);
+    let near = paces.iter().filter(|own| (**own / pace - 1.0).abs() < 0.3).count();
+    10 * near >= 9 * paces.len() && due.map_or(is_called_so, |due| (pace / due - 1.0).abs() < 0.05)
+}
+
+/// The unit that a column of numbers states, if it isn't known as one of time.
+fn unknown_unit(column: &Column) -> Option<&str> {
+    let unit =
+        clock::split_unit(&column.name).1.or(column.unit.as_deref())?.trim_matches(['(', ')', '[', ']', ' ']);
+    let word = clock::letters(unit);
+    let is_none = ["", "1", "au"].contains(&&*word)
+        || ["utc", "gmt", "unix", "posix", "epoch"].iter().any(|own| word.contains(own));
+    (!is_none).then_some(unit)
+}
+
+/// The timing of a table whose clock, if it has one, is among `clocks`. The `parts` of a split one won't do alone.
+fn in_one_column(
+    heading: &Heading,
+    sample: &[Vec<f64>],
+    mut clocks: Vec<usize>,
+    parts: &[usize],
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Timing> {
+    let columns = &heading.columns;
+    clocks.sort_by_key(|index| parts.contains(index));
     let chosen = match &options.time {
         TimeColumn::Named(name) => Some(channels::locate(heading, name).ok_or_else(|| {
             let names = listed(columns.iter().map(|column| &column.name));
@@ -123,12 +233,22 @@ pub(crate) fn find(
     let mut date = None;
     match column.kind {
         Kind::Number => {
-            let stated = column.unit.as_deref().and_then(clock::seconds_per_unit);
+            let stated = column.unit.as_deref().or(clock::split_unit(&column.name).1);
+            let stated = stated.and_then(|unit| clock::seconds_per_unit(unit.split(" since ").next()?));
             clock.seconds_per_unit = options.seconds_per_time_unit.or(clock.seconds_per_unit).or(stated);
             if column.role == Role::Duration {
                 clock.seconds_per_unit = Some(1.0);
             }
-            if let Some((seconds, unit)) =
+            let unknown = unknown_unit(column).filter(|_| clock.seconds_per_unit.is_none());
+            if let Some(unit) = unknown {
+                if clock::split_unit(&clock.name).1.is_none() {
+                    clock.name = format!("{} ({unit})", clock.name);
+                }
+                notes.push(format!(
+                    "time is in {}, which can't be converted: other sensor sets must have the same unit",
+                    quoted(unit)
+                ));
+            } else if let Some((seconds, unit)) =
                 unix_unit(heading, sample, index).filter(|_| clock.seconds_per_unit.is_none())
             {
                 clock.seconds_per_unit = Some(seconds);
@@ -137,7 +257,7 @@ pub(crate) fn find(
                     describe(heading, index)
                 ));
             }
-            if clock.seconds_per_unit.is_none() && counts_days(heading, sample, index) {
+            if clock.seconds_per_unit.is_none() && unknown.is_none() && counts_days(heading, sample, index) {
                 clock.seconds_per_unit = Some(86400.0);
                 notes.push(format!("read {} as dates, in days (see --time-unit)", describe(heading, index)));
             }

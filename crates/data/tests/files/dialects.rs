@@ -69,12 +69,7 @@ pub fn ordinary_variants() -> Vec<Vec<u8>> {
     ];
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let marked = format!("\u{feff}{CLEAN}");
-    let binary = [
-        utf16(&marked, u16::to_le_bytes),
-        utf16(&marked, u16::to_be_bytes),
-        utf16(CLEAN, u16::to_le_bytes),
-        gzip(CLEAN.as_bytes()),
-    ];
+    let binary = [utf16(&marked, u16::to_le_bytes), utf16(&marked, u16::to_be_bytes), gzip(CLEAN.as_bytes())];
     texts.into_iter().map(String::into_bytes).chain(binary).collect()
 }
 

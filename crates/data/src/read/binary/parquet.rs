@@ -14,7 +14,7 @@ use super::parquet_metadata::Metadata;
 use crate::clock::Style;
 use crate::limits;
 use crate::read::array::Store;
-use crate::read::error::{ReadError, Result, guarded, no_rows};
+use crate::read::error::{ReadError, Result, guarded, no_rows, quoted};
 use crate::read::options::ReadOptions;
 use crate::read::scalar::half;
 use crate::read::table::{Column, Heading, Kind, Role, Table};
@@ -88,6 +88,21 @@ impl Meaning {
         }
     }
 
+    /// pandas counts periods from 1970 in their frequency's unit, whatever its multiple. `None` if they are uneven.
+    fn of_periods(frequency: &str) -> Option<Meaning> {
+        let length = match frequency.trim_start_matches(|c: char| c.is_ascii_digit()) {
+            "D" => return Some(Meaning::Ticks(Ticks::new((86400, 1), Some(Style::Date)))),
+            "h" | "H" => (3600, 1),
+            "min" | "T" => (60, 1),
+            "s" | "S" => (1, 1),
+            "ms" | "L" => (1, 1_000),
+            "us" | "U" => (1, 1_000_000),
+            "ns" | "N" => (1, 1_000_000_000),
+            _ => return None,
+        };
+        Some(Meaning::Ticks(Ticks::new(length, Some(Style::Local))))
+    }
+
     /// Whether its cells are worth reading, or still are.
     fn is_read(&self) -> bool {
         !matches!(self, Meaning::Other | Meaning::Text(Texts { has_failed: true, .. }))
@@ -149,6 +164,16 @@ fn decode(file: File, options: &ReadOptions, store: &mut Store) -> Result<Table>
         return Err(ReadError::limit("columns", limits::CHANNELS as u64));
     }
     let groups = reader.metadata().row_groups();
+    if groups
+        .iter()
+        .flat_map(|group| group.columns())
+        .any(|chunk| chunk.file_path().is_some_and(|path| !path.is_empty()))
+    {
+        return Err(ReadError::unsupported(
+            "it is the index of a Parquet data set, whose rows are in other files",
+            "Give the folder, or the .parquet files in it",
+        ));
+    }
     if groups.iter().map(|group| group.num_rows() as f64 * width as f64).sum::<f64>() > limits::VALUES as f64
     {
         return Err(ReadError::limit("values", limits::VALUES));
@@ -163,8 +188,15 @@ fn decode(file: File, options: &ReadOptions, store: &mut Store) -> Result<Table>
     let metadata =
         Metadata::of(reader.metadata().file_metadata().key_value_metadata().map_or(&[], Vec::as_slice));
     let names: Vec<String> = schema.columns().iter().map(|column| column.path().parts().join(".")).collect();
-    let meaning = |(column, name): (&std::sync::Arc<ColumnDescriptor>, &String)| {
-        Meaning::of(column, metadata.durations.get(name).copied(), options)
+    let meaning = |(column, name): (&std::sync::Arc<ColumnDescriptor>, &String)| match metadata
+        .periods
+        .get(name)
+        .filter(|_| column.physical_type() == Type::INT64)
+    {
+        Some(frequency) => {
+            Meaning::of_periods(frequency).unwrap_or(Meaning::Ticks(Ticks::new((1, 1), Some(Style::Date))))
+        }
+        None => Meaning::of(column, metadata.durations.get(name).copied(), options),
     };
     let mut meanings: Vec<Meaning> = schema.columns().iter().zip(&names).map(meaning).collect();
     let (mut sink, mut block) = (store.sink(), Vec::new());
@@ -218,7 +250,18 @@ fn decode(file: File, options: &ReadOptions, store: &mut Store) -> Result<Table>
         // pandas and Dask make up a name between double underscores for an index that has none.
         let shown = if is_index && name.starts_with("__") { "" } else { name };
         let column = meaning.column(&shown.replace(char::is_control, " "));
+        let uneven = metadata.periods.get(name).filter(|frequency| Meaning::of_periods(frequency).is_none());
         Column {
+            fault: uneven.map(|frequency| {
+                Box::new(ReadError::unsupported(
+                    format!(
+                        "{} holds pandas periods of {}, which aren't read",
+                        quoted(name),
+                        quoted(frequency)
+                    ),
+                    "Make them dates with to_timestamp() before to_parquet()",
+                ))
+            }),
             role: if is_index && column.role == Role::Plain { Role::Index } else { column.role },
             ..column
         }

@@ -15,6 +15,8 @@ pub(crate) struct Metadata {
     pub indexes: HashSet<String>,
     /// The columns that hold lengths of time, and their ticks in a second.
     pub durations: HashMap<String, i128>,
+    /// The columns of pandas periods, and the frequency of each, such as `5min`.
+    pub periods: HashMap<String, String>,
     /// An index of time that is stored as its start and step alone.
     pub grid: Option<Grid>,
 }
@@ -31,6 +33,12 @@ impl Metadata {
         };
         let pandas: Value =
             entry("pandas").and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
+        for column in pandas["columns"].as_array().into_iter().flatten() {
+            let frequency =
+                column["numpy_type"].as_str().and_then(|own| own.strip_prefix("period[")?.strip_suffix(']'));
+            let name = column["field_name"].as_str().or(column["name"].as_str());
+            metadata.periods.extend(name.zip(frequency).map(|(name, own)| (name.to_owned(), own.to_owned())));
+        }
         for index in pandas["index_columns"].as_array().into_iter().flatten() {
             metadata.indexes.extend(index.as_str().map(str::to_owned));
             if let Some(name) = index["name"].as_str().filter(|name| clock::time_name(name) == TimeName::Yes)

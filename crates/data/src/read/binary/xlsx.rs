@@ -10,7 +10,7 @@ use chrono::{Datelike, NaiveDate};
 use crate::limits;
 use crate::read::array::Store;
 use crate::read::error::{ErrorKind, ReadError, Result, listed, no_rows, quoted};
-use crate::read::options::ReadOptions;
+use crate::read::options::{Decimal, ReadOptions};
 use crate::read::table::Table;
 use crate::read::text::{self, Separator};
 
@@ -34,7 +34,7 @@ pub(crate) fn read(input: impl Read + Seek, options: &ReadOptions, store: &mut S
             let cause = format!("it has no sheet {}; its sheets are {}", quoted(sheet), listed(&all));
             return Err(ReadError::missing(cause, "Name one of them with --variable"));
         }
-        let text = Box::new(Cursor::new(as_text(&mut workbook, sheet)?));
+        let text = Box::new(Cursor::new(as_text(&mut workbook, sheet, options)?));
         let part = (all.len() > 1).then(|| format!("sheet {}", quoted(sheet)));
         match text::read_separated(text, Some(Separator::Byte(b'\t')), 0, options, store) {
             Err(error) if error.kind() == ErrorKind::Missing && !named => {}
@@ -55,15 +55,17 @@ pub(crate) fn read(input: impl Read + Seek, options: &ReadOptions, store: &mut S
 }
 
 /// One line for each row of the sheet, with tabs between the cells, from the first column that is used.
-fn as_text(workbook: &mut Xlsx<impl Read + Seek>, sheet: &str) -> Result<String> {
+fn as_text(workbook: &mut Xlsx<impl Read + Seek>, sheet: &str, options: &ReadOptions) -> Result<String> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
     let too_large = || ReadError::limit("bytes in a sheet", limits::IN_MEMORY_BYTES);
-    // Each cell's row, column and end within `contents`.
-    let (mut places, mut contents) = (Vec::new(), String::new());
+    // Each cell's row and column, its end within `contents`, and whether it is stored as a number.
+    let (mut places, mut contents) = (Vec::<(u32, u32, usize, bool)>::new(), String::new());
     // Whether each column of times started as lengths of time, which may then grow past a day.
     let mut are_lengths = HashMap::new();
+    let mut has_commas = options.decimal == Some(Decimal::Comma);
     while let Some(cell) = cells.next_cell().map_err(damaged)? {
         let (row, column) = cell.get_position();
+        let (start, is_number) = (contents.len(), matches!(cell.get_value(), DataRef::Float(_)));
         let _ = match cell.get_value() {
             DataRef::Empty => continue,
             DataRef::Int(number) => write!(contents, "{number}"),
@@ -81,15 +83,18 @@ fn as_text(workbook: &mut Xlsx<impl Read + Seek>, sheet: &str) -> Result<String>
                 write!(contents, "{}", field(text))
             }
         };
-        if places.last().is_some_and(|&(last_row, last_column, _)| (last_row, last_column) >= (row, column)) {
+        let written = contents[start..].trim_start_matches([' ', '+', '-', '−']);
+        has_commas |= written.starts_with(|c: char| c.is_ascii_digit()) && written.contains(',');
+        if places.last().is_some_and(|&(last_row, last_column, ..)| (last_row, last_column) >= (row, column))
+        {
             return Err(damaged("cells out of order"));
         }
-        places.push((row, column, contents.len()));
+        places.push((row, column, contents.len(), is_number));
         if contents.len() as u64 > limits::IN_MEMORY_BYTES {
             return Err(too_large());
         }
     }
-    let columns = places.iter().map(|&(_, column, _)| column);
+    let columns = places.iter().map(|&(_, column, ..)| column);
     let (left, right) = (columns.clone().min().unwrap_or(0), columns.max().unwrap_or(0));
     let rows = places.last().map_or(0, |&(row, ..)| u64::from(row) + 1);
     if rows.saturating_mul(u64::from(right - left) + 1) > limits::IN_MEMORY_BYTES / 8 {
@@ -98,16 +103,30 @@ fn as_text(workbook: &mut Xlsx<impl Read + Seek>, sheet: &str) -> Result<String>
     let (mut text, mut start, mut places) = (String::new(), 0, places.into_iter().peekable());
     for row in 0..rows {
         for column in left..=right {
-            if let Some((.., end)) =
-                places.next_if(|&(at_row, at_column, _)| (u64::from(at_row), at_column) == (row, column))
+            if let Some((.., end, is_number)) =
+                places.next_if(|&(at_row, at_column, ..)| (u64::from(at_row), at_column) == (row, column))
             {
-                text.push_str(&contents[start..end]);
+                let cell = &contents[start..end];
+                text.push_str(
+                    (has_commas && is_number)
+                        .then(|| without_point(cell))
+                        .flatten()
+                        .as_deref()
+                        .unwrap_or(cell),
+                );
                 start = end;
             }
             text.push(if column == right { '\n' } else { '\t' });
         }
     }
     Ok(text)
+}
+
+/// `3.005` as `3005e-3`, which is the same number whatever decimal mark the sheet's text has.
+fn without_point(number: &str) -> Option<String> {
+    let (digits, exponent) = number.split_once('e').unwrap_or((number, "0"));
+    let (whole, fraction) = digits.split_once('.')?;
+    Some(format!("{whole}{fraction}e{}", exponent.parse::<i32>().ok()? - fraction.len() as i32))
 }
 
 fn field(text: &str) -> String {

@@ -7,7 +7,7 @@ use super::fields::{self, Separator};
 use super::look::{Look, Outline, column_looks, usual_width};
 use super::records::{self, decode};
 use super::stamp::{self, Order, Short};
-use super::{foam, header, labview};
+use super::{encoding, foam, grace, header, labview};
 use crate::clock::{self, Calendar, TimeName};
 use crate::limits;
 use crate::read::error::{ReadError, Result, no_rows, quoted, too_wide};
@@ -33,6 +33,8 @@ pub(crate) struct Dialect {
     /// The lines above the rows, which recur where files were joined.
     pub preamble: HashSet<Vec<u8>>,
     pub labview: bool,
+    /// What stands for an empty cell, besides the usual words.
+    pub missing: Vec<u8>,
 }
 
 /// How the cells of one column are written.
@@ -67,11 +69,11 @@ pub(crate) struct Head<'a> {
 impl Head<'_> {
     pub fn of(text: &[u8], ended: bool) -> Result<Head<'_>> {
         let mut head = Head { lines: Vec::new(), offsets: vec![0], numeric: 0, is_enough: ended };
-        if memchr::memchr(0, &text[..text.len().min(1 << 10)]).is_some() {
-            return Err(ReadError::unsupported(
-                "it is neither text nor one of the binary formats that are read",
-                "Export it as CSV, .npy, .mat, HDF5, .xlsx, Parquet or WAV",
-            ));
+        // A live input may have given only its first byte.
+        if let Some(error) =
+            encoding::refusal(&text[..text.len().min(1 << 10)]).filter(|_| ended || text.len() > 1)
+        {
+            return Err(error);
         }
         let mut counted = 0;
         for (line, end) in records::lines(text, ended) {
@@ -97,7 +99,10 @@ impl Head<'_> {
 
 /// `separator` is given where the text was made from a sheet.
 pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &ReadOptions) -> Result<Sniffed> {
-    let lines = &lines.iter().copied().map(fields::without_comment).collect::<Vec<_>>()[..];
+    let missing = options.missing_word.as_deref().unwrap_or_default().trim().as_bytes().to_vec();
+    let written: Vec<&[u8]> = lines.iter().copied().map(fields::without_comment).collect();
+    let emptied: Vec<_> = written.iter().map(|line| fields::without_word(line, &missing)).collect();
+    let lines = &emptied.iter().map(|line| &**line).collect::<Vec<_>>()[..];
     let is_labview = labview::is_labview(lines);
     let outline = if is_labview {
         labview::outline(lines, options)?
@@ -113,11 +118,12 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
         }
     };
     let Outline { separator, decimal, mut heading, start } = outline;
+    grace::name(&lines[..start], &mut heading.columns);
     let width = heading.columns.len();
     if width > limits::CHANNELS {
         return Err(too_wide());
     }
-    let preamble: HashSet<Vec<u8>> = lines[..start].iter().map(|line| line.to_vec()).collect();
+    let preamble: HashSet<Vec<u8>> = written[..start].iter().map(|line| line.to_vec()).collect();
     let is_row = |line: &&[u8]| {
         fields::comment(line).is_none()
             && !preamble.contains(*line)
@@ -217,6 +223,7 @@ pub(crate) fn sniff(lines: &[&[u8]], separator: Option<Separator>, options: &Rea
         timed: heading.columns.iter().any(tells_time),
         preamble,
         labview: is_labview,
+        missing,
     };
     Ok(Sniffed { dialect, heading, start })
 }

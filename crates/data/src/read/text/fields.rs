@@ -1,5 +1,7 @@
 //! From a line to its fields.
 
+use std::borrow::Cow;
+
 use super::cell;
 use super::records::{closing_quote, decode};
 use crate::clock::narrow;
@@ -59,11 +61,19 @@ pub(crate) fn name(field: &[u8]) -> String {
 
 /// What follows the mark, if the line is a comment or a Markdown fence.
 pub(crate) fn comment(line: &[u8]) -> Option<&[u8]> {
+    // Gamry indents its tables, and gives `#` as the unit of the row numbers.
+    if line.starts_with(b"\t#\t") {
+        return None;
+    }
     let line = line.trim_ascii_start();
     // `#` alone heads a column of row numbers, and `#N/A` is a cell.
     let first = line.split(|byte| b",;\t ".contains(byte)).next()?;
     if cell::is_spreadsheet_error(first) || line.starts_with(b"#,") || line.starts_with(b"#;") {
         return None;
+    }
+    // Grace's commands, which `@timestamp` is not.
+    if [&b"@"[..], b"@TYPE", b"@type", b"@target", b"@with", b"@version"].contains(&first) {
+        return Some(&line[1..]);
     }
     ["#", "%", "//", "!", "```"].iter().find_map(|mark| line.strip_prefix(mark.as_bytes()))
 }
@@ -76,4 +86,23 @@ pub(crate) fn without_comment(line: &[u8]) -> &[u8] {
         && row.iter().all(|byte| b"0123456789+-.,;|eE \t".contains(byte));
     let word = remark.split(|byte| b",;|\t ".contains(byte)).next().unwrap_or(remark);
     if is_numbers && !cell::is_spreadsheet_error(word) { row } else { line }
+}
+
+/// A line with `NaN` for each field that is `word`. A line without a number is left whole, as a name may be the same.
+pub(crate) fn without_word<'a>(line: &'a [u8], word: &[u8]) -> Cow<'a, [u8]> {
+    let is_edge = |byte: &u8| b",;|\t \"".contains(byte);
+    let is_number =
+        |field: &[u8]| field.iter().find(|byte| !b"+-.".contains(byte)).is_some_and(u8::is_ascii_digit);
+    if word.is_empty() || comment(line).is_some() || !line.split(is_edge).any(is_number) {
+        return Cow::Borrowed(line);
+    }
+    let (mut emptied, mut from) = (Vec::new(), 0);
+    for at in memchr::memmem::find_iter(line, word) {
+        if line[..at].last().is_none_or(is_edge) && line.get(at + word.len()).is_none_or(is_edge) {
+            emptied.extend(line[from..at].iter().chain(b"NaN"));
+            from = at + word.len();
+        }
+    }
+    emptied.extend(&line[from..]);
+    Cow::Owned(emptied)
 }

@@ -103,6 +103,15 @@ impl Shape {
         names
     }
 
+    /// Whether each column of values has a name of its own. pandas leaves the first without one.
+    fn tells_apart(&self, names: &[String]) -> bool {
+        let mut seen = HashSet::new();
+        let is_own = |&at: &usize| {
+            names.get(at).is_some_and(|name| (at == 0 || !name.is_empty()) && seen.insert(name))
+        };
+        self.solid.iter().all(is_own)
+    }
+
     fn could_be_header(&self, line: &Line) -> bool {
         let names = &line.names;
         let spaced = self.separator == Separator::Spaces;
@@ -169,11 +178,29 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
     let mut heading = Heading::default();
     let mut names = Vec::new();
     let mut groups = Vec::new();
+    let mut units = Vec::new();
     let header = choose(&shape, &lines[..first]).map(|header| lowest(&shape, &lines[..first], header));
+    // The comments that stand between the first row and every other line.
+    let nearest = lines.get(first).and_then(|row| {
+        commented(&shape, &texts[lines[..first].last().map_or(0, |line| line.index + 1)..row.index])
+    });
+    let nearest = nearest.map(|(line, _)| line).filter(|line| shape.tells_apart(&line.names));
+    let is_outdone = |header: &Line| {
+        nearest.as_ref().is_some_and(|comment| {
+            !header.names_time()
+                && !is_units(comment, header)
+                && (comment.names_time()
+                    || (separator != Separator::Spaces && !shape.tells_apart(&header.names)))
+        })
+    };
+    let header = header.filter(|&header| !is_outdone(&lines[header]));
     if let Some(header) = header {
         names.clone_from(&lines[header].names);
         if let Some(upper) = lines[..header].last().filter(|upper| upper.values == 0) {
             groups = stack(&shape, &upper.names, &mut names);
+        }
+        if groups.is_empty() && !shape.tells_apart(&names) {
+            groups = tiers(&shape, &lines[..=header]);
         }
         let is_data = |line: &Line| {
             line.values > 0 || (line.texts == 0 && !line.names.iter().any(|name| name.starts_with('-')))
@@ -198,7 +225,7 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
             first -= 1;
         }
         let row = lines.get(first).ok_or_else(no_rows)?;
-        if let Some(above) = lines[..first].last() {
+        if let Some(above) = lines[..first].last().filter(|_| nearest.is_none()) {
             let count = above.names.iter().filter(|name| !name.is_empty()).count();
             if separator != Separator::Spaces && above.values == 0 && count > 1 {
                 let cause =
@@ -216,7 +243,9 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
             heading.notes.push(format!("took the numbers on line {} as the columns' names", row.index + 1));
             first += 1;
         } else {
-            names = commented(&shape, &texts[..row.index]).unwrap_or_default();
+            (names, units) = commented(&shape, &texts[..row.index])
+                .map(|(line, units)| (line.names, units))
+                .unwrap_or_default();
         }
     }
     if names.len() > limits::CHANNELS {
@@ -250,6 +279,7 @@ pub(crate) fn outline(texts: &[&[u8]], tail: &[&[u8]], separator: Separator) -> 
             .filter(|_| is_units(&lines[header + 1], &lines[header]))
             .for_each(|(column, unit)| column.unit = Some(unit.clone()));
     }
+    heading.columns.iter_mut().zip(units).for_each(|(column, unit)| column.unit = Some(unit));
     heading.columns.iter_mut().zip(groups).for_each(|(column, group)| column.group = group);
     for aside in asides {
         heading.columns.get_mut(aside).into_iter().for_each(|column| column.role = Role::Aside);
@@ -297,6 +327,42 @@ fn stack(shape: &Shape, upper: &[String], names: &mut [String]) -> Vec<Option<St
     if is_needed { groups } else { Vec::new() }
 }
 
+/// What tells the columns apart, in a header of many lines such as kind, name, ID and axis. The last of `lines` has
+/// the names that repeat.
+fn tiers(shape: &Shape, lines: &[Line]) -> Vec<Option<String>> {
+    const MOST: usize = 8;
+    let Some((header, above)) = lines.split_last().filter(|_| shape.separator != Separator::Spaces) else {
+        return Vec::new();
+    };
+    let is_tier = |(gap, line): &(usize, &Line)| {
+        line.index + gap + 1 == header.index
+            && (line.is_row() || line.names.iter().filter(|name| !name.is_empty()).count() > 1)
+            && !shape.tells_apart(&line.names)
+    };
+    let block = above.iter().rev().take(MOST).enumerate().take_while(is_tier);
+    let block: Vec<&Line> =
+        block.map(|(_, line)| line).filter(|line| line.names.len() >= shape.needed).collect();
+    let cells = |chosen: &[usize], column: usize| -> Vec<&str> {
+        chosen.iter().map(|&tier| &*block[tier].names[column]).filter(|name| !name.is_empty()).collect()
+    };
+    let count = |chosen: &[usize]| {
+        shape.solid.iter().map(|&at| (cells(chosen, at), header.names.get(at))).collect::<HashSet<_>>().len()
+    };
+    let mut chosen = Vec::new();
+    while count(&chosen) < shape.solid.len() {
+        // Of lines that do equally well and have no label, the upper one has the name and the lower one the ID.
+        let is_names = |tier: &usize| block[*tier].names.iter().take(2).any(|label| label == "Name");
+        let with = |tier: usize| [&chosen[..], &[tier]].concat();
+        match (0..block.len()).map(with).max_by_key(|more| (count(more), more.iter().any(is_names))) {
+            Some(more) if count(&more) > count(&chosen) => chosen = more,
+            _ => return Vec::new(),
+        }
+    }
+    chosen.sort_by(|a, b| b.cmp(a));
+    let group = |column| cells(&chosen, column).join("_").chars().take(64).collect::<String>();
+    (0..shape.needed).map(|column| Some(group(column)).filter(|group| !group.is_empty())).collect()
+}
+
 /// The names in Tecplot's `VARIABLES = "t", "u"` or Fluent's `("t" "u")`.
 fn listed_names(text: &[u8]) -> Option<Vec<String>> {
     let text = text.trim_ascii();
@@ -326,7 +392,9 @@ fn choose(shape: &Shape, above: &[Line]) -> Option<usize> {
 }
 
 fn is_units(line: &Line, header: &Line) -> bool {
-    let is_time_unit = |name: &str| clock::seconds_per_unit(name).is_some();
+    let is_time_unit = |name: &str| {
+        clock::seconds_per_unit(name).is_some() || clock::is_uneven_unit(name) || name.contains(" since ")
+    };
     let is_unit = |name: &&String| {
         name.chars().all(|c| "-=_".contains(c))
             || name.starts_with(['(', '['])
@@ -338,7 +406,10 @@ fn is_units(line: &Line, header: &Line) -> bool {
         line.names.iter().filter(|name| line.values > 0 || !Look::of(name.as_bytes()).is_value()).count();
     let mut pairs = line.names.iter().zip(&header.names);
     4 * line.names.iter().filter(is_unit).count() >= 3 * count
-        || pairs.any(|(unit, name)| is_time_unit(unit) && clock::time_name(name) != TimeName::No)
+        || pairs.any(|(unit, name)| {
+            is_time_unit(unit)
+                && (clock::time_name(name) != TimeName::No || ["YY", "YYYY"].contains(&&**name))
+        })
 }
 
 /// `0,1,2` above rows that aren't whole numbers, as pandas heads an array.
@@ -350,13 +421,16 @@ fn is_column_numbers(shape: &Shape, text: &[u8], tail: &[&[u8]]) -> bool {
         && tail.iter().all(|row| row.contains(&b'.'))
 }
 
-/// The names in the last comment, as NumPy and gnuplot write them.
-fn commented(shape: &Shape, above: &[&[u8]]) -> Option<Vec<String>> {
+/// The names in the last comment, as NumPy and gnuplot write them, and any units below them.
+fn commented(shape: &Shape, above: &[&[u8]]) -> Option<(Line, Vec<String>)> {
     let comments = above.iter().rev().filter_map(|text| fields::comment(text));
     let mut lines = comments.take(3).map(|text| shape.line(0, text)).filter(|line| {
         shape.could_be_header(line)
             && !line.names.iter().any(|name| name.ends_with(':') || name.contains('='))
     });
     let last = lines.next()?;
-    Some(lines.next().filter(|upper| is_units(&last, upper)).unwrap_or(last).names)
+    Some(match lines.next().filter(|upper| is_units(&last, upper)) {
+        Some(upper) => (upper, last.names),
+        None => (last, Vec::new()),
+    })
 }

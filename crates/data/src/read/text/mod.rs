@@ -3,10 +3,13 @@
 
 pub(crate) mod cell;
 pub(crate) mod dialect;
+mod encoding;
 mod fields;
 mod foam;
+mod grace;
 mod header;
 mod labview;
+mod log;
 mod look;
 mod plain;
 pub(crate) mod records;

@@ -1,36 +1,14 @@
-//! From bytes to lines, in any encoding and with any line ends.
+//! From bytes to lines, with any line ends.
 
-use std::borrow::Cow;
 use std::io::{self, Read};
 
-use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
-use encoding_rs_io::DecodeReaderBytesBuilder;
-
+pub(crate) use super::encoding::decode;
 use crate::limits;
 use crate::read::error::{ReadError, Result};
-use crate::read::input::{Input, peek};
+use crate::read::input::Input;
 
 /// A quote that doesn't close within this many bytes is an ordinary character.
 const QUOTED_BYTES: usize = 1 << 12;
-
-/// UTF-8 where the bytes are valid as such, and otherwise Latin-1 as Windows extends it.
-pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
-}
-
-/// The input without its byte-order mark, and as UTF-8 if it was UTF-16.
-pub(crate) fn decoded(input: Input<'_>) -> Result<Input<'_>> {
-    // No library tells UTF-16 that lacks its mark, as LabVIEW and PowerShell write it.
-    let (head, input) = peek(input, |head| head.len() < 2)?;
-    let unmarked = match head[..] {
-        [1..=255, 0] => Some(UTF_16LE),
-        [0, 1..=255] => Some(UTF_16BE),
-        _ => None,
-    };
-    Ok(Box::new(
-        DecodeReaderBytesBuilder::new().encoding(unmarked).utf8_passthru(true).strip_bom(true).build(input),
-    ))
-}
 
 /// Text that has been read and not yet used.
 pub(crate) struct Source<'a> {

@@ -6,7 +6,7 @@ use super::cell::{self, Readings};
 use super::dialect::{Dialect, Spelling};
 use super::fields::{self, Separator};
 use super::records::{decode, first_line, line_end};
-use super::{labview, plain, stamp};
+use super::{encoding, labview, plain, stamp};
 use crate::clock::{Calendar, Style};
 use crate::read::error::{ReadError, counted, quoted};
 use crate::read::table::Kind;
@@ -40,6 +40,7 @@ pub(crate) struct Fault {
 #[derive(Clone, Copy, Debug)]
 enum Why {
     Word,
+    Nul,
     NoNumber,
     OtherUnit,
     OtherMark,
@@ -63,7 +64,11 @@ impl Fault {
     pub fn explain(&self, column: &str) -> ReadError {
         let cell = format!("{} in {column}", self.text);
         match self.why {
-            Why::Word | Why::NoNumber => ReadError::malformed(format!("{cell} isn't a number"))
+            Why::Nul => encoding::nul_byte(),
+            Why::Word => ReadError::malformed(format!("{cell} isn't a number")).remedy(
+                "Write it like -1234.5, give it with --missing if it marks a lost reading, or leave the column out with --columns",
+            ),
+            Why::NoNumber => ReadError::malformed(format!("{cell} isn't a number"))
                 .remedy("Write it like -1234.5, empty the cell, or leave the column out with --columns"),
             Why::OtherUnit => ReadError::malformed(format!("{cell} isn't in the unit of the other numbers"))
                 .remedy("Use one unit throughout, or leave the column out with --columns"),
@@ -186,6 +191,9 @@ impl Dialect {
         }
 
         let line = fields::without_comment(line);
+        // Where spaces part the fields, a word of several would count as several cells.
+        let is_phrase = self.separator == Separator::Spaces && self.missing.contains(&b' ');
+        let line = &*fields::without_word(line, if is_phrase { &self.missing } else { &[] });
         let (mut faults, mut fields) = (Vec::new(), self.separator.split(line));
         for (column, (spelling, field)) in self.columns.iter().zip(&mut fields).enumerate() {
             let kind = spelling.kind;
@@ -194,8 +202,8 @@ impl Dialect {
                 Kind::Number => spelling.number(field),
                 Kind::Stamp(calendar) => self.stamp(field, calendar),
             };
-            if let (Err(why), false) = (value, cell::is_missing(field)) {
-                faults.push((column, field, why));
+            if let (Err(why), false) = (value, cell::is_missing(field) || field == self.missing) {
+                faults.push((column, field, if field.contains(&0) { Why::Nul } else { why }));
             }
             piece.spreadsheet_errors += usize::from(kind != Kind::Text && cell::is_spreadsheet_error(field));
             piece.values.push(value.unwrap_or(f64::NAN));
@@ -217,7 +225,8 @@ impl Dialect {
                 counted(count, "field"),
                 counted(width, "column")
             );
-            (piece.lines, ReadError::malformed(cause).remedy("Mend or delete the line"))
+            let error = ReadError::malformed(cause).remedy("Mend or delete the line");
+            (piece.lines, if line.contains(&0) { encoding::nul_byte() } else { error })
         };
 
         if is_bare && (self.timed || count < self.needed) {

@@ -1,10 +1,14 @@
 //! Reading a whole text, in pieces that are parsed side by side.
 
+use std::io::Read;
+
 use rayon::prelude::*;
 
 use super::dialect::{self, Dialect, Head, Sniffed};
+use super::encoding;
 use super::fields::Separator;
 use super::labview::SIGNATURE;
+use super::log::{self, Log};
 use super::records::{self, Source};
 use super::rows::Piece;
 use super::segments::Segments;
@@ -21,23 +25,25 @@ const PIECE_BYTES: usize = 1 << 17;
 /// What is read while the batch before it is parsed.
 const BATCH_BYTES: usize = 32 * PIECE_BYTES;
 
+const UNFINISHED: &str = "skipped the end";
+
 /// The decoded text, and whether LabVIEW wrote it.
-fn open(input: Input<'_>) -> Result<(bool, Input<'_>)> {
+fn open(input: Input<'_>, is_live: bool) -> Result<(bool, Input<'_>)> {
     let could_be = |head: &[u8]| head.len() < SIGNATURE.len() && SIGNATURE.starts_with(head);
-    let (head, input) = peek(records::decoded(input)?, could_be)?;
+    let (head, input) = peek(encoding::decoded(input, is_live), could_be)?;
     Ok((head == SIGNATURE, input))
 }
 
 /// The text of the one table in a live input.
 pub(crate) fn live(input: Input<'_>) -> Result<Source<'_>> {
-    let (is_labview, input) = open(input)?;
+    let (is_labview, input) = open(input, true)?;
     Ok(Source::new(if is_labview { Box::new(Segments::new(input, true)) } else { input }))
 }
 
 pub(crate) fn read(input: Input<'_>, options: &ReadOptions, store: &mut Store) -> Result<Vec<Table>> {
-    let (is_labview, input) = open(input)?;
+    let (is_labview, input) = open(input, false)?;
     if !is_labview {
-        return Ok(vec![read_separated(input, None, 0, options, store)?]);
+        return Ok(vec![read_one(input, options, store)?]);
     }
     let (mut segments, mut tables, mut next) = (Segments::new(input, false), Vec::new(), Some(0));
     while let Some(skipped) = next {
@@ -47,6 +53,31 @@ pub(crate) fn read(input: Input<'_>, options: &ReadOptions, store: &mut Store) -
         tables.push(Table { part, ..table });
     }
     Ok(tables)
+}
+
+/// The table that a text is, or else the one that it holds among other things.
+fn read_one(mut input: Input<'_>, options: &ReadOptions, store: &mut Store) -> Result<Table> {
+    let mut text = Vec::new();
+    input.by_ref().take(log::BYTES as u64).read_to_end(&mut text)?;
+    if text.len() == log::BYTES {
+        return read_separated(Box::new(text.as_slice().chain(input)), None, 0, options, store);
+    }
+    let mut read = |text: &[u8]| read_separated(Box::new(text), None, 0, options, store);
+    let Some(log) = Log::of(&text) else { return read(&text) };
+    let plain = (!log.is_declared && log.asked(options).is_none()).then(|| read(&text));
+    let is_sound = |table: &Table| {
+        table.rows() >= log.most_rows()
+            && table.heading.columns.iter().all(|column| column.fault.is_none())
+            && !table.heading.notes.iter().any(|note| note.starts_with(UNFINISHED))
+    };
+    let plain = match plain {
+        Some(Ok(table)) if is_sound(&table) => return Ok(table),
+        other => other,
+    };
+    let Some((own, note)) = log.table(options)? else { return plain.unwrap_or_else(|| read(&text)) };
+    let mut table = read(&own)?;
+    table.heading.notes.push(note);
+    Ok(table)
 }
 
 /// `skipped` is the number of the file's lines before the rows that `input` lacks.
@@ -129,7 +160,7 @@ fn turned(mut table: Table) -> Result<Table> {
 }
 
 pub(crate) fn unfinished(line: u64) -> String {
-    format!("skipped the end, from line {line}, which is no complete row of samples")
+    format!("{UNFINISHED}, from line {line}, which is no complete row of samples")
 }
 
 /// Parses `text` into `pieces`, whose buffers are used again.
