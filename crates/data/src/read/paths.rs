@@ -104,9 +104,12 @@ fn name_of(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-/// Dot files, and the lock files and backups of editors.
+/// What Dask and Spark leave beside their parts, dot files, and the lock files and backups of editors.
 fn is_hidden(name: &str) -> bool {
-    name.starts_with('.') || name.starts_with("~$") || name.ends_with('~')
+    ["_metadata", "_common_metadata", "_SUCCESS"].contains(&name)
+        || name.starts_with('.')
+        || name.starts_with("~$")
+        || name.ends_with('~')
 }
 
 fn is_recording(name: &str) -> bool {

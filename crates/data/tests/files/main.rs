@@ -1,6 +1,8 @@
 //! Reading and writing through the public interface.
 #![cfg(feature = "files")]
 
+#[cfg(all(feature = "hdf5", feature = "netcdf"))]
+mod arrays;
 mod dialects;
 #[cfg(all(
     feature = "hdf5",
@@ -14,9 +16,12 @@ mod dialects;
 mod formats;
 mod instruments;
 mod limits;
+#[cfg(all(feature = "images", feature = "tdms"))]
+mod loggers;
 mod merging;
 mod runs;
 mod streams;
+mod tables;
 mod writing;
 
 use koopfuse_data::{ReadError, ReadOptions, Reader, Recording};
