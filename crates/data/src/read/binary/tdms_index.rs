@@ -57,6 +57,12 @@ impl Type {
     }
 }
 
+/// The nanoseconds since 1904.
+pub(crate) fn nanos(stamp: [u8; 16], big_endian: bool) -> i128 {
+    let stamp = if big_endian { i128::from_be_bytes(stamp) } else { i128::from_le_bytes(stamp) };
+    (stamp >> 64) * 1_000_000_000 + ((i128::from(stamp as u64) * 1_000_000_000 + (1 << 63)) >> 64)
+}
+
 /// `repeats` groups of `count` values each. The groups start `period` bytes apart, and their values `stride`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Extent {
@@ -84,7 +90,13 @@ pub(crate) struct Object {
     pub path: Vec<String>,
     pub numbers: HashMap<String, f64>,
     pub texts: HashMap<String, String>,
+    /// Its first `wf_start_time`, in nanoseconds since 1904.
+    pub start: Option<i128>,
+    /// Whether its `wf_increment` changed after some values were written.
+    pub changes_step: bool,
     pub extents: Vec<Extent>,
+    /// The values that it lost where the file was cut.
+    pub lost: u64,
     share: Option<Share>,
     /// Its place in the list of the present segment, and the number of that list.
     listed: Option<(usize, usize)>,
@@ -144,8 +156,8 @@ impl<'a> Fields<'a> {
             ));
         }
         let (code, buffer, at, _) = (self.word()?, self.word()?, self.number(4)?, self.take(8)?);
-        let code =
-            *[5, 1, 6, 2, 7, 3, 8, 4, 9, 10].get(code as usize).ok_or_else(|| damaged("an unknown type"))?;
+        let known = [5, 1, 6, 2, 7, 3, 8, 4, 9, 10].get(code as usize).copied();
+        let code = known.or((code == u32::MAX).then_some(STAMP)).ok_or_else(|| damaged("an unknown type"))?;
         let widths = (0..self.word()?).map(|_| self.number(4)).collect::<Result<Vec<u64>>>()?;
         if widths.len() > 64
             || widths.get(buffer as usize).is_none_or(|&width| {
@@ -186,7 +198,7 @@ impl Index {
                 index.describe(Fields(&metadata, fields.1), contents & NEW_LIST != 0)?;
             }
             if contents & RAW_DATA != 0 {
-                index.locate(data, end - data, contents)?;
+                index.locate(data, end - data, contents, end - start - LEAD_IN < next)?;
             }
             index.is_cut |= end - start - LEAD_IN < next && next != u64::MAX;
             start = end;
@@ -236,7 +248,18 @@ impl Index {
                     if let Type::Number(scalar) = kind {
                         scalar.decode(bytes, &mut value);
                     }
+                    if key == "wf_increment" && !object.extents.is_empty() {
+                        let steps = object.numbers.get(&key).zip(value.last());
+                        object.changes_step |= steps.is_some_and(|(old, new)| (new / old - 1.0).abs() > 1e-6);
+                    }
                     // A waveform that is written in pieces starts where its first piece does.
+                    if let (Type::Stamp { big_endian }, Some(&stamp)) = (kind, bytes.first_chunk())
+                        && key == "wf_start_time"
+                        && (object.start.is_none() || object.extents.is_empty())
+                    {
+                        // LabVIEW writes zero where the time is relative.
+                        object.start = Some(nanos(stamp, big_endian)).filter(|start| *start != 0);
+                    }
                     if !(key == "wf_start_offset" && object.numbers.contains_key(&key)) {
                         object.numbers.extend(value.pop().map(|value| (key, value)));
                     }
@@ -254,7 +277,7 @@ impl Index {
     }
 
     /// Notes where each listed channel has its values among the `length` bytes at `start`.
-    fn locate(&mut self, start: u64, length: u64, contents: u32) -> Result<()> {
+    fn locate(&mut self, start: u64, length: u64, contents: u32, is_short: bool) -> Result<()> {
         let listed = self.list.iter().filter(|(_, has_values)| *has_values);
         let shares = listed.filter_map(|&(number, _)| Some((number, self.objects[number].share.clone()?)));
         let shares: Vec<(usize, Share)> = shares.filter(|(_, share)| share.count > 0).collect();
@@ -283,17 +306,32 @@ impl Index {
         if chunk == 0 {
             return Ok(());
         }
-        // One buffer can be read up to its last whole row, and several only to their last whole chunk.
+        // One buffer's chunks run on as one.
         let is_one = buffers.len() == 1;
-        self.is_cut |= !length.is_multiple_of(if is_one { buffers[0].1 } else { chunk });
+        let rest = length % chunk;
+        let is_shrunk =
+            !is_short && shares.iter().all(|(_, share)| share.buffered.is_none() && share.code != TEXT);
+        let last = last_chunk(&buffers, chunk, rest, is_shrunk);
+        self.is_cut |= if is_one { !length.is_multiple_of(buffers[0].1) } else { rest > 0 && !is_shrunk };
+        let mut found = Vec::new();
         for ((number, share), (buffer, at)) in shares.into_iter().zip(places) {
             let (stride, kind) = (buffers[buffer].1, Type::of(share.code, contents & BIG_ENDIAN != 0)?.0);
             let (count, repeats) = if is_one { (length / stride, 1) } else { (share.count, length / chunk) };
-            if count == 0 || repeats == 0 {
-                continue;
+            let offset = start.saturating_add(starts[buffer]).saturating_add(at);
+            let whole = Extent { kind, offset, count, stride, repeats, period: chunk };
+            found.push((number, whole));
+            let (place, rows) = last[buffer];
+            if rest > 0 && !is_shrunk && share.code != TEXT {
+                self.objects[number].lost = share.count.saturating_sub(rows);
             }
-            let extent =
-                Extent { kind, offset: start + starts[buffer] + at, count, stride, repeats, period: chunk };
+            if !is_one {
+                let offset = start + (length - rest) + place + at;
+                found.push((number, Extent { offset, count: rows.min(share.count), repeats: 1, ..whole }));
+            }
+        }
+        for (number, extent) in found.into_iter().filter(|(_, extent)| extent.count > 0 && extent.repeats > 0)
+        {
+            let Extent { kind, count, stride, repeats, .. } = extent;
             let extents = &mut self.objects[number].extents;
             match extents
                 .last_mut()
@@ -316,6 +354,20 @@ impl Index {
         }
         if self.size > limits::CHUNK_BYTES { Err(too_large()) } else { Ok(()) }
     }
+}
+
+/// Where each buffer starts in a last chunk of only `rest` bytes, and its whole rows. A writer that ends a segment
+/// early shrinks every buffer alike, and a cut takes the later ones.
+fn last_chunk(buffers: &[(u64, u64)], chunk: u64, rest: u64, is_shrunk: bool) -> Vec<(u64, u64)> {
+    let mut end = 0u64;
+    let place = |&(rows, width): &(u64, u64)| {
+        let start = end;
+        let rows =
+            if is_shrunk { (u128::from(rows) * u128::from(rest) / u128::from(chunk)) as u64 } else { rows };
+        end = start.saturating_add(rows.saturating_mul(width)).min(rest);
+        (start, (end - start) / width.max(1))
+    };
+    buffers.iter().map(place).collect()
 }
 
 fn too_large() -> ReadError {
