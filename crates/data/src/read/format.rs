@@ -191,7 +191,7 @@ fn read_seekable(
         #[cfg(feature = "tdms")]
         Magic::Tdms => binary::tdms::read(file, options, store),
         #[cfg(feature = "images")]
-        Magic::Image => Ok(vec![binary::images::read_stack(file, store)?]),
+        Magic::Image => binary::images::read_stack(file, store),
         _ => Err(left_out()),
     }
 }

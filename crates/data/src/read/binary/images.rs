@@ -1,36 +1,18 @@
 //! A camera's frames: the pages of a TIFF file, or a folder of TIFF or PNG pictures. Each pixel is a channel.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Seek, SeekFrom};
+use std::io::{BufRead, BufReader, Seek};
 use std::path::{Path, PathBuf};
 
-use tiff::decoder::{Decoder, DecodingResult};
-use tiff::tags::{ByteOrder, Tag};
+use tiff::decoder::Decoder;
 
-use crate::clock::{self, Interval};
+use super::tiff_page::{Page, Size, Tiff, damaged, explain};
+use super::{frame_names, tiff_ome, tiff_stack};
 use crate::limits;
 use crate::read::array::{Sink, Store};
 use crate::read::error::{ReadError, Result, counted, guarded};
-use crate::read::scalar::{Class, Scalar, read_numbers};
+use crate::read::scalar::{Class, Scalar};
 use crate::read::table::{Column, Heading, Kind, Table};
-
-/// The height, the width and the colours.
-type Size = [usize; 3];
-type Tiff = Decoder<BufReader<File>>;
-
-fn damaged(error: impl std::fmt::Display) -> ReadError {
-    ReadError::damaged("picture", error)
-}
-
-fn explain(error: tiff::TiffError) -> ReadError {
-    match error {
-        tiff::TiffError::UnsupportedError(what) => ReadError::unsupported(
-            format!("this kind of TIFF isn't read ({what})"),
-            "Save it in grey, with LZW, Deflate or no compression",
-        ),
-        other => damaged(other),
-    }
-}
 
 /// The channels of `frames` pictures of this size, if they are within the limits.
 fn channels(size: Size, frames: usize) -> Result<usize> {
@@ -60,6 +42,10 @@ fn png(file: impl BufRead + Seek, out: &mut Vec<f64>) -> Result<Size> {
     let mut decoder = png::Decoder::new(file);
     decoder.set_transformations(png::Transformations::EXPAND);
     let mut reader = decoder.read_info().map_err(damaged)?;
+    if reader.info().animation_control.is_some_and(|animation| animation.num_frames > 1) {
+        let remedy = "Make a folder of its frames, and give that with --dt: ffmpeg -i FILE frames/%06d.png";
+        return Err(ReadError::unsupported("it is an animated PNG, which isn't read", remedy));
+    }
     let (colour, depth) = reader.output_color_type();
     // Opacity is no measurement.
     let colours = if colour.samples() < 3 { 1 } else { 3 };
@@ -78,99 +64,24 @@ fn png(file: impl BufRead + Seek, out: &mut Vec<f64>) -> Result<Size> {
     Ok(size)
 }
 
-fn page_size(tiff: &mut Tiff) -> Result<Size> {
-    let ((width, height), colour) = (tiff.dimensions().map_err(explain)?, tiff.colortype().map_err(explain)?);
-    Ok([height as usize, width as usize, colour.num_samples().into()])
-}
-
-/// The class of a page's numbers, and the bytes in each.
-fn kind(cells: &DecodingResult) -> (Class, usize) {
-    match cells {
-        DecodingResult::U8(_) => (Class::Unsigned, 1),
-        DecodingResult::U16(_) => (Class::Unsigned, 2),
-        DecodingResult::U32(_) => (Class::Unsigned, 4),
-        DecodingResult::U64(_) => (Class::Unsigned, 8),
-        DecodingResult::I8(_) => (Class::Signed, 1),
-        DecodingResult::I16(_) => (Class::Signed, 2),
-        DecodingResult::I32(_) => (Class::Signed, 4),
-        DecodingResult::I64(_) => (Class::Signed, 8),
-        DecodingResult::F16(_) => (Class::Float, 2),
-        DecodingResult::F32(_) => (Class::Float, 4),
-        DecodingResult::F64(_) => (Class::Float, 8),
-    }
-}
-
-fn page(tiff: &mut Tiff, out: &mut Vec<f64>) -> Result<Size> {
-    let size = page_size(tiff)?;
-    let (count, mut cells) = (channels(size, 1)?, DecodingResult::U8(Vec::new()));
-    let layout = tiff.read_image_to_buffer(&mut cells).map_err(explain)?;
-    let (class, bytes) = kind(&cells);
-    let mut values = Vec::new();
-    Scalar { class, bytes, big_endian: cfg!(target_endian = "big") }
-        .decode(cells.as_buffer(0).as_bytes(), &mut values);
-    if values.len() != count || usize::from(tiff.colortype().map_err(explain)?.bit_depth()) != 8 * bytes {
-        return Err(ReadError::unsupported(
-            "its pixels don't fill whole bytes",
-            "Save it with 8, 16 or 32 bits",
-        ));
-    }
-    // Colours that are stored one after another come out side by side, like any others.
-    let planes = layout.planes.clamp(1, size[2]);
-    out.extend((0..count).map(|at| values[at % planes * (count / planes) + at / planes]));
-    Ok(size)
+/// Reads the page that `tiff` is at, or the unlisted one that is `later` after it.
+fn page(tiff: &mut Tiff, later: usize, out: &mut Vec<f64>) -> Result<Size> {
+    let page = Page::of(tiff)?;
+    channels(page.size, 1)?;
+    page.read(tiff.inner(), later, out)?;
+    Ok(page.size)
 }
 
 /// Whether a picture has one page.
 pub(crate) fn is_single(path: &Path) -> bool {
-    let is_single = |mut tiff: Tiff| !tiff.more_images() && !is_packed(&mut tiff);
-    guarded("picture", || Ok(open(File::open(path)?)?.map_or(true, is_single))).unwrap_or(false)
+    let is_single = |mut tiff: Tiff| Ok(!tiff.more_images() && !is_packed(&mut tiff)?);
+    guarded("picture", || open(File::open(path)?)?.map_or(Ok(true), is_single)).unwrap_or(false)
 }
 
 /// Whether the one page that a file lists is followed by others, which is how ImageJ writes a stack of over 4 GB.
-fn is_packed(tiff: &mut Tiff) -> bool {
-    let (_, declared, _) = described(&tiff.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default());
-    let is_raw =
-        tiff.find_tag_unsigned::<u16>(Tag::Compression).is_ok_and(|kind| kind.is_none_or(|kind| kind == 1));
-    declared > 1
-        && is_raw
-        && !tiff.more_images()
-        && matches!(tiff.colortype(), Ok(tiff::ColorType::Gray(8 | 16 | 32)))
-}
-
-/// Reads `count` pages that lie one after another.
-fn packed_pages(tiff: &mut Tiff, count: usize, frames: &mut Frames<'_>) -> Result<()> {
-    let (size, mut first) = (page_size(tiff)?, DecodingResult::U8(Vec::new()));
-    let pixels = channels(size, count)?;
-    tiff.read_image_to_buffer(&mut first).map_err(explain)?;
-    let ((class, bytes), big_endian) = (kind(&first), tiff.byte_order() == ByteOrder::BigEndian);
-    let strips = tiff.get_tag_u64_vec(Tag::StripOffsets).map_err(explain)?;
-    tiff.inner().seek(SeekFrom::Start(*strips.first().ok_or_else(|| damaged("no pixels"))?))?;
-    frames.size = Some(size);
-    let scalar = Scalar { class, bytes, big_endian };
-    read_numbers(tiff.inner(), scalar, pixels as u64 * count as u64, |values| frames.sink.push(values))
-}
-
-/// What ImageJ or OME say of a stack: the pages in a frame, the pages in all, and the step.
-fn described(text: &str) -> (usize, usize, Option<Interval>) {
-    let value = |key: &str| {
-        let (at, _) = text
-            .match_indices(&format!("{key}="))
-            .find(|(at, _)| text[..*at].ends_with(char::is_whitespace))?;
-        let rest = text[at + key.len() + 1..].trim_start_matches('"');
-        rest.split(['"', '\n', '\r']).next()
-    };
-    let number = |keys: &[&str]| {
-        keys.iter()
-            .find_map(|key| value(key)?.trim().parse::<f64>().ok())
-            .filter(|number| number.is_finite() && *number > 0.0)
-    };
-    let count = |keys: &[&str]| number(keys).map_or(1, |count| count as usize).max(1);
-    // Unless told otherwise, ImageJ calls any stack's pages slices, and tifffile calls them channels.
-    let pages = count(&["channels", "SizeC"]).saturating_mul(count(&["slices", "SizeZ"]));
-    let unit = value("tunit").or(value("TimeIncrementUnit"));
-    let step = number(&["finterval", "TimeIncrement"])
-        .map(|value| Interval { value, seconds_per_unit: unit.map_or(Some(1.0), clock::seconds_per_unit) });
-    (if count(&["frames", "SizeT"]) > 1 { pages } else { 1 }, count(&["images"]), step)
+fn is_packed(tiff: &mut Tiff) -> Result<bool> {
+    let text = tiff_stack::description(tiff)?;
+    Ok(Page::of(tiff)?.is_plain() && tiff_stack::total(&tiff_stack::axes(tiff, &text, 1)?) > 1)
 }
 
 /// The frames so far.
@@ -181,6 +92,10 @@ struct Frames<'a> {
 }
 
 impl Frames<'_> {
+    fn new(store: &mut Store) -> Frames<'_> {
+        Frames { sink: store.sink(), size: None, cells: Vec::new() }
+    }
+
     /// Keeps the picture in `cells`, which is one of `count`.
     fn add(&mut self, size: Size, count: usize) -> Result<()> {
         let first = *self.size.get_or_insert(size);
@@ -204,85 +119,69 @@ impl Frames<'_> {
     }
 }
 
-pub(crate) fn read_stack(file: File, store: &mut Store) -> Result<Table> {
-    let mut frames = Frames { sink: store.sink(), size: None, cells: Vec::new() };
-    guarded("picture", || {
-        let mut tiff = match open(file)? {
-            Ok(tiff) => tiff,
-            Err(file) => {
-                let size = png(file, &mut frames.cells)?;
-                frames.add(size, 1)?;
-                return frames.table(1, Heading::default());
-            }
-        };
-        let text = tiff.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
-        let (pages, declared, step) = described(&text);
-        let heading = Heading { step: step.map(Into::into), ..Heading::default() };
-        if is_packed(&mut tiff) && declared % pages == 0 {
-            packed_pages(&mut tiff, declared, &mut frames)?;
-            return frames.table(pages, heading);
+/// A run for each series in a file.
+pub(crate) fn read_stack(file: File, store: &mut Store) -> Result<Vec<Table>> {
+    let length = file.metadata()?.len();
+    guarded("picture", || match open(file)? {
+        Ok(tiff) => read_tiff(tiff, length, store),
+        Err(file) => {
+            let mut frames = Frames::new(store);
+            let size = png(file, &mut frames.cells)?;
+            frames.add(size, 1)?;
+            Ok(vec![frames.table(1, Heading::default())?])
         }
-        // The pages are counted first, so that a stack past the limit is refused at once.
-        let (size, mut count) = (page_size(&mut tiff)?, 1);
-        while channels(size, count).map(|_| tiff.more_images())? {
-            tiff.next_image().map_err(explain)?;
-            count += 1;
-        }
-        if count < declared || count % pages != 0 {
-            let cause = format!(
-                "it lists {} of the {} that it describes",
-                counted(count, "page"),
-                declared.max(pages)
-            );
-            return Err(ReadError::unsupported(cause, "Copy it again, or save it as an image sequence"));
-        }
-        for number in 0..count {
-            tiff.seek_to_image(number).map_err(explain)?;
-            let size = page(&mut tiff, &mut frames.cells)?;
-            frames.add(size, count)?;
-        }
-        frames.table(pages, heading)
     })
+}
+
+fn read_tiff(mut tiff: Tiff, length: u64, store: &mut Store) -> Result<Vec<Table>> {
+    let (text, first) = (tiff_stack::description(&mut tiff)?, Page::of(&mut tiff)?);
+    // The pages are counted first, so that a stack past the limit is refused at once.
+    let mut listed = 1;
+    while channels(first.size, listed).map(|_| tiff.more_images())? {
+        tiff.next_image().map_err(explain)?;
+        listed += 1;
+    }
+    let stacks = if tiff_ome::is_ome(&text) {
+        tiff_ome::stacks(&text, listed, first.size[2])?
+    } else {
+        let held = if listed == 1 && first.is_plain() { first.room(length).max(1) } else { listed };
+        tiff_stack::stacks(&mut tiff, listed, held)?
+    };
+    let (count, mut shape, mut tables) = (stacks.len(), None, Vec::new());
+    for (number, stack) in (1..).zip(stacks) {
+        let mut frames = Frames::new(store);
+        for &at in &stack.pages {
+            if listed > 1 {
+                tiff.seek_to_image(at).map_err(explain)?;
+            }
+            let size = page(&mut tiff, if listed > 1 { 0 } else { at }, &mut frames.cells)?;
+            frames.add(size, stack.pages.len())?;
+        }
+        if *shape.get_or_insert((frames.size, stack.planes)) != (frames.size, stack.planes) {
+            let cause = format!("its {count} series have frames of different sizes");
+            return Err(ReadError::ambiguous(cause, "Save the one to read as a file of its own"));
+        }
+        let part = (count > 1).then(|| format!("series {number}"));
+        tables.push(Table { part, ..frames.table(stack.planes, stack.heading)? });
+    }
+    Ok(tables)
 }
 
 /// One run from pictures of one page each. A frame whose number is skipped is an empty row.
 pub(crate) fn read_frames(paths: &[PathBuf], store: &mut Store) -> Result<Table> {
-    let number = |path: &PathBuf| {
-        let stem = path.file_stem()?.to_str()?;
-        let name = stem.trim_end_matches(|c: char| c.is_ascii_digit());
-        Some((name.to_owned(), stem[name.len()..].parse::<usize>().ok()?))
-    };
-    let numbers: Vec<_> = paths.iter().map(number).collect::<Option<_>>().unwrap_or_default();
-    let gaps: Vec<usize> = numbers.windows(2).map(|pair| pair[1].1.saturating_sub(pair[0].1)).collect();
-    let (least, span) = (
-        gaps.iter().copied().min().unwrap_or(0),
-        gaps.iter().fold(0usize, |sum, gap| sum.saturating_add(*gap)),
-    );
-    if let Some(pair) = numbers.windows(2).find(|pair| pair[0].0 != pair[1].0 && pair[1].1 <= pair[0].1) {
-        let cause = format!(
-            "its frames are numbered from the start again after {:?}",
-            format!("{}{}", pair[0].0, pair[0].1)
-        );
-        return Err(ReadError::ambiguous(cause, "Give each run a folder of its own, or a glob"));
-    }
-    let is_counted = least > 0 && gaps.iter().all(|gap| gap % least == 0) && span / least < 2 * paths.len();
-
-    let (mut frames, mut lost) = (Frames { sink: store.sink(), size: None, cells: Vec::new() }, 0);
-    for (at, path) in paths.iter().enumerate() {
+    let (sequence, mut frames) = (frame_names::sequence(paths)?, Frames::new(store));
+    for (path, lost) in sequence.frames {
         let add = || {
+            for _ in 0..lost {
+                frames.sink.push(&vec![f64::NAN; frames.size.unwrap_or_default().iter().product()])?;
+            }
             let size = match open(File::open(path)?)? {
-                Ok(mut tiff) => page(&mut tiff, &mut frames.cells)?,
+                Ok(mut tiff) => page(&mut tiff, 0, &mut frames.cells)?,
                 Err(file) => png(file, &mut frames.cells)?,
             };
-            frames.add(size, paths.len())?;
-            for _ in 1..gaps.get(at).filter(|_| is_counted).map_or(0, |gap| gap / least) {
-                frames.sink.push(&vec![f64::NAN; size.iter().product()])?;
-                lost += 1;
-            }
-            Ok(())
+            frames.add(size, paths.len())
         };
         guarded("picture", add).map_err(|error| error.in_file(&path.display().to_string()))?;
     }
-    let notes = (lost > 0).then(|| format!("the numbers skip {}, read as empty", counted(lost, "frame")));
-    frames.table(1, Heading { notes: notes.into_iter().collect(), ..Heading::default() })
+    frames.table(1, Heading { notes: sequence.note.into_iter().collect(), ..Heading::default() })
 }
