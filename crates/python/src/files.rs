@@ -119,3 +119,9 @@ pub(crate) fn seconds_per_unit(unit: &str) -> Option<f64> {
 pub(crate) fn unit_in_name(name: &str) -> Option<f64> {
     Clock::named(name).seconds_per_unit()
 }
+
+/// Whether the readers take a column of this name for a clock.
+#[pyfunction]
+pub(crate) fn is_time_name(name: &str) -> bool {
+    koopfuse_data::is_time_name(name)
+}

@@ -39,6 +39,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(files::contents, module)?)?;
     module.add_function(wrap_pyfunction!(files::expand, module)?)?;
     module.add_function(wrap_pyfunction!(files::in_unit, module)?)?;
+    module.add_function(wrap_pyfunction!(files::is_time_name, module)?)?;
     module.add_function(wrap_pyfunction!(files::read, module)?)?;
     module.add_function(wrap_pyfunction!(files::seconds_per_unit, module)?)?;
     module.add_function(wrap_pyfunction!(files::unit_in_name, module)?)?;

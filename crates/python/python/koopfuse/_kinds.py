@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 import os
-import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,12 +18,13 @@ from ._errors import InputError, warn
 from ._recording import KNOWN, Files, Recording, Sets, is_lazy
 from ._results import Table
 
-_TIME_NAME = re.compile(r"(t|(?i:time|times|timestamp|datetime|date|elapsed))(\s*[(\[/].*|[ _]\w+)?")
-
 
 def _is_time_name(name: Any) -> bool:
-    match = _TIME_NAME.fullmatch(str(name))
-    return match is not None and (match[2] is None or _native.unit_in_name(str(name)) is not None)
+    return isinstance(name, str) and _native.is_time_name(name)
+
+
+def _is_dated(dtype: Any) -> bool:
+    return dtype.kind in "mM" or dtype.name.startswith("period")
 
 
 def _is(data: Any, module: str, *classes: str) -> bool:
@@ -102,7 +102,7 @@ class _Frame(Given):
         frame = _fixed(frame) if is_lazy(frame) else frame
         names, index, clock = list(frame.columns), frame.index, None
         timed = [name for name in names if _is_time_name(name)] or [
-            n for n in names if frame[n].dtypes.kind in "mM"
+            n for n in names if _is_dated(frame[n].dtypes)
         ]
         timed = timed if time is None else [name for name in names if name == time]
         if len(timed) > 1:
@@ -111,8 +111,8 @@ class _Frame(Given):
             )
         if timed:
             clock = Clock.of(timed[0], frame[timed[0]])
-        elif index.name == time if time else index.dtype.kind in "fmM" or _is_time_name(index.name):
-            clock = Clock.of(index.name, index)
+        elif levels := [own for own in _levels(index) if _is_index_of_time(own, time, own is index)]:
+            clock = Clock.of(levels[0].name, levels[0])
         elif time is not None:
             raise InputError(f"{label} has no column {time!r} for time. Its columns are {names[:8]}.")
         is_kept = [
@@ -160,6 +160,32 @@ class _Frame(Given):
         return _from_delayed(frames, beside(self.lazy._meta, *empty), self.lazy)
 
 
+def _levels(index: Any) -> list[Any]:
+    count = getattr(index, "nlevels", 1)
+    return [index] if count == 1 else [index.get_level_values(level) for level in range(count)]
+
+
+def _is_index_of_time(level: Any, time: str | None, is_alone: bool) -> bool:
+    if time is not None:
+        return bool(level.name == time)
+    return _is_time_name(level.name) or _is_dated(level.dtype) or (is_alone and level.dtype.kind == "f")
+
+
+def _clock_names(data: Any, time: str | None) -> list[Any]:
+    """An xarray object's variables that may be its clock, the likeliest first."""
+
+    def is_clock(name: Any) -> bool:
+        units = data[name].attrs.get("units")
+        if isinstance(units, str) and units.strip() and name not in data.dims:
+            is_of_time = " since " in units or _native.seconds_per_unit(units) is not None
+            return is_of_time and (_is_time_name(name) or " since " in units)
+        return _is_time_name(name) or data[name].dtype.kind in "mM"
+
+    names = [name for name in (*data.coords, *getattr(data, "data_vars", ())) if data[name].ndim == 1]
+    names = [name for name in names if (name == time if time else is_clock(name))]
+    return sorted(names, key=lambda name: (not _is_time_name(name), name not in data.dims))
+
+
 def _from_delayed(parts: list[Any], meta: Any, like: Any) -> Any:
     import dask.dataframe as dd
 
@@ -203,8 +229,7 @@ class _Labelled(Given):
     @classmethod
     def of(cls, data: Any, time: str | None, dt: Any, label: str) -> _Labelled:
         is_dataset = _is(data, "xarray", "Dataset")
-        named = [name for name in data.coords if data[name].ndim == 1]
-        named = [n for n in named if (n == time if time else _is_time_name(n) or data[n].dtype.kind in "mM")]
+        named = _clock_names(data, time)
         dims = [dim for dim in data.dims if (dim == time if time else _is_time_name(dim))]
         if not (named or dims) and (time or len(data.dims) != 1):
             raise InputError(f"which of {list(data.dims)} is time in {label}? Name it with time=.")
@@ -216,7 +241,14 @@ class _Labelled(Given):
             # Only an index keeps a time zone.
             labels = labels.to_index() if labels.dtype.kind == "M" else labels.values
             clock = Clock.of(named[0], labels, attrs.get("units"))
-        arrays = [array for array in data.data_vars.values() if dim in array.dims] if is_dataset else [data]
+        arrays = [data]
+        if is_dataset:
+            bounds = [
+                own.attrs.get("bounds") or own.encoding.get("bounds") for own in data.variables.values()
+            ]
+            aside = [*named, *bounds, *(f"{name}_{end}" for name in named for end in ("bnds", "bounds"))]
+            arrays = [own for name, own in data.data_vars.items() if dim in own.dims and name not in aside]
+            arrays = [own for own in arrays if own.dtype.kind not in "mM"]
         if not arrays:
             raise InputError(f"{label} has no variable along {dim}.")
         channels, columns = [], []
@@ -283,6 +315,7 @@ def given(data: Any, time: Any, dt: Any, label: str) -> Given:
     """One table. `time` names its time column, or is an array's stamps."""
     is_frame = _is(data, "pandas", "DataFrame", "Series") or hasattr(data, "to_dask_array")
     if is_frame or _is(data, "xarray", "DataArray", "Dataset"):
+        time = getattr(time, "name", None) or time
         if not isinstance(time, str | None):
             raise InputError(f"{label} has labels, so time= must be the name of one.")
         return (_Frame if is_frame else _Labelled).of(data, time, dt, label)
@@ -312,7 +345,9 @@ def table_of(data: Any, sets: Sets, time: Any, dt: Any, label: str) -> Given:
     if not found.recording.is_named:
         names = [_in_full(name, channel) for name, channels in sets for channel in channels]
         if len(names) != len(found.recording.channels):
-            widths = " and ".join(f"{name or 'what is known besides'} has {len(channels)}" for name, channels in sets)
+            widths = " and ".join(
+                f"{name or 'what is known besides'} has {len(channels)}" for name, channels in sets
+            )
             raise InputError(
                 f"{label} has {len(found.recording.channels)} columns, but {widths}. Rows must be instants."
             )

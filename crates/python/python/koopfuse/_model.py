@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ from ._watch import Watch, Watcher
 
 #: A sound model doubts up to this share of ordinary rows.
 USUAL_DOUBT = 0.05
+#: The rows that a pickled estimator is resumed from, and their cells, at most.
+KEPT_ROWS, KEPT_CELLS = 20_000, 1 << 21
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -167,7 +170,9 @@ class Model:
         """The same for one row at a time."""
         pairs = [(name, channel) for name in self._names(sets) for channel in self.channels[name]]
         is_unique = len({channel for _, channel in pairs}) == len(pairs)
-        return Watcher(self._native, [own if is_unique else f"{name}.{own}" for name, own in pairs] + self.known)
+        return Watcher(
+            self._native, [own if is_unique else f"{name}.{own}" for name, own in pairs] + self.known
+        )
 
     def _names(self, sets: str | Sequence[str] | None) -> list[str]:
         names = list(self.channels) if sets is None else _sources(sets)
@@ -183,7 +188,7 @@ class Model:
 
     def estimator(self, source: str | Sequence[str], target: str, *, sd: bool = False) -> Estimator:
         """An estimator that answers one row at a time."""
-        return Estimator(self._route(Settings(_sources(source), target, sd=sd)))
+        return Estimator(self, Settings(_sources(source), target, sd=sd))
 
     def _route(self, settings: Settings) -> _native.Route:
         if settings.pointwise and settings.smooth:
@@ -257,9 +262,15 @@ class Row(_RowParts):
 
 
 class Estimator:
-    """Answers each row as it arrives, from that row and its history. Make one with `Model.estimator`."""
+    """Answers each row as it arrives, from that row and its history. Make one with `Model.estimator`.
 
-    def __init__(self, route: _native.Route) -> None:
+    It can be pickled, and is then resumed from its last 20,000 rows, or fewer of a wide source.
+    """
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        route, self._arguments = model._route(settings), (model, settings)
+        kept = min(KEPT_ROWS, KEPT_CELLS // len(route.inputs) + 1)
+        self._history: deque[tuple[float | None, bytes]] = deque(maxlen=kept)
         self._native, self._time_factor = route.estimator(), route.time_factor(None)
         self._second, self._origin = route.time_factor(1.0), None
         #: The channels that `push` takes, in order.
@@ -279,7 +290,9 @@ class Estimator:
             stamp = _times.seconds(time - self._origin) * self._second
         else:
             stamp = None if time is None else time * self._time_factor
-        values, sd, trusted, why, fault = self._native.push(stamp, _rows.cells(row, self.inputs))
+        cells = _rows.cells(row, self.inputs)
+        values, sd, trusted, why, fault = self._native.push(stamp, cells)
+        self._history.append((stamp, cells))
         answer = Row(np.frombuffer(values), np.frombuffer(sd) if sd else None, trusted)
         answer.why, answer.fault = why, fault
         return answer
@@ -287,3 +300,13 @@ class Estimator:
     def reset(self) -> None:
         """Forgets the history, as between two runs."""
         self._native.reset()
+        self._history.clear()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Estimator, self._arguments, (self._origin, list(self._history))
+
+    def __setstate__(self, state: tuple[Any, list[tuple[float | None, bytes]]]) -> None:
+        self._origin, rows = state
+        self._history.extend(rows)
+        for stamp, cells in rows:
+            self._native.push(stamp, cells)

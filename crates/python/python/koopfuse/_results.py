@@ -45,6 +45,12 @@ class Estimate(np.ndarray[Any, np.dtype[np.float64]]):
     def __reduce_ex__(self, protocol: SupportsIndex, /) -> tuple[Any, ...]:
         return _estimate, (np.asarray(self), vars(self))
 
+    def copy(self, order: Any = "C") -> Any:
+        return _estimate(np.array(self, order=order), vars(self))
+
+    def __copy__(self) -> Any:
+        return self.copy()
+
     def __deepcopy__(self, memo: Any, /) -> Any:
         return _estimate(np.array(self), vars(self))
 
@@ -126,9 +132,8 @@ class Report:
 
 
 def eigenvalues(entries: list[dict[str, Any]]) -> NDArray[np.complex128]:
-    return np.array(
-        [complex(entry["eigenvalue"]["re"], entry["eigenvalue"]["im"]) for entry in entries], complex
-    )
+    parts = np.array([[entry["eigenvalue"][part] for part in ("re", "im")] for entry in entries], float)
+    return np.asarray(parts.reshape(-1, 2) @ np.array([1, 1j]), complex)
 
 
 class Mode(NamedTuple):
@@ -149,7 +154,8 @@ class Mode(NamedTuple):
 def _mode(fields: dict[str, Any], channels: list[str]) -> Mode:
     # JSON has null for a number that isn't finite.
     numbers = np.array([fields[key] for key in Mode._fields[:4]], float).tolist()
-    shape = {name: cmath.rect(*polar) for name, polar in zip(channels, fields["shape"], strict=False)}
+    polars = np.array(fields["shape"], float).tolist()
+    shape = {name: cmath.rect(*own) for name, own in zip(channels, polars, strict=False)}
     return Mode._make([*numbers, fields["share"], shape])
 
 

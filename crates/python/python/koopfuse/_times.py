@@ -62,8 +62,10 @@ def window_text(window: Window | None) -> str | None:
 
 def counted(stamps: Any) -> tuple[Any, Any]:
     """Dates or lengths of time as seconds after the earliest, and that one. Numbers have None for it."""
-    if not hasattr(stamps, "dtype"):
+    if not hasattr(stamps, "dtype") or hasattr(stamps, "dims"):
         stamps = np.asanyarray(stamps)
+    if stamps.dtype.name.startswith("period"):
+        stamps = getattr(stamps, "dt", stamps).to_timestamp()
     if stamps.dtype.kind not in "mMO" or stamps.ndim != 1:
         return stamps, None
     if hasattr(stamps, "compute"):
@@ -90,7 +92,9 @@ def dated(origin: Any, stamps: Any) -> Any:
         return stamps
     lengths = np.round(1e9 * np.asarray(stamps)).astype("m8[ns]")
     if isinstance(origin, np.generic):
-        return origin + lengths
+        # Nanoseconds reach only from 1678 to 2262.
+        is_within = origin.astype(f"{origin.dtype.kind}8[ns]").astype(origin.dtype) == origin
+        return origin + (lengths if is_within else np.round(1e6 * np.asarray(stamps)).astype("m8[us]"))
     if hasattr(origin, "asm8"):
         import pandas as pd
 
