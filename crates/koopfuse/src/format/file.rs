@@ -6,9 +6,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use koopfuse_data::write_atomically;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, DeserializeSeed};
 
 use super::mirror::Mirror;
+use super::numbers::Numbers;
 use super::{from_v1, from_v2};
 use crate::contents::Contents;
 use crate::engine::baseline;
@@ -109,7 +110,8 @@ fn decode(bytes: &[u8]) -> Result<Model, String> {
 }
 
 fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, String> {
-    let mut reader = rmp_serde::Deserializer::from_read_ref(body);
-    reader.set_max_depth(MOST_DEPTH);
-    T::deserialize(&mut reader).map_err(|error| damaged(format!("{:.200}", error.to_string())))
+    let [mut first, mut second] = [(); 2].map(|()| rmp_serde::Deserializer::from_read_ref(body));
+    [&mut first, &mut second].into_iter().for_each(|reader| reader.set_max_depth(MOST_DEPTH));
+    let parsed = Numbers("it").deserialize(&mut first).and_then(|()| T::deserialize(&mut second));
+    parsed.map_err(|error| damaged(format!("{:.200}", error.to_string())))
 }

@@ -4,6 +4,7 @@ mod file;
 mod from_v1;
 mod from_v2;
 mod mirror;
+mod numbers;
 mod v1;
 mod v2;
 mod v3;

@@ -42,7 +42,7 @@ pub struct Sensor {
     /// Of its weighed live channels if those are at most 32, and else of its scores.
     pub baseline: Option<Baseline>,
     /// The starts of a few runs. A row holds the scores, and then the inputs and the conditions on a scale from −1 to 1.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub excerpts: Vec<Series>,
 }
 
@@ -105,9 +105,9 @@ pub struct Link {
     pub target: Target,
     pub carriers: Vec<Carrier>,
     pub regression: Option<Regression>,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub drive: Option<Drive>,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Margin::is_none")]
     pub margin: Margin,
 }
 
@@ -143,7 +143,7 @@ pub struct Regression {
     pub past: koopfuse_paired::Model,
     pub present: Option<koopfuse_paired::Model>,
     pub both: Option<koopfuse_paired::Model>,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lens: Option<Lens>,
 }
 
@@ -157,9 +157,9 @@ pub struct Summary {
     pub seconds_per_time_unit: Option<f64>,
     pub sets: Vec<SetSummary>,
     pub routes: Vec<RouteSummary>,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Known>,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub inputs: Vec<Known>,
     pub warnings: Vec<String>,
     pub advice: Vec<String>,
@@ -225,8 +225,8 @@ pub struct Spectrum {
     pub seconds_per_time_unit: Option<f64>,
     pub power: Power,
     pub stability: Vec<Pole>,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<String>,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub operating_points: Vec<OperatingPoint>,
 }

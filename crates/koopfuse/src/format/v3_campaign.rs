@@ -24,6 +24,12 @@ pub struct Margin {
     pub reach: Option<Reach>,
 }
 
+impl Margin {
+    pub fn is_none(&self) -> bool {
+        self.constant == 0.0 && self.reach.is_none()
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Reach {
     pub covariance: Vec<f64>,

@@ -126,3 +126,14 @@ fn no_change_to_a_size_or_index_makes_a_model_panic() {
         assert!(0 < opened && opened < trials, "{opened} of {trials}");
     }
 }
+
+#[test]
+fn a_domain_that_is_no_range_is_refused() {
+    let whole = std::fs::read(fixture("refined")).unwrap();
+    let key = b"\xa6domain\x93\x92\xcb";
+    let place = whole.windows(key.len()).position(|bytes| bytes == key).unwrap() + key.len();
+    for low in [f64::NAN, 1e9] {
+        let bytes = resealed([&whole[..place], &low.to_be_bytes(), &whole[place + 8..]].concat());
+        assert!(Model::from_bytes(&bytes).unwrap_err().to_string().contains("damaged"), "{low}");
+    }
+}

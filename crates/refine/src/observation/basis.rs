@@ -79,6 +79,7 @@ impl Shape {
         self.layout.fits_a_state()
             && self.orders.iter().all(|&order| order <= MAX_ORDER)
             && self.orders.iter().map(|order| order + 1).product::<usize>() <= MAX_BOX
+            && self.domain[..self.layout.amplitudes().len()].iter().all(|(low, high)| low <= high)
             && self.winding.as_flattened().iter().all(|turns| (-8..=8).contains(turns))
     }
 }
