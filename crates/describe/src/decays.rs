@@ -75,10 +75,12 @@ fn fitted(runs: &[Run]) -> Option<Description> {
     }
     let is_known =
         |fit: &Fit| fit.rates.iter().zip(&fit.sds).all(|(rate, sd)| rate * span > SEEN && *sd < KNOWN * rate);
-    let (fit, beside) = tried
-        .into_iter()
-        .filter(|own| is_known(&own.0))
-        .min_by(|a, b| a.0.cost(total).total_cmp(&b.0.cost(total)))?;
+    // A tone was picked among as many frequencies as there are rows.
+    let cost = |(fit, beside): &(Fit, Beside)| {
+        fit.cost(total) + 2.0 * (runs[0].rows() as f64).ln() * f64::from(*beside == Beside::Tone)
+    };
+    let (fit, beside) =
+        tried.into_iter().filter(|own| is_known(&own.0)).min_by(|a, b| cost(a).total_cmp(&cost(b)))?;
 
     let mut parts: Vec<(f64, f64)> = fit.rates.iter().copied().zip(fit.sds.iter().copied()).collect();
     let tone = parts.pop_if(|_| beside != Beside::Nothing).map(|(rate, sd)| match beside {

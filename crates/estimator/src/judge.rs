@@ -93,6 +93,11 @@ impl<'a> Judge<'a> {
         &self.target
     }
 
+    /// Whether the runs last only a few periods, as those of a relaxation do.
+    pub fn is_brief(&self) -> bool {
+        self.warm_up < self.target.period
+    }
+
     /// How many periods of the slower set the joint rows span. Without any, the sets are tied by what is known in all their runs.
     pub fn periods(&self) -> f64 {
         if self.joints.is_empty() && self.known > 0 {

@@ -32,6 +32,9 @@ impl Column {
 
     /// How surely its name and its unit are a time column's.
     pub fn time_name(&self) -> TimeName {
+        if self.role == Role::Channel {
+            return TimeName::No;
+        }
         let is_timed = self.unit.as_deref().and_then(clock::seconds_per_unit).is_some();
         clock::time_name(&self.name).max(if is_timed { TimeName::Perhaps } else { TimeName::No })
     }
@@ -53,6 +56,8 @@ pub(crate) enum Role {
     Index,
     /// It holds lengths of time, which have been made seconds.
     Duration,
+    /// It is measured, though its name is like the time's.
+    Channel,
     /// It holds settings or a remark beside the table.
     Aside,
 }

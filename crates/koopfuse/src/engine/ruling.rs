@@ -20,6 +20,8 @@ const WORTH_HINDSIGHT: f64 = 0.2;
 /// Joint rows of so many periods, which miss held-out ones by this share, refute a route. Short of that, a large stated error may
 /// be the fault of the sets' own runs, and the route gives rows that are not trusted.
 const REFUTED: (f64, f64) = (1.5, 0.9);
+/// A fitter that expects more than this is in doubt about the whole run, which the judge has weighed.
+const MOST_AT_THE_START: f64 = 0.05;
 
 /// What one route comes to.
 pub(crate) struct Ruling {
@@ -108,6 +110,18 @@ impl Ruling {
         let (margin, usual) = Margin::new(task, &pair, judge.target().period);
         let with_history = errors(&variances).with(Errors { worst: usual, pooled: usual });
         let carrying = seeing.iter().zip(&standings).filter(|(_, standing)| standing.weight > 0.0);
+        // The judge leaves out each run's start, which in a brief run is most of the motion. A fitter's own figure includes it.
+        let from_the_start = |(own, standing): (&&Stated, &Standing)| {
+            let Errors { worst, pooled } = own_accuracy(own).with_history;
+            let [worst, pooled] =
+                [worst, pooled].map(|error| (standing.weight * error).min(MOST_AT_THE_START));
+            Errors { worst, pooled }
+        };
+        let with_history = carrying
+            .clone()
+            .filter(|_| judge.is_brief())
+            .map(from_the_start)
+            .fold(with_history, Errors::at_least);
         let mut pointwise: Vec<Errors> = carrying.map(|(own, _)| own_accuracy(own).pointwise).collect();
         let mut regression = None;
         if let Some(past) = regressed.filter(|_| weight > 0.0) {

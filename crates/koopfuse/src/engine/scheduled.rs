@@ -107,7 +107,7 @@ fn findings<'a>(task: &Task<'a>, schedule: &Schedule, model: &Arc<Model>, index:
         (filtered(false), model.sets[index].variances.iter().map(|own| own[3]).sum::<f64>());
     // The judge gives every other route its error.
     let accuracy = |to: usize| {
-        let error = if to == index { (misfit / set.energy()).sqrt() } else { 1.0 };
+        let error = if to == index { (misfit / set.energy()).sqrt() } else { 0.0 };
         let with_history = Errors { worst: error, pooled: error };
         Accuracy { with_history, pointwise: Errors::USELESS, hidden: !model.joins(index, to) }
     };

@@ -115,7 +115,9 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
     let is_lost = |Ruling { accuracy, .. }: &Ruling| {
         accuracy.hidden || (is_mismatch && is_useless(accuracy.with_history.pooled))
     };
-    if solution.rulings.iter().all(is_lost) || (is_mismatch && has_two_clocks(task)) {
+    if solution.rulings.iter().all(is_lost)
+        || (is_mismatch && solution.engines.is_empty() && has_two_clocks(task))
+    {
         let judged = solution.rulings.iter().filter(|ruling| ruling.link.is_some());
         let cause = Cause::Unsupported {
             dynamics: dynamics.filter(|_| {
@@ -127,7 +129,7 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
             }),
             rows: solution.rulings.iter().map(|ruling| ruling.joint_rows).max().unwrap_or(0),
             error: judged.map(|ruling| ruling.accuracy.with_history.pooled).reduce(f64::min),
-            has_regression: method != Method::Refined,
+            has_regression: method != Method::Refined && solution.rulings.iter().all(is_lost),
         };
         return Err(Halt::Unsupported(Obstacle { cause, spectra }));
     }
