@@ -80,7 +80,7 @@ impl Lens {
             covariance: vec![0.0; width * width],
             sizes: vec![0.0; width],
         };
-        let seen = Vec::with_capacity(self.inputs());
+        let seen = vec![0.0; self.inputs()];
         Box::new(Behind { lens: self.clone(), inner, seen, clock: (f64::NAN, 0.0), scaled })
     }
 
