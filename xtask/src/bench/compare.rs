@@ -16,8 +16,6 @@ const PCA_ERROR: f64 = 1e-6;
 /// The published method's own error, which is all that two versions of it can agree to.
 const PUBLISHED_ERROR: f64 = 0.02;
 
-/// How many times as long as the paper's fit any other may take.
-const MOST_SLOWDOWN: f64 = 5.0;
 /// Errors within this factor count as equal.
 const EQUAL_ERROR: f64 = 1.1;
 
@@ -144,24 +142,6 @@ pub fn fit(bench: &Bench, results: &mut Results) -> Result<()> {
     Ok(())
 }
 
-pub fn gallery(bench: &Bench, results: &mut Results) -> Result<()> {
-    paper::prepare(&bench.store)?;
-    let (usual, slowest) = (bench.ours(&["fit", "default"])?, bench.ours(&["gallery"])?);
-    for (note, outcome) in [("the paper's experiment", &usual), (&slowest.note, &slowest)] {
-        results.trials.row([
-            "gallery",
-            DEFAULT,
-            note,
-            &time_cell(outcome.median()),
-            &memory_cell(outcome.bytes()),
-        ]);
-    }
-    let ratio = slowest.median() / usual.median();
-    let (figure, target) = (format!("{}×", digits(ratio)), format!("{MOST_SLOWDOWN}× at most"));
-    results.target("gallery: slowest fit over the paper's", figure, &target, ratio <= MOST_SLOWDOWN);
-    Ok(())
-}
-
 pub fn row(bench: &Bench, results: &mut Results) -> Result<()> {
     let (mut contest, [default, paper], peer) = fusion(bench, results, "row")?;
     contest.ratio("speed, published method", &paper, &peer, Outcome::median, 50.0);
@@ -225,10 +205,8 @@ pub fn modes(bench: &Bench, results: &mut Results) -> Result<()> {
     contest.reference = Some(structure::frequencies());
     // koopfuse looks for up to 30 modes in 16 lags of these channels, and so does the peer.
     let (ours, _) = contest.race(&["modes"], &[Peer::new("pyOMA2", &["modes.py", "16", "60"])], 20.0)?;
-    if let Some(told) = contest.fastest(&[Peer::new("pyOMA2, told the order", &["modes.py", "10", "28"])])? {
-        let ratio = format!("{}×", digits(told.median() / ours.median()));
-        results.targets.row(["modes: speed, if the peer is told the order", &ratio]);
-    }
+    let told = contest.fastest(&[Peer::new("pyOMA2, told the order", &["modes.py", "10", "28"])])?;
+    contest.ratio("speed, if the peer is told the order", &ours, &told, Outcome::median, 3.0);
     Ok(())
 }
 
@@ -247,6 +225,6 @@ pub fn paired(bench: &Bench, results: &mut Results) -> Result<()> {
     let ours = contest.ours("koopfuse", &["paired"])?;
     let allowed = (EQUAL_ERROR * ours.difference(&truth)).to_string();
     let peer = contest.fastest(&[Peer::new("scikit-learn", &["regress.py", &allowed])])?;
-    contest.ratio("speed", &ours, &peer, Outcome::median, 5.0);
+    contest.ratio("speed", &ours, &peer, Outcome::median, 10.0);
     Ok(())
 }

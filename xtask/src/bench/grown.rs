@@ -58,3 +58,22 @@ pub fn problem(along: Along, factor: usize) -> Result<Problem> {
         truth: run(target, 0.8, 4.0, 1001, 2.0),
     })
 }
+
+/// So many sets of two channels, each with the paper's runs, and one joint row that holds them all.
+pub fn of_sets(count: usize) -> Result<Problem> {
+    let (all, mut fusion) = (names("c", 2 * count), Fusion::new());
+    let others = (2..count).map(|set| format!("other{set}"));
+    for (place, set) in ["probe".into(), "target".into()].into_iter().chain(others).enumerate() {
+        let (mut random, channels) = (generator(1, &set), 2 * place..2 * place + 2);
+        let record = |_| {
+            let (offset, phase) = (random.random_range(-0.3..2.0), random.random_range(0.0..TAU));
+            recording(&all[channels.clone()], &run(channels.clone(), offset, phase, 1001, 2.0), 2.0)
+        };
+        fusion = fusion.sensor(set.as_str(), (0..20).map(record).collect::<Result<Vec<_>>>()?);
+    }
+    Ok(Problem {
+        fusion: fusion.joint(recording(&all, &run(0..2 * count, 1.0, 2.0, 1, 2.0), 2.0)?),
+        given: recording(&all[..2], &run(0..2, 0.8, 4.0, 1001, 2.0), 2.0)?,
+        truth: run(2..4, 0.8, 4.0, 1001, 2.0),
+    })
+}

@@ -6,6 +6,7 @@ mod compare;
 mod driven;
 mod grown;
 mod inputs;
+mod own;
 mod paper;
 mod peers;
 mod regression;
@@ -59,6 +60,10 @@ enum Job {
     Fit,
     /// The gallery's slowest fit or refusal, against the default fit of the paper's experiment
     Gallery,
+    /// A fit of eight sets, against one of two
+    Sets,
+    /// Smoothing and scoring a million rows with a paired model, against predicting them
+    Replay,
     /// Triangulation and interpolation
     Interpolate,
     /// Leading principal components
@@ -125,7 +130,9 @@ pub fn run(options: &Options) -> Result<()> {
             Job::EdmdWide => compare::wide_edmd(&bench, &mut results),
             Job::Gram => compare::gram(&bench, &mut results),
             Job::Fit => compare::fit(&bench, &mut results),
-            Job::Gallery => compare::gallery(&bench, &mut results),
+            Job::Gallery => own::gallery(&bench, &mut results),
+            Job::Sets => own::sets(&bench, &mut results),
+            Job::Replay => own::replay(&bench, &mut results),
             Job::Interpolate => compare::interpolate(&bench, &mut results),
             Job::Pca => compare::pca(&bench, &mut results),
             Job::Row => compare::row(&bench, &mut results),

@@ -1,11 +1,13 @@
-//! The job on paired regression: the Lorenz attractor's `z` from a noisy record of its `x`.
+//! The jobs on paired regression: the Lorenz attractor's `z` from a noisy record of its `x`.
 
 use anyhow::{Context, Result};
+use koopfuse::{Fusion, Method};
 use koopfuse_paired::{Joint, Reach, Series, fit};
 use nalgebra::{DMatrix, Vector3};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
+use super::paper::recording;
 use super::store::Store;
 use super::trial::{Outcome, timed};
 use crate::experiment::generator;
@@ -15,6 +17,7 @@ const JOINT_ROWS: usize = 100_000;
 const TEST_ROWS: usize = 5000;
 /// The first test rows only serve as history.
 const HISTORY: usize = 200;
+const REPLAYED_ROWS: usize = 1_000_000;
 const NOISE: f64 = 0.01;
 
 /// The joint rows and then the test rows of the source, the target and the noise-free target, at about unit spread.
@@ -58,4 +61,34 @@ pub fn regress(store: &Store, budget: f64) -> Result<Outcome> {
         .map(|row| tracker.push(Some(STEP * row as f64), &[rows[(row, 0)]]).values[0])
         .collect();
     Ok(Outcome::new(seconds, estimates.into_iter().skip(HISTORY), "with its calibration"))
+}
+
+/// What is done with a paired model.
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Replay {
+    Predict,
+    Smooth,
+    Score,
+}
+
+/// The model learns from as many rows as the test has. The long file is the other rows, over and over.
+pub fn replay(store: &Store, task: Replay, budget: f64) -> Result<Outcome> {
+    let (rows, names) = (store.matrix("lorenz")?, ["x", "z"].map(String::from));
+    let part = |place: usize, first: usize, width: usize| {
+        recording(
+            &names[first..][..width],
+            &rows.view((place * TEST_ROWS, first), (TEST_ROWS, width)).into(),
+            STEP,
+        )
+    };
+    let fusion = Fusion::new().sensor("source", [part(0, 0, 1)?]).sensor("target", [part(1, 1, 1)?]);
+    let model = fusion.joint(part(2, 0, 2)?).method(Method::Paired).fit()?;
+    let repeated = |row: usize, column| rows[(3 * TEST_ROWS + row % (rows.nrows() - 3 * TEST_ROWS), column)];
+    let long = recording(&names, &DMatrix::from_fn(REPLAYED_ROWS, 2, repeated), STEP)?;
+    let route = model.route("source", "target")?.smooth(matches!(task, Replay::Smooth));
+    let work = || match task {
+        Replay::Predict | Replay::Smooth => Ok(route.predict(&long).map(drop)?),
+        Replay::Score => Ok(route.score(&long).map(drop)?),
+    };
+    Ok(Outcome::new(timed(budget, work)?.0, [], ""))
 }

@@ -18,7 +18,7 @@ use crate::table::error_cell;
 const FACTORS: [usize; 3] = [1, 10, 100];
 const MOST_EXPONENT: f64 = 1.1;
 /// A fit that is wrong by more than this has not done the job, however fast it was.
-const MOST_ERROR: f64 = 0.05;
+pub const MOST_ERROR: f64 = 0.05;
 const STREAMED_ROWS: usize = 2_000_000;
 /// By this row a stream has all the memory that it needs.
 const SETTLED_ROWS: usize = 100_000;

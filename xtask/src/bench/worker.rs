@@ -53,6 +53,8 @@ enum Task {
     Smooth,
     Paired,
     Gallery,
+    Sets { count: usize },
+    Replay { task: regression::Replay },
     Grow { along: Along, factor: usize },
     Drive { along: Along, factor: usize },
     Field { files: String },
@@ -114,6 +116,8 @@ impl Work {
             }
             Task::Grow { along, factor } => scored(grown::problem(along, factor)?, budget)?,
             Task::Drive { along, factor } => scored(driven::problem(along, factor)?, budget)?,
+            Task::Sets { count } => scored(grown::of_sets(count)?, budget)?,
+            Task::Replay { task } => regression::replay(store, task, budget)?,
             Task::Gallery => slowest_of_gallery()?,
             Task::Modes => structure::modes(store, budget)?,
             Task::Smooth => structure::smooth(store, budget)?,

@@ -1,0 +1,48 @@
+//! The jobs that set one of koopfuse's tasks beside another.
+
+use anyhow::{Result, ensure};
+
+use super::Results;
+use super::scale::MOST_ERROR;
+use super::trial::{Bench, Outcome, digits, memory_cell, time_cell};
+
+/// Records how many times as long one task takes as another. Each comes with its name.
+fn slowdown(results: &mut Results, job: &str, usual: (&str, &Outcome), slow: (&str, &Outcome), most: f64) {
+    let ratio = slow.1.median() / usual.1.median();
+    let what = format!("{job}: {} over {}", slow.0, usual.0);
+    results.target(&what, format!("{}×", digits(ratio)), &format!("{most}× at most"), ratio <= most);
+}
+
+fn trial(bench: &Bench, results: &mut Results, job: &str, words: &[&str]) -> Result<Outcome> {
+    let outcome = bench.ours(words)?;
+    let (time, memory) = (time_cell(outcome.median()), memory_cell(outcome.bytes()));
+    results.trials.row([job, "koopfuse", &format!("{} {}", words.join(" "), outcome.note), &time, &memory]);
+    Ok(outcome)
+}
+
+pub fn gallery(bench: &Bench, results: &mut Results) -> Result<()> {
+    super::paper::prepare(&bench.store)?;
+    let usual = trial(bench, results, "gallery", &["fit", "default"])?;
+    let slowest = trial(bench, results, "gallery", &["gallery"])?;
+    slowdown(results, "gallery", ("the paper's", &usual), ("slowest fit", &slowest), 5.0);
+    Ok(())
+}
+
+pub fn sets(bench: &Bench, results: &mut Results) -> Result<()> {
+    let two = trial(bench, results, "sets", &["sets", "2"])?;
+    let eight = trial(bench, results, "sets", &["sets", "8"])?;
+    let error = eight.numbers()[0];
+    ensure!(error <= MOST_ERROR, "sets: the error of the fit of eight is {error:.2}");
+    slowdown(results, "sets", ("two", &two), ("eight", &eight), 5.0);
+    Ok(())
+}
+
+pub fn replay(bench: &Bench, results: &mut Results) -> Result<()> {
+    super::regression::prepare(&bench.store)?;
+    let usual = trial(bench, results, "replay", &["replay", "predict"])?;
+    for task in ["smooth", "score"] {
+        let slow = trial(bench, results, "replay", &["replay", task])?;
+        slowdown(results, "replay", ("predict", &usual), (task, &slow), 3.0);
+    }
+    Ok(())
+}
