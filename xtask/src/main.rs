@@ -4,6 +4,7 @@ mod bench;
 mod compare;
 mod experiment;
 mod fitzhugh;
+mod fmu;
 mod gallery;
 mod measure;
 mod progress;
@@ -27,6 +28,8 @@ enum Task {
     Gallery(gallery::Options),
     /// Times koopfuse beside its peers, and on large inputs
     Bench(bench::Options),
+    /// Packs one route of a model as an FMI 2.0 co-simulation unit
+    Fmu(fmu::Options),
     #[command(hide = true)]
     BenchWorker(bench::Work),
 }
@@ -41,6 +44,7 @@ fn main() -> ExitCode {
         Task::Compare(options) => compare::run(&options),
         Task::Gallery(options) => gallery::run(&options),
         Task::Bench(options) => bench::run(&options),
+        Task::Fmu(options) => fmu::run(&options),
         Task::BenchWorker(work) => work.run(),
     };
     outcome
