@@ -21,6 +21,7 @@ __all__ = [
     "eigenfunctions",
     "expand",
     "in_unit",
+    "is_time_name",
     "merge",
     "pca",
     "read",
