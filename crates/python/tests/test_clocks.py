@@ -16,7 +16,8 @@ DATES = np.datetime64("2024-01-01", "ns") + np.round(1e9 * TIME).astype("m8[ns]"
 
 @pytest.fixture(scope="module")
 def expected(model):
-    return model.predict(TODAY, *model.channels).to_numpy()[:, :2].astype(float)
+    source, target = model.channels
+    return model.predict(TODAY, source, target)[list(model.channels[target])].to_numpy()
 
 
 def dataset(coords, **more):
@@ -33,7 +34,7 @@ def tables():
     yield dataset({"time": DATES}, time_bnds=(("time", "end"), np.c_[DATES, DATES]))
 
 
-@pytest.mark.parametrize("table", tables())
+@pytest.mark.parametrize("table", list(tables()))
 def test_each_way_to_give_the_clock_gives_one_estimate(model, expected, table):
     source, target = model.channels
     estimate = model.predict(table, source, target)
