@@ -104,6 +104,13 @@ fn a_tdms_segment_that_ends_early_has_shorter_chunks() {
 }
 
 #[test]
+fn a_tdms_channel_that_turns_to_text_of_no_bytes_is_damage() {
+    let (first, empty) = (pair(waveform("a", &[]), waveform("b", &[])), [28, 0x20, 1, 4, 0, 0, 0]);
+    let second = segment(&[object("a", &empty, &[]), waveform("b", &[])], &doubles(&TWO[..4]));
+    assert!(refusal([first, second].concat()).contains("values overlap"));
+}
+
+#[test]
 fn waveforms_that_start_apart_share_no_rows() {
     let file = |a, b| pair(waveform("a", &[starting(a)]), waveform("b", &[starting(b)]));
     let apart = file(3_800_000_000, 3_800_000_001);

@@ -195,6 +195,9 @@ fn decode(
     let mut ticks = Ticks::new((1, 1_000_000_000), Some(Style::Utc));
     for &Extent { kind, offset, count, stride, repeats, period } in &channel.extents {
         let size = if let Type::Number(scalar) = kind { scalar.bytes } else { 16 };
+        if stride < size as u64 {
+            return Err(damaged("a channel whose values overlap"));
+        }
         let step = (PIECE / stride).max(1);
         for (repeat, first) in (0..repeats)
             .flat_map(|repeat| (0..count).step_by(step as usize).map(move |first| (repeat, first)))
