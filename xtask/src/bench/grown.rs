@@ -4,9 +4,10 @@
 //! which has a closed form, with the paper's eigenvalues, runs, sampling and numbers of channels.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use anyhow::Result;
-use koopfuse::Fusion;
+use koopfuse::{Fusion, Recording};
 use nalgebra::DMatrix;
 use rand::Rng;
 
@@ -27,13 +28,30 @@ pub enum Along {
 }
 
 /// Some channels of a run on which `1/r² − 1` starts at `offset`. Each is a different bent view of the plane.
-fn run(channels: std::ops::Range<usize>, offset: f64, phase: f64, rows: usize, step: f64) -> DMatrix<f64> {
+fn run(channels: Range<usize>, offset: f64, phase: f64, rows: usize, step: f64) -> DMatrix<f64> {
     DMatrix::from_fn(rows, channels.len(), |row, column| {
         let (time, channel) = (step * row as f64, (channels.start + column) as f64);
         let radius = (1.0 + offset * (DECAY * time).exp()).powf(-0.5);
         let view = radius * (phase + FREQUENCY * time + 1.9 * channel).cos();
         (0.7 * view + 0.4 * channel.cos()).tanh()
     })
+}
+
+/// So many runs of a set, from starts that its name seeds.
+fn runs(
+    set: &str,
+    channels: Range<usize>,
+    names: &[String],
+    count: usize,
+    rows: usize,
+    step: f64,
+) -> Result<Vec<Recording>> {
+    let mut random = generator(1, set);
+    let record = |_| {
+        let (offset, phase) = (random.random_range(-0.3..2.0), random.random_range(0.0..TAU));
+        recording(names, &run(channels.clone(), offset, phase, rows, step), step)
+    };
+    (0..count).map(record).collect()
 }
 
 /// More samples are the same runs, sampled more often.
@@ -44,12 +62,7 @@ pub fn problem(along: Along, factor: usize) -> Result<Problem> {
     let (rows, step) = (1000 * times(Along::Samples) + 1, 2.0 / times(Along::Samples) as f64);
     let mut fusion = Fusion::new();
     for (set, channels, names) in [("probe", &probe, &probe_names), ("target", &target, &target_names)] {
-        let mut random = generator(1, set);
-        let record = |_| {
-            let (offset, phase) = (random.random_range(-0.3..2.0), random.random_range(0.0..TAU));
-            recording(names, &run(channels.clone(), offset, phase, rows, step), step)
-        };
-        fusion = fusion.sensor(set, (0..20 * times(Along::Runs)).map(record).collect::<Result<Vec<_>>>()?);
+        fusion = fusion.sensor(set, runs(set, channels.clone(), names, 20 * times(Along::Runs), rows, step)?);
     }
     let joint = beside(run(probe.clone(), 1.0, 2.0, 1, step), &run(target.clone(), 1.0, 2.0, 1, step));
     Ok(Problem {
@@ -64,12 +77,8 @@ pub fn of_sets(count: usize) -> Result<Problem> {
     let (all, mut fusion) = (names("c", 2 * count), Fusion::new());
     let others = (2..count).map(|set| format!("other{set}"));
     for (place, set) in ["probe".into(), "target".into()].into_iter().chain(others).enumerate() {
-        let (mut random, channels) = (generator(1, &set), 2 * place..2 * place + 2);
-        let record = |_| {
-            let (offset, phase) = (random.random_range(-0.3..2.0), random.random_range(0.0..TAU));
-            recording(&all[channels.clone()], &run(channels.clone(), offset, phase, 1001, 2.0), 2.0)
-        };
-        fusion = fusion.sensor(set.as_str(), (0..20).map(record).collect::<Result<Vec<_>>>()?);
+        let channels = 2 * place..2 * place + 2;
+        fusion = fusion.sensor(set.as_str(), runs(&set, channels.clone(), &all[channels], 20, 1001, 2.0)?);
     }
     Ok(Problem {
         fusion: fusion.joint(recording(&all, &run(0..2 * count, 1.0, 2.0, 1, 2.0), 2.0)?),
