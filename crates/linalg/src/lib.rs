@@ -3,6 +3,7 @@
 mod blocks;
 mod cholesky;
 mod eigen;
+mod exp;
 mod outer;
 mod product;
 mod rows;
@@ -13,6 +14,7 @@ mod view;
 pub use blocks::merge_in_order;
 pub use cholesky::Cholesky;
 pub use eigen::{eigen, symmetric_eigen};
+pub use exp::{exp, exp_by};
 pub use outer::{add_outer_gram, add_outer_product};
 pub use product::{add_gram, add_product, add_transposed_product, gram, product, transposed_product};
 pub use rows::Rows;

@@ -1,6 +1,5 @@
 //! The weighted mean of the trials as one function of the delays, and draws that show how far they leave it open.
 
-use koopfuse_linalg::dot;
 use koopfuse_series::scatter;
 use nalgebra::DMatrix;
 
@@ -182,78 +181,5 @@ impl Ensemble {
             && self.centres.len() == count * size
             && self.metric.len() == taps
             && self.kernels.iter().all(fits)
-    }
-
-    /// Working memory for delays with so many taps.
-    pub fn scratch(&self, taps: usize, size: usize) -> Scratch {
-        let mut apart = vec![0.0; taps];
-        let origin = vec![0.0; size];
-        let mut sizes = Vec::new();
-        for centre in self.centres.chunks_exact(size) {
-            by_tap(centre, &origin, &mut apart);
-            sizes.extend(self.kernels.iter().map(|term| dot(&term.shape.metric, &apart)));
-        }
-        Scratch {
-            apart,
-            origin,
-            own_sizes: vec![0.0; self.kernels.len()],
-            heights: vec![0.0; sizes.len()],
-            sizes,
-        }
-    }
-
-    /// Writes as many functions of centred `delays` as `values` holds, and returns the distance from the nearest centre.
-    pub fn evaluate(&self, delays: &[f64], scratch: &mut Scratch, values: &mut [f64]) -> f64 {
-        let Scratch { apart, origin, own_sizes, sizes, heights } = scratch;
-        let (count, mut nearest) = (self.centres.len() / delays.len(), f64::INFINITY);
-        by_tap(delays, origin, apart);
-        own_sizes
-            .iter_mut()
-            .zip(&self.kernels)
-            .for_each(|(size, term)| *size = dot(&term.shape.metric, apart));
-        for (place, centre) in self.centres.chunks_exact(delays.len()).enumerate() {
-            by_tap(delays, centre, apart);
-            nearest = nearest.min(dot(&self.metric, apart));
-            for (number, Term { shape, .. }) in self.kernels.iter().enumerate() {
-                let both = [own_sizes[number], sizes[place * own_sizes.len() + number]];
-                heights[number * count + place] = shape.value(dot(&shape.metric, apart), both);
-            }
-        }
-        for (function, (value, own)) in
-            values.iter_mut().zip(self.affine.chunks_exact(1 + delays.len())).enumerate()
-        {
-            let terms = self.kernels.iter().zip(heights.chunks_exact(count));
-            let bent: f64 =
-                terms.map(|(term, heights)| dot(&term.coefficients[function * count..], heights)).sum();
-            *value = own[0] + dot(&own[1..], delays) + bent;
-        }
-        nearest.sqrt()
-    }
-}
-
-/// Working memory for [`Ensemble::evaluate`].
-#[derive(Clone, Debug)]
-pub(crate) struct Scratch {
-    apart: Vec<f64>,
-    origin: Vec<f64>,
-    /// Under each kernel's metric, the squared size of the delays, and of each centre.
-    own_sizes: Vec<f64>,
-    sizes: Vec<f64>,
-    /// Each kernel's value at each centre.
-    heights: Vec<f64>,
-}
-
-/// The squared distance between two vectors of delays in each tap.
-#[inline]
-fn by_tap(a: &[f64], b: &[f64], apart: &mut [f64]) {
-    match a.len() / apart.len() {
-        1 => apart.iter_mut().zip(a.iter().zip(b)).for_each(|(apart, (a, b))| *apart = (a - b).powi(2)),
-        channels => {
-            for (apart, (a, b)) in
-                apart.iter_mut().zip(a.chunks_exact(channels).zip(b.chunks_exact(channels)))
-            {
-                *apart = a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum();
-            }
-        }
     }
 }

@@ -9,7 +9,7 @@ use crate::delays::Reach;
 use crate::ensemble::{Ensemble, Tried, pruned, weights};
 use crate::error::Error;
 use crate::family::Family;
-use crate::kernel::{Kernel, MIDDLING, between, covering, metric, weighed};
+use crate::kernel::{Kernel, MIDDLING, between, covering, metric, nearest, weighed};
 use crate::model::{Misses, Model, Parts};
 use crate::response::responses;
 use crate::samples::{Rows, Samples};
@@ -154,7 +154,8 @@ fn measure(
     };
     let share = 1.0 - COUNTED_TWICE.0 / (1.0 + samples.periods / COUNTED_TWICE.1);
     let squares = missed.map(|miss| miss * miss).column_mean();
-    let distances = between(metric, centres, &samples.probes, |distance, _| distance);
+    let mut distances = Vec::new();
+    between(metric, centres, &samples.probes, |products, own, sizes| distances.push(nearest(products, own, sizes)));
     Misses {
         variances: squares
             .iter()
@@ -167,6 +168,6 @@ fn measure(
             .unwrap_or_default(),
         signal: samples.moments.iter().map(|own| own.variance).collect(),
         usual_energy,
-        usual_distance: quantile(distances.column_iter().map(|own| own.min()), USUAL).sqrt(),
+        usual_distance: quantile(distances, USUAL).sqrt(),
     }
 }

@@ -1,6 +1,6 @@
 //! Gaussian kernels on the source's fading history, through their values at some centres.
 
-use koopfuse_linalg::{symmetric_eigen, transposed_product};
+use koopfuse_linalg::{exp, symmetric_eigen, transposed_product, vectorised};
 use nalgebra::{DMatrix, DVector};
 
 use crate::response::NEGLIGIBLE;
@@ -26,21 +26,43 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    /// From two histories' squared distance and squared sizes.
-    #[inline]
-    pub fn value(&self, distance: f64, sizes: [f64; 2]) -> f64 {
-        let gaussian = |distance: f64| (-0.5 * distance / (self.width * self.width)).exp();
-        if !self.scales {
-            return gaussian(distance);
+    /// Turns a history's products with some centres into the kernel's values there. The `sizes` are squared, as is its `own`.
+    #[inline(always)]
+    pub fn apply(&self, products: &mut [f64], own: f64, sizes: &[f64]) {
+        let steepness = (self.width * self.width).recip();
+        if self.scales {
+            for (cell, size) in products.iter_mut().zip(sizes) {
+                let both = ((own + SMALL) * (size + SMALL)).sqrt();
+                *cell = both * exp(steepness * ((*cell + SMALL) / both - 1.0));
+            }
+        } else {
+            for (cell, size) in products.iter_mut().zip(sizes) {
+                *cell = exp(steepness * (*cell - 0.5 * (own + size)));
+            }
         }
-        let both = ((sizes[0] + SMALL) * (sizes[1] + SMALL)).sqrt();
-        both * gaussian(2.0 - (sizes[0] + sizes[1] - distance + 2.0 * SMALL) / both)
     }
 
     /// A row for each of `centres`, and a column for each of `points`.
     fn values(&self, centres: &DMatrix<f64>, points: &DMatrix<f64>) -> DMatrix<f64> {
-        between(&self.metric, centres, points, |distance, sizes| self.value(distance, sizes))
+        between(&self.metric, centres, points, |products, own, sizes| {
+            vectorised(
+                #[inline(always)]
+                || self.apply(products, own, sizes),
+            );
+        })
     }
+}
+
+/// The squared distance to the nearest centre, from what [`Shape::apply`] is given.
+pub(crate) fn nearest(products: &[f64], own: f64, sizes: &[f64]) -> f64 {
+    let mut least = [f64::INFINITY; 4];
+    for (products, sizes) in products.chunks(4).zip(sizes.chunks(4)) {
+        for ((least, product), size) in least.iter_mut().zip(products).zip(sizes) {
+            let apart = size - 2.0 * product;
+            *least = if apart < *least { apart } else { *least };
+        }
+    }
+    (own + least.into_iter().fold(f64::INFINITY, f64::min)).max(0.0)
 }
 
 /// Nyström's features, whose products approximate the kernel. Over the source's runs they have no mean, and unit variance in all.
@@ -100,20 +122,18 @@ pub(crate) fn weighed(metric: &[f64], delays: &DMatrix<f64>) -> DMatrix<f64> {
     weighed
 }
 
-/// A function of the squared distance and the two squared sizes, with a row for each of `centres` and a column for each of `points`.
+/// A row for each of `centres` and a column for each of `points`. `change` is given each column as [`Shape::apply`] is.
 pub(crate) fn between(
     metric: &[f64],
     centres: &DMatrix<f64>,
     points: &DMatrix<f64>,
-    of: impl Fn(f64, [f64; 2]) -> f64,
+    mut change: impl FnMut(&mut [f64], f64, &[f64]),
 ) -> DMatrix<f64> {
     let (centres, points) = (weighed(metric, centres), weighed(metric, points));
-    let sizes =
-        DVector::from_iterator(centres.ncols(), centres.column_iter().map(|centre| centre.norm_squared()));
+    let sizes: Vec<f64> = centres.column_iter().map(|centre| centre.norm_squared()).collect();
     let mut values = transposed_product(&centres, &points);
-    for (mut column, point) in values.column_iter_mut().zip(points.column_iter()) {
-        let size = point.norm_squared();
-        column.zip_apply(&sizes, |cell, own| *cell = of((own + size - 2.0 * *cell).max(0.0), [own, size]));
+    for (column, point) in values.as_mut_slice().chunks_exact_mut(sizes.len()).zip(points.column_iter()) {
+        change(column, point.norm_squared(), &sizes);
     }
     values
 }

@@ -4,6 +4,7 @@ mod analogues;
 mod delays;
 mod ensemble;
 mod error;
+mod evaluator;
 mod family;
 mod fit;
 mod format;

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::delays::Delays;
-use crate::ensemble::{self, Ensemble};
+use crate::ensemble::Ensemble;
+use crate::evaluator::Evaluator;
 use crate::prior::Prior;
 
 /// Beyond every centre, the miss is taken to be this share of what the source moved by, each in its own spread. A phase that
@@ -47,7 +48,7 @@ pub(crate) struct Misses {
 pub(crate) struct Scratch {
     centred: Vec<f64>,
     functions: Vec<f64>,
-    ensemble: ensemble::Scratch,
+    evaluator: Evaluator,
 }
 
 impl Model {
@@ -80,7 +81,7 @@ impl Parts {
         Scratch {
             centred: vec![0.0; size],
             functions: vec![0.0; self.ensemble.functions(size)],
-            ensemble: self.ensemble.scratch(self.delays.taps(), size),
+            evaluator: Evaluator::new(&self.ensemble, size),
         }
     }
 
@@ -93,13 +94,13 @@ impl Parts {
         values: &mut [f64],
         variances: &mut [f64],
     ) -> bool {
-        let (Scratch { centred, functions, ensemble }, misses) = (scratch, &self.misses);
+        let (Scratch { centred, functions, evaluator }, misses) = (scratch, &self.misses);
         centred
             .iter_mut()
             .zip(delays.iter().zip(&self.centre))
             .for_each(|(slot, (own, centre))| *slot = own - centre);
         let wanted = if variances.is_empty() { values.len() } else { functions.len() };
-        let distance = self.ensemble.evaluate(centred, ensemble, &mut functions[..wanted]);
+        let distance = evaluator.evaluate(&self.ensemble, centred, &mut functions[..wanted]);
         let (estimates, draws) = functions[..wanted].split_at(values.len());
         values.copy_from_slice(estimates);
 

@@ -1,6 +1,5 @@
 //! A normal distribution, and the two steps of the Kalman filter.
 
-use crate::transition::transpose;
 use crate::{Transition, dot};
 
 /// A mean and a covariance. Its dimension may change within the capacity that it was made with, and nothing allocates.
@@ -103,9 +102,7 @@ impl Gaussian {
     pub fn spread(&mut self, step: &Transition) {
         let size = self.dimension;
         let covariance = &mut self.covariance[..size * size];
-        step.apply(covariance, size, &mut self.spare);
-        transpose(covariance, size);
-        step.apply(covariance, size, &mut self.spare);
+        step.transform(covariance, &mut self.spare[..size], false);
         covariance.iter_mut().step_by(size + 1).zip(step.noise()).for_each(|(entry, noise)| *entry += noise);
     }
 

@@ -1,7 +1,8 @@
 //! The steady recursion where states turn in pairs, as modes do, and are seen by few channels. A step then costs in
 //! proportion to the states, and not to their square.
 
-use nalgebra::{DMatrix, DVectorView};
+use koopfuse_linalg::{dot, vectorised};
+use nalgebra::DMatrix;
 
 /// `u = input − Lᵀ x`, and then `x ← A x + R u`.
 #[derive(Clone, Debug)]
@@ -33,15 +34,25 @@ impl Paired {
 
     /// Turns `input` into `u`, and writes the next state.
     pub fn step(&self, state: &[f64], input: &mut [f64], next: &mut [f64]) {
+        vectorised(
+            #[inline(always)]
+            || self.step_inline(state, input, next),
+        );
+    }
+
+    #[inline(always)]
+    fn step_inline(&self, state: &[f64], input: &mut [f64], next: &mut [f64]) {
         for (([x, y], next), [a, b, c, d]) in
             state.as_chunks().0.iter().zip(next.as_chunks_mut().0).zip(&self.blocks)
         {
             *next = [a * x + b * y, c * x + d * y];
         }
-        let pushes = self.right.as_slice().chunks_exact(state.len());
-        for ((input, left), push) in input.iter_mut().zip(self.left.column_iter()).zip(pushes) {
-            *input -= left.dot(&DVectorView::from(state));
-            next.iter_mut().zip(push).for_each(|(next, push)| *next += *input * push);
+        let [lefts, pushes] = [&self.left, &self.right].map(|own| own.as_slice().chunks_exact(state.len()));
+        for ((input, left), push) in input.iter_mut().zip(lefts).zip(pushes) {
+            *input -= dot(left, state);
+            for (next, push) in next.iter_mut().zip(push) {
+                *next += *input * push;
+            }
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use std::ops::AddAssign;
 
-use crate::transition::transpose;
 use crate::{Dynamics, Filter, Gaussian, Measurement, Observation, Transition, dot};
 
 /// What the rows say of the scale of one variance. The log-likelihood's derivative in its logarithm is
@@ -110,7 +109,13 @@ impl Smoother {
     /// Hands over each row's state given all the rows of the last [`run`](Self::run), the last row first. Its
     /// covariance is zero unless `with_covariance`.
     pub fn visit(&self, with_covariance: bool, mut visit: impl FnMut(usize, &Gaussian)) -> Score {
-        let (size, none) = (self.dimension, |count: usize| vec![Evidence::default(); count]);
+        let size = self.dimension;
+        unrolled!(size in [4, 5, 6, 7, 8, 9, 10] => self.visit_sized(size, with_covariance, &mut visit))
+    }
+
+    #[inline(always)]
+    fn visit_sized(&self, size: usize, with_covariance: bool, visit: &mut dyn FnMut(usize, &Gaussian)) -> Score {
+        let none = |count: usize| vec![Evidence::default(); count];
         let mut score = Score { prior: none(size), process: none(size), channels: none(self.channels) };
         // The gradient and the curvature of the later rows' log-likelihood, in the state.
         let (mut pull, mut curvature) = (vec![0.0; size], vec![0.0; size * size]);
@@ -154,10 +159,8 @@ impl Smoother {
                 sum.add(variance, pull[index], curvature[index * (size + 1)]);
             }
             if let Some(step) = step {
-                step.apply_transposed(&mut pull, size, &mut spare);
-                step.apply_transposed(&mut curvature, size, &mut spare);
-                transpose(&mut curvature, size);
-                step.apply_transposed(&mut curvature, size, &mut spare);
+                step.apply_transposed(&mut pull, &mut spare);
+                step.transform(&mut curvature, &mut spare, true);
             }
         }
         score

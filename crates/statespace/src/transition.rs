@@ -54,44 +54,70 @@ impl Transition {
     /// Multiplies each of the `vectors`, which lie one after another and have `length` entries, by `F`. They may stop
     /// short of the last uncoupled states. `spare` is working memory, a number for each coupled state.
     pub fn apply(&self, vectors: &mut [f64], length: usize, spare: &mut [f64]) {
-        self.multiply(vectors, length, spare, false);
-    }
-
-    pub(crate) fn apply_transposed(&self, vectors: &mut [f64], length: usize, spare: &mut [f64]) {
-        self.multiply(vectors, length, spare, true);
-    }
-
-    fn multiply(&self, vectors: &mut [f64], length: usize, spare: &mut [f64], is_transposed: bool) {
         let count = self.coupled;
-        unrolled!(count in [2, 3, 4, 5, 6] => self.multiply_sized(count, vectors, length, spare, is_transposed));
+        unrolled!(count in [2, 3, 4, 5, 6] => self.multiply(count, (count, 1), vectors, length, spare));
+    }
+
+    pub(crate) fn apply_transposed(&self, vector: &mut [f64], spare: &mut [f64]) {
+        let (count, length) = (self.coupled, vector.len());
+        unrolled!(count in [2, 3, 4, 5, 6] => self.multiply(count, (1, count), vector, length, spare));
+    }
+
+    /// `M ← F M Fᵀ` for a symmetric `M` with a row for each entry of `spare`, or else `M ← Fᵀ M F`.
+    pub(crate) fn transform(&self, matrix: &mut [f64], spare: &mut [f64], is_transposed: bool) {
+        let count = self.coupled;
+        unrolled!(count in [2, 3, 4, 5, 6] => match is_transposed {
+            true => self.transform_sized(count, (1, count), matrix, spare),
+            false => self.transform_sized(count, (count, 1), matrix, spare),
+        });
     }
 
     #[inline(always)]
-    fn multiply_sized(
+    fn transform_sized(&self, count: usize, strides: (usize, usize), matrix: &mut [f64], spare: &mut [f64]) {
+        let size = spare.len();
+        self.multiply(count, strides, matrix, size, spare);
+        let (block, factors) = self.entries.split_at(count * count);
+        for (row, factor) in matrix.chunks_exact_mut(size.max(1)).skip(count).zip(factors) {
+            row.iter_mut().for_each(|entry| *entry *= factor);
+        }
+        // Only the coupled corner needs a second product. The rest of its rows follows by symmetry.
+        for column in 0..count {
+            (0..count).for_each(|row| spare[row] = matrix[row * size + column]);
+            for row in 0..count {
+                matrix[row * size + column] = row_times(block, strides, row, &spare[..count]);
+            }
+            (count..size).for_each(|other| matrix[column * size + other] = matrix[other * size + column]);
+        }
+    }
+
+    #[inline(always)]
+    fn multiply(
         &self,
         count: usize,
+        strides: (usize, usize),
         vectors: &mut [f64],
         length: usize,
         spare: &mut [f64],
-        is_transposed: bool,
     ) {
-        let (block, factors) = self.entries.split_at(count * count);
-        let (before, strides) = (&mut spare[..count], if is_transposed { (1, count) } else { (count, 1) });
+        let ((block, factors), before) = (self.entries.split_at(count * count), &mut spare[..count]);
         for vector in vectors.chunks_exact_mut(length.max(1)) {
             let (coupled, others) = vector.split_at_mut(count);
-            before.iter_mut().zip(&*coupled).for_each(|(old, entry)| *old = *entry);
+            before.copy_from_slice(coupled);
             for (row, entry) in coupled.iter_mut().enumerate() {
-                let terms = before.iter().enumerate();
-                *entry = terms.map(|(column, old)| block[row * strides.0 + column * strides.1] * old).sum();
+                *entry = row_times(block, strides, row, before);
             }
-            others.iter_mut().zip(factors).for_each(|(entry, factor)| *entry *= factor);
+            for (entry, factor) in others.iter_mut().zip(factors) {
+                *entry *= factor;
+            }
         }
     }
 }
 
-/// Transposes a square matrix in place.
-pub(crate) fn transpose(matrix: &mut [f64], size: usize) {
-    for row in 1..size {
-        (0..row).for_each(|column| matrix.swap(row * size + column, column * size + row));
+#[inline(always)]
+fn row_times(block: &[f64], strides: (usize, usize), row: usize, vector: &[f64]) -> f64 {
+    let mut sum = 0.0;
+    for (column, entry) in vector.iter().enumerate() {
+        sum += block[row * strides.0 + column * strides.1] * entry;
     }
+    sum
 }

@@ -9,8 +9,6 @@ use crate::{Error, check_finite};
 
 /// A Gaussian under `exp(−27.7) ≈ 10⁻¹²` on a whole block of points is left out of that block.
 const NEGLIGIBLE_EXPONENT: f64 = 27.7;
-/// Exponents stop here, so that products of two values are never subnormal, which is slow.
-const LOWEST_EXPONENT: f64 = -300.0;
 
 /// The Gaussians `exp(−‖x − c‖² / width²)` about given centres `c`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -88,7 +86,7 @@ impl WithSimd for Lifting<'_> {
                 }
             }
             for value in column {
-                *value = exp::<S>(*value * scale);
+                *value = koopfuse_linalg::exp_by(*value * scale, fused::<S>);
             }
         }
         values
@@ -99,33 +97,4 @@ impl WithSimd for Lifting<'_> {
 #[inline(always)]
 fn fused<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
     if S::IS_SCALAR || cfg!(target_family = "wasm") { a * b + c } else { a.mul_add(b, c) }
-}
-
-/// `eˣ` for `x ≤ 0`, to a few units in the last place, without branches or calls so that it vectorises.
-#[inline(always)]
-fn exp<S: Simd>(x: f64) -> f64 {
-    /// Adding 1.5 · 2⁵² rounds to an integer, and leaves it in the low bits.
-    const ROUNDER: f64 = 6_755_399_441_055_744.0;
-    /// ln 2 in two parts, the first short enough that its multiples are exact.
-    const LN_2: (f64, f64) = (0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10);
-    const TAYLOR: [f64; 13] = {
-        let (mut terms, mut k) = ([1.0; 13], 1);
-        while k < 13 {
-            terms[k] = terms[k - 1] / k as f64;
-            k += 1;
-        }
-        terms
-    };
-    let x = if x < LOWEST_EXPONENT { LOWEST_EXPONENT } else { x };
-    let shifted = fused::<S>(x, std::f64::consts::LOG2_E, ROUNDER);
-    let twos = ROUNDER - shifted;
-    let r = fused::<S>(twos, LN_2.1, fused::<S>(twos, LN_2.0, x));
-    // Even and odd terms apart, which halves the chain of dependent operations.
-    let (mut even, mut odd) = (TAYLOR[12], 0.0);
-    for k in (0..6).rev() {
-        even = fused::<S>(even, r * r, TAYLOR[2 * k]);
-        odd = fused::<S>(odd, r * r, TAYLOR[2 * k + 1]);
-    }
-    let series = fused::<S>(odd, r, even);
-    series * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
 }

@@ -3,6 +3,7 @@
 mod fringe;
 mod plausible;
 mod search;
+mod settled;
 
 use std::f64::consts::TAU;
 use std::sync::Arc;

@@ -7,6 +7,7 @@ use koopfuse_series::{Run, quantile, typical_step};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
+use super::settled::Settled;
 use crate::Coordinate::{self, Angle, Pair, Real};
 use crate::dynamics::{Drift, Layout, MAX_AXES};
 use crate::init::{Demodulation, Peak, Plan, Sweep, drifting, envelope, modal, strongest_peak};
@@ -28,6 +29,7 @@ pub(super) struct Search<'a> {
     best: Option<usize>,
     /// The drift that has been tried, if any has.
     drift: Option<Drift>,
+    settled: Settled,
 }
 
 /// The same paths with process noise, unless the exact fit leaves nothing for that to explain.
@@ -73,7 +75,7 @@ impl<'a> Search<'a> {
         cancelled: &'a (dyn Fn() -> bool + Sync),
         horizon: f64,
     ) -> Self {
-        Self { runs, settings, cancelled, horizon, candidates: Vec::new(), best: None, drift: None }
+        Self { runs, settings, cancelled, horizon, candidates: Vec::new(), best: None, drift: None, settled: Settled::default() }
     }
 
     pub fn best(&self) -> Option<&Candidate> {
@@ -141,7 +143,7 @@ impl<'a> Search<'a> {
                 self.horizon,
             )
         };
-        let fits: Vec<_> = starts.into_par_iter().map(|start| settle(start.filter(is_wanted)?)).collect();
+        let fits: Vec<_> = starts.into_par_iter().map(|start| self.settled.once(start.filter(is_wanted)?, settle)).collect();
         for fit in fits.into_iter().flatten() {
             let (wins, misfit) = (self.best().is_none_or(|best| fit.beats(best)), fit.misfit(0));
             tracing::debug!(coordinates = ?fit.flow.layout.0, stochastic = fit.is_stochastic(), eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), white = misfit.white.sqrt() as f32, structured = misfit.structured.sqrt() as f32, held_out = fit.error.sqrt() as f32, wins, "candidate");

@@ -211,7 +211,7 @@ impl Flow {
         self.reach[amplitude] = reach;
     }
 
-    #[inline]
+    #[inline(always)]
     fn local(&self, state: &State) -> Local {
         let (mut local, terms) = (Local::default(), self.terms());
         for axis in (0..MAX_AXES).take_while(|axis| axis * terms < self.rates.len()) {
@@ -255,6 +255,7 @@ impl Flow {
     }
 
     /// The time derivative of a jet.
+    #[inline(always)]
     pub(super) fn velocity(&self, jet: &[State], out: &mut [State]) {
         let (state, amplitudes, terms) = (&jet[0], self.reach.len(), self.terms());
         let local = self.local(state);

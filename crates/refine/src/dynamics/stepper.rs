@@ -1,5 +1,7 @@
 //! Integrates the flow, with its sensitivities.
 
+use koopfuse_linalg::vectorised;
+
 use super::flow::Flow;
 use super::layout::{SLOTS, State};
 
@@ -42,6 +44,14 @@ impl Stepper {
 
     /// One classical Runge–Kutta step.
     fn step(&mut self, flow: &Flow, step: f64) {
+        vectorised(
+            #[inline(always)]
+            || self.step_inline(flow, step),
+        );
+    }
+
+    #[inline(always)]
+    fn step_inline(&mut self, flow: &Flow, step: f64) {
         let [probe, slope, sum] = &mut self.stages;
         probe.copy_from_slice(&self.jet);
         sum.copy_from_slice(&self.jet);
@@ -49,8 +59,9 @@ impl Stepper {
             flow.velocity(probe, slope);
             for (((probe, slope), sum), start) in probe.iter_mut().zip(&*slope).zip(&mut *sum).zip(&self.jet)
             {
-                *sum += slope * (weight * step);
-                *probe = start + slope * (ahead * step);
+                let ([slope], [start]) = (&slope.data.0, &start.data.0);
+                sum.data.0[0] = std::array::from_fn(|slot| sum[slot] + slope[slot] * (weight * step));
+                probe.data.0[0] = std::array::from_fn(|slot| start[slot] + slope[slot] * (ahead * step));
             }
         }
         std::mem::swap(&mut self.jet, sum);

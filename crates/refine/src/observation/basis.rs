@@ -235,11 +235,17 @@ impl Basis {
     }
 
     fn evaluate_without_waves(&self, scratch: &Scratch, values: &mut [f64], slopes: &mut [f64]) {
-        for (term, (value, (powers, _))) in values.iter_mut().zip(&self.radials).enumerate() {
-            let [a, b, c] = std::array::from_fn(|axis| scratch.polynomials[axis][powers[axis]]);
+        let factors = |powers: &[usize; MAX_AMPLITUDES]| -> [(f64, f64); MAX_AMPLITUDES] {
+            std::array::from_fn(|axis| scratch.polynomials[axis][powers[axis]])
+        };
+        for (value, (powers, _)) in values.iter_mut().zip(&self.radials) {
+            let [a, b, c] = factors(powers);
             *value = a.0 * b.0 * c.0;
-            for (axis, slope) in [a.1 * b.0 * c.0, a.0 * b.1 * c.0, a.0 * b.0 * c.1].into_iter().enumerate() {
-                slopes.get_mut(axis * self.size + term).into_iter().for_each(|out| *out = slope);
+        }
+        for (axis, slopes) in slopes.chunks_exact_mut(self.size).enumerate() {
+            for (slope, (powers, _)) in slopes.iter_mut().zip(&self.radials) {
+                let [a, b, c] = factors(powers);
+                *slope = [a.1 * b.0 * c.0, a.0 * b.1 * c.0, a.0 * b.0 * c.1][axis];
             }
         }
     }
@@ -279,12 +285,14 @@ impl Basis {
             let size = if state[axis].abs() < 1e-30 { 1e-30 } else { state[axis] };
             Some((axis, size / self.shape.domain[axis].1, size.recip()))
         });
+        // With plain windings, a harmonic has the same power of a pair's amplitude as of its turn.
+        let is_plain = *winding == PLAIN;
         for (own, turns) in winding.iter().enumerate().take(angles) {
             let turn =
                 Complex64::cis((0..angles).map(|angle| f64::from(turns[angle]) * state[first + angle]).sum());
             // Each power from its halves, so that few of the products wait for one another.
             let powers = &mut scratch.powers[own];
-            powers[1] = turn;
+            powers[1] = turn * envelopes[own].filter(|_| is_plain).map_or(1.0, |(_, size, _)| size);
             for order in 2..=self.shape.orders[first + own] {
                 powers[order] = powers[order / 2] * powers[order - order / 2];
             }
@@ -297,7 +305,7 @@ impl Basis {
             let turns: [i32; MAX_ANGLES] =
                 std::array::from_fn(|angle| k[0] * winding[0][angle] + k[1] * winding[1][angle]);
             let mut wave = if angles > 1 { power(0) * power(1) } else { power(0) };
-            for (envelope, turns) in envelopes.iter().zip(turns) {
+            for (envelope, turns) in envelopes.iter().zip(turns).filter(|_| !is_plain) {
                 if let Some((_, size, _)) = *envelope {
                     wave *= (0..turns.abs()).fold(1.0, |power, _| power * size);
                 }

@@ -62,7 +62,7 @@ impl Problem {
     }
 
     fn point(&self, gathered: &[(Rows, Moments)], priors: &Priors) -> Option<Point> {
-        let penalty = priors.at(self).iter().map(|penalty| penalty.value.powi(2)).sum();
+        let penalty = priors.cost(self);
         let mut point = Point { solutions: Vec::new(), objective: penalty, misfit: 0.0 };
         for (member, (rows, moments)) in self.members.iter().zip(gathered) {
             let solution = moments.solve(member)?;

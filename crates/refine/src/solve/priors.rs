@@ -55,10 +55,19 @@ pub(crate) struct Priors<'a> {
 impl Priors<'_> {
     /// The penalties at `problem`. One that is its own start is at the end of all descents, and has no trust region.
     pub fn at(&self, problem: &Problem) -> Vec<Penalty> {
+        self.with(problem, Sensitivity::StartAndRates)
+    }
+
+    /// The sum of their squares, which needs no gradients.
+    pub fn cost(&self, problem: &Problem) -> f64 {
+        self.with(problem, Sensitivity::None).iter().map(|penalty| penalty.value.powi(2)).sum()
+    }
+
+    fn with(&self, problem: &Problem, sensitivity: Sensitivity) -> Vec<Penalty> {
         let mut penalties = Vec::new();
         self.on_flow(problem, &mut penalties);
         self.on_days(problem, &mut penalties);
-        self.on_jumps(problem, &mut penalties);
+        self.on_jumps(problem, sensitivity, &mut penalties);
         for pin in &problem.pins {
             let amplitude = |track: usize| problem.tracks[track].segments[0].state[pin.slide.fast];
             let value = pin.weights.iter().map(|&(track, weight)| weight * amplitude(track)).sum();
@@ -153,9 +162,9 @@ impl Priors<'_> {
         }
     }
 
-    fn on_jumps(&self, problem: &Problem, penalties: &mut Vec<Penalty>) {
+    fn on_jumps(&self, problem: &Problem, sensitivity: Sensitivity, penalties: &mut Vec<Penalty>) {
         let flow = &problem.flow;
-        let mut stepper = Stepper::new(flow, Sensitivity::StartAndRates);
+        let mut stepper = Stepper::new(flow, sensitivity);
         for (index, (track, before)) in problem.tracks.iter().zip(&self.start.tracks).enumerate() {
             let wander = self.start.wander(before);
             for (number, pair) in track.segments.windows(2).enumerate() {
@@ -163,7 +172,10 @@ impl Priors<'_> {
                 let span = pair[1].at - pair[0].at;
                 let [(from, earlier), (to, later)] = [(0, 0.5), (1, -0.5)].map(|(side, share)| {
                     let state = stepper.advance(flow, &pair[side].state, share * span);
-                    let columns = self.unknowns.of_segment(index, number + side).into_iter();
+                    let columns = match sensitivity {
+                        Sensitivity::None => Vec::new().into_iter(),
+                        _ => self.unknowns.of_segment(index, number + side).into_iter(),
+                    };
                     (
                         state,
                         columns
@@ -240,7 +252,7 @@ pub(crate) fn update_scales(
 pub(crate) fn update_blurs(problem: &mut Problem) {
     const NUDGE: f64 = 1e-3;
     let unknowns = Unknowns::of(problem);
-    let penalties = Priors { unknowns: &unknowns, start: problem }.at(problem);
+    let penalties = Priors { unknowns: &unknowns, start: problem }.with(problem, Sensitivity::None);
     for set in 0..problem.members.len() {
         let (member, rows) = (&problem.members[set], Rows::of(problem, set));
         let blur = |axis: usize| {
