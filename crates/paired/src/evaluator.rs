@@ -37,14 +37,23 @@ pub(crate) struct Evaluator {
 impl Weighed {
     fn new(metric: &[f64], centres: &[f64], size: usize, kernels: Vec<usize>) -> Self {
         let least = FADED * metric.iter().copied().fold(0.0, f64::max);
-        let delays: Vec<(usize, f64)> =
-            (0..size).map(|delay| (delay, metric[delay * metric.len() / size])).filter(|own| own.1 >= least).collect();
+        let delays: Vec<(usize, f64)> = (0..size)
+            .map(|delay| (delay, metric[delay * metric.len() / size]))
+            .filter(|own| own.1 >= least)
+            .collect();
         let row = |group: &[f64], delay: usize| {
             std::array::from_fn(|lane| group.get(lane * size + delay).copied().unwrap_or(0.0))
         };
-        let table = centres.chunks(LANES * size).flat_map(|group| delays.iter().map(move |own| row(group, own.0)));
-        let square = |centre: &[f64]| delays.iter().map(|&(delay, weight)| weight * centre[delay].powi(2)).sum();
-        Self { table: table.collect(), sizes: centres.chunks_exact(size).map(square).collect(), delays, kernels }
+        let table =
+            centres.chunks(LANES * size).flat_map(|group| delays.iter().map(move |own| row(group, own.0)));
+        let square =
+            |centre: &[f64]| delays.iter().map(|&(delay, weight)| weight * centre[delay].powi(2)).sum();
+        Self {
+            table: table.collect(),
+            sizes: centres.chunks_exact(size).map(square).collect(),
+            delays,
+            kernels,
+        }
     }
 
     /// Writes the products of a `history` with the centres, and returns its own squared size.
@@ -80,7 +89,10 @@ impl Evaluator {
         }
         let count = ensemble.centres.len() / size;
         Self {
-            metrics: metrics.into_iter().map(|(own, kernels)| Weighed::new(own, &ensemble.centres, size, kernels)).collect(),
+            metrics: metrics
+                .into_iter()
+                .map(|(own, kernels)| Weighed::new(own, &ensemble.centres, size, kernels))
+                .collect(),
             weighed: vec![0.0; size],
             products: vec![[0.0; LANES]; count.div_ceil(LANES)],
             heights: vec![0.0; count],
@@ -129,11 +141,18 @@ mod tests {
         for count in [1, 15, 16, 37] {
             let centres: Vec<f64> = (0..4 * count).map(|place| (place as f64).sin()).collect();
             let coefficients: Vec<f64> = (0..count).map(|place| (place as f64).cos()).collect();
-            let apart = |centre: &[f64]| (0..4).map(|k| metric[k / 2] * (centre[k] - history[k]).powi(2)).sum::<f64>();
-            let sum: f64 = centres.chunks(4).zip(&coefficients).map(|(c, w)| w * (-apart(c) / 0.72).exp()).sum();
+            let apart = |centre: &[f64]| {
+                (0..4).map(|k| metric[k / 2] * (centre[k] - history[k]).powi(2)).sum::<f64>()
+            };
+            let sum: f64 =
+                centres.chunks(4).zip(&coefficients).map(|(c, w)| w * (-apart(c) / 0.72).exp()).sum();
             let least = centres.chunks(4).map(apart).fold(f64::INFINITY, f64::min);
-            let kernels = vec![Term { shape: Shape { metric: metric.clone(), width: 0.6, scales: false }, coefficients }];
-            let ensemble = Ensemble { affine: vec![1.0, 0.0, 2.0, 0.0, 0.0], centres, kernels, metric: metric.clone() };
+            let kernels = vec![Term {
+                shape: Shape { metric: metric.clone(), width: 0.6, scales: false },
+                coefficients,
+            }];
+            let ensemble =
+                Ensemble { affine: vec![1.0, 0.0, 2.0, 0.0, 0.0], centres, kernels, metric: metric.clone() };
             let mut value = [0.0];
             let distance = Evaluator::new(&ensemble, 4).evaluate(&ensemble, &history, &mut value);
             assert!((value[0] - (sum - 1.0)).abs() + (distance - least.sqrt()).abs() < 1e-12);

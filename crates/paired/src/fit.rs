@@ -155,7 +155,9 @@ fn measure(
     let share = 1.0 - COUNTED_TWICE.0 / (1.0 + samples.periods / COUNTED_TWICE.1);
     let squares = missed.map(|miss| miss * miss).column_mean();
     let mut distances = Vec::new();
-    between(metric, centres, &samples.probes, |products, own, sizes| distances.push(nearest(products, own, sizes)));
+    between(metric, centres, &samples.probes, |products, own, sizes| {
+        distances.push(nearest(products, own, sizes))
+    });
     Misses {
         variances: squares
             .iter()

@@ -33,6 +33,7 @@ pub enum Dynamics {
 pub struct Settings {
     pub(crate) period: Option<f64>,
     pub(crate) dynamics: Option<Dynamics>,
+    pub(crate) is_single: bool,
 }
 
 impl Settings {
@@ -49,6 +50,11 @@ impl Settings {
     /// Tries this kind of motion only.
     pub fn dynamics(self, dynamics: Dynamics) -> Self {
         Self { dynamics: Some(dynamics), ..self }
+    }
+
+    /// Doesn't look for a second motion beside an oscillation, which is the slowest part of the search.
+    pub fn one_motion(self) -> Self {
+        Self { is_single: true, ..self }
     }
 
     pub(crate) fn allows(&self, kinds: &[Coordinate], is_stochastic: bool) -> bool {

@@ -114,7 +114,12 @@ impl Smoother {
     }
 
     #[inline(always)]
-    fn visit_sized(&self, size: usize, with_covariance: bool, visit: &mut dyn FnMut(usize, &Gaussian)) -> Score {
+    fn visit_sized(
+        &self,
+        size: usize,
+        with_covariance: bool,
+        visit: &mut dyn FnMut(usize, &Gaussian),
+    ) -> Score {
         let none = |count: usize| vec![Evidence::default(); count];
         let mut score = Score { prior: none(size), process: none(size), channels: none(self.channels) };
         // The gradient and the curvature of the later rows' log-likelihood, in the state.

@@ -138,6 +138,8 @@ pub(crate) enum Cause {
     DelayRates([usize; 2]),
     /// The sets move in a way that this fitter can't hold, or that the user has ruled out, so it gave no model.
     Inapt,
+    /// An earlier fitter left next to nothing to gain, so this one didn't try.
+    Needless,
     /// No mode can be followed along the conditions, and tied.
     Unscheduled,
     /// No route has a candidate that is worth having.
@@ -162,7 +164,7 @@ impl Cause {
     /// Whether another engine may yet make something of the data.
     pub fn leaves_hope(&self) -> bool {
         use {koopfuse_modal::Cause as M, koopfuse_refine::Cause as R};
-        matches!(self, Cause::Inapt | Cause::Unscheduled)
+        matches!(self, Cause::Inapt | Cause::Needless | Cause::Unscheduled)
             || matches!(self, Cause::Refined(own) if !matches!(own, R::Cancelled | R::Input(_) | R::Unlinked { .. }))
             || matches!(self, Cause::Modal(own) if !matches!(own, M::Cancelled | M::Input(_) | M::Unlinked { .. }))
     }

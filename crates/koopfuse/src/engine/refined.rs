@@ -41,22 +41,30 @@ pub(super) fn spectrum(task: &Task) -> Outcome<Eigenvalues> {
     Ok(eigenvalues(&settings(task.hints).spectrum(&runs(&task.sets[0])?)))
 }
 
-/// Whether a quick linear look shows more modes than the nonlinear fit can hold, so that it would search long and in vain.
-fn has_too_many_modes<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<bool> {
-    let are_many = |task: &Task| -> Outcome<bool> {
-        let found = characters(task)?;
-        let is_many = found.contains(&Character::Many) && found.iter().all(|own| own.needs_modes());
-        Ok(is_many || found.contains(&Character::Driven))
+/// The settings, after a quick linear look. There are none if that shows more modes than the nonlinear fit can hold, so that it
+/// would search long and in vain.
+fn after_a_look<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Option<refine::Settings>> {
+    let settings = settings(task.hints);
+    if !task.hints.is_empty() {
+        return Ok(Some(settings));
+    }
+    let are_many = |found: &[Character]| {
+        (found.contains(&Character::Many) && found.iter().all(|own| own.needs_modes()))
+            || found.contains(&Character::Driven)
     };
+    let are_linear =
+        |found: &[Character]| found.iter().any(|own| matches!(own, Character::Many | Character::Linear));
+    let mut found = characters(task)?;
     // Thinning may have folded a harmonic into what looks like another mode, and a speed that moves smears one over several.
-    let is_thinned = task.sets.iter().any(|set| set.stride > 1);
-    Ok(are_many(task)? && (!is_thinned || are_many(&in_full()?)?) && !is_swept(task))
+    if (are_many(&found) || are_linear(&found)) && task.sets.iter().any(|set| set.stride > 1) {
+        found = characters(&in_full()?)?;
+    }
+    let settings = if are_linear(&found) { settings.one_motion() } else { settings };
+    Ok((!are_many(&found) || is_swept(task)).then_some(settings))
 }
 
 pub(super) fn propose<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Proposal<'a>> {
-    if task.hints.is_empty() && has_too_many_modes(task, in_full)? {
-        return Err(Cause::Inapt.into());
-    }
+    let settings = after_a_look(task, in_full)?.ok_or(Cause::Inapt)?;
     let sets = task.sets.iter().map(runs).collect::<Outcome<Vec<_>>>()?;
     let joints = task
         .joints
@@ -64,9 +72,7 @@ pub(super) fn propose<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<P
         .iter()
         .map(|group| group.iter().map(|(set, rows)| Ok((*set, run(rows)?))).collect());
     let joints = joints.collect::<Outcome<Vec<refine::Joint>>>()?;
-    let fit = settings(task.hints)
-        .fit(&sets, &joints, &|| task.cancel.load(Ordering::Relaxed))
-        .map_err(obstacle)?;
+    let fit = settings.fit(&sets, &joints, &|| task.cancel.load(Ordering::Relaxed)).map_err(obstacle)?;
 
     let mut notes: Vec<Note> = fit.warnings.iter().cloned().map(Note::Refined).collect();
     notes.extend(task.idle_delays().map(Note::IdleDelays));

@@ -26,6 +26,9 @@ const FITTERS: [(Fitter, Propose); 3] = [
 /// Half of the least ratio between two units of time.
 const OTHER_UNIT: f64 = 30.0;
 
+/// Where one oscillation is expected to err by less than this, its harmonics as linear modes could add nothing.
+const AMPLE: f64 = 0.01;
+
 /// A fit, with the task whose scores it works in.
 pub(crate) struct Solution<'a> {
     pub task: Task<'a>,
@@ -60,7 +63,8 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
             && (fitter != Fitter::Scheduled || task.campaign.schedule.is_some())
     };
     for (fitter, propose) in FITTERS.into_iter().filter(|own| is_sought(own.0)) {
-        match propose(task, in_full) {
+        let is_needless = proposals.iter().any(leaves_nothing);
+        match if is_needless { Err(Cause::Needless.into()) } else { propose(task, in_full) } {
             Ok(proposal) => proposals.push(proposal),
             Err(Halt::Unsupported(obstacle)) if obstacle.cause.leaves_hope() => {
                 obstacles.push((fitter, obstacle))
@@ -108,7 +112,7 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
     let obstacle = obstacles
         .into_iter()
         .map(|own| own.1)
-        .min_by_key(|own| matches!(own.cause, Cause::Inapt | Cause::Unscheduled));
+        .min_by_key(|own| matches!(own.cause, Cause::Inapt | Cause::Needless | Cause::Unscheduled));
     let (dynamics, spectra) =
         obstacle.map_or((None, Vec::new()), |own| (Some(Box::new(own.cause)), own.spectra));
     let is_mismatch = solution.absent.iter().any(|(_, cause)| cause.is_mismatch());
@@ -143,6 +147,14 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
         solution.descriptions = task.sets.iter().zip(views).map(describe).collect::<Outcome<_>>()?;
     }
     Ok(solution)
+}
+
+/// Whether a proposal leaves later fitters nothing to win, on any route or as a description.
+fn leaves_nothing(Proposal { findings, engine, .. }: &Proposal) -> bool {
+    let mut routes = findings.sets.iter().flat_map(|set| &set.accuracy);
+    engine.fitter() == Fitter::Nonlinear
+        && findings.axes.iter().filter(|(_, is_angle)| *is_angle).count() == 1
+        && routes.all(|own| !own.hidden && own.with_history.pooled < AMPLE)
 }
 
 /// Whether the sets' time scales are so far apart that their clocks count in different units.

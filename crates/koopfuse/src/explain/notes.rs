@@ -64,6 +64,9 @@ pub(super) fn stopped(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Erro
         )),
         Cause::Unscheduled => Refusal { spectra, ..campaign::unscheduled() }.into(),
         Cause::Unsupported { .. } if task.joints.groups.is_empty() => campaign::undriven(task).into(),
+        Cause::Needless => Error::Input(
+            "They weren't sought, since one oscillation already gives every set to within 1%.".into(),
+        ),
         Cause::Inapt => Refusal {
             spectra,
             ..Refusal::new(

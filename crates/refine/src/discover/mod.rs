@@ -12,6 +12,7 @@ use koopfuse_series::{Run, typical_step};
 use num_complex::Complex64;
 
 pub(crate) use self::fringe::START_UP;
+pub(crate) use self::plausible::MOST_UNEXPLAINED;
 use self::search::Search;
 pub(crate) use self::search::{or_stochastic, pruned};
 use crate::dynamics::Drift;
@@ -193,7 +194,7 @@ fn with_second_oscillation<'a>(
     modes: &dyn Fn(usize) -> Vec<Complex64>,
 ) -> Option<Search<'a>> {
     let left = search.unexplained();
-    let mut richer = (search.axes() < 3 && left > LARGE).then(|| search.clone())?;
+    let mut richer = (search.has_room() && left > LARGE).then(|| search.clone())?;
     try_two_motions(&mut richer, search.best(), modes);
     let has_two = richer.best().is_some_and(|best| best.flow.layout.angles().len() > 1);
     (has_two && richer.unexplained() < EXPLAINS * left).then_some(richer)
@@ -216,13 +217,13 @@ fn try_the_rest(
     }
     let (axes, left) = (search.axes(), search.unexplained());
     // A run or two can't tell a slow change from a beat.
-    if is_few && axes < 3 && (axes > 1 || left > NEGLIGIBLE) {
+    if is_few && search.has_room() && (axes > 1 || left > NEGLIGIBLE) {
         search.try_beats(peak.frequency);
         search.try_modes([modes(4)]);
     }
     // A forecast with process noise misses by about as much as the white noise, even where the model is right.
     let least = search.best().filter(|best| best.is_stochastic()).map_or(0.0, |best| best.misfit(0).white);
-    if left > least.max(0.1 * NEGLIGIBLE) && exact_left > NEGLIGIBLE && search.axes() < 3 {
+    if left > least.max(0.1 * NEGLIGIBLE) && exact_left > NEGLIGIBLE && search.has_room() {
         try_two_motions(search, exact.as_ref(), modes);
     }
     search.axes() > axes

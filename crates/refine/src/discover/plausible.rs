@@ -17,7 +17,7 @@ const FURTHEST: f64 = 1.6;
 const CHANGES: f64 = 0.1;
 /// Coordinates must predict half of the variance. Almost anything smooth passes for a few decays, so those may leave
 /// only a tenth of the spread.
-const MOST_UNEXPLAINED: f64 = 0.5;
+pub(crate) const MOST_UNEXPLAINED: f64 = 0.5;
 const MOST_UNEXPLAINED_BY_DECAYS: f64 = 0.01;
 
 impl Candidate {

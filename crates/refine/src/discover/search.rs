@@ -7,16 +7,19 @@ use koopfuse_series::{Run, quantile, typical_step};
 use num_complex::Complex64;
 use rayon::prelude::*;
 
+use super::MOST_UNEXPLAINED;
 use super::settled::Settled;
 use crate::Coordinate::{self, Angle, Pair, Real};
 use crate::dynamics::{Drift, Layout, MAX_AXES};
 use crate::init::{Demodulation, Peak, Plan, Sweep, drifting, envelope, modal, strongest_peak};
 use crate::select::{Candidate, NEGLIGIBLE, WEAK};
-use crate::solve::{Effort, Folds, Problem};
+use crate::solve::{Effort, Folds, Goal, Problem};
 use crate::{Dynamics, Settings};
 
 /// Ratios of a second rate to the first to start from. They lie between the resonances, which the fit can't cross.
 const RATE_RATIOS: [f64; 4] = [1.5, 2.5, 3.6, 6.5];
+/// Two motions have functions enough to copy much of anything. They are no description if they leave more of the variance.
+const TWO_MOTIONS: f64 = 0.015;
 
 #[derive(Clone)]
 pub(super) struct Search<'a> {
@@ -75,7 +78,16 @@ impl<'a> Search<'a> {
         cancelled: &'a (dyn Fn() -> bool + Sync),
         horizon: f64,
     ) -> Self {
-        Self { runs, settings, cancelled, horizon, candidates: Vec::new(), best: None, drift: None, settled: Settled::default() }
+        Self {
+            runs,
+            settings,
+            cancelled,
+            horizon,
+            candidates: Vec::new(),
+            best: None,
+            drift: None,
+            settled: Settled::default(),
+        }
     }
 
     pub fn best(&self) -> Option<&Candidate> {
@@ -127,23 +139,41 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Whether a further motion may be sought.
+    pub fn has_room(&self) -> bool {
+        self.axes() < 3 && !self.settings.is_single
+    }
+
+    /// A richer fit must do better than the best. A plainer one may lose and still stand in, unless it explains next to nothing.
+    fn goal(&self, start: &Problem) -> Goal {
+        let Some(best) = self.best() else { return Goal { misfit: f64::INFINITY, forecast: 1.0 } };
+        let (layout, white) = (&start.flow.layout, best.misfit(0).white);
+        let misfit = match layout.axes() {
+            axes if axes > self.axes().max(2) => best.error,
+            _ => best.error.max(0.3),
+        };
+        let has_two = layout.0.len() > 1 && !layout.angles().is_empty() && !layout.is_approach();
+        let is_richer = layout.axes() > self.axes() && best.is_stochastic();
+        Goal {
+            misfit: misfit.min(if has_two { white + TWO_MOTIONS } else { f64::INFINITY }),
+            forecast: (white + MOST_UNEXPLAINED).min(if is_richer { best.error } else { f64::INFINITY }),
+        }
+    }
+
     /// Settles the starts, and keeps the best. Of two that are as good, the earlier wins.
     fn consider(&mut self, starts: Vec<Option<Problem>>) {
         let is_wanted = |start: &Problem| {
             self.settings.allows(&start.flow.layout.0, start.is_stochastic()) && !(self.cancelled)()
         };
         let settle = |start: Problem| {
-            // A plainer fit may lose and still stand in, unless it explains next to nothing.
-            let is_richer = start.flow.layout.axes() > self.axes().max(2);
-            let goal = self
-                .best()
-                .map_or(f64::INFINITY, |best| if is_richer { best.error } else { best.error.max(0.3) });
+            let goal = self.goal(&start);
             Candidate::new(
                 start.settle_below(Effort::ROUGH, Some(goal)).filter(Problem::is_plausible)?,
                 self.horizon,
             )
         };
-        let fits: Vec<_> = starts.into_par_iter().map(|start| self.settled.once(start.filter(is_wanted)?, settle)).collect();
+        let fits: Vec<_> =
+            starts.into_par_iter().map(|start| self.settled.once(start.filter(is_wanted)?, settle)).collect();
         for fit in fits.into_iter().flatten() {
             let (wins, misfit) = (self.best().is_none_or(|best| fit.beats(best)), fit.misfit(0));
             tracing::debug!(coordinates = ?fit.flow.layout.0, stochastic = fit.is_stochastic(), eigenvalues = ?fit.eigenvalues(), functions = fit.members[0].basis.size(), white = misfit.white.sqrt() as f32, structured = misfit.structured.sqrt() as f32, held_out = fit.error.sqrt() as f32, wins, "candidate");

@@ -28,5 +28,8 @@ fn key(start: &Problem) -> Vec<u64> {
     let kinds = start.flow.layout.0.iter().map(|&kind| kind as u64);
     let states = start.tracks.iter().flat_map(|track| &track.segments).flat_map(|own| &own.state);
     let numbers = start.flow.rates.iter().chain(&start.flow.knee).chain(states).map(|own| own.to_bits());
-    kinds.chain([u64::from(start.is_stochastic()), start.members[0].basis.size() as u64]).chain(numbers).collect()
+    kinds
+        .chain([u64::from(start.is_stochastic()), start.members[0].basis.size() as u64])
+        .chain(numbers)
+        .collect()
 }

@@ -7,12 +7,12 @@ use rayon::prelude::*;
 
 use crate::Cause;
 use crate::Coordinate::{Pair, Real};
-use crate::discover::{Discovery, or_stochastic, pruned};
+use crate::discover::{Discovery, MOST_UNEXPLAINED, or_stochastic, pruned};
 use crate::dynamics::{Drift, MAX_AXES, SPEED, State};
 use crate::init::{Demodulation, Plan, drifting, envelope, modal};
 use crate::observation::{PLAIN, Winding};
 use crate::select::Candidate;
-use crate::solve::{Days, Effort, Problem};
+use crate::solve::{Days, Effort, Goal, Problem};
 use crate::tails::untangle;
 
 /// Eigenvalues may differ by this many standard deviations, besides what one day may differ from another.
@@ -146,7 +146,8 @@ fn adopt(reference: &Problem, sds: &[f64], own: &Discovery, taste: Taste) -> Opt
     {
         return Some(adopted);
     }
-    let mut best: Option<Adopted> = None;
+    let sound = MOST_UNEXPLAINED + own.fit.as_ref().map_or(0.0, |fit| fit.misfit(0).white);
+    let (goal, mut best) = (Goal { misfit: sound, forecast: sound }, None::<Adopted>);
     for start in starts(reference, own) {
         let is_as_good_as_own = |best: &Adopted| {
             own.sound().is_some_and(|own| {
@@ -156,7 +157,9 @@ fn adopt(reference: &Problem, sds: &[f64], own: &Discovery, taste: Taste) -> Opt
         if best.as_ref().is_some_and(is_as_good_as_own) {
             break;
         }
-        let Some(fit) = start.settle(Effort::ROUGH).filter(|fit| fit.misfit(0).total() < 0.8) else {
+        let Some(fit) =
+            start.settle_below(Effort::ROUGH, Some(goal)).filter(|fit| fit.misfit(0).total() < 0.8)
+        else {
             continue;
         };
         let fit = squared(&fit, reference).unwrap_or(fit);

@@ -24,7 +24,7 @@ mod unknowns;
 
 pub(crate) use hold_out::Folds;
 pub(crate) use problem::{Days, Member, Pin, Problem, Segment, Track, View};
-pub(crate) use settle::Effort;
+pub(crate) use settle::{Effort, Goal};
 pub(crate) use unknowns::Unknowns;
 
 /// Rows lifted at a time: enough for fast products, and few enough to stay in cache.

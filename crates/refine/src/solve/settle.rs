@@ -15,8 +15,8 @@ const RUINED: f64 = 3.0;
 /// A fit that will reach a goal is within this factor of it after its first round.
 const HEAD_START: f64 = 30.0;
 const HARDLY_DECAYED: f64 = 0.6;
-/// A fit whose forecasts lose this share of the variance within a period will never be sound.
-const UNFORESEEN: f64 = 0.5;
+/// Its forecasts, which settle sooner, are within this factor after the first round and within the next after the second.
+const FORECAST_START: [f64; 2] = [1.4, 1.1];
 /// Room around the amplitudes seen, as a share of their range, within which the polynomials hold.
 const MARGIN: f64 = 0.03;
 
@@ -37,14 +37,24 @@ pub(crate) struct Effort {
     rounds: usize,
     /// Whether to use every row where the noise is white.
     thorough: bool,
+    /// The rows that are enough to average noise over.
+    pub(super) rows: usize,
+}
+
+/// What one of several candidates for a set must be on its way to, as shares of the set's variance.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Goal {
+    pub misfit: f64,
+    /// Process noise lets a path follow rows that it can't forecast, so such a fit has this to meet too.
+    pub forecast: f64,
 }
 
 impl Effort {
     /// Enough to tell one kind of dynamics from another.
-    pub const ROUGH: Self = Self { functions: 90, rounds: 6, thorough: false };
+    pub const ROUGH: Self = Self { functions: 90, rounds: 6, thorough: false, rows: 2000 };
     /// Enough to compare spectra and to place the joint data.
-    pub const FAIR: Self = Self { functions: 200, rounds: 5, thorough: false };
-    pub const FULL: Self = Self { functions: 460, rounds: 8, thorough: true };
+    pub const FAIR: Self = Self { functions: 200, rounds: 5, thorough: false, rows: 4000 };
+    pub const FULL: Self = Self { functions: 460, rounds: 8, thorough: true, rows: 4000 };
     /// Enough after a move that hardly changes a full fit.
     pub const TOUCH: Self = Self { rounds: 1, ..Self::FULL };
 }
@@ -55,9 +65,8 @@ impl Problem {
         self.settle_below(effort, None)
     }
 
-    /// The same for one of several candidates for a set. It gives up on a fit that can't forecast, or whose residual
-    /// isn't on its way below the variance `goal`.
-    pub fn settle_below(mut self, effort: Effort, goal: Option<f64>) -> Option<Self> {
+    /// The same for one of several candidates for a set. It gives up on a fit that isn't on its way to the `goal`.
+    pub fn settle_below(mut self, effort: Effort, goal: Option<Goal>) -> Option<Self> {
         let sets = 0..self.members.len();
         let (mut before, mut best) = (f64::INFINITY, None::<(f64, Self)>);
         for round in 0..effort.rounds {
@@ -89,15 +98,11 @@ impl Problem {
             let Some(converged) = self.descend(if large { 4 } else { 8 }, tolerance, Reach::All) else {
                 break;
             };
-            sets.clone().for_each(|set| self.calibrate(set));
+            sets.clone().for_each(|set| self.calibrate(set, effort));
             self.assess();
             let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
             tracing::trace!(round, converged, days = ?self.days, rates = ?self.eigenvalues(), sets = ?self.members.iter().enumerate().map(|(set, member)| (member.basis.shape.orders, self.misfit(set).white.sqrt() as f32, self.misfit(set).structured.sqrt() as f32)).collect::<Vec<_>>());
-            let is_hopeless = |goal: f64| {
-                self.misfit(0).total() > goal * (1.0 + HEAD_START / (round + 1).pow(3) as f64)
-                    || (round == 1 && self.only_follows())
-            };
-            if goal.is_some_and(is_hopeless) {
+            if goal.is_some_and(|goal| self.is_hopeless(goal, round)) {
                 return None;
             }
             let stalled = before - now < if grew { 0.02 } else { 0.2 };
@@ -114,10 +119,13 @@ impl Problem {
         best.map(|best| best.1)
     }
 
-    /// Whether process noise lets one set's paths follow rows that they can't forecast.
-    fn only_follows(&self) -> bool {
-        let error = || self.forecast_error(Some(self.flow.time_scale()));
-        self.is_stochastic() && error().is_some_and(|error| error > self.misfit(0).total() + UNFORESEEN)
+    fn is_hopeless(&self, goal: Goal, round: usize) -> bool {
+        let misses = |slack: &f64| {
+            self.forecast_error(Some(self.flow.time_scale()))
+                .is_some_and(|error| error > slack * goal.forecast)
+        };
+        self.misfit(0).total() > goal.misfit * (1.0 + HEAD_START / (round + 1).pow(3) as f64)
+            || (self.is_stochastic() && FORECAST_START.get(round).is_some_and(misses))
     }
 
     /// Finishes the registration. A few joint rows weigh too little among the rest for `settle` to wait for them.
@@ -312,7 +320,7 @@ impl Problem {
         let noisy = member.noise.iter().any(|noise| noise.white > 1e-7 && noise.white > noise.structured);
         let segments: usize = self.views(set).map(|(track, _)| track.segments.len()).sum();
         let needed =
-            (20 * member.basis.size()).max(12 * segments).max(if noisy { 4000 } else { 1500 }) as f64;
+            (20 * member.basis.size()).max(12 * segments).max(if noisy { effort.rows } else { 1500 }) as f64;
         let stride = if noisy && effort.thorough && member.disturbances.is_none() {
             1.0
         } else {

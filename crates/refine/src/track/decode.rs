@@ -2,6 +2,8 @@
 
 use std::f64::consts::TAU;
 
+use koopfuse_linalg::vectorised;
+
 use super::belief::Belief;
 use super::filter::FRINGE;
 use super::grid::Grid;
@@ -247,6 +249,7 @@ impl Decoder {
         self.outcome.functions.iter_mut().skip(1).for_each(|function| *function *= kept);
     }
 
+    #[inline(always)]
     fn add_outer(&mut self, factor: f64) {
         for (row, first) in self.outcome.covariance.chunks_exact_mut(self.offset.len()).zip(&self.offset) {
             row.iter_mut().zip(&self.offset).for_each(|(entry, second)| *entry += factor * first * second);
@@ -273,15 +276,25 @@ impl Decoder {
             row[channel] += share * unexplained;
             self.outcome.systematic[channel] += share * unexplained;
         }
+        if share > RIVAL / 3.0 {
+            vectorised(
+                #[inline(always)]
+                || self.add_draws(sensor, belief, share),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn add_draws(&mut self, sensor: &Sensor, belief: &Belief, share: f64) {
         self.jacobian.round();
-        for (draw, deviation) in belief.deviations().enumerate().filter(|_| share > RIVAL / 3.0) {
-            for channel in 0..width {
-                self.offset[channel] = self.jacobian.slopes[channel]
-                    .iter()
-                    .zip(&deviation[..axes])
-                    .map(|(slope, by)| slope * by)
-                    .sum::<f64>()
-                    + self.jacobian.deviation(sensor, draw, channel);
+        for (draw, deviation) in belief.deviations().enumerate() {
+            for channel in 0..self.offset.len() {
+                self.offset[channel] = self.jacobian.deviation(sensor, draw, channel);
+                for (slope, by) in
+                    self.jacobian.slopes[channel].as_slice().iter().zip(&deviation[..sensor.basis.axes()])
+                {
+                    self.offset[channel] += slope * by;
+                }
                 self.outcome.systematic[channel] += share * self.offset[channel].powi(2) / DRAWS as f64;
             }
             self.add_outer(share / DRAWS as f64);

@@ -63,6 +63,7 @@ impl Jacobian {
     }
 
     /// Gets ready to give [`deviation`](Self::deviation)s at the state last looked at.
+    #[inline(always)]
     pub fn round(&mut self) {
         // The draws are kept in single precision. Subnormal numbers are slow.
         let rounded = |function: f64| if function.abs() < 1e-20 { 0.0 } else { function as f32 };
@@ -70,17 +71,25 @@ impl Jacobian {
     }
 
     /// How one draw from the posterior moves a channel.
+    #[inline(always)]
     pub fn deviation(&self, sensor: &Sensor, draw: usize, channel: usize) -> f64 {
         let modes = &sensor.deviations[(draw * self.values.len() + channel) * self.size..][..self.size];
         let ((modes, last_modes), (functions, last_functions)) =
-            (modes.as_chunks::<16>(), self.rounded.as_chunks::<16>());
-        let mut lanes = [0.0; 16];
+            (modes.as_chunks::<32>(), self.rounded.as_chunks::<32>());
+        let mut lanes = [0.0; 32];
         for (modes, functions) in modes.iter().zip(functions) {
-            (0..16).for_each(|lane| lanes[lane] += modes[lane] * functions[lane]);
+            for lane in 0..32 {
+                lanes[lane] += modes[lane] * functions[lane];
+            }
         }
-        let rest: f32 = last_modes.iter().zip(last_functions).map(|(mode, function)| mode * function).sum();
-        let quarters: [f32; 4] =
-            std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4] + lanes[lane + 8] + lanes[lane + 12]);
-        f64::from(quarters.iter().sum::<f32>() + rest)
+        let mut sums: [f32; 8] = std::array::from_fn(|lane| {
+            (lanes[lane] + lanes[lane + 8]) + (lanes[lane + 16] + lanes[lane + 24])
+        });
+        for (modes, functions) in last_modes.chunks(8).zip(last_functions.chunks(8)) {
+            for (sum, (mode, function)) in sums.iter_mut().zip(modes.iter().zip(functions)) {
+                *sum += mode * function;
+            }
+        }
+        f64::from(((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7])))
     }
 }
