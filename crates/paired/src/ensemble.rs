@@ -106,13 +106,12 @@ impl Ensemble {
         let target_of = |draw: usize| draw % targets.min(DRAWS / 3);
         for ((family, trials), weights) in tried.iter().zip(weights).filter(|(_, own)| own.sum() > 0.0) {
             let batch = |first: usize| {
-                let part =
-                    |all: &DMatrix<f64>| all.columns(first, BATCH.min(all.ncols() - first)).into_owned();
-                (family.features(centres, &part(inputs)), part(&samples.joint.targets))
+                let rows: Vec<usize> = (first..inputs.ncols().min(first + BATCH)).collect();
+                samples.joint.select(&rows).design(family, centres)
             };
             let mut batches = (0..inputs.ncols()).step_by(BATCH).map(batch);
-            let mut rows = batches.next().map(|(features, targets)| Equations::new(&features, &targets))?;
-            batches.for_each(|(features, targets)| rows.add(1.0, &features, &targets));
+            let mut rows = batches.next().map(|[features, targets]| Equations::new(&features, &targets))?;
+            batches.for_each(|[features, targets]| rows.add(1.0, &features, &targets));
             let before =
                 [false, true].map(|is_carried| Equations::before(family, centres, samples, is_carried));
             let mut sum = None;

@@ -12,7 +12,8 @@ use crate::family::Family;
 use crate::kernel::{Kernel, MIDDLING, between, covering, metric, nearest, weighed};
 use crate::model::{Misses, Model, Parts};
 use crate::response::responses;
-use crate::samples::{Rows, Samples};
+use crate::rows::Rows;
+use crate::samples::Samples;
 use crate::trial::trials;
 
 /// However long the joint rows, a regression must explain half of held-out ones' variance to show that the sets are related.
@@ -72,10 +73,9 @@ pub fn fit(
     let samples = Samples::new(joints, runs, reach)?;
     let (all, targets) = (&samples.joint, samples.moments.len());
     let chosen = spread_over(all.inputs.ncols(), (TRIED_CELLS / targets).clamp(TRIED_ROWS / 8, TRIED_ROWS));
-    let rows =
-        Rows { inputs: all.inputs.select_columns(&chosen), targets: all.targets.select_columns(&chosen) };
+    let rows = all.select(&chosen);
 
-    let metric = metric(&samples, MIDDLING);
+    let metric = metric(&samples.delays, &samples.probes, MIDDLING * samples.period);
     let [near, far] = [(&rows.inputs, CENTRES.0 + chosen.len() / CENTRES.1), (&samples.probes, CENTRES.2)]
         .map(|(points, count)| covering(&metric, points, count));
     let centres =
@@ -102,7 +102,7 @@ pub fn fit(
     }
 
     let weights = pruned(&tried, targets);
-    let mut missed = -&rows.targets;
+    let mut missed = -rows.weighed(rows.targets.clone());
     for (trial, weights) in
         tried.iter().zip(&weights).flat_map(|((_, trials), own)| trials.iter().zip(own.row_iter()))
     {
@@ -110,10 +110,12 @@ pub fn fit(
             row.zip_apply(&own, |sum, own| *sum += weight * f64::from(own));
         }
     }
-    let mut spread = rows.targets.clone();
+    let mut spread = 0.0;
     for (target, own) in samples.moments.iter().enumerate() {
         missed.row_mut(target).scale_mut(own.variance.sqrt());
-        spread.row_mut(target).scale_mut(own.variance.sqrt());
+        let readings = rows.targets.row(target);
+        let level = rows.mean(readings.iter().copied());
+        spread += own.variance * rows.mean(readings.iter().map(|reading| (reading - level).powi(2)));
     }
     let misses = measure(&samples, &rows, &missed, &metric, &centres);
     let share = chosen.len() as f64 / all.inputs.ncols() as f64;
@@ -129,12 +131,12 @@ pub fn fit(
     };
     Ok(Fit {
         model: Model::checked(parts).ok_or(Error::Constant)?,
-        measured: (missed.norm_squared() / chosen.len() as f64 / spread.column_variance().sum()).sqrt(),
+        measured: (missed.norm_squared() / chosen.len() as f64 / spread).sqrt(),
         periods,
     })
 }
 
-/// What the misses on the held-out `rows` show.
+/// What the weighed misses on the held-out `rows` show.
 fn measure(
     samples: &Samples,
     rows: &Rows,
@@ -144,13 +146,13 @@ fn measure(
 ) -> Misses {
     let energies: Vec<f64> =
         weighed(metric, &rows.inputs).column_iter().map(|own| own.norm_squared()).collect();
-    let usual_energy = (energies.iter().sum::<f64>() / energies.len() as f64).max(1e-12);
-    // Twice the negative log-likelihood of the misses, with their overall variance at its best.
+    let usual_energy = rows.mean(energies.iter().copied()).max(1e-12);
+    // Twice the negative log-likelihood of a miss, with their overall variance at its best.
     let cost = |proportional: f64| {
         let levels = energies.iter().map(|energy| 1.0 + proportional * (energy / usual_energy - 1.0));
         let scaled: f64 =
             missed.column_iter().zip(levels.clone()).map(|(miss, level)| miss.norm_squared() / level).sum();
-        energies.len() as f64 * scaled.ln() + levels.map(f64::ln).sum::<f64>()
+        scaled.ln() + rows.mean(levels.map(f64::ln))
     };
     let share = 1.0 - COUNTED_TWICE.0 / (1.0 + samples.periods / COUNTED_TWICE.1);
     let squares = missed.map(|miss| miss * miss).column_mean();

@@ -3,14 +3,23 @@
 use koopfuse_linalg::{exp, symmetric_eigen, transposed_product, vectorised};
 use nalgebra::{DMatrix, DVector};
 
+use crate::delays::Delays;
 use crate::response::NEGLIGIBLE;
 use crate::samples::Samples;
 
 /// Each kernel's memory in periods, its width in the spread of the weighed delays, and whether it scales with them.
-const KERNELS: [(f64, f64, bool); 5] =
-    [(0.02, 0.6, false), (0.15, 0.6, false), (0.6, 1.0, false), (0.6, 0.6, true), (0.15, 0.6, true)];
+const KERNELS: [(f64, f64, bool); 6] = [
+    (0.02, 0.6, false),
+    (0.15, 0.6, false),
+    (0.6, 1.0, false),
+    (0.6, 0.6, true),
+    (0.15, 0.6, true),
+    (0.15, 2.0, false),
+];
 /// The memory under which the centres are chosen, and a history's distance from them is measured.
 pub(crate) const MIDDLING: f64 = 0.15;
+/// A feature with less than this share of the first one's variance costs time and adds nothing.
+const FAINT: f64 = 1e-5;
 /// A history much smaller than the root of this has no direction.
 const SMALL: f64 = 0.01;
 
@@ -78,14 +87,17 @@ impl Kernel {
     pub fn all(samples: &Samples, centres: &DMatrix<f64>) -> Vec<Self> {
         // With no history, the memories are all alike.
         let kinds = KERNELS.into_iter().filter(|kind| samples.delays.taps() > 1 || kind.0 == MIDDLING);
-        let shapes =
-            kinds.map(|(memory, width, scales)| Shape { metric: metric(samples, memory), width, scales });
+        let shapes = kinds.map(|(memory, width, scales)| Shape {
+            metric: metric(&samples.delays, &samples.probes, memory * samples.period),
+            width,
+            scales,
+        });
         shapes.filter_map(|shape| Self::new(shape, centres, &samples.probes)).collect()
     }
 
     fn new(shape: Shape, centres: &DMatrix<f64>, probes: &DMatrix<f64>) -> Option<Self> {
         let (values, vectors) = symmetric_eigen(&shape.values(centres, centres))?;
-        let kept = values.iter().take_while(|&&value| value > NEGLIGIBLE * values[0]).count();
+        let kept = values.iter().take_while(|&&value| value > FAINT * values[0]).count();
         let mut whitening = vectors.columns(0, kept).into_owned();
         whitening.column_iter_mut().zip(values).for_each(|(mut column, value)| column /= value.sqrt());
         let features = transposed_product(&whitening, &shape.values(centres, probes));
@@ -101,16 +113,15 @@ impl Kernel {
     }
 }
 
-/// Weights that fade with `memory`, under which the source's runs have unit variance in all.
-pub(crate) fn metric(samples: &Samples, memory: f64) -> Vec<f64> {
-    let delays = &samples.delays;
+/// Weights that fade over the time `memory`, under which the `probes` have unit variance in all.
+pub(crate) fn metric(delays: &Delays, probes: &DMatrix<f64>, memory: f64) -> Vec<f64> {
     let fading = |tap: usize| {
         let width = delays.width(tap) as f64;
         let middle = (delays.ends[tap].abs() as f64 - (width - 1.0) / 2.0).max(0.0);
-        width * (-2.0 * middle * delays.step / (memory * samples.period)).exp()
+        width * (-2.0 * middle * delays.step / memory).exp()
     };
     let fading: Vec<f64> = (0..delays.taps()).map(fading).collect();
-    let variance = weighed(&fading, &samples.probes).norm_squared() / samples.probes.ncols() as f64;
+    let variance = weighed(&fading, probes).norm_squared() / probes.ncols() as f64;
     fading.iter().map(|weight| weight / variance).collect()
 }
 

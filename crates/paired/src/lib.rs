@@ -12,6 +12,7 @@ mod kernel;
 mod model;
 mod prior;
 mod response;
+mod rows;
 mod samples;
 mod tracker;
 mod trial;

@@ -1,11 +1,13 @@
 //! A Gaussian over the delays, which says what to expect of those that are missing.
 
 use koopfuse_linalg::{Cholesky, add_outer_gram, dot};
-use koopfuse_series::scatter;
+use koopfuse_series::{mean, scatter};
 use nalgebra::DMatrix;
 
 /// Every delay is taken to have this share of white noise in its variance, so that clean data have a precision too.
 const JITTER: f64 = 1e-7;
+/// The draws that show how far the missing delays are in doubt.
+const DOUBT_DRAWS: usize = 4;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Prior {
@@ -89,6 +91,18 @@ impl Conditional {
         self.add_solution(delays);
     }
 
+    /// The variance of the delays that [`fill`](Self::fill) filled, summed with a weight for each tap.
+    pub fn doubt(&mut self, metric: &[f64]) -> f64 {
+        let size = self.missing.len();
+        let of = |draw: usize| {
+            let mut moved = vec![0.0; size];
+            self.perturb(draw, &mut moved);
+            let taps = moved.chunks_exact(size / metric.len()).zip(metric);
+            taps.map(|(tap, weight)| weight * dot(tap, tap)).sum::<f64>()
+        };
+        mean((0..DOUBT_DRAWS).map(of))
+    }
+
     /// Adds `L⁻ᵀ spare` to the missing delays.
     fn add_solution(&mut self, delays: &mut [f64]) {
         for row in (0..self.count).rev() {
@@ -112,5 +126,14 @@ mod tests {
         let mut found = [f64::NAN, truth[1], f64::NAN, f64::NAN, truth[4], f64::NAN];
         assert_eq!(Conditional::new(6).fill(&prior, &mut found), 4);
         assert!(found.iter().zip(truth).all(|(found, truth)| (found - truth).abs() < 1e-5));
+    }
+
+    #[test]
+    fn the_doubt_of_a_missing_delay_is_its_conditional_variance() {
+        // Unit variances with a correlation of 0.6 leave 0.64 open.
+        let precision = [1.0, -0.6, -0.6, 1.0].map(|own| own / 0.64).to_vec();
+        let mut conditional = Conditional::new(2);
+        conditional.fill(&Prior { mean: vec![0.0; 2], precision }, &mut [1.0, f64::NAN]);
+        assert!((conditional.doubt(&[1.0, 0.5]) - 0.32).abs() < 1e-14);
     }
 }

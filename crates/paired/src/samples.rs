@@ -7,7 +7,9 @@ use nalgebra::{DMatrix, DVector};
 use crate::analogues::continuations;
 use crate::delays::{Delays, Reach};
 use crate::error::Error;
+use crate::kernel::{MIDDLING, metric};
 use crate::prior::{Conditional, Prior};
+use crate::rows::{Rows, weights_of};
 
 /// With fewer rows, none can be held out.
 const FEWEST_ROWS: usize = 6;
@@ -24,13 +26,6 @@ const PROBES: usize = 300;
 /// The joint rows are carried on only while they span fewer periods than this. More cover every phase by themselves.
 const CARRIED_PERIODS: f64 = 3.0;
 
-/// Delays and targets, with a column for each row.
-#[derive(Clone)]
-pub(crate) struct Rows {
-    pub inputs: DMatrix<f64>,
-    pub targets: DMatrix<f64>,
-}
-
 /// What a fit learns from. Inputs are about `centre`, and each target is in units of its own runs.
 pub(crate) struct Samples<'a> {
     /// The source's and the target's own runs, or their joint rows where there are none.
@@ -43,8 +38,8 @@ pub(crate) struct Samples<'a> {
     /// The variance of each target's white noise, in its own units.
     pub noise: Vec<f64>,
     pub joint: Rows,
-    /// Rows that continue the joint ones, each with the reciprocal of its sd.
-    pub carried: (Rows, Vec<f64>),
+    /// Rows that continue the joint ones.
+    pub carried: Rows,
     /// Delays from the source's own runs.
     pub probes: DMatrix<f64>,
     /// The time scale of the two sets together.
@@ -73,29 +68,35 @@ impl<'a> Samples<'a> {
         let (delays, prior) = longest_history(&sources, step, reach, partings).ok_or(Error::Constant)?;
 
         let (mut conditional, size) = (Conditional::new(delays.size()), delays.size());
-        // The history at an instant, if the run has a row there. Its expected value stands in for what came before the run.
-        let mut history = |run: &Run, now: f64| {
-            let mut vector = read(&delays, run, now);
-            vector[0].is_finite().then(|| (conditional.fill(&prior, &mut vector), vector).1)
+        // The history at an instant, if the run has a row there, and its doubt under a metric. Its expected value stands in for
+        // what came before the run.
+        let mut history = |run: &Run, now: f64, metric: &[f64]| {
+            let mut vector = Some(read(&delays, run, now)).filter(|own| own[0].is_finite())?;
+            let is_in_doubt = conditional.fill(&prior, &mut vector) > 0 && !metric.is_empty();
+            Some((vector, if is_in_doubt { conditional.doubt(metric) } else { 0.0 }))
         };
-        let probes: Vec<f64> =
-            instants(runs[0].iter(), PROBES).filter_map(|(run, now)| history(run, now)).flatten().collect();
+        let probes = instants(runs[0].iter(), PROBES).filter_map(|(run, now)| history(run, now, &[]));
+        let probes: Vec<f64> = probes.flat_map(|own| own.0).collect();
         let mut probes = DMatrix::from_vec(size, probes.len() / size, probes);
         let centre = probes.column_mean();
         probes.column_iter_mut().for_each(|mut probe| probe -= &centre);
-        let gathered = |rows: Vec<(Vec<f64>, &[f64])>| Rows {
+        let gathered = |rows: Vec<(Vec<f64>, &[f64])>, weights: Vec<f64>| Rows {
             inputs: DMatrix::from_fn(size, rows.len(), |delay, row| rows[row].0[delay] - centre[delay]),
             targets: DMatrix::from_fn(moments.len(), rows.len(), |target, row| {
                 (rows[row].1[target] - moments[target].mean) / moments[target].variance.sqrt().max(1e-150)
             }),
+            weights,
         };
 
+        let period = PARTINGS_A_PERIOD * (partings[0] * partings[1]).sqrt();
+        let recent = metric(&delays, &probes, MIDDLING * period);
         let chosen = spread_over(all.len(), MOST_ROWS).into_iter().map(|place| all[place]);
         let known = chosen.filter_map(|(place, row)| {
             let Joint { source, target } = &joints[place];
-            Some((history(source, target.time()[row])?, target.row(row)))
+            let (vector, doubt) = history(source, target.time()[row], &recent)?;
+            Some(((vector, target.row(row)), doubt))
         });
-        let rows: Vec<_> = known.collect();
+        let (rows, doubts): (Vec<_>, Vec<f64>) = known.unzip();
         if rows.len() < FEWEST_ROWS {
             return Err(Error::TooFewRows);
         }
@@ -105,14 +106,14 @@ impl<'a> Samples<'a> {
         let spacing = step * delays.stride() as f64;
         let found = if is_short { continuations(joints, runs, spacing, partings) } else { Vec::new() };
         let carried = found.iter().filter_map(|own| {
-            Some(((history(&runs[0][own.run], own.time)?, &own.target[..]), own.variance.sqrt().recip()))
+            Some(((history(&runs[0][own.run], own.time, &[])?.0, &own.target[..]), own.variance.recip()))
         });
         let (carried, weights) = carried.unzip();
         Ok(Self {
-            joint: gathered(rows),
-            carried: (gathered(carried), weights),
+            joint: gathered(rows, weights_of(&doubts)),
+            carried: gathered(carried, weights),
             noise: white_noise(runs[1]),
-            period: PARTINGS_A_PERIOD * (partings[0] * partings[1]).sqrt(),
+            period,
             runs,
             delays,
             prior,

@@ -10,10 +10,13 @@ use koopfuse_series::spread_over;
 use nalgebra::{DMatrix, DVector};
 
 use crate::family::Family;
-use crate::samples::{Rows, Samples};
+use crate::rows::Rows;
+use crate::samples::Samples;
 
 /// The variances of the noise that are tried, relative to the target's.
 const NOISES: [f64; 10] = [1e-7, 1e-5, 2e-4, 1e-3, 4e-3, 0.015, 0.06, 0.25, 1.0, 5.0];
+/// Levels beyond one whose log weight is this far below the best are not tried.
+const PAST_THE_BEST: f64 = 2.0;
 /// The blocks that are held out in turn. Neighbouring rows are nearly copies, so a fortieth of the rows on each side goes too.
 const BLOCKS: usize = 5;
 const GAP: usize = 40;
@@ -48,16 +51,9 @@ impl Equations {
 
     /// What is known before the joint rows: unit variances, and the carried rows if they are used.
     pub fn before(family: &Family, centres: &DMatrix<f64>, samples: &Samples, is_carried: bool) -> Self {
-        let (Rows { inputs, targets }, weights) = &samples.carried;
-        let rows = if is_carried { weights.len() } else { 0 };
-        let mut both = [
-            family.features(centres, &inputs.columns(0, rows).into_owned()),
-            targets.columns(0, rows).into_owned(),
-        ];
-        for matrix in &mut both {
-            matrix.column_iter_mut().zip(weights).for_each(|(mut column, &weight)| column *= weight);
-        }
-        let mut equations = Self::new(&both[0], &both[1]);
+        let rows: Vec<usize> = (0..samples.carried.count()).filter(|_| is_carried).collect();
+        let [features, targets] = samples.carried.select(&rows).design(family, centres);
+        let mut equations = Self::new(&features, &targets);
         equations.gram.set_diagonal(&equations.gram.diagonal().add_scalar(1.0));
         equations
     }
@@ -97,18 +93,18 @@ pub(crate) struct Trial {
     pub held_out: DMatrix<f32>,
 }
 
-/// One trial for each level of noise at which the equations can be solved, with the carried rows and without.
+/// One trial for each promising level of noise, with the carried rows and without.
 pub(crate) fn trials(family: &Family, centres: &DMatrix<f64>, samples: &Samples, rows: &Rows) -> Vec<Trial> {
-    let (count, targets) = (rows.targets.ncols(), &rows.targets);
-    let [features, probes] = [&rows.inputs, &samples.probes].map(|own| family.features(centres, own));
+    let (count, [features, targets]) = (rows.count(), &rows.design(family, centres));
+    let probes = family.features(centres, &samples.probes);
     let some_probes = probes.select_columns(&spread_over(probes.ncols(), VARIANCE_PROBES));
     let part = |matrix: &DMatrix<f64>, rows: &Range<usize>| matrix.columns_range(rows.clone()).into_owned();
-    let whole = Equations::new(&features, targets);
+    let whole = Equations::new(features, targets);
     let without = |block: usize| {
         let (held, gap) = (block * count / BLOCKS..(block + 1) * count / BLOCKS, count / GAP + 1);
         let (left_out, mut rest) = (held.start.saturating_sub(gap)..count.min(held.end + gap), whole.clone());
-        rest.add(-1.0, &part(&features, &left_out), &part(targets, &left_out));
-        (rest, part(&features, &held), held)
+        rest.add(-1.0, &part(features, &left_out), &part(targets, &left_out));
+        (rest, part(features, &held), held)
     };
     let blocks: Vec<_> = (0..BLOCKS).map(without).collect();
     let squares = targets.map(|value| value * value).column_sum();
@@ -148,16 +144,32 @@ pub(crate) fn trials(family: &Family, centres: &DMatrix<f64>, samples: &Samples,
     let of = |is_carried: bool| {
         let before = Equations::before(family, centres, samples, is_carried);
         let evidence = before.given(&whole, f64::INFINITY).map(|own| own.evidence);
-        let found = evidence
-            .iter()
-            .flat_map(|evidence| NOISES.map(|noise| trial(&before, evidence, is_carried, noise)));
-        found.flatten().collect::<Vec<_>>()
+        outwards(|noise| trial(&before, evidence.as_ref()?, is_carried, noise))
     };
     [false, true]
         .into_iter()
-        .filter(|&is_carried| !(is_carried && samples.carried.1.is_empty()))
+        .filter(|&is_carried| !(is_carried && samples.carried.count() == 0))
         .flat_map(of)
         .collect()
+}
+
+/// The trials from a middling noise up and down, each way until no target's weight is near its best.
+fn outwards(trial: impl Fn(f64) -> Option<Trial>) -> Vec<Trial> {
+    let (lower, higher) = NOISES.split_at(NOISES.len() / 2);
+    let mut found: Vec<Trial> = Vec::new();
+    for side in [higher.to_vec(), lower.iter().rev().copied().collect()] {
+        for own in side.into_iter().filter_map(&trial) {
+            let is_beaten = |(target, weight): (usize, &f64)| {
+                found.iter().any(|other| other.log_weights[target] > weight + PAST_THE_BEST)
+            };
+            let is_past = own.log_weights.iter().enumerate().all(is_beaten);
+            found.push(own);
+            if is_past {
+                break;
+            }
+        }
+    }
+    found
 }
 
 /// What speaks for a solution before any row does: real instruments are seldom linear or free of noise, and carried rows help the
