@@ -91,8 +91,9 @@ impl Judge<'_> {
         let signal = &self.target().variances;
         let periods = self.periods().clamp(1.0 / 6.0, MOST_PERIODS);
         let unseen = (1.0 + UNSEEN_RUNS / self.runs as f64) * (1.0 + UNSEEN_PERIODS / periods);
+        let unseen = |own: &Testimony| if own.is_of_repeats { 1.0 } else { unseen };
         let risk = |own: &Testimony, channel: usize| {
-            let seen = unseen * (OWN * own.predicted[channel] + own.missed[channel])
+            let seen = unseen(own) * (OWN * own.predicted[channel] + own.missed[channel])
                 + FINEST * FINEST * signal[channel];
             seen + (own.unlike[channel] / periods.powf(UNLIKE_FALL)).min(MOST_UNLIKE * seen)
         };
@@ -100,8 +101,10 @@ impl Judge<'_> {
             .iter()
             .map(|own| (0..signal.len()).map(|channel| risk(own, channel)).collect())
             .collect();
-        let all = weights(&risks, |_| true);
-        let weights = weights(&risks, |own| all[own].iter().any(|&weight| weight >= NEGLIGIBLE));
+        let (all, others) =
+            (weights(&risks, |_| true), weights(&risks, |own| !testimonies[own].is_of_repeats));
+        let weights =
+            weights(&risks, |own| all[own].iter().chain(&others[own]).any(|&weight| weight >= NEGLIGIBLE));
         let variance = |channel: usize| {
             let weighed = |value: &dyn Fn(usize) -> f64| {
                 (0..risks.len()).map(|own| weights[own][channel] * value(own)).sum::<f64>()
@@ -115,11 +118,11 @@ impl Judge<'_> {
             weighed(&|own| weights[own][channel] * risks[own][channel]) + DISAGREEMENT * apart.max(0.0)
         };
         let calibration = |(place, own): (usize, &&Testimony)| Calibration {
-            scale: unseen * OWN,
+            scale: unseen(own) * OWN,
             added: risks[place]
                 .iter()
                 .zip(&own.predicted)
-                .map(|(risk, predicted)| risk - unseen * OWN * predicted)
+                .map(|(risk, predicted)| risk - unseen(own) * OWN * predicted)
                 .collect(),
             risk: risks[place].clone(),
             weight: mean(weights[place].iter().copied()),

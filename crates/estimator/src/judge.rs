@@ -49,6 +49,16 @@ pub struct Testimony {
     pub alarms: f64,
     /// Its estimates there, row after row.
     pub(crate) estimates: Vec<f64>,
+    pub(crate) is_of_repeats: bool,
+}
+
+impl Testimony {
+    /// For an estimator that holds only where today's run repeats the recorded ones, and whose variance counts how few those and
+    /// the joint rows are. It displaces no other, which may be needed on another day.
+    #[must_use]
+    pub fn of_repeats(self) -> Self {
+        Self { is_of_repeats: true, ..self }
+    }
 }
 
 impl<'a> Judge<'a> {
@@ -140,6 +150,7 @@ impl<'a> Judge<'a> {
             unlike: profiles.iter().zip(&self.profiles).map(unlike).collect(),
             alarms: mean(doubts.iter().map(|doubt| f64::from(doubt.is_some_and(Doubt::is_alarm)))),
             estimates,
+            is_of_repeats: false,
         }
     }
 

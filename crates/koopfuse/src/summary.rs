@@ -58,6 +58,8 @@ pub enum Fitter {
     Scheduled,
     /// The sets' responses to a known input.
     Drive,
+    /// The course that the runs repeat.
+    Repeat,
 }
 
 /// One fitter's part in a route.

@@ -16,6 +16,7 @@ pub(crate) struct Link {
     pub carriers: Vec<Carrier>,
     pub regression: Option<Regression>,
     pub drive: Option<koopfuse_drive::Model>,
+    pub repeat: Option<koopfuse_repeat::Model>,
     pub margin: Margin,
 }
 
@@ -38,6 +39,7 @@ impl Link {
                 .all(|own| [own.calibration.added.len(), own.calibration.risk.len()] == [target; 2])
             && self.regression.as_ref().is_none_or(|own| own.is_sound(source, target, known))
             && self.drive.as_ref().is_none_or(|own| own.is_sound(known[0], source, target))
+            && self.repeat.as_ref().is_none_or(|own| own.is_sound(source, target))
             && self.margin.reach.as_ref().is_none_or(|own| own.is_sound(known[1]))
     }
 
@@ -90,7 +92,10 @@ impl Way<'_> {
                 let drive = link.drive.as_ref().map(|own| {
                     picked(own.tracker(), (first..first + width).chain(known..known + self.inputs))
                 });
-                for (fitter, tracker) in [(Fitter::Regression, regression), (Fitter::Drive, drive)] {
+                let repeat = link.repeat.as_ref().map(|own| picked(own.tracker(), first..first + width));
+                for (fitter, tracker) in
+                    [(Fitter::Regression, regression), (Fitter::Drive, drive), (Fitter::Repeat, repeat)]
+                {
                     members.extend(
                         tracker
                             .zip(link.calibration(fitter).cloned())

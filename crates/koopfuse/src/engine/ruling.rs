@@ -2,6 +2,7 @@
 
 use koopfuse_estimator::{Judge, Testimony, Verdict, is_useless, picked};
 use koopfuse_paired::Reach;
+use koopfuse_repeat::Model as Repeat;
 
 use super::accuracy::{Accuracy, Errors};
 use super::findings::Stated;
@@ -11,7 +12,7 @@ use super::pair::Pair;
 use super::regression::Regression;
 use super::task::Task;
 use crate::error::Result;
-use crate::summary::Fitter;
+use crate::summary::{Fitter, Method};
 
 /// A later fitter's dynamics describe the system only if they leave less than this share of an earlier one's error.
 const CLEARLY: f64 = 0.7;
@@ -55,10 +56,10 @@ impl Ruling {
         task: &Task,
         [from, to]: [usize; 2],
         proposals: &[Stated],
-        with_regression: bool,
+        method: Method,
     ) -> Result<Self> {
         let _span = tracing::info_span!("judge", from, to).entered();
-        let pair = Pair::new(task, from, to);
+        let (pair, with_regression) = (Pair::new(task, from, to), method != Method::Refined);
         let judge = Judge::new(&pair.joints, &pair.runs[0], &pair.runs[1], task.campaign.width());
         let (width, inputs, lens) =
             (task.sets[from].codec.width(), task.campaign.inputs.len(), pair.lens(task));
@@ -90,6 +91,13 @@ impl Ruling {
                 .iter()
                 .map(|own| (Fitter::Drive, judge.hear(&mut *picked(own.tracker(), 0..width + inputs), true))),
         );
+        // Runs with inputs or conditions differ on purpose.
+        let repeat = (with_regression && method != Method::Paired && task.campaign.width() == 0)
+            .then(|| Repeat::fit(&pair.joints, &pair.runs[0], &pair.runs[1]))
+            .flatten();
+        heard.extend(
+            repeat.iter().map(|own| (Fitter::Repeat, judge.hear(&mut *own.tracker(), true).of_repeats())),
+        );
         let is_unrelated =
             regressed.as_ref().is_none_or(|own| own.periods >= REFUTED.0 && own.measured > REFUTED.1);
         let Verdict { calibrations, variances } =
@@ -103,8 +111,9 @@ impl Ruling {
         };
         let standings: Vec<Standing> = heard.iter().enumerate().map(standing).collect();
         tracing::debug!(from, to, periods = judge.periods(), ?standings);
-        let weight =
-            standings.iter().find(|own| own.fitter == Fitter::Regression).map_or(0.0, |own| own.weight);
+        let share =
+            |fitter: Fitter| standings.iter().find(|own| own.fitter == fitter).map_or(0.0, |own| own.weight);
+        let weight = share(Fitter::Regression);
 
         // Without history, a route is as good as the best of its carriers then is.
         let (margin, usual) = Margin::new(task, &pair, judge.target().period);
@@ -148,8 +157,8 @@ impl Ruling {
         let pointwise =
             pointwise.into_iter().min_by(|a, b| a.pooled.total_cmp(&b.pooled)).unwrap_or(Errors::USELESS);
 
-        let drive =
-            drive.filter(|_| standings.iter().any(|own| own.fitter == Fitter::Drive && own.weight > 0.0));
+        let (drive, repeat) =
+            (drive.filter(|_| share(Fitter::Drive) > 0.0), repeat.filter(|_| share(Fitter::Repeat) > 0.0));
         let carriers =
             heard.iter().zip(calibrations).map(|(own, calibration)| Carrier { fitter: own.0, calibration });
         let link = Link {
@@ -159,6 +168,7 @@ impl Ruling {
             carriers: carriers.collect(),
             regression,
             drive,
+            repeat,
             margin,
         };
         let accuracy = Accuracy {

@@ -100,9 +100,7 @@ pub(crate) fn fit<'a>(method: Method, task: &Task<'a>, in_full: InFull<'a, '_>) 
     if benches.is_empty() {
         benches.push((in_full()?, Vec::new()));
     }
-    let solutions = benches
-        .into_iter()
-        .map(|(task, proposals)| Solution::judged(task, proposals, method != Method::Refined));
+    let solutions = benches.into_iter().map(|(task, proposals)| Solution::judged(task, proposals, method));
     let solutions = solutions.collect::<Result<Vec<_>>>()?;
     let errors: Vec<f64> = solutions.iter().map(Solution::log_error).collect();
     let mut solution = solutions.into_iter().nth(preferred(&errors)).expect("there is a bench");
@@ -165,7 +163,7 @@ fn has_two_clocks(task: &Task) -> bool {
 }
 
 impl<'a> Solution<'a> {
-    fn judged(task: Task<'a>, mut proposals: Vec<Proposal<'a>>, with_regression: bool) -> Result<Self> {
+    fn judged(task: Task<'a>, mut proposals: Vec<Proposal<'a>>, method: Method) -> Result<Self> {
         let count = task.sets.len();
         let routes =
             (0..count * count).map(|route| [route / count, route % count]).filter(|[from, to]| from != to);
@@ -173,7 +171,7 @@ impl<'a> Solution<'a> {
         let rulings = routes
             .collect::<Vec<_>>()
             .into_par_iter()
-            .map(|route| Ruling::new(&task, route, &stated, with_regression));
+            .map(|route| Ruling::new(&task, route, &stated, method));
         let rulings = rulings.collect::<Result<Vec<_>>>()?;
 
         let standings = |own: &Proposal| {

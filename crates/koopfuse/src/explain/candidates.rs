@@ -16,6 +16,7 @@ impl fmt::Display for Fitter {
             Fitter::Regression => "regression",
             Fitter::Scheduled => "scheduled modes",
             Fitter::Drive => "response to the drive",
+            Fitter::Repeat => "repeated course",
             Fitter::Published => "published method",
         })
     }
@@ -51,10 +52,9 @@ fn why_it_lost(&Standing { predicted, missed, unlike, .. }: &Standing) -> String
 
 pub(super) fn part(ruling: &Ruling) -> Part {
     let carries = |is_regression: bool| {
-        ruling
-            .standings
-            .iter()
-            .any(|own| own.weight > 0.0 && (own.fitter == Fitter::Regression) == is_regression)
+        ruling.standings.iter().any(|own| {
+            own.weight > 0.0 && matches!(own.fitter, Fitter::Regression | Fitter::Repeat) == is_regression
+        })
     };
     match (carries(false), carries(true)) {
         (true, true) => Part::Corrected,

@@ -60,6 +60,7 @@ fn link(old: v2::Link, dynamics: Option<v3::Fitter>, target: v3::Target) -> Resu
         carriers,
         regression,
         drive: None,
+        repeat: None,
         margin: v3::Margin::default(),
     })
 }

@@ -7,6 +7,7 @@ use koopfuse_estimator::monitor::{Baseline, Habits, Limits, Relations};
 use koopfuse_estimator::{Calibration, Target};
 
 use koopfuse_drive::{Filter, Model as Drive, Response};
+use koopfuse_repeat::{Course, Model as Repeat, Tie as CourseTie};
 use koopfuse_schedule::{
     Curve, Instrument, Lens, Level, Line, Mode as ScheduledMode, Model as Scheduled, Reach, Tie, Way,
 };
@@ -92,7 +93,10 @@ as_they_are!(
 
 field_by_field! {
     Contents = Model { summary, pictures, sets, joints, engines, links }
-    Link = Link { from, to, target, carriers, regression, drive, margin }
+    Link = Link { from, to, target, carriers, regression, drive, repeat, margin }
+    Repeat = Repeat { source, target, tie, start }
+    Course = Course { step, scale, values, scatter, rest, variances, spreads }
+    CourseTie = CourseTie { shift, slopes, mean, covariance }
     Known = Known { name, low, high, value }
     OperatingPoint = OperatingPoint { conditions, number, mode }
     Margin = Margin { constant, reach }
@@ -153,7 +157,7 @@ field_by_field! {
 variant_by_variant! {
     Method { Auto, Paper, Refined, Paired }
     Part { Dynamics, Corrected, Paired }
-    Fitter { Nonlinear, Modes, Regression, Published, Scheduled, Drive }
+    Fitter { Nonlinear, Modes, Regression, Published, Scheduled, Drive, Repeat }
     Kind { Real, Angle, Pair }
 }
 

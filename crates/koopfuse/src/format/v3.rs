@@ -107,8 +107,38 @@ pub struct Link {
     pub regression: Option<Regression>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub drive: Option<Drive>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub repeat: Option<Repeat>,
     #[serde(default, skip_serializing_if = "Margin::is_none")]
     pub margin: Margin,
+}
+
+/// This and the next two mean what `Model`, `Course` and `Tie` in `koopfuse_repeat` document.
+#[derive(Serialize, Deserialize)]
+pub struct Repeat {
+    pub source: Course,
+    pub target: Course,
+    pub tie: CourseTie,
+    pub start: [f64; 2],
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Course {
+    pub step: f64,
+    pub scale: f64,
+    pub values: Vec<f64>,
+    pub scatter: Vec<f64>,
+    pub rest: Vec<f64>,
+    pub variances: Vec<[f64; 3]>,
+    pub spreads: [f64; 4],
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct CourseTie {
+    pub shift: f64,
+    pub slopes: [f64; 4],
+    pub mean: [f64; 4],
+    pub covariance: Vec<f64>,
 }
 
 /// Each of the target's scores' variance within a run, and the time scale of the slower set.
@@ -195,6 +225,7 @@ pub enum Fitter {
     Published,
     Scheduled,
     Drive,
+    Repeat,
 }
 
 #[derive(Serialize, Deserialize)]
