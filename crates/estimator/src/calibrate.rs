@@ -15,6 +15,8 @@ const UNSEEN_PERIODS: f64 = 0.35;
 /// Runs may differ for reasons of their own, so it adds at most so many times the rest.
 const UNLIKE_FALL: f64 = 0.8;
 const MOST_UNLIKE: f64 = 3.0;
+/// An estimator is charged with its squared distance from a repeated course, beyond this many times the variance of that.
+const ASTRAY: f64 = 2.0;
 /// Neighbouring periods are alike, so no more than this many count.
 const MOST_PERIODS: f64 = 12.0;
 /// An estimator's weight is its variance to this negative power, so that an exact one takes all.
@@ -58,6 +60,11 @@ impl Calibration {
             is_heeded: true,
         }
     }
+
+    /// Whether it is kept only for runs that don't repeat the recorded ones.
+    pub(crate) fn stands_by(&self) -> bool {
+        self.weight > 0.0 && self.weight < NEGLIGIBLE
+    }
 }
 
 /// What a route's estimators come to.
@@ -97,9 +104,17 @@ impl Judge<'_> {
                 + FINEST * FINEST * signal[channel];
             seen + (own.unlike[channel] / periods.powf(UNLIKE_FALL)).min(MOST_UNLIKE * seen)
         };
+        // Runs that repeat show what the target reads at each instant, and not only how it is distributed.
+        let astray = |own: &Testimony, channel: usize| {
+            testimonies.iter().find(|other| other.is_of_repeats).map_or(0.0, |course| {
+                let cells = own.estimates.iter().zip(&course.estimates).skip(channel).step_by(signal.len());
+                (mean(cells.map(|(own, other)| (own - other).powi(2))) - ASTRAY * risk(course, channel))
+                    .max(0.0)
+            })
+        };
         let risks: Vec<Vec<f64>> = testimonies
             .iter()
-            .map(|own| (0..signal.len()).map(|channel| risk(own, channel)).collect())
+            .map(|own| (0..signal.len()).map(|channel| risk(own, channel) + astray(own, channel)).collect())
             .collect();
         let (all, others) =
             (weights(&risks, |_| true), weights(&risks, |own| !testimonies[own].is_of_repeats));

@@ -14,6 +14,8 @@ const AS_STATED: (f64, f64) = (4.0, 0.03);
 const USEFUL: (f64, f64) = (0.55, 0.1);
 /// The periods that count as recent, and those for which the runs' own fluctuation stands in at the start.
 const RECENT: (f64, f64) = (5.0, 0.5);
+/// Estimators disagree while they find their feet, so no more than this share of the time so far is recent to their disagreement.
+const START: f64 = 0.1;
 /// A route with a larger stated error misfits now and then on any day, so its estimators' alarms don't latch.
 const ROUGH: f64 = 0.1;
 /// This share of an added variance follows the recent fluctuation.
@@ -137,8 +139,9 @@ impl Mixer {
             passed.map_or(1.0, |passed| (passed / (age + before).min(memory)).min(1.0))
         };
         self.allow_for_offsets(share(OFFSET_PERIODS, 0.0));
-        let variance: f64 =
-            (0..self.values.len()).map(|channel| self.mix_channel(channel, share(RECENT.1, 0.0))).sum();
+        let variance: f64 = (0..self.values.len())
+            .map(|channel| self.mix_channel(channel, share(RECENT.1.min(START * age), 0.0)))
+            .sum();
         if !variance.is_finite() {
             self.reset();
             self.values.fill(f64::NAN);
@@ -193,8 +196,9 @@ impl Mixer {
         // A row at which a later estimator is surer than usual may only be one of which it knows nothing, so that wins it no weight.
         for (place, part) in self.parts.iter_mut().enumerate() {
             let (own, risk) = (part.variances[channel], part.calibration.risk[channel]);
-            part.weights[channel] = if place > 0 && own < risk { risk } else { own }
-                * if part.doubt.is_some() { DOUBTED } else { 1.0 };
+            part.weights[channel] =
+                if (place > 0 || part.calibration.stands_by()) && own < risk { risk } else { own }
+                    * if part.doubt.is_some() { DOUBTED } else { 1.0 };
         }
         let least = self.parts.iter().map(|part| part.weights[channel]).fold(f64::NAN, f64::min);
         self.parts

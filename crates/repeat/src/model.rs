@@ -1,9 +1,9 @@
 //! Whether the runs repeat one transient, and the model if they do.
 
 use koopfuse_estimator::Joint;
-use koopfuse_series::{Moments, Run, median, parting_time, spread_over};
+use koopfuse_series::{Moments, Run, median, parting_time, spread_over, typical_step};
 
-use crate::course::Course;
+use crate::course::{Course, GUESSES};
 use crate::learn::learn;
 use crate::tie::Tie;
 
@@ -42,7 +42,8 @@ impl Model {
             spread_over(runs.len(), RUNS).into_iter().map(|place| runs[place].clone()).collect::<Vec<_>>()
         });
         let partings = sets.each_ref().map(|runs| parting_time(runs));
-        let (scale, slower) = (partings[0].min(partings[1]), partings[0].max(partings[1]));
+        let (scale, slower) =
+            (partings[0].min(partings[1]).max(GUESSES * typical_step(sources)), partings[0].max(partings[1]));
         let is_transient = |runs: &Vec<Run>| {
             let (span, settles) = (median(runs.iter().map(Run::span)), settles(runs));
             let is_brief = span < BRIEF * slower;
