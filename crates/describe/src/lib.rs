@@ -5,12 +5,14 @@ mod envelope;
 mod periodic;
 mod projection;
 mod random;
+mod wander;
 
 use koopfuse_series::{Run, power, spread_over, typical_step};
 use num_complex::Complex64;
 
 pub use envelope::{Course, Envelope};
 pub use random::random;
+pub use wander::Wander;
 
 /// The runs that a plain form is fitted to, and the rows and the channels of each, at most.
 const RUNS: usize = 3;

@@ -3,7 +3,7 @@
 //! The simplest stands: a plain form that leaves only noise, then a fitter's coordinates as far as the course of the runs' size
 //! bears them out, and last the mere outline of the motion.
 
-use koopfuse_describe::{self as describe, Course, Envelope};
+use koopfuse_describe::{self as describe, Course, Envelope, Wander};
 use koopfuse_modal::Character;
 use koopfuse_series::Run;
 use num_complex::Complex64;
@@ -21,6 +21,8 @@ use crate::summary::Method;
 const ROUGH: (f64, f64) = (0.3, 0.05);
 /// A decay rate is not the one that the runs show if it is this many times the largest along them.
 const UNSEEN: f64 = 1.5;
+/// A speed moves if its sd is this share of it.
+const MOVES: f64 = 0.03;
 
 /// The eigenvalues of a task's only set, with the task that they were found on.
 pub(crate) fn spectrum<'a>(
@@ -63,22 +65,26 @@ pub(crate) fn spectrum<'a>(
 pub(super) struct Evidence {
     runs: Vec<Run>,
     envelope: Option<Envelope>,
+    wander: Option<Wander>,
 }
 
 impl Evidence {
     pub fn new(set: &Prepared) -> Outcome<Self> {
         let runs = modal::runs(set)?;
-        Ok(Self { envelope: Envelope::of(&runs), runs })
+        let envelope = Envelope::of(&runs);
+        let lasts =
+            envelope.as_ref().is_some_and(|own| matches!(own.course, Course::Steady | Course::Fluctuates));
+        Ok(Self { envelope, wander: lasts.then(|| Wander::of(&runs)).flatten(), runs })
     }
 
     fn course(&self) -> Option<Course> {
         self.envelope.as_ref().map(|own| own.course)
     }
 
-    /// Noise keeps a motion level, so it drives none that dies away or settles. Nor do free modes settle.
+    /// Noise keeps a motion level, so it drives none that dies away or settles, nor one that keeps its size. Nor do free modes settle.
     fn refutes(&self, modes: &Eigenvalues) -> bool {
         self.course() == Some(Course::Settles)
-            || (modes.linear.is_driven && self.course() == Some(Course::Decays))
+            || (modes.linear.is_driven && (self.course() == Some(Course::Decays) || self.wander.is_some()))
     }
 
     /// The description to believe, given what the two fitters found.
@@ -90,6 +96,7 @@ impl Evidence {
                 own.coordinates.iter().any(|own| own.kind != Kind::Angle && own.eigenvalue.re == 0.0);
             // A cycle with a wandering phase forecasts a driven mode well too, but not the rise and fall of its size.
             let holds = drifts
+                || self.wander.is_some()
                 || self.course() != Some(Course::Fluctuates)
                 || modes.as_ref().is_none_or(|own| !own.linear.is_driven);
             let most = if modes.as_ref().is_some_and(|own| !own.linear.is_driven && !self.refutes(own)) {
@@ -122,6 +129,12 @@ impl Evidence {
         let is_approach = found.coordinates.iter().map(|own| own.kind).eq([Kind::Real, Kind::Angle]);
         match (envelope.course, &found.coordinates[..]) {
             (Course::Settles, _) if !is_approach => self.outline(found.clone()).unwrap_or(found),
+            _ if self
+                .wander
+                .is_some_and(|own| found.linear.is_driven || (is_approach && own.spread > MOVES)) =>
+            {
+                self.outline(found.clone()).unwrap_or(found)
+            }
             (Course::Decays, _) if is_approach => self.outline(found.clone()).unwrap_or(found),
             // Dry friction has no rate at rest, so the one to give is that which the runs show.
             (Course::Decays, &[own @ Coordinate { kind: Kind::Pair, .. }])
@@ -144,22 +157,21 @@ impl Evidence {
 
     /// The strongest line with the course of its size, or else noise through one pole.
     fn outline(&self, base: Eigenvalues) -> Option<Eigenvalues> {
-        let angle = |own: &Envelope| {
-            coordinate(&describe::Eigenvalue {
-                rate: Complex64::I * own.frequency[0],
-                sd: Complex64::I * own.frequency[1],
-            })
+        let angle = |[frequency, sd]: [f64; 2]| {
+            coordinate(&describe::Eigenvalue { rate: Complex64::I * frequency, sd: Complex64::I * sd })
         };
+        let speed = Coordinate { kind: Kind::Real, eigenvalue: Rate::default(), sd: Rate::default() };
         let (coordinates, is_driven) = match self.envelope.as_ref().map(|own| (own.course, own)) {
             Some((Course::Decays, own)) => (vec![ring_down(own)], false),
-            Some((Course::Settles, own)) => (vec![coordinate(&own.settling()?), angle(own)], false),
-            Some((_, own)) if koopfuse_refine::is_swept(&self.runs) => (
-                vec![
-                    Coordinate { kind: Kind::Real, eigenvalue: Rate::default(), sd: Rate::default() },
-                    angle(own),
-                ],
-                false,
-            ),
+            Some((Course::Settles, own)) => (vec![coordinate(&own.settling()?), angle(own.frequency)], false),
+            Some((_, own)) if self.wander.is_some() => {
+                let Wander { frequency, spread, .. } = self.wander?;
+                let turning = angle([frequency, own.frequency[1].max(spread * frequency / 2.0)]);
+                ((spread > MOVES).then_some(speed).into_iter().chain([turning]).collect(), false)
+            }
+            Some((_, own)) if koopfuse_refine::is_swept(&self.runs) => {
+                (vec![speed, angle(own.frequency)], false)
+            }
             _ if koopfuse_modal::character(&self.runs) == Character::Nonlinear => return None,
             _ => (vec![coordinate(&describe::random(&self.runs)?)], true),
         };
