@@ -15,8 +15,9 @@ const UNSEEN_PERIODS: f64 = 0.35;
 /// Runs may differ for reasons of their own, so it adds at most so many times the rest.
 const UNLIKE_FALL: f64 = 0.8;
 const MOST_UNLIKE: f64 = 3.0;
-/// An estimator is charged with its squared distance from a repeated course, beyond this many times the variance of that.
-const ASTRAY: f64 = 2.0;
+/// An estimator is charged with its squared distance from a repeated course, beyond this many times the variance of that. The
+/// course may be the one that is wrong, so this adds at most the second number of times the rest.
+const ASTRAY: (f64, f64) = (2.0, 8.0);
 /// Neighbouring periods are alike, so no more than this many count.
 const MOST_PERIODS: f64 = 12.0;
 /// An estimator's weight is its variance to this negative power, so that an exact one takes all.
@@ -108,8 +109,8 @@ impl Judge<'_> {
         let astray = |own: &Testimony, channel: usize| {
             testimonies.iter().find(|other| other.is_of_repeats).map_or(0.0, |course| {
                 let cells = own.estimates.iter().zip(&course.estimates).skip(channel).step_by(signal.len());
-                (mean(cells.map(|(own, other)| (own - other).powi(2))) - ASTRAY * risk(course, channel))
-                    .max(0.0)
+                let apart = mean(cells.map(|(own, other)| (own - other).powi(2)));
+                (apart - ASTRAY.0 * risk(course, channel)).max(0.0).min(ASTRAY.1 * risk(own, channel))
             })
         };
         let risks: Vec<Vec<f64>> = testimonies

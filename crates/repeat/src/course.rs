@@ -9,6 +9,7 @@ use nalgebra::Vector4;
 /// the first, the second and the fourth is again a solution, and every instrument sees the same amounts.
 pub(crate) type Amounts = Vector4<f64>;
 pub(crate) const LEAD: usize = 1;
+pub(crate) const PACE: usize = 2;
 /// The guesses at where a run begins, in one scale. They are at least a row apart.
 pub(crate) const GUESSES: f64 = 3.0;
 /// The odds that a run begins elsewhere than the others did.

@@ -4,7 +4,7 @@ use koopfuse_estimator::Joint;
 use koopfuse_series::{Moments, Run, median, parting_time, spread_over, typical_step};
 
 use crate::course::{Course, GUESSES};
-use crate::learn::learn;
+use crate::learn::{Learnt, learn};
 use crate::tie::Tie;
 
 /// The runs of a set that are used, at most.
@@ -17,6 +17,8 @@ const LONGEST: f64 = 300.0;
 const BRIEF: f64 = 16.0;
 /// It settles if its last quarter has under this share of its variance.
 const SETTLED: f64 = 0.3;
+/// Runs begin alike if their sizes, and their starts in scales, have an sd under this.
+const ALIKE: f64 = 0.4;
 
 /// Finds today's run on the source's course, and reads the target off its own.
 #[derive(Clone, Debug)]
@@ -55,7 +57,13 @@ impl Model {
         }
         let _span = tracing::info_span!("repeat").entered();
         let [source, target] = sets.each_ref().map(|runs| learn(runs, scale));
-        let (source, target) = source.zip(target)?;
+        // An oscillation can be slid onto any other of its period, so it repeats only if its runs begin alike.
+        let repeats = |own: &Learnt| {
+            let [size, lead, ..] = own.course.spreads;
+            own.course.span() < BRIEF * slower
+                || size.max(lead + own.start[1] / (scale * scale)) < ALIKE * ALIKE
+        };
+        let (source, target) = source.filter(repeats).zip(target.filter(repeats))?;
         let tie = Tie::new(&source, &target, joint)?;
         let model = Self { start: source.start, source: source.course, target: target.course, tie };
         model.is_sound(sources[0].width(), targets[0].width()).then_some(model)

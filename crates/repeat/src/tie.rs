@@ -6,7 +6,7 @@ use koopfuse_estimator::Joint;
 use koopfuse_series::Run;
 use nalgebra::{Matrix4, Matrix5, SMatrix, SVector};
 
-use crate::course::{Amounts, Course, LEAD};
+use crate::course::{Amounts, Course, LEAD, PACE};
 use crate::evidence::{Belief, Evidence};
 use crate::learn::Learnt;
 
@@ -16,6 +16,8 @@ const PLACES: usize = 48;
 const ON_THE_COURSE: f64 = 0.7;
 /// The correlation between what the two sets see of each amount.
 const SHARED: [f64; 4] = [0.98, 0.99, 0.95, 0.8];
+/// The share by which the system may have been faster on one set's day than on the other's.
+const ANOTHER_DAY: f64 = 0.015;
 /// A course's slope says nothing of what lies further off than this many scales.
 const FARTHEST: f64 = 1.5;
 
@@ -85,8 +87,9 @@ impl Tie {
         let unshared = to.zip_map(&slopes, |variance, shared| variance * (1.0 - shared * shared));
         slopes[LEAD] = 1.0;
         // Each course is the mean of a few runs, which had amounts of their own.
-        let between = from.component_mul(&slopes.map(|own| own * own)) / (source.runs + 1) as f64
+        let mut between = from.component_mul(&slopes.map(|own| own * own)) / (source.runs + 1) as f64
             + to / (target.runs + 1) as f64;
+        between[PACE] += (ANOTHER_DAY * course.span() / course.scale).powi(2);
 
         let since = joint.source.time()[0];
         let (sources, targets) =
