@@ -131,7 +131,11 @@ impl Judge<'_> {
                 let centre = weighed(&|own| testimonies[own].estimates[cell]);
                 weighed(&|own| (testimonies[own].estimates[cell] - centre).powi(2))
             }));
-            weighed(&|own| weights[own][channel] * risks[own][channel]) + DISAGREEMENT * apart.max(0.0)
+            let independent = weighed(&|own| weights[own][channel] * risks[own][channel]);
+            // While they disagree by no more than their risks allow, a mean is no worse than its parts.
+            let parts = weighed(&|own| risks[own][channel]);
+            let unexpected = (apart - (parts - independent)).max(0.0);
+            (independent + DISAGREEMENT * apart.max(0.0)).min(parts + DISAGREEMENT * unexpected)
         };
         let calibration = |(place, own): (usize, &&Testimony)| Calibration {
             scale: unseen(own) * OWN,

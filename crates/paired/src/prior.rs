@@ -39,6 +39,11 @@ impl Prior {
         Some(Self { mean: mean.data.into(), precision: precision.data.into() })
     }
 
+    /// The summed variance of the first so many delays, each given all the others.
+    pub fn innovation(&self, channels: usize) -> f64 {
+        (0..channels).map(|delay| self.precision[delay * (self.mean.len() + 1)].recip()).sum()
+    }
+
     pub fn is_sound(&self, size: usize) -> bool {
         self.mean.len() == size && self.precision.len() == size * size
     }

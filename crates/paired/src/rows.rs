@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 
 use crate::family::Family;
 
-/// A row counts half if this share of its recent history's variance is unknown.
+/// A row counts half if this share of its recent history's variance is unknown, beyond the share that no past foresees.
 const HALVING_DOUBT: f64 = 0.002;
 
 /// Delays and targets, with a column for each row.
@@ -52,8 +52,8 @@ impl Rows {
 
 /// Weights with a mean of one, for rows whose histories are in so much doubt. A stretch's first rows have a guessed history, and
 /// a regression that believed them would learn to ignore the past.
-pub(crate) fn weights_of(doubts: &[f64]) -> Vec<f64> {
-    let weights = doubts.iter().map(|doubt| (1.0 + doubt / HALVING_DOUBT).recip());
+pub(crate) fn weights_of(doubts: &[f64], unforeseen: f64) -> Vec<f64> {
+    let weights = doubts.iter().map(|doubt| (1.0 + doubt / (HALVING_DOUBT + unforeseen)).recip());
     let usual = mean(weights.clone());
     weights.map(|weight| weight / usual).collect()
 }

@@ -100,6 +100,8 @@ impl<'a> Samples<'a> {
         if rows.len() < FEWEST_ROWS {
             return Err(Error::TooFewRows);
         }
+        let present = probes.rows(0, delays.channels).norm_squared() / probes.ncols() as f64;
+        let unforeseen = prior.innovation(delays.channels) / present;
         let slower = PARTINGS_A_PERIOD * partings[0].max(partings[1]);
         let periods = used().map(|(_, joint)| joint.periods(slower)).sum();
         let is_short = reach != Reach::Present && periods < CARRIED_PERIODS;
@@ -110,7 +112,7 @@ impl<'a> Samples<'a> {
         });
         let (carried, weights) = carried.unzip();
         Ok(Self {
-            joint: gathered(rows, weights_of(&doubts)),
+            joint: gathered(rows, weights_of(&doubts, unforeseen)),
             carried: gathered(carried, weights),
             noise: white_noise(runs[1]),
             period,

@@ -15,6 +15,8 @@ const RUINED: f64 = 3.0;
 /// A fit that will reach a goal is within this factor of it after its first round.
 const HEAD_START: f64 = 30.0;
 const HARDLY_DECAYED: f64 = 0.6;
+/// The rows that are enough to average white noise over.
+const NOISY_ROWS: usize = 4000;
 /// Its forecasts, which settle sooner, are within this factor after the first round and within the next after the second.
 const FORECAST_START: [f64; 2] = [1.4, 1.1];
 /// Room around the amplitudes seen, as a share of their range, within which the polynomials hold.
@@ -37,7 +39,7 @@ pub(crate) struct Effort {
     rounds: usize,
     /// Whether to use every row where the noise is white.
     thorough: bool,
-    /// The rows that are enough to average noise over.
+    /// The rows on which the variances of process noise are chosen.
     pub(super) rows: usize,
 }
 
@@ -320,7 +322,7 @@ impl Problem {
         let noisy = member.noise.iter().any(|noise| noise.white > 1e-7 && noise.white > noise.structured);
         let segments: usize = self.views(set).map(|(track, _)| track.segments.len()).sum();
         let needed =
-            (20 * member.basis.size()).max(12 * segments).max(if noisy { effort.rows } else { 1500 }) as f64;
+            (20 * member.basis.size()).max(12 * segments).max(if noisy { NOISY_ROWS } else { 1500 }) as f64;
         let stride = if noisy && effort.thorough && member.disturbances.is_none() {
             1.0
         } else {
