@@ -6,7 +6,7 @@ const MOST_AVERAGED: usize = 4;
 const ON_GRID: f64 = 0.1;
 /// No fit makes a longer history than this many steps, and a tracker's memory is bounded by it.
 const LONGEST: usize = 1 << 14;
-/// The taps on each side and the delays in all, at most.
+/// The taps and the delays, at most. With later rows too, each side has half.
 const MOST_TAPS: usize = 40;
 const MOST_DELAYS: usize = 192;
 /// The near taps come about this often in the shorter of the two sets' parting times, and the far ones reach back this many of
@@ -53,7 +53,7 @@ impl Delays {
         let (quick, slow) = (partings[0].min(partings[1]) / step, partings[0].max(partings[1]) / step);
         let stride = ((quick / TAPS_TO_PART).round() as usize).clamp(1, LONGEST / (2 * MOST_STRIDES));
         let strides = ((PARTINGS * slow).min(room / step) as usize / stride).min(MOST_STRIDES);
-        let taps = (MOST_DELAYS / (sides.len().max(1) * channels)).min(MOST_TAPS).saturating_sub(1);
+        let taps = ((MOST_DELAYS / channels).min(MOST_TAPS) / sides.len().max(1)).saturating_sub(1);
         let next = |&(tap, end): &(usize, usize)| {
             let growth = (strides as f64 / end.max(1) as f64).powf(((taps - tap).max(1) as f64).recip());
             let wider = if 2 * tap < taps { 0 } else { (end as f64 * growth).round() as usize };

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 use std::sync::atomic::Ordering;
 
+use koopfuse_describe::Wander;
 use koopfuse_modal::Character;
 use koopfuse_refine as refine;
 
@@ -41,15 +42,16 @@ pub(super) fn spectrum(task: &Task) -> Outcome<Eigenvalues> {
     Ok(eigenvalues(&settings(task.hints).spectrum(&runs(&task.sets[0])?)))
 }
 
-/// The settings, after a quick linear look. There are none if that shows more modes than the nonlinear fit can hold, so that it
-/// would search long and in vain.
+/// The settings, after a quick linear look. There are none if that shows modes that noise drives, or more than the nonlinear fit
+/// can hold, so that it would search long and in vain.
 fn after_a_look<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Option<refine::Settings>> {
     let settings = settings(task.hints);
     if !task.hints.is_empty() {
         return Ok(Some(settings));
     }
     let are_many = |found: &[Character]| {
-        (found.contains(&Character::Many) && found.iter().all(|own| own.needs_modes()))
+        let is_loose = |own: &Character| own.needs_modes() || *own == Character::Broad;
+        (found.iter().any(|own| own.needs_modes()) && found.iter().all(is_loose))
             || found.contains(&Character::Driven)
     };
     let are_linear =
@@ -60,7 +62,8 @@ fn after_a_look<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Option<
         found = characters(&in_full()?)?;
     }
     let settings = if are_linear(&found) { settings.one_motion() } else { settings };
-    Ok((!are_many(&found) || is_swept(task)).then_some(settings))
+    let wanders = |set| runs(set).is_ok_and(|runs| Wander::of(&runs).is_some());
+    Ok((!are_many(&found) || task.sets.iter().any(wanders) || is_swept(task)).then_some(settings))
 }
 
 pub(super) fn propose<'a>(task: &Task<'a>, in_full: InFull<'a, '_>) -> Outcome<Proposal<'a>> {

@@ -20,6 +20,8 @@ use crate::{Dynamics, Settings};
 const RATE_RATIOS: [f64; 4] = [1.5, 2.5, 3.6, 6.5];
 /// Two motions have functions enough to copy much of anything. They are no description if they leave more of the variance.
 const TWO_MOTIONS: f64 = 0.015;
+/// A fit whose forecasts miss this share of the variance is no base for a richer one.
+const LOST: f64 = 0.3;
 
 #[derive(Clone)]
 pub(super) struct Search<'a> {
@@ -48,6 +50,11 @@ fn loosened(exact: &Candidate) -> Option<Problem> {
         loose.flatten_decoders();
         loose
     })
+}
+
+fn has_two_motions(fit: &Problem) -> bool {
+    let layout = &fit.flow.layout;
+    layout.0.len() > 1 && !layout.angles().is_empty() && !layout.is_approach()
 }
 
 fn settled(start: Problem, effort: Effort, horizon: f64) -> Option<Candidate> {
@@ -139,9 +146,14 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Whether process noise has been given the best fit, and that still forecasts little.
+    fn is_lost(&self) -> bool {
+        self.best().is_some_and(|best| best.is_stochastic() && best.excess() > LOST)
+    }
+
     /// Whether a further motion may be sought.
     pub fn has_room(&self) -> bool {
-        self.axes() < 3 && !self.settings.is_single
+        self.axes() < 3 && !self.settings.is_single && !self.is_lost()
     }
 
     /// A richer fit must do better than the best. A plainer one may lose and still stand in, unless it explains next to nothing.
@@ -152,10 +164,9 @@ impl<'a> Search<'a> {
             axes if axes > self.axes().max(2) => best.error,
             _ => best.error.max(0.3),
         };
-        let has_two = layout.0.len() > 1 && !layout.angles().is_empty() && !layout.is_approach();
         let is_richer = layout.axes() > self.axes() && best.is_stochastic();
         Goal {
-            misfit: misfit.min(if has_two { white + TWO_MOTIONS } else { f64::INFINITY }),
+            misfit: misfit.min(if has_two_motions(start) { white + TWO_MOTIONS } else { f64::INFINITY }),
             forecast: (white + MOST_UNEXPLAINED).min(if is_richer { best.error } else { f64::INFINITY }),
         }
     }
@@ -167,10 +178,11 @@ impl<'a> Search<'a> {
         };
         let settle = |start: Problem| {
             let goal = self.goal(&start);
-            Candidate::new(
-                start.settle_below(Effort::ROUGH, Some(goal)).filter(Problem::is_plausible)?,
-                self.horizon,
-            )
+            let is_near =
+                |fit: &Problem| !has_two_motions(fit) || fit.misfit(0).structured < 2.0 * TWO_MOTIONS;
+            let fit =
+                start.settle_below(Effort::ROUGH, Some(goal)).filter(Problem::is_plausible).filter(is_near);
+            Candidate::new(fit?, self.horizon)
         };
         let fits: Vec<_> =
             starts.into_par_iter().map(|start| self.settled.once(start.filter(is_wanted)?, settle)).collect();
@@ -234,10 +246,10 @@ impl<'a> Search<'a> {
                 decays.then(|| start(&[Pair])).flatten(),
             ]);
             let is_asked = self.settings.dynamics == Some(Dynamics::Cycle);
-            if is_asked || (swell > 0.2 * WEAK && self.unexplained() > 0.2 * WEAK) {
+            if is_asked || (swell > 0.2 * WEAK && self.unexplained() > 0.2 * WEAK && !self.is_lost()) {
                 self.consider(vec![start(&[Real, Angle])]);
             }
-            if self.best().is_some_and(|best| best.excess() < 0.3) {
+            if self.best().is_some_and(|best| best.excess() < LOST) {
                 break;
             }
         }
