@@ -159,3 +159,20 @@ fn a_blend_does_not_allocate() {
     });
     assert_eq!(counted.count_total, 0);
 }
+
+#[test]
+fn a_repeated_course_displaces_no_other_estimator_and_overrules_none_that_is_far_surer() {
+    let [sources, targets] = [[record(2.0, 900).source], [record(5.0, 900).target]];
+    let joints = [record(1.0, 16)];
+    let judge = Judge::new(&joints, &sources, &targets, 0);
+    // Both are taken at their word, so only their distance tells against the first.
+    let weight = |mut other: Guess, mut course: Guess| {
+        let heard = [judge.hear(&mut other, false), judge.hear(&mut course, false).of_repeats()];
+        judge.verdict(&[&heard[0], &heard[1]]).calibrations[0].weight
+    };
+    let poor = weight(guess(1.0, 0.0, 0.5), guess(1.0, 0.0, 0.02));
+    assert!(poor > 0.0 && poor < 1e-6, "{poor}");
+    assert!(weight(guess(1.0, 0.0, 0.03), guess(1.0, 0.0, 0.1)) > 0.9);
+    assert!(weight(guess(1.0, 1.0, 0.03), guess(1.0, 0.0, 0.1)) < 0.1);
+    assert!(weight(guess(1.0, 0.0, 0.003), guess(1.0, 1.0, 0.1)) > 0.99);
+}

@@ -72,7 +72,7 @@ pub(super) fn stopped(task: &Task, cause: Cause, spectra: Vec<Spectrum>) -> Erro
             ..Refusal::new(
                 Reason::NoCoordinates,
                 if task.hints.is_empty() {
-                    "The sets have more modes than this fit can hold."
+                    "Noise drives the sets, or they have more modes than this fit can hold."
                 } else {
                     "The motion is not of the kind or the period that was given."
                 },

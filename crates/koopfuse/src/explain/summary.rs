@@ -14,7 +14,9 @@ use crate::engine::task::Task;
 use crate::prepare::codec::MOST_SCORES;
 use crate::prepare::set::Prepared;
 use crate::spectrum::{Kind, Spectrum};
-use crate::summary::{Axis, FORMAT_VERSION, Method, Part, RouteSummary, SetSummary, Summary};
+use crate::summary::{
+    Axis, Candidate, FORMAT_VERSION, Fitter, Method, Part, RouteSummary, SetSummary, Summary,
+};
 use crate::table::Series;
 use crate::text::{counted, duration, listed, number};
 
@@ -140,6 +142,12 @@ impl Summary {
         let poor: Vec<_> = poor.map(|route| format!("{} → {}", route.from, route.to)).collect();
         if !poor.is_empty() {
             self.warnings.push(format!("Expect only a rough estimate on {}.", listed(poor)));
+        }
+        let repeats = |own: &Candidate| own.fitter == Fitter::Repeat && own.weight > 0.5;
+        if self.routes.iter().flat_map(|route| &route.candidates).any(repeats) {
+            self.warnings.push(
+                "The runs repeat one course, and the stated errors are of a run like them. One of another kind gets a wider sd.".into(),
+            );
         }
         self.warnings.extend(recordings::warnings(task));
     }

@@ -7,6 +7,7 @@ mod modes;
 mod paired;
 mod refusals;
 mod released;
+mod repeats;
 mod scale;
 mod system;
 mod untidy;
