@@ -49,12 +49,24 @@ pub(crate) fn find(runs: &[Run]) -> Option<Description> {
                     + (bins * runs.len() * runs[0].width()) as f64 * cells.ln(),
                 left,
                 frequency,
+                divisor,
             )
         })
     });
-    let (_, _, mut frequency) =
+    let (_, _, frequency, divisor) =
         folds.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|own| own.1 < FOLDED * total)?;
 
+    // Whatever repeats does so over several periods too, and folds more finely there. A series has no such bias.
+    let multiples = (1..=divisor).filter(|multiple| divisor % multiple == 0);
+    let fits = multiples.filter_map(|multiple| best_series(&even, frequency * multiple as f64, step));
+    let best = fits.min_by(|a, b| a.cost(total).total_cmp(&b.cost(total)))?;
+    let eigenvalue = Eigenvalue { rate: Complex64::I * best.rates[0], sd: Complex64::I * best.sds[0] };
+    Some(Description { eigenvalues: vec![eigenvalue], unexplained: best.unexplained(total)? })
+}
+
+/// The harmonics of about this `frequency` that Schwarz's criterion keeps.
+fn best_series(even: &Rows, mut frequency: f64, step: f64) -> Option<Fit> {
+    let total = even.total();
     let mut best: Option<Fit> = None;
     let most = (0.48 * TAU / frequency / step) as usize;
     // A dip is in many harmonics, none of which says much alone, so the frequency is tuned only where a series has earned it.
@@ -66,9 +78,7 @@ pub(crate) fn find(runs: &[Run]) -> Option<Description> {
             frequency = best.as_ref().map_or(frequency, |fit| fit.rates[0]);
         }
     }
-    let best = best?;
-    let eigenvalue = Eigenvalue { rate: Complex64::I * best.rates[0], sd: Complex64::I * best.sds[0] };
-    Some(Description { eigenvalues: vec![eigenvalue], unexplained: best.unexplained(total)? })
+    best
 }
 
 /// The sum of squares about the mean of each part of the period.

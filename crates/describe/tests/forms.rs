@@ -43,6 +43,17 @@ fn a_squared_reading_of_one_decay_has_one_rate() {
 }
 
 #[test]
+fn a_smooth_wave_has_its_shortest_period_at_any_rate_of_sampling() {
+    for seed in 0..30 {
+        let step = TAU / (16.0 + 14.0 * scatter(seed + 1));
+        let wave = |time: f64| time.cos() + 0.3 * (2.0 * time + seed as f64).cos() + 0.1 * (3.0 * time).sin();
+        let found =
+            plain(&run((24.0 * TAU / step) as usize, [step, 0.01], seed, wave)).unwrap().eigenvalues[0];
+        assert!((found.rate.im - 1.0).abs() < 1e-3, "seed {seed}: {found:?}");
+    }
+}
+
+#[test]
 fn narrow_dips_have_their_whole_period() {
     let found =
         plain(&run(1500, [0.01, 0.05], 2, |time| -(-((time % 1.7 - 0.8) / 0.04).powi(2)).exp())).unwrap();
