@@ -7,7 +7,7 @@ const ON_GRID: f64 = 0.1;
 /// No fit makes a longer history than this many steps, and a tracker's memory is bounded by it.
 const LONGEST: usize = 1 << 14;
 /// The taps and the delays, at most. With later rows too, each side has half.
-const MOST_TAPS: usize = 40;
+const MOST_TAPS: usize = 64;
 const MOST_DELAYS: usize = 192;
 /// The near taps come about this often in the shorter of the two sets' parting times, and the far ones reach back this many of
 /// the longer: six periods of a sine.

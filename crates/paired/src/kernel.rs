@@ -8,14 +8,8 @@ use crate::response::NEGLIGIBLE;
 use crate::samples::Samples;
 
 /// Each kernel's memory in periods, its width in the spread of the weighed delays, and whether it scales with them.
-const KERNELS: [(f64, f64, bool); 6] = [
-    (0.02, 0.6, false),
-    (0.15, 0.6, false),
-    (0.6, 1.0, false),
-    (0.6, 0.6, true),
-    (0.15, 0.6, true),
-    (0.15, 2.0, false),
-];
+const KERNELS: [(f64, f64, bool); 5] =
+    [(0.02, 0.6, false), (0.15, 0.6, false), (0.6, 1.0, false), (0.6, 0.6, true), (0.15, 0.6, true)];
 /// The memory under which the centres are chosen, and a history's distance from them is measured.
 pub(crate) const MIDDLING: f64 = 0.15;
 /// A feature with less than this share of the first one's variance costs time and adds nothing.

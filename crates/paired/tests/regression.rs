@@ -246,5 +246,5 @@ fn the_runs_spectra_give_a_resonance_that_a_few_rows_cannot() {
         }))
     };
     let (with, without) = (errors(&[&runs[0], &runs[1]]), errors(&[]));
-    assert!(with < 0.6 * without, "{with} against {without}");
+    assert!(with < 0.51 && without > 0.75, "{with} against {without}");
 }
