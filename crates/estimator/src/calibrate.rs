@@ -23,7 +23,7 @@ const MOST_PERIODS: f64 = 12.0;
 /// An estimator's weight is its variance to this negative power, so that an exact one takes all.
 const SHARPNESS: i32 = 3;
 /// What the estimators' disagreement adds to the variance of their mean, which would be true if their errors were independent.
-pub(crate) const DISAGREEMENT: f64 = 4.0;
+const DISAGREEMENT: f64 = 4.0;
 /// Smaller errors come from truncation and rounding that no residual shows, so none is stated.
 const FINEST: f64 = 1e-4;
 /// An estimator with less weight than this in every channel isn't worth running.
@@ -82,6 +82,13 @@ pub(crate) fn merit(variance: f64, least: f64) -> f64 {
     ((least + f64::MIN_POSITIVE) / (variance + f64::MIN_POSITIVE)).powi(SHARPNESS)
 }
 
+/// The variance of a weighted mean of estimators: from what it would be if their errors were `independent`, the mean of the
+/// variances of its `parts`, and how far those are `apart`. While that is as their variances allow, it is no worse than they are.
+pub(crate) fn blended(independent: f64, parts: f64, apart: f64) -> f64 {
+    let unexpected = (apart - (parts - independent)).max(0.0);
+    (independent + DISAGREEMENT * apart).min(parts + DISAGREEMENT * unexpected)
+}
+
 /// Whether an estimate with this stated error, relative to the target's spread, is hardly better than the target's mean.
 pub fn is_useless(error: f64) -> bool {
     error.is_nan() || error >= USELESS
@@ -132,10 +139,7 @@ impl Judge<'_> {
                 weighed(&|own| (testimonies[own].estimates[cell] - centre).powi(2))
             }));
             let independent = weighed(&|own| weights[own][channel] * risks[own][channel]);
-            // While they disagree by no more than their risks allow, a mean is no worse than its parts.
-            let parts = weighed(&|own| risks[own][channel]);
-            let unexpected = (apart - (parts - independent)).max(0.0);
-            (independent + DISAGREEMENT * apart.max(0.0)).min(parts + DISAGREEMENT * unexpected)
+            blended(independent, weighed(&|own| risks[own][channel]), apart.max(0.0))
         };
         let calibration = |(place, own): (usize, &&Testimony)| Calibration {
             scale: unseen(own) * OWN,

@@ -1,7 +1,7 @@
 //! One row's estimates as one, with its variance and its reason for doubt.
 
 use crate::alarms::Alarms;
-use crate::calibrate::{DISAGREEMENT, merit};
+use crate::calibrate::{blended, merit};
 use crate::{Calibration, Doubt, Reading};
 
 /// No row is trusted on a route that is expected to err by this share of the target's spread.
@@ -214,13 +214,14 @@ impl Mixer {
                 .sum::<f64>()
         };
         let value = weighed(&|part| part.values[channel]);
-        let (own, apart) = (
+        let (own, parts, apart) = (
             weighed(&|part| part.weights[channel] * part.variances[channel]),
+            weighed(&|part| part.variances[channel]),
             weighed(&|part| (part.values[channel] - value).powi(2)),
         );
         forget(&mut self.apart[channel], apart, share);
         // Two oscillations that disagree still cross, so their recent disagreement counts as much as the present one.
-        let variance = own + DISAGREEMENT * apart.midpoint(self.apart[channel]);
+        let variance = blended(own, parts, apart.midpoint(self.apart[channel]));
         (self.values[channel], self.covariance[channel * (self.target.variances.len() + 1)]) =
             (value, variance);
         variance

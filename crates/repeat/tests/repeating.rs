@@ -117,11 +117,9 @@ fn hindsight_mends_the_first_rows_and_empty_rows_give_no_estimate() {
         (lab.fit(0, 15..35).unwrap().tracker(), lab.record(|time| source(1.25, time), 0..ROWS));
     let mut smoothed = Vec::new();
     tracker.smooth(today.time(), today.values(), &mut |reading| smoothed.push(reading.values[0]));
-    assert!(
-        smoothed.len() == today.rows() && (smoothed[2] - target(1.25, 2.0 * STEP)).abs() < 0.06,
-        "{}",
-        smoothed[2]
-    );
+    let filtered = tracker.push(Some(0.0), today.row(0)).values[0];
+    let [early, late] = [filtered, smoothed[0]].map(|own| (own - target(1.25, 0.0)).abs());
+    assert!(smoothed.len() == today.rows() && late < 0.5 * early, "{late} against {early}");
     assert!(!tracker.push(Some(0.0), &[f64::NAN]).is_known());
 }
 
