@@ -19,7 +19,9 @@ use crate::prepare::names::{Header, Named};
 use crate::watch::{Finding, Watch, Watched};
 
 /// What a set's own monitor finds is reported once it has lasted this many periods, unless it is plain at once.
+/// A healthy signal can be unlike its runs for longer than it can be stuck, so any other such finding needs the second number.
 const LASTING: f64 = 3.0;
+const UNLIKE: f64 = 6.0;
 /// Where one channel reads too large beside its estimate, another that reads under this gain is the likelier fault.
 const SHORT: f64 = 0.95;
 
@@ -262,7 +264,8 @@ impl Watcher {
             set.channels.clone().find_map(|place| {
                 let channel = &self.channels[place];
                 let (fault, since) = channel.own.as_ref().filter(|_| !channel.is_at_fault)?;
-                let is_lasting = (now - since) * self.time_factor > LASTING * set.period;
+                let periods = if fault.cause == Cause::Stuck { LASTING } else { UNLIKE };
+                let is_lasting = (now - since) * self.time_factor > periods * set.period;
                 let is_vouched_for = channel.is_checked && channel.discrepancy.agrees();
                 // Channels that disagree among themselves say less about which is wrong than another set does.
                 let is_open = fault.cause == Cause::Apart && channel.is_checked;
