@@ -254,6 +254,11 @@ impl Spectrum {
                 () if rate.re < -SIGNIFICANT * sd.re => Kind::Decaying,
                 () => Kind::Steady,
             };
+            if kind == Kind::Driven {
+                // Even its exact amplitude would fix each part no better than this, though a lucky record may seem to.
+                let least = (rate.re.abs() / (found.rows as f64 * dynamics.step)).sqrt();
+                sd = Complex64::new(sd.re.max(least), if rate.im > 0.0 { sd.im.max(least) } else { 0.0 });
+            }
             let shape =
                 dynamics.observation.row_iter().map(|row| Complex64::new(row[2 * mode], -row[2 * mode + 1]));
             let largest =
