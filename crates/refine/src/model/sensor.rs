@@ -119,7 +119,8 @@ impl Sensor {
         self.dials.clone_from(&set.dials);
     }
 
-    /// Marks as unvisited the cells in which the decoder is far less sure than the `stated` error.
+    /// Marks as unvisited the cells in which the decoder is far less sure than the `stated` error. Decays alone keep to a thin
+    /// wedge, of which a cell's middle says nothing.
     pub fn disown_guesses(&mut self, stated: f64) {
         let (size, amplitudes, most) =
             (self.basis.size(), self.coverage.ranges.len(), (GUESS.0 * stated).max(GUESS.1));
@@ -128,7 +129,8 @@ impl Sensor {
             self.deviations.len() / size,
             self.deviations.iter().map(|&mode| f64::from(mode)),
         );
-        for cell in (0..self.coverage.visited.len()).filter(|_| amplitudes > 0) {
+        for cell in (0..self.coverage.visited.len()).filter(|_| (1..self.basis.axes()).contains(&amplitudes))
+        {
             let angles = |step: u32| {
                 State::from_fn(|axis, _| 0.9 * f64::from(step) * (axis + 1).saturating_sub(amplitudes) as f64)
             };
