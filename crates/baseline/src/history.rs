@@ -82,7 +82,12 @@ impl History {
     /// Appends the components `lag` before this row: linear between rows, and never from a later row.
     pub(crate) fn extend(&self, row: usize, lag: f64, features: &mut Vec<f64>) {
         let (past, wanted) = (&self.filled[self.past[row].clone()], self.time[row] - lag);
-        let after = past.partition_point(|&other| self.time[other] < wanted);
+        // The row that is wanted is seldom far back, however long the past is.
+        let is_early = |other: &usize| self.time[*other] < wanted;
+        let mut reaches = std::iter::successors(Some(32), |reach| Some(4 * reach))
+            .map_while(|reach| past.len().checked_sub(reach));
+        let first = reaches.find(|&first| is_early(&past[first])).unwrap_or(0);
+        let after = first + past[first..].partition_point(is_early);
         if after == 0 {
             features.extend(self.scores.row(*past.first().unwrap_or(&row)).iter());
         } else {

@@ -1,6 +1,6 @@
 //! Kernel ridge regression on delays, in Nyström's form, which is exact when every row is a centre.
 
-use koopfuse_linalg::{Cholesky, product};
+use koopfuse_linalg::{Cholesky, exp, product, vectorised};
 use nalgebra::DMatrix;
 
 use crate::history::History;
@@ -33,9 +33,18 @@ struct Basis {
 fn gaussians(points: &DMatrix<f64>, centres: &DMatrix<f64>, sharpness: f64) -> DMatrix<f64> {
     let squares = |rows: &DMatrix<f64>| rows.row_iter().map(|row| row.norm_squared()).collect::<Vec<_>>();
     let (own, others) = (squares(points), squares(centres));
-    product(points, &centres.transpose()).map_with_location(|point, centre, cross| {
-        (sharpness * (2.0 * cross - own[point] - others[centre])).max(-80.0).exp()
-    })
+    let mut values = product(points, &centres.transpose());
+    vectorised(
+        #[inline(always)]
+        || {
+            for (column, other) in values.as_mut_slice().chunks_exact_mut(own.len().max(1)).zip(others) {
+                for (cross, own) in column.iter_mut().zip(&own) {
+                    *cross = exp((sharpness * (2.0 * *cross - own - other)).max(-80.0));
+                }
+            }
+        },
+    );
+    values
 }
 
 impl Basis {

@@ -40,16 +40,24 @@ impl Neighbours {
 /// For each query, the closest rows of `known`, nearest first.
 fn nearest(known: &DMatrix<f64>, queries: &DMatrix<f64>) -> Vec<Vec<usize>> {
     let kept = COUNTS[COUNTS.len() - 1].min(known.nrows());
-    let order = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
+    let (mut distances, mut near): (_, Vec<usize>) = (vec![0.0; known.nrows()], (0..kept).collect());
     let search = |query: usize| {
-        let mut distances: Vec<(f64, usize)> = (0..known.nrows()).map(|row| (0.0, row)).collect();
-        for (mode, column) in known.column_iter().enumerate() {
-            let here = queries[(query, mode)];
-            distances.iter_mut().zip(column.iter()).for_each(|(sum, there)| sum.0 += (there - here).powi(2));
+        distances.fill(0.0);
+        for (column, here) in known.as_slice().chunks_exact(known.nrows()).zip(&queries.row(query)) {
+            distances.iter_mut().zip(column).for_each(|(sum, there)| *sum += (there - here).powi(2));
         }
-        distances.select_nth_unstable_by(kept - 1, order);
-        distances[..kept].sort_by(order);
-        distances[..kept].iter().map(|&(_, row)| row).collect()
+        // Queries follow each other closely, so few rows are nearer than the last one's neighbours.
+        let farthest = near.iter().map(|&row| distances[row]).fold(0.0, f64::max);
+        let is_far = |distance: f64| distance > farthest;
+        near.clear();
+        for (first, part) in (0..).step_by(16).zip(distances.chunks(16)) {
+            if !part.iter().fold(true, |all, &own| all & is_far(own)) {
+                near.extend((first..first + part.len()).filter(|&row| !is_far(distances[row])));
+            }
+        }
+        near.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
+        near.truncate(kept);
+        near.clone()
     };
     (0..queries.nrows()).map(search).collect()
 }
