@@ -70,6 +70,8 @@ enum Job {
     Pca,
     /// The time to predict one row
     Row,
+    /// The slowest row of a million, against the median one
+    SlowestRow,
     /// Reading a large CSV file
     Csv,
     /// Fourteen driven modes, with their standard deviations
@@ -136,6 +138,7 @@ pub fn run(options: &Options) -> Result<()> {
             Job::Interpolate => compare::interpolate(&bench, &mut results),
             Job::Pca => compare::pca(&bench, &mut results),
             Job::Row => compare::row(&bench, &mut results),
+            Job::SlowestRow => own::slowest_row(&bench, &mut results),
             Job::Csv => compare::csv(&bench, &mut results),
             Job::Modes => compare::modes(&bench, &mut results),
             Job::Smooth => compare::smooth(&bench, &mut results),

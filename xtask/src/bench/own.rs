@@ -37,6 +37,14 @@ pub fn sets(bench: &Bench, results: &mut Results) -> Result<()> {
     Ok(())
 }
 
+pub fn slowest_row(bench: &Bench, results: &mut Results) -> Result<()> {
+    super::paper::prepare(&bench.store)?;
+    let rows = trial(bench, results, "slowest-row", &["slowest-row"])?;
+    let slowest = Outcome::new(rows.seconds.iter().copied().reduce(f64::max).into_iter().collect(), [], "");
+    slowdown(results, "slowest-row", ("the median", &rows), ("the slowest", &slowest), 20.0);
+    Ok(())
+}
+
 pub fn replay(bench: &Bench, results: &mut Results) -> Result<()> {
     super::regression::prepare(&bench.store)?;
     let usual = trial(bench, results, "replay", &["replay", "predict"])?;

@@ -29,6 +29,8 @@ const PREDICTED: usize = 262;
 const STRIDE: usize = 5;
 /// Passes over the test run when timing single rows.
 const PASSES: usize = 100;
+/// The rows of the long stream, and the passes over it.
+const STREAM: (usize, usize) = (1_000_000, 3);
 const GALLERY_NOISE: f64 = 0.01;
 
 #[derive(clap::Args)]
@@ -46,6 +48,7 @@ enum Task {
     Matmul { side: usize },
     Fit { method: Choice },
     Row { method: Choice },
+    SlowestRow,
     Interpolate,
     Pca { allowed: f64 },
     Csv,
@@ -93,6 +96,7 @@ impl Work {
                 Outcome::new(seconds, route.predict(&problem.given)?.values, "")
             }
             Task::Row { method } => rows(store, method)?,
+            Task::SlowestRow => long_stream(store)?,
             Task::Interpolate => {
                 let (sites, queries) = (store.matrix("sites")?, store.matrix("queries")?);
                 let (points, known) = (sites.columns(0, 2).into(), sites.columns(2, 1).into());
@@ -229,4 +233,22 @@ fn rows(store: &Store, method: Choice) -> Result<Outcome> {
         }
     }
     Ok(Outcome::new(seconds, route.predict(&given)?.values, ""))
+}
+
+/// Each row's work in a stream that plays the test run again and again, so that the filter starts afresh at every seam. Passes do
+/// the same work, so a row's least time leaves out what else the machine was doing.
+fn long_stream(store: &Store) -> Result<Outcome> {
+    let (_, model, Problem { given, .. }) = fit(paper::load(store)?, Choice::Default, 0.0)?;
+    let Some(&[first, second, ..]) = given.time() else { bail!("the test run has no clock") };
+    let (mut estimator, mut seconds) =
+        (model.route("probe", "target")?.estimator(), vec![f64::MAX; STREAM.0]);
+    for _ in 0..STREAM.1 {
+        estimator.reset();
+        for (row, least) in seconds.iter_mut().enumerate() {
+            let start = Instant::now();
+            black_box(estimator.push(Some((second - first) * row as f64), given.row(row % given.rows()))?);
+            *least = least.min(start.elapsed().as_secs_f64());
+        }
+    }
+    Ok(Outcome::new(seconds, [], ""))
 }
