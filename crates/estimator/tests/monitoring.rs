@@ -107,7 +107,7 @@ fn a_row_needs_no_allocation() {
 fn a_lost_fifth_of_the_gain_shows_beside_an_estimate_and_a_true_gain_does_not() {
     for gain in [1.0, 0.8] {
         let (mut discrepancy, [readings, estimates]) =
-            (Discrepancy::new(4e-4), [25; 2].map(|seed| healthy(1, seed)));
+            (Discrepancy::new(4e-4, 0.03), [25; 2].map(|seed| healthy(1, seed)));
         let is_found = (0..10 * PERIOD).any(|row| {
             let estimate = estimates.row(row)[0] + 0.04 * (0.37 * row as f64).sin();
             let gain = if row < 5 * PERIOD { 1.0 } else { gain };
@@ -121,10 +121,23 @@ fn a_lost_fifth_of_the_gain_shows_beside_an_estimate_and_a_true_gain_does_not() 
 #[test]
 fn a_channel_that_never_agreed_is_charged_only_by_a_close_estimate() {
     for (sd, is_charged) in [(0.03, true), (0.25, false)] {
-        let (mut discrepancy, run) = (Discrepancy::new(4e-4), healthy(1, 26));
+        let (mut discrepancy, run) = (Discrepancy::new(4e-4, 0.03), healthy(1, 26));
         for estimate in run.column(0).take(8 * PERIOD) {
             discrepancy.push(1.0 / PERIOD as f64, 0.1 * estimate, estimate, sd);
         }
         assert_eq!(discrepancy.is_at_fault(), is_charged);
+    }
+}
+
+#[test]
+fn a_rough_route_charges_only_a_gain_that_is_beyond_its_error() {
+    for (gain, is_charged) in [(0.7, false), (-1.0, true)] {
+        let (mut discrepancy, run) = (Discrepancy::new(4e-4, 0.3), healthy(1, 27));
+        let is_found = run.column(0).take(12 * PERIOD).enumerate().any(|(row, estimate)| {
+            let gain = if row < 5 * PERIOD { 1.0 } else { gain };
+            discrepancy.push(1.0 / PERIOD as f64, gain * estimate, estimate, 0.03);
+            discrepancy.is_at_fault()
+        });
+        assert_eq!(is_found, is_charged);
     }
 }

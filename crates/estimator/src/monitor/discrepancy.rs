@@ -8,7 +8,7 @@ const FIRST: f64 = 2.0;
 const UNPROVEN: (f64, f64) = (6.0, 0.2);
 /// A gain is wrong if it is off by the first share, and by the second number of the estimate's sd. These hold once the channel has
 /// been seen to agree today, and the next pair until then, since a model may be a little wrong on another day.
-const CHANGED_GAIN: (f64, f64) = (0.11, 2.0);
+const CHANGED_GAIN: (f64, f64) = (0.11, 2.5);
 const WRONG_GAIN: (f64, f64) = (0.16, 3.0);
 /// A wrong gain must explain this share of what the channel is missed by beyond its noise.
 const EXPLAINED: f64 = 0.6;
@@ -23,6 +23,8 @@ const AGREES: (f64, f64) = (0.05, 4.0);
 pub struct Discrepancy {
     /// The variance of the channel's white noise.
     noise: f64,
+    /// The error to expect of the estimate, relative to its spread.
+    error: f64,
     /// The periods and the rows that have been compared, and the rows that count now.
     age: f64,
     rows: f64,
@@ -37,14 +39,14 @@ pub struct Discrepancy {
 }
 
 impl Discrepancy {
-    /// For a channel whose white noise has this variance.
-    pub fn new(noise: f64) -> Self {
-        Self { noise, ..Self::default() }
+    /// For a channel whose white noise has this variance, and whose estimate is expected to err by this share of its spread.
+    pub fn new(noise: f64, error: f64) -> Self {
+        Self { noise, error, ..Self::default() }
     }
 
     /// Forgets every row.
     pub fn reset(&mut self) {
-        *self = Self::new(self.noise);
+        *self = Self::new(self.noise, self.error);
     }
 
     /// A reading's miss, in its standard deviations.
@@ -54,6 +56,8 @@ impl Discrepancy {
 
     /// Takes a reading and its trusted estimate, so many `periods` after the row before.
     pub fn push(&mut self, periods: f64, reading: f64, estimate: f64, sd: f64) {
+        // A rough route has moments of small sd, and a long file would sooner or later be charged in one.
+        let sd = sd.max(self.error * self.moments[0].sqrt());
         let residual = self.residual(reading, estimate, sd);
         if !residual.is_finite() {
             return;

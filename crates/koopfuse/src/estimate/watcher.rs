@@ -86,12 +86,19 @@ impl Model {
         let contents = &self.0;
         let named: Vec<Named> = (0..contents.sets.len()).map(|set| contents.named(set)).collect();
         let held = Header::new(label, channels).of_any(&named)?;
-        let (mut sets, mut first, mut time_factor) = (Vec::new(), 0, 1.0);
+        let (mut sets, mut all, mut time_factor) = (Vec::new(), Vec::new(), 1.0);
         for (number, columns) in &held {
             let others: Vec<usize> = held.iter().map(|own| own.0).filter(|other| other != number).collect();
             let route =
                 (!others.is_empty()).then(|| Route::new(contents.clone(), others, *number).ok()).flatten();
-            let sensor = &contents.sets[*number];
+            let (sensor, first) = (&contents.sets[*number], all.len());
+            let error = route.as_ref().map_or(0.0, Route::expected_error);
+            all.resize(first + columns.len(), Channel::default());
+            for ((&channel, weight), noise) in
+                sensor.codec.live.iter().zip(&sensor.codec.weights).zip(&sensor.residual.noise)
+            {
+                all[first + channel].discrepancy = Discrepancy::new(noise / (weight * weight), error);
+            }
             let own_period =
                 sensor.baseline.as_ref().map_or(contents.summary.period(*number), |own| own.period());
             sets.push(Set {
@@ -105,17 +112,8 @@ impl Model {
             });
             time_factor =
                 if first == 0 { contents.time_factor(*number, seconds_per_time_unit) } else { time_factor };
-            first += columns.len();
         }
-        let mut all = vec![Channel::default(); first];
-        for set in &sets {
-            let sensor = &contents.sets[set.number];
-            for ((&channel, weight), noise) in
-                sensor.codec.live.iter().zip(&sensor.codec.weights).zip(&sensor.residual.noise)
-            {
-                all[set.channels.start + channel].discrepancy = Discrepancy::new(noise / (weight * weight));
-            }
-        }
+        let zeros = vec![0.0; all.len()];
         let columns: Vec<usize> = held.into_iter().flat_map(|own| own.1).collect();
         Ok(Watcher {
             contents: contents.clone(),
@@ -132,9 +130,9 @@ impl Model {
             time_factor,
             time: f64::NAN,
             rows: 0,
-            readings: vec![0.0; first],
-            sound: vec![0.0; first],
-            residuals: vec![0.0; first],
+            readings: zeros.clone(),
+            sound: zeros.clone(),
+            residuals: zeros,
             findings: Vec::new(),
         })
     }
