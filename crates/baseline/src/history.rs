@@ -82,12 +82,16 @@ impl History {
     /// Appends the components `lag` before this row: linear between rows, and never from a later row.
     pub(crate) fn extend(&self, row: usize, lag: f64, features: &mut Vec<f64>) {
         let (past, wanted) = (&self.filled[self.past[row].clone()], self.time[row] - lag);
-        // The row that is wanted is seldom far back, however long the past is.
         let is_early = |other: &usize| self.time[*other] < wanted;
-        let mut reaches = std::iter::successors(Some(32), |reach| Some(4 * reach))
-            .map_while(|reach| past.len().checked_sub(reach));
-        let first = reaches.find(|&first| is_early(&past[first])).unwrap_or(0);
-        let after = first + past[first..].partition_point(is_early);
+        // On an even clock, the place follows from the mean step.
+        let guess = past
+            .len()
+            .saturating_sub(1 + (lag / self.reach(row) * (past.len() as f64 - 1.0)) as u32 as usize);
+        let near = guess.saturating_sub(2)..past.len().min(guess + 2);
+        let after = match near.start + past[near.clone()].partition_point(is_early) {
+            after if near.start < after && after < near.end => after,
+            _ => past.partition_point(is_early),
+        };
         if after == 0 {
             features.extend(self.scores.row(*past.first().unwrap_or(&row)).iter());
         } else {

@@ -38,6 +38,8 @@ impl Clock {
 
     fn phases<'a>(self, places: impl Iterator<Item = (&'a History, usize)>) -> Vec<f64> {
         let mut cells = Vec::new();
+        let taps: [(f64, f64); TAPS] =
+            std::array::from_fn(|tap| (TAU * (tap as f64 / TAPS as f64)).sin_cos());
         let phase = |(history, row): (&History, usize)| {
             let mut earlier = |lag: f64| {
                 cells.clear();
@@ -48,13 +50,11 @@ impl Clock {
                 Self::Components => history.scores[(row, 1)].atan2(history.scores[(row, 0)]),
                 Self::Delay(lag) => earlier(lag).atan2(earlier(0.0)),
                 Self::Period(period) => {
-                    let (sine, cosine) = (0..TAPS).map(|tap| tap as f64 / TAPS as f64).fold(
-                        (0.0, 0.0),
-                        |(sine, cosine), share| {
-                            let value = earlier(share * period);
-                            (sine + value * (TAU * share).sin(), cosine + value * (TAU * share).cos())
-                        },
-                    );
+                    let (sine, cosine) =
+                        taps.iter().enumerate().fold((0.0, 0.0), |(sine, cosine), (tap, turn)| {
+                            let value = earlier(tap as f64 / TAPS as f64 * period);
+                            (sine + value * turn.0, cosine + value * turn.1)
+                        });
                     f64::atan2(sine, cosine)
                 }
             }
@@ -63,11 +63,17 @@ impl Clock {
     }
 }
 
+/// A one, and then each harmonic's sine and cosine.
 fn series(phases: &[f64], harmonics: usize) -> DMatrix<f64> {
-    DMatrix::from_fn(phases.len(), 2 * harmonics + 1, |row, term| {
-        let angle = term.div_ceil(2) as f64 * phases[row];
-        if term % 2 == 0 { angle.cos() } else { angle.sin() }
-    })
+    let mut terms = DMatrix::repeat(phases.len(), 2 * harmonics + 1, 1.0);
+    for (row, (sin, cos)) in phases.iter().map(|phase| phase.sin_cos()).enumerate() {
+        let (mut sine, mut cosine) = (0.0, 1.0);
+        for harmonic in 1..=harmonics {
+            (sine, cosine) = (sine * cos + cosine * sin, cosine * cos - sine * sin);
+            (terms[(row, 2 * harmonic - 1)], terms[(row, 2 * harmonic)]) = (sine, cosine);
+        }
+    }
+    terms
 }
 
 /// The period of the highest peak in the leading component's periodogram, in the longest stretch of joint rows.
