@@ -65,8 +65,14 @@ impl Equations {
 
     /// The posterior once `rows` with this noise are added.
     pub fn given(&self, rows: &Self, noise: f64) -> Option<Posterior> {
-        let sum = |own: &DMatrix<f64>, other| own.zip_map(other, |own, other: f64| own + other / noise);
-        let (factor, cross) = (Cholesky::new(&sum(&self.gram, &rows.gram))?, sum(&self.cross, &rows.cross));
+        let precision = noise.recip();
+        let sum = |own: &DMatrix<f64>, other: &DMatrix<f64>| {
+            let cells =
+                own.as_slice().iter().zip(other.as_slice()).map(|(own, other)| own + precision * other);
+            DMatrix::from_vec(own.nrows(), own.ncols(), cells.collect())
+        };
+        let (factor, cross) =
+            (Cholesky::in_place(sum(&self.gram, &rows.gram))?, sum(&self.cross, &rows.cross));
         let mut mean = cross.clone();
         factor.solve(&mut mean);
         let evidence = cross.component_mul(&mean).row_sum_tr().add_scalar(-factor.log_determinant()) / 2.0;
