@@ -83,13 +83,20 @@ fn best_series(even: &Rows, mut frequency: f64, step: f64) -> Option<Fit> {
 
 /// The sum of squares about the mean of each part of the period.
 fn folded(runs: &[Run], frequency: f64, bins: usize) -> f64 {
-    let of = |run: &Run, channel: usize| {
-        let mut sums = vec![[0.0; 3]; bins];
-        for (time, value) in run.time().iter().zip(run.column(channel)) {
-            let sum = &mut sums[((time - run.time()[0]) * frequency / TAU * bins as f64) as usize % bins];
-            *sum = [sum[0] + 1.0, sum[1] + value, sum[2] + value * value];
+    let of = |run: &Run| {
+        let (width, mut squares) = (run.width(), 0.0);
+        let mut sums = vec![0.0; bins * (1 + width)];
+        for (time, row) in run.time().iter().zip(run.values().chunks_exact(width)) {
+            let turns = (time - run.time()[0]) * (frequency / TAU);
+            let bin = ((turns - turns as i64 as f64) * bins as f64) as u32 as usize;
+            let own = &mut sums[bin.min(bins - 1) * (1 + width)..][..1 + width];
+            own[0] += 1.0;
+            for (sum, value) in own[1..].iter_mut().zip(row) {
+                (*sum, squares) = (*sum + value, squares + value * value);
+            }
         }
-        sums.iter().map(|[count, sum, squares]| squares - sum * sum / count.max(1.0)).sum::<f64>()
+        let explained = |own: &[f64]| own[1..].iter().map(|sum| sum * sum).sum::<f64>() / own[0].max(1.0);
+        squares - sums.chunks_exact(1 + width).map(explained).sum::<f64>()
     };
-    runs.iter().map(|run| (0..run.width()).map(|channel| of(run, channel)).sum::<f64>()).sum()
+    runs.iter().map(of).sum()
 }

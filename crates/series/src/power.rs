@@ -24,15 +24,19 @@ pub fn power(runs: &[Run], segment: usize, size: usize) -> Vec<Vec<f64>> {
     let (chosen, transform) =
         (spread_over(places.len(), MOST_SEGMENTS), FftPlanner::new().plan_fft_forward(size));
     let of = |(channel, moments): (usize, Moments)| {
-        let (mut sum, mut weight) = (vec![0.0; size / 2 + 1], 0.0);
+        let (mut sum, mut weight, mut tapers) = (vec![0.0; size / 2 + 1], 0.0, Vec::new());
+        let [mut cells, mut scratch] =
+            [size, transform.get_inplace_scratch_len()].map(|own| vec![Complex64::ZERO; own]);
         for (run, first, rows) in chosen.iter().map(|&place| places[place]) {
-            let mut cells = vec![Complex64::ZERO; size];
-            for (row, cell) in cells.iter_mut().enumerate().take(rows) {
-                let taper = (PI * (row as f64 + 0.5) / rows as f64).sin().powi(2);
+            if tapers.len() != rows {
+                tapers = (0..rows).map(|row| (PI * (row as f64 + 0.5) / rows as f64).sin().powi(2)).collect();
+            }
+            cells.fill(Complex64::ZERO);
+            for (row, (cell, taper)) in cells.iter_mut().zip(&tapers).enumerate() {
                 cell.re = taper * (run.row(first + row)[channel] - moments.mean);
                 weight += taper * taper;
             }
-            transform.process(&mut cells);
+            transform.process_with_scratch(&mut cells, &mut scratch);
             sum.iter_mut().zip(&cells).for_each(|(sum, cell)| *sum += cell.norm_sqr());
         }
         sum.iter().map(|sum| sum / weight).collect()
