@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Accum, MatMut, MatRef, Par};
-use koopfuse_linalg::{Cholesky, gram, product, transposed_product};
+use koopfuse_linalg::{Cholesky, Lanes, gram, product, transposed_product, vectorised};
 use nalgebra::{DMatrix, DVector, DVectorView};
 
 use crate::paired::Paired;
@@ -171,18 +171,17 @@ impl Steady {
             let mut white = view_mut(&mut innovations).subcols_mut(start, length);
             add(white.as_mut(), 1.0, view(&self.whitener), samples.subcols(start, length));
             let steps = length.min(count - start - 1);
-            let mut states = view_mut(&mut states).subcols_mut(start, steps + 1);
             add(
-                states.as_mut().subcols_mut(1, steps),
+                view_mut(&mut states).subcols_mut(start + 1, steps),
                 1.0,
                 view(&self.gain),
                 white.as_ref().subcols(0, steps),
             );
-            for step in 0..steps {
-                let (now, next) = states.as_mut().subcols_mut(step, 2).split_at_col_mut(1);
-                add(next, 1.0, view(&self.closed_loop), now.as_ref());
+            for step in start..start + steps {
+                let (now, next) = states.as_mut_slice()[step * first.len()..].split_at_mut(first.len());
+                add_times(next, &self.closed_loop, now);
             }
-            add(white, -1.0, view(&self.observation), states.as_ref().subcols(0, length));
+            add(white, -1.0, view(&self.observation), view(&states).subcols(start, length));
         }
         (states, innovations)
     }
@@ -202,12 +201,16 @@ impl Steady {
         }
         for start in (0..count).step_by(CHUNK).rev() {
             let length = CHUNK.min(count - start);
-            let mut adjoints = view_mut(&mut adjoints).subcols_mut(start, length + 1);
             let white = view(innovations).subcols(start, length);
-            add(adjoints.as_mut().subcols_mut(0, length), 1.0, view(&self.observation).transpose(), white);
-            for step in (0..length).rev() {
-                let (now, next) = adjoints.as_mut().subcols_mut(step, 2).split_at_col_mut(1);
-                add(now, 1.0, view(&back), next.as_ref());
+            add(
+                view_mut(&mut adjoints).subcols_mut(start, length),
+                1.0,
+                view(&self.observation).transpose(),
+                white,
+            );
+            for step in (start..start + length).rev() {
+                let (now, next) = adjoints.as_mut_slice()[step * back.nrows()..].split_at_mut(back.nrows());
+                add_times(now, &back, next);
             }
         }
         adjoints
@@ -262,6 +265,33 @@ fn riccati(
         }
     }
     None
+}
+
+/// Adds a square `matrix` times the start of `vector` to the start of `sum`. A general product takes longer to set out than this takes.
+fn add_times(sum: &mut [f64], matrix: &DMatrix<f64>, vector: &[f64]) {
+    #[inline(always)]
+    fn strips<const N: usize>(sum: &mut [f64], mut first: usize, matrix: &[f64], vector: &[f64]) -> usize {
+        while let Some(out) = sum[first..].first_chunk_mut::<N>() {
+            let mut own = Lanes(*out);
+            for (column, &factor) in matrix.chunks_exact(vector.len()).zip(vector) {
+                own += Lanes(*column[first..].first_chunk().unwrap_or(&[0.0; N])) * factor;
+            }
+            (*out, first) = (own.0, first + N);
+        }
+        first
+    }
+    let size = matrix.nrows();
+    let (sum, matrix, vector) = (&mut sum[..size], matrix.as_slice(), &vector[..size]);
+    vectorised(
+        #[inline(always)]
+        || {
+            let first = strips::<24>(sum, 0, matrix, vector);
+            let first = strips::<12>(sum, first, matrix, vector);
+            let first = strips::<4>(sum, first, matrix, vector);
+            let first = strips::<2>(sum, first, matrix, vector);
+            strips::<1>(sum, first, matrix, vector);
+        },
+    );
 }
 
 fn add(sum: MatMut<f64>, factor: f64, a: MatRef<f64>, b: MatRef<f64>) {

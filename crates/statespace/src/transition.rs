@@ -1,5 +1,7 @@
 //! One step of the dynamics, linearised.
 
+use koopfuse_linalg::Lanes;
+
 /// `x ← F x + w`. The leading states may be coupled, each of the others is only scaled, and the noises `w` are
 /// independent.
 #[derive(Clone, Debug, PartialEq)]
@@ -51,11 +53,25 @@ impl Transition {
         &self.entries[self.entries.len() - self.dimension..]
     }
 
-    /// Multiplies each of the `vectors`, which lie one after another and have `length` entries, by `F`. They may stop
-    /// short of the last uncoupled states. `spare` is working memory, a number for each coupled state.
-    pub fn apply(&self, vectors: &mut [f64], length: usize, spare: &mut [f64]) {
-        let count = self.coupled;
-        unrolled!(count in [2, 3, 4, 5, 6] => self.multiply(count, (count, 1), vectors, length, spare));
+    /// Multiplies several vectors by `F`, one in each lane. They may stop short of the last uncoupled states. `spare` is working
+    /// memory, an entry for each coupled state.
+    #[inline(always)]
+    pub fn apply<const N: usize>(&self, vectors: &mut [Lanes<N>], spare: &mut [Lanes<N>]) {
+        let (block, factors) = self.entries.split_at(self.coupled * self.coupled);
+        let ((coupled, others), before) = (vectors.split_at_mut(self.coupled), &mut spare[..self.coupled]);
+        before.copy_from_slice(coupled);
+        for (entry, row) in coupled.iter_mut().zip(block.chunks_exact(self.coupled.max(1))) {
+            let mut sum = Lanes::ZERO;
+            for (own, &factor) in before.iter().zip(row) {
+                if factor != 0.0 {
+                    sum += *own * factor;
+                }
+            }
+            *entry = sum;
+        }
+        for (entry, &factor) in others.iter_mut().zip(factors) {
+            *entry = *entry * factor;
+        }
     }
 
     pub(crate) fn apply_transposed(&self, vector: &mut [f64], spare: &mut [f64]) {

@@ -8,14 +8,11 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::layout::{DAMPING, Layout, MAX_AMPLITUDES, MAX_AXES, SLOTS, SPEED, State};
+use super::field::{Axes, Field};
+use super::layout::{Layout, State};
 use crate::Coordinate::{Angle, Pair, Real};
 
-/// The step, in units of the fastest local time constant, at which Runge–Kutta errs by about 1e-7.
-const STEP: f64 = 0.06;
-/// Bounds the work on one stretch, whatever a trial step does to the rates.
-const MAX_STEPS: f64 = 4000.0;
-const MAX_TERMS: usize = 16;
+pub(super) const MAX_TERMS: usize = 16;
 /// A cycle attracts quickly if a distance from it falls by this many factors of e in a period.
 const QUICK: f64 = 1.0;
 /// A flow is stiff if an amplitude changes by this many.
@@ -34,6 +31,9 @@ pub(crate) struct Flow {
     /// pace until it is about this small.
     #[serde(default)]
     pub knee: Option<f64>,
+    /// The relative error that integration may leave. It is never taken as less than 1e-7.
+    #[serde(skip)]
+    pub tolerance: f64,
 }
 
 /// What an amplitude stands for that wanders and doesn't decay. Its eigenvalue is zero, and its flow is not fitted.
@@ -43,14 +43,6 @@ pub(crate) enum Drift {
     Speed,
     /// A pair's amplitude.
     Size,
-}
-
-/// The polynomials and their gradients at one state.
-#[derive(Default)]
-struct Local {
-    axes: usize,
-    rate: [f64; MAX_AXES],
-    slope: [[f64; MAX_AMPLITUDES]; MAX_AXES],
 }
 
 impl Flow {
@@ -65,8 +57,14 @@ impl Flow {
             (1, _) => 4,
             _ => 3,
         };
-        let mut flow =
-            Self { layout, degree, rates: Vec::new(), reach: vec![(-1.2, 1.2); amplitudes], knee: None };
+        let mut flow = Self {
+            layout,
+            degree,
+            rates: Vec::new(),
+            reach: vec![(-1.2, 1.2); amplitudes],
+            knee: None,
+            tolerance: 0.0,
+        };
         for &eigenvalue in eigenvalues {
             flow.rates.push(eigenvalue);
             flow.rates.extend(std::iter::repeat_n(0.0, flow.terms() - 1));
@@ -80,7 +78,7 @@ impl Flow {
             Drift::Speed => (vec![Real, Angle], 1, vec![0.0, 0.0, frequency, swing]),
             Drift::Size => (vec![Pair], 0, vec![0.0, frequency]),
         };
-        Self { layout: Layout(kinds), degree, rates, reach: vec![(-1.2, 1.2)], knee: None }
+        Self { layout: Layout(kinds), degree, rates, reach: vec![(-1.2, 1.2)], knee: None, tolerance: 0.0 }
     }
 
     pub fn drift(&self) -> Option<Drift> {
@@ -140,13 +138,17 @@ impl Flow {
 
     /// `P` or `Q` of one axis.
     pub fn rate(&self, axis: usize, state: &State) -> f64 {
-        self.local(state).rate[axis]
+        self.rates_at(state).0[axis]
     }
 
     /// How fast the amplitudes change.
     pub fn speed(&self, state: &State) -> f64 {
-        let local = self.local(state);
-        (0..self.reach.len()).map(|axis| (state[axis] * local.rate[axis]).abs()).sum()
+        let rates = self.rates_at(state);
+        (0..self.reach.len()).map(|axis| (state[axis] * rates.0[axis]).abs()).sum()
+    }
+
+    fn rates_at(&self, state: &State) -> Axes {
+        Field::new(self).local(&Axes::from_fn(|axis| state[axis])).rate
     }
 
     /// The slowest angle's period, or else the fastest time constant.
@@ -209,95 +211,5 @@ impl Flow {
             }
         }
         self.reach[amplitude] = reach;
-    }
-
-    #[inline(always)]
-    fn local(&self, state: &State) -> Local {
-        let (mut local, terms) = (Local::default(), self.terms());
-        for axis in (0..MAX_AXES).take_while(|axis| axis * terms < self.rates.len()) {
-            local.rate[axis] = self.rates[axis * terms];
-            local.axes += 1;
-        }
-        for (amplitude, &(low, high)) in self.reach.iter().enumerate().filter(|_| self.degree > 0) {
-            let held = state[amplitude].max(low).min(high);
-            for axis in 0..local.axes {
-                let mut rates = &self.rates[axis * terms + amplitude * self.degree + 1..][..self.degree];
-                let (mut rubbing, mut steepness) = (0.0, 0.0);
-                if let Some((knee, (rate, powers))) = self.knee.zip(rates.split_last()) {
-                    rubbing = rate * self.term(held, self.degree);
-                    (steepness, rates) = (rate * knee.copysign(held) / (held.abs() + knee).powi(2), powers);
-                }
-                let (sum, slope) = rates
-                    .iter()
-                    .rfold((0.0, 0.0), |(sum, slope), rate| (sum * held + rate, slope * held + sum));
-                local.rate[axis] += sum * held + rubbing;
-                local.slope[axis][amplitude] =
-                    if held == state[amplitude] { slope * held + sum + steepness } else { 0.0 };
-            }
-        }
-        local
-    }
-
-    /// What each of an axis's coefficients multiplies.
-    fn multipliers(&self, state: &State) -> [f64; MAX_TERMS] {
-        let mut terms = [1.0; MAX_TERMS];
-        for (amplitude, &(low, high)) in self.reach.iter().enumerate() {
-            let (held, mut power) = (state[amplitude].max(low).min(high), 1.0);
-            for term in &mut terms[amplitude * self.degree + 1..][..self.degree] {
-                power *= held;
-                *term = power;
-            }
-            if self.knee.is_some() {
-                terms[self.degree] = self.term(held, self.degree);
-            }
-        }
-        terms
-    }
-
-    /// The time derivative of a jet.
-    #[inline(always)]
-    pub(super) fn velocity(&self, jet: &[State], out: &mut [State]) {
-        let (state, amplitudes, terms) = (&jet[0], self.reach.len(), self.terms());
-        let local = self.local(state);
-        let axes = local.axes;
-        let (speed, decay) = (1.0 + state[SPEED], 1.0 + state[SPEED] + state[DAMPING]);
-        let factor = |axis: usize| if axis < amplitudes { decay * state[axis] } else { speed };
-        out[0] = State::from_fn(|axis, _| if axis < axes { factor(axis) * local.rate[axis] } else { 0.0 });
-        if jet.len() == 1 {
-            return;
-        }
-        let mut jacobian = [State::zeros(); SLOTS];
-        for axis in 0..axes {
-            (0..amplitudes).for_each(|other| jacobian[other][axis] = factor(axis) * local.slope[axis][other]);
-            jacobian[SPEED][axis] = local.rate[axis] * if axis < amplitudes { state[axis] } else { 1.0 };
-            if axis < amplitudes {
-                jacobian[axis][axis] += decay * local.rate[axis];
-                jacobian[DAMPING][axis] = jacobian[SPEED][axis];
-            }
-        }
-        for (out, column) in out[1..].iter_mut().zip(&jet[1..]) {
-            *out = jacobian[SPEED] * column[SPEED] + jacobian[DAMPING] * column[DAMPING];
-            (0..amplitudes).for_each(|other| *out += jacobian[other] * column[other]);
-        }
-        if out.len() > 1 + SLOTS {
-            let multipliers = self.multipliers(state);
-            for axis in 0..axes {
-                let columns = out[1 + SLOTS + axis * terms..][..terms].iter_mut();
-                columns.zip(&multipliers).for_each(|(column, term)| column[axis] += factor(axis) * term);
-            }
-        }
-    }
-
-    /// A step that keeps the integration accurate from `state`, on a stretch of length `span`.
-    pub(super) fn step_size(&self, state: &State, span: f64) -> f64 {
-        let local = self.local(state);
-        let mut fastest = f64::MIN_POSITIVE;
-        for axis in 0..self.reach.len() {
-            let size = state[axis].abs();
-            let bend: f64 = local.slope[axis].iter().zip(state).map(|(slope, at)| (slope * at).abs()).sum();
-            let rate = (local.rate[axis].abs() + bend).max(self.eigenvalue(axis).abs());
-            fastest = fastest.max(rate * size.sqrt().sqrt().clamp(0.15, 1.0));
-        }
-        (STEP / fastest).max(span.abs() / MAX_STEPS)
     }
 }

@@ -1,9 +1,11 @@
 //! The state, and how it moves.
 
+mod field;
 mod flow;
 mod layout;
 mod stepper;
 
+pub(crate) use field::Axes;
 pub(crate) use flow::{Drift, Flow};
 pub use layout::Coordinate;
 pub(crate) use layout::{

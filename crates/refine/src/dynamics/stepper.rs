@@ -2,11 +2,14 @@
 
 use koopfuse_linalg::vectorised;
 
+use super::field::{Axes, Field, UNITS};
 use super::flow::Flow;
-use super::layout::{SLOTS, State};
+use super::layout::{MAX_AXES, PACES, SLOTS, State};
 
 /// Amplitudes are of order one, so only a diverging trial step meets this.
 const MAX_AMPLITUDE: f64 = 1e3;
+/// Bounds the work on one stretch, whatever a trial step does to the rates.
+const MAX_STEPS: f64 = 4000.0;
 
 /// Which derivatives of the state to carry along.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,117 +21,191 @@ pub(crate) enum Sensitivity {
     StartAndRates,
 }
 
-/// Integrates a jet, which is a state followed by its derivatives, without allocating.
+/// Integrates a jet, which is a state followed by its derivatives, along one flow. Only whole paths allocate.
 #[derive(Clone, Debug)]
 pub(crate) struct Stepper {
+    /// Where it last [advanced](Self::advance) to.
     pub jet: Vec<State>,
-    stages: [Vec<State>; 3],
+    field: Field,
+    /// The jet and its velocity now, the same a step before, and the same at one stage of a step.
+    points: Vec<Axes>,
+    paces: [f64; 2],
+    /// The longest step from here.
+    reach: f64,
+}
+
+/// The jets along one path.
+pub(crate) struct Jets {
+    start: State,
+    length: usize,
+    cells: Vec<Axes>,
+}
+
+/// The state with these axes, and with the paces of `other`.
+#[inline(always)]
+fn with_paces(axes: &Axes, other: &State) -> State {
+    let mut state = *other;
+    state.data.0[0][..MAX_AXES].copy_from_slice(&axes.0);
+    state
+}
+
+#[inline(always)]
+fn parts(points: &mut [Axes]) -> [&mut [Axes]; 6] {
+    let (length, mut rest) = (points.len() / 6, points);
+    std::array::from_fn(|_| rest.split_off_mut(..length).unwrap_or_default())
+}
+
+impl Jets {
+    pub fn states(&self) -> impl Iterator<Item = State> {
+        self.cells.chunks_exact(self.length).map(|jet| with_paces(&jet[0], &self.start))
+    }
+
+    /// The derivatives of one sample's axes: with respect to each slot of the start, and then to each of the flow's rates.
+    pub fn columns(&self, sample: usize) -> &[Axes] {
+        &self.cells[sample * self.length..][1..self.length]
+    }
 }
 
 impl Stepper {
     pub fn new(flow: &Flow, sensitivity: Sensitivity) -> Self {
-        let columns = match sensitivity {
+        let length = match sensitivity {
             Sensitivity::None => 1,
             Sensitivity::Start => 1 + SLOTS,
             Sensitivity::StartAndRates => 1 + SLOTS + flow.rates.len(),
         };
-        let jet = vec![State::zeros(); columns];
-        Self { stages: [jet.clone(), jet.clone(), jet.clone()], jet }
+        let jet = (0..length).map(|column| State::from_fn(|slot, _| f64::from(1 + slot == column))).collect();
+        Self {
+            jet,
+            field: Field::new(flow),
+            points: vec![Axes::ZERO; 6 * length],
+            paces: [0.0; 2],
+            reach: 0.0,
+        }
     }
 
-    fn start(&mut self, state: &State) {
-        self.jet.fill(State::zeros());
-        self.jet[0] = *state;
-        self.jet[1..].iter_mut().take(SLOTS).enumerate().for_each(|(slot, column)| column[slot] = 1.0);
+    fn begin(&mut self, state: &State) {
+        let jet = &mut self.points[..self.jet.len()];
+        (jet[0], self.paces) = (Axes::from_fn(|axis| state[axis]), PACES.map(|slot| state[slot]));
+        if let Some((by_axis, rest)) = jet[1..].split_first_chunk_mut() {
+            *by_axis = UNITS;
+            rest.fill(Axes::ZERO);
+        }
+        self.arrive();
     }
 
     /// One classical Runge–Kutta step.
-    fn step(&mut self, flow: &Flow, step: f64) {
+    fn step(&mut self, step: f64) {
         vectorised(
             #[inline(always)]
-            || self.step_inline(flow, step),
+            || {
+                let [jet, slope, behind, slope_behind, probe, stage] = parts(&mut self.points);
+                for place in 0..jet.len() {
+                    (behind[place], slope_behind[place]) = (jet[place], slope[place]);
+                    probe[place] = jet[place] + slope[place] * (0.5 * step);
+                    jet[place] += slope[place] * (step / 6.0);
+                }
+                for &(weight, ahead) in &[(1.0 / 3.0, 0.5), (1.0 / 3.0, 1.0), (1.0 / 6.0, 0.0)] {
+                    self.field.velocity(self.paces, probe, stage);
+                    for place in 0..jet.len() {
+                        jet[place] += stage[place] * (weight * step);
+                        probe[place] = behind[place] + stage[place] * (ahead * step);
+                    }
+                }
+                for amplitude in
+                    jet[0].0[..self.field.amplitudes].iter_mut().filter(|own| own.abs() > MAX_AMPLITUDE)
+                {
+                    *amplitude = MAX_AMPLITUDE.copysign(*amplitude);
+                }
+            },
         );
     }
 
-    #[inline(always)]
-    fn step_inline(&mut self, flow: &Flow, step: f64) {
-        let [probe, slope, sum] = &mut self.stages;
-        probe.copy_from_slice(&self.jet);
-        sum.copy_from_slice(&self.jet);
-        for (weight, ahead) in [(1.0 / 6.0, 0.5), (1.0 / 3.0, 0.5), (1.0 / 3.0, 1.0), (1.0 / 6.0, 0.0)] {
-            flow.velocity(probe, slope);
-            for (((probe, slope), sum), start) in probe.iter_mut().zip(&*slope).zip(&mut *sum).zip(&self.jet)
-            {
-                let ([slope], [start]) = (&slope.data.0, &start.data.0);
-                sum.data.0[0] = std::array::from_fn(|slot| sum[slot] + slope[slot] * (weight * step));
-                probe.data.0[0] = std::array::from_fn(|slot| start[slot] + slope[slot] * (ahead * step));
-            }
-        }
-        std::mem::swap(&mut self.jet, sum);
-        (0..flow.reach.len())
-            .for_each(|axis| self.jet[0][axis] = self.jet[0][axis].clamp(-MAX_AMPLITUDE, MAX_AMPLITUDE));
+    /// Finds the velocity where it now is.
+    fn arrive(&mut self) {
+        vectorised(
+            #[inline(always)]
+            || {
+                let [jet, slope, ..] = parts(&mut self.points);
+                self.reach = self.field.step_size(&jet[0], &self.field.velocity(self.paces, jet, slope));
+            },
+        );
     }
 
     /// Moves `state` on by `span`, which may be negative, and leaves the result in `jet`.
-    pub fn advance(&mut self, flow: &Flow, state: &State, span: f64) -> State {
-        self.start(state);
+    pub fn advance(&mut self, state: &State, span: f64) -> State {
+        self.begin(state);
         let mut left = if span.is_finite() { span.abs() } else { 0.0 };
         while left > 0.0 {
-            let step = flow.step_size(&self.jet[0], span).min(left);
-            self.step(flow, step.copysign(span));
+            let step = self.reach.max(span.abs() / MAX_STEPS).min(left);
+            self.step(step.copysign(span));
             left -= step;
+            if left > 0.0 {
+                self.arrive();
+            }
         }
+        self.jet[0] = *state;
+        self.jet.iter_mut().zip(&self.points).for_each(|(out, axes)| *out = with_paces(axes, out));
         self.jet[0]
     }
 
-    /// The jets at the increasing `times`, one after another, of the path that is in `state` at the time `at`.
-    pub fn trace(&mut self, flow: &Flow, state: &State, at: f64, times: &[f64]) -> Vec<State> {
-        let columns = self.jet.len();
-        let mut jets = vec![State::zeros(); times.len() * columns];
+    /// The states at the increasing `times` of the path that is in `state` at the time `at`.
+    pub fn trace(&mut self, state: &State, at: f64, times: &[f64]) -> Vec<State> {
+        self.jets(state, at, times).states().collect()
+    }
+
+    /// The same with their derivatives.
+    pub fn jets(&mut self, state: &State, at: f64, times: &[f64]) -> Jets {
+        let length = self.jet.len();
+        let mut cells = vec![Axes::ZERO; times.len() * length];
         let split = times.partition_point(|&time| time < at);
-        let (before, after) = jets.split_at_mut(split * columns);
+        let (before, after) = cells.split_at_mut(split * length);
         let offset = |time: &f64| time - at;
-        self.sweep(
-            flow,
-            state,
-            times[..split].iter().map(offset).rev(),
-            before.chunks_exact_mut(columns).rev(),
+        vectorised(
+            #[inline(always)]
+            || {
+                self.sweep(
+                    state,
+                    times[..split].iter().map(offset).rev(),
+                    before.chunks_exact_mut(length).rev(),
+                );
+                self.sweep(state, times[split..].iter().map(offset), after.chunks_exact_mut(length));
+            },
         );
-        self.sweep(flow, state, times[split..].iter().map(offset), after.chunks_exact_mut(columns));
-        jets
+        Jets { start: *state, length, cells }
     }
 
     /// Steps away from `state` in one direction, and fills in between the steps by cubic Hermite interpolation.
+    #[inline(always)]
     fn sweep<'a>(
         &mut self,
-        flow: &Flow,
         state: &State,
         offsets: impl DoubleEndedIterator<Item = f64> + Clone,
-        outputs: impl Iterator<Item = &'a mut [State]>,
+        outputs: impl Iterator<Item = &'a mut [Axes]>,
     ) {
         let Some(span) = offsets.clone().next_back() else { return };
-        self.start(state);
-        let (mut behind, mut slope_behind, mut slope) =
-            (self.jet.clone(), self.jet.clone(), self.jet.clone());
-        flow.velocity(&self.jet, &mut slope);
-        let (mut reached, mut step) = (0.0, 1.0);
+        self.begin(state);
+        let (mut reached, mut step) = (0.0, 0.0);
         for (offset, out) in offsets.zip(outputs) {
             while reached < offset.abs() {
-                behind.copy_from_slice(&self.jet);
-                std::mem::swap(&mut slope, &mut slope_behind);
-                step = flow.step_size(&self.jet[0], span).min(span.abs());
-                self.step(flow, step.copysign(span));
-                flow.velocity(&self.jet, &mut slope);
+                step = self.reach.max(span.abs() / MAX_STEPS).min(span.abs());
+                self.step(step.copysign(span));
+                self.arrive();
                 reached += step;
+            }
+            let part = |part: usize| &self.points[part * out.len()..][..out.len()];
+            let (jet, slope, behind, slope_behind) = (part(0), part(1), part(2), part(3));
+            if step == 0.0 {
+                out.copy_from_slice(jet);
+                continue;
             }
             let (back, signed) = ((reached - offset.abs()) / step, step.copysign(span));
             let (share, ahead) = (back * back * (3.0 - 2.0 * back), 1.0 - back);
             let (lean_behind, lean) = (signed * ahead * back * back, -signed * back * ahead * ahead);
-            for (column, out) in out.iter_mut().enumerate() {
-                *out = behind[column] * share
-                    + self.jet[column] * (1.0 - share)
-                    + slope_behind[column] * lean_behind
-                    + slope[column] * lean;
+            for (place, out) in out.iter_mut().enumerate() {
+                *out = behind[place] * share
+                    + jet[place] * (1.0 - share)
+                    + slope_behind[place] * lean_behind
+                    + slope[place] * lean;
             }
         }
     }
@@ -153,7 +230,6 @@ mod tests {
         let flow = logistic();
         let times: Vec<f64> = (0..200).map(|row| 0.17 * f64::from(row) - 1.0).collect();
         let path = Stepper::new(&flow, Sensitivity::None).trace(
-            &flow,
             &State::new(0.6, 1.0, 0.0, 0.0, 0.0, 0.0),
             0.0,
             &times,
@@ -169,11 +245,11 @@ mod tests {
     fn sensitivities_match_finite_differences() {
         let (flow, start) = (logistic(), State::new(-0.5, 0.3, 0.0, 0.0, 0.01, -0.2));
         let mut stepper = Stepper::new(&flow, Sensitivity::StartAndRates);
-        let end = stepper.advance(&flow, &start, 7.0);
+        let end = stepper.advance(&start, 7.0);
         for column in 0..SLOTS + flow.rates.len() {
             let (mut nudged, mut state) = (flow.clone(), start);
             *(if column < SLOTS { &mut state[column] } else { &mut nudged.rates[column - SLOTS] }) += 1e-7;
-            let slope = (Stepper::new(&flow, Sensitivity::None).advance(&nudged, &state, 7.0) - end) / 1e-7;
+            let slope = (Stepper::new(&nudged, Sensitivity::None).advance(&state, 7.0) - end) / 1e-7;
             assert!((slope - stepper.jet[1 + column]).norm() < 1e-4, "column {column}");
         }
     }

@@ -146,7 +146,7 @@ impl Kind {
 
 impl Model {
     pub fn of(parts: &Parts) -> Self {
-        let dynamics::Flow { layout, degree, rates, reach, knee } = parts.flow.clone();
+        let dynamics::Flow { layout, degree, rates, reach, knee, .. } = parts.flow.clone();
         let eigenvalue = |own: &spectrum::Eigenvalue| Eigenvalue {
             kind: Kind::of(own.kind),
             rate: (own.rate.re, own.rate.im),
@@ -183,7 +183,7 @@ impl Model {
         };
         Some(Parts {
             sensors: self.sensors.into_iter().map(|sensor| sensor.working(&layout)).collect::<Option<_>>()?,
-            flow: dynamics::Flow { layout, degree, rates, reach, knee },
+            flow: dynamics::Flow { layout, degree, rates, reach, knee, tolerance: 0.0 },
             another_day: self.another_day,
             deviations: self.deviations,
             coordinates: self.coordinates.into_iter().map(eigenvalue).collect(),

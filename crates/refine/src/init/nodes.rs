@@ -84,14 +84,13 @@ impl Nodes {
         let (at, mut state, mut stepper) =
             (self.time[node], self.states[node], Stepper::new(flow, Sensitivity::Start));
         for round in 0..5 {
-            let jets = stepper.trace(flow, &state, at, &self.time);
+            let jets = stepper.jets(&state, at, &self.time);
             for axis in if round < 4 { amplitudes.clone() } else { flow.layout.angles() } {
                 let (mut pull, mut stiffness) = (0.0, 1e-300);
-                for ((jet, node), weight) in
-                    jets.chunks_exact(stepper.jet.len()).zip(&self.states).zip(&self.weights)
-                {
-                    pull += weight[axis] * jet[1 + axis][axis] * (node[axis] - jet[0][axis]);
-                    stiffness += weight[axis] * jet[1 + axis][axis].powi(2);
+                for (node, (own, weight)) in jets.states().zip(&self.weights).enumerate() {
+                    let slope = jets.columns(node)[axis].0[axis];
+                    pull += weight[axis] * slope * (self.states[node][axis] - own[axis]);
+                    stiffness += weight[axis] * slope * slope;
                 }
                 state[axis] += if round < 4 { (pull / stiffness).clamp(-0.2, 0.2) } else { pull / stiffness };
             }

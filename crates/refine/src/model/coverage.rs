@@ -43,7 +43,7 @@ impl Coverage {
                 if flow.layout.amplitudes().all(|axis| state[axis].abs() < 0.03) || speed <= 0.0 {
                     break;
                 }
-                state = stepper.advance(flow, &state, 0.02 / speed);
+                state = stepper.advance(&state, 0.02 / speed);
                 coverage.visit(&state);
             }
         }

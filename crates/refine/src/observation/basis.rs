@@ -3,11 +3,11 @@
 //! Each is a product of Chebyshev polynomials in the amplitudes and one harmonic of the angles. A decaying pair
 //! enters as `ρ^|k| Tₘ(2ρ² − 1) e^{ikθ}`, so that the expansion is smooth at rest. Orders are cut off on an ellipsoid.
 
-use koopfuse_linalg::vectorised;
+use koopfuse_linalg::Lanes;
 use nalgebra::DMatrix;
-use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use super::Factors;
 use crate::dynamics::{Layout, MAX_AMPLITUDES, MAX_ANGLES, MAX_AXES, State};
 
 pub(crate) const MAX_ORDER: usize = 63;
@@ -49,15 +49,6 @@ pub(crate) struct Term {
     pub radial: usize,
     pub harmonic: usize,
     pub orders: [usize; MAX_AXES],
-}
-
-/// Working space for evaluating one basis.
-#[derive(Clone, Debug)]
-pub(crate) struct Scratch {
-    polynomials: [[(f64, f64); MAX_ORDER + 1]; MAX_AMPLITUDES],
-    powers: [[Complex64; MAX_ORDER + 1]; MAX_ANGLES],
-    waves: Vec<f64>,
-    wave_slopes: [Vec<f64>; MAX_AXES],
 }
 
 impl From<Basis> for Shape {
@@ -139,7 +130,7 @@ impl Basis {
         is_sound.then(|| Self::of_terms(shape, radials, harmonics))
     }
 
-    fn of_terms(
+    pub(super) fn of_terms(
         shape: Shape,
         radials: Vec<([usize; MAX_AMPLITUDES], usize)>,
         harmonics: Vec<[i32; MAX_ANGLES]>,
@@ -156,6 +147,40 @@ impl Basis {
 
     pub fn axes(&self) -> usize {
         self.axes
+    }
+
+    pub(super) fn amplitudes(&self) -> usize {
+        self.amplitudes
+    }
+
+    /// The other axis of a decaying pair.
+    pub(super) fn partner(&self, axis: usize) -> Option<usize> {
+        self.partners.get(axis).copied().flatten()
+    }
+
+    /// Whether the set's own angles are the model's. A harmonic then has the same power of a pair's amplitude as of its turn.
+    pub(super) fn is_plain(&self) -> bool {
+        self.shape.winding == PLAIN
+    }
+
+    /// A harmonic of the set's own angles, as one of the model's.
+    #[inline(always)]
+    pub(super) fn turns(&self, harmonic: &[i32; MAX_ANGLES]) -> [i32; MAX_ANGLES] {
+        let [first, second] = self.shape.winding;
+        [harmonic[0] * first[0] + harmonic[1] * second[0], harmonic[0] * first[1] + harmonic[1] * second[1]]
+    }
+
+    /// The polynomials' argument at an amplitude, which is within ±1 over the domain, and its derivative.
+    #[inline(always)]
+    pub(super) fn place<const N: usize>(&self, axis: usize, amplitude: Lanes<N>) -> (Lanes<N>, Lanes<N>) {
+        let (low, high) = self.shape.domain[axis];
+        if self.partners[axis].is_some() {
+            let stretch = amplitude * (4.0 / (high * high));
+            (stretch * amplitude * 0.5 - Lanes::ONE, stretch)
+        } else {
+            let stretch = Lanes([2.0 / (high - low); N]);
+            ((amplitude - Lanes([low.midpoint(high); N])) * stretch, stretch)
+        }
     }
 
     /// Whether the functions change along one of the model's axes.
@@ -184,144 +209,13 @@ impl Basis {
         terms
     }
 
-    pub fn scratch(&self) -> Scratch {
-        let waves = vec![0.0; 1 + 2 * self.harmonics.len()];
-        Scratch {
-            polynomials: [[(1.0, 0.0); MAX_ORDER + 1]; MAX_AMPLITUDES],
-            powers: [[Complex64::ONE; MAX_ORDER + 1]; MAX_ANGLES],
-            wave_slopes: std::array::from_fn(|_| waves.clone()),
-            waves,
-        }
-    }
-
-    /// Writes the functions to the first `size` places of `out`. If `out` is longer, their derivatives along each
-    /// axis follow.
-    pub fn evaluate(&self, state: &State, scratch: &mut Scratch, out: &mut [f64]) {
-        let (values, slopes) = out.split_at_mut(self.size);
-        self.tabulate_polynomials(state, scratch);
-        if self.axes == self.amplitudes {
-            return self.evaluate_without_waves(scratch, values, slopes);
-        }
-        self.tabulate_waves(state, scratch, !slopes.is_empty());
-        vectorised(
-            #[inline(always)]
-            || self.multiply_out(scratch, values, slopes),
-        );
-    }
-
-    #[inline(always)]
-    fn multiply_out(&self, scratch: &Scratch, values: &mut [f64], slopes: &mut [f64]) {
-        let mut start = 0;
-        for &(powers, count) in &self.radials {
-            let factors: [(f64, f64); MAX_AMPLITUDES] =
-                std::array::from_fn(|axis| scratch.polynomials[axis][powers[axis]]);
-            let radial = factors[0].0 * factors[1].0 * factors[2].0;
-            let waves = &scratch.waves[..count];
-            for (out, wave) in values[start..start + count].iter_mut().zip(waves) {
-                *out = radial * wave;
-            }
-            for (axis, slopes) in slopes.chunks_exact_mut(self.size).enumerate() {
-                let lean = match axis < self.amplitudes {
-                    true => factors[axis].1 * factors[(axis + 1) % 3].0 * factors[(axis + 2) % 3].0,
-                    false => 0.0,
-                };
-                let pairs = waves.iter().zip(&scratch.wave_slopes[axis]);
-                for (out, (wave, slope)) in slopes[start..][..count].iter_mut().zip(pairs) {
-                    *out = lean * wave + radial * slope;
-                }
-            }
-            start += count;
-        }
-    }
-
-    fn evaluate_without_waves(&self, scratch: &Scratch, values: &mut [f64], slopes: &mut [f64]) {
-        let factors = |powers: &[usize; MAX_AMPLITUDES]| -> [(f64, f64); MAX_AMPLITUDES] {
-            std::array::from_fn(|axis| scratch.polynomials[axis][powers[axis]])
-        };
-        for (value, (powers, _)) in values.iter_mut().zip(&self.radials) {
-            let [a, b, c] = factors(powers);
-            *value = a.0 * b.0 * c.0;
-        }
-        for (axis, slopes) in slopes.chunks_exact_mut(self.size).enumerate() {
-            for (slope, (powers, _)) in slopes.iter_mut().zip(&self.radials) {
-                let [a, b, c] = factors(powers);
-                *slope = [a.1 * b.0 * c.0, a.0 * b.1 * c.0, a.0 * b.0 * c.1][axis];
-            }
-        }
-    }
-
     /// The functions at each state, one state a column.
     pub fn design(&self, states: &[State]) -> DMatrix<f64> {
-        let (mut design, mut scratch) = (DMatrix::zeros(self.size, states.len()), self.scratch());
+        let (mut design, mut factors) = (DMatrix::zeros(self.size, states.len()), Factors::new(self));
         for (state, column) in states.iter().zip(design.as_mut_slice().chunks_exact_mut(self.size)) {
-            self.evaluate(state, &mut scratch, column);
+            factors.evaluate(self, state, column);
         }
         design
-    }
-
-    fn tabulate_polynomials(&self, state: &State, scratch: &mut Scratch) {
-        for axis in 0..self.amplitudes {
-            let (low, high) = self.shape.domain[axis];
-            let (x, stretch) = match self.partners[axis] {
-                Some(_) => (2.0 * (state[axis] / high).powi(2) - 1.0, 4.0 * state[axis] / (high * high)),
-                None => ((2.0 * state[axis] - low - high) / (high - low), 2.0 / (high - low)),
-            };
-            let held = x.clamp(-1.0, 1.0);
-            let (mut before, mut now) = ((1.0, 0.0), (held, 1.0));
-            for entry in &mut scratch.polynomials[axis][1..=self.shape.orders[axis]] {
-                *entry = (now.0 + now.1 * (x - held), now.1 * stretch);
-                (before, now) =
-                    (now, (2.0 * held * now.0 - before.0, 2.0 * (now.0 + held * now.1) - before.1));
-            }
-        }
-    }
-
-    fn tabulate_waves(&self, state: &State, scratch: &mut Scratch, with_slopes: bool) {
-        scratch.waves[0] = 1.0;
-        let (first, angles, winding) = (self.amplitudes, self.axes - self.amplitudes, &self.shape.winding);
-        // A pair's axis, its amplitude in units of its domain, and the amplitude's inverse.
-        let envelopes: [Option<(usize, f64, f64)>; MAX_ANGLES] = std::array::from_fn(|angle| {
-            let axis = self.partners.get(first + angle).copied().flatten()?;
-            let size = if state[axis].abs() < 1e-30 { 1e-30 } else { state[axis] };
-            Some((axis, size / self.shape.domain[axis].1, size.recip()))
-        });
-        // With plain windings, a harmonic has the same power of a pair's amplitude as of its turn.
-        let is_plain = *winding == PLAIN;
-        for (own, turns) in winding.iter().enumerate().take(angles) {
-            let turn =
-                Complex64::cis((0..angles).map(|angle| f64::from(turns[angle]) * state[first + angle]).sum());
-            // Each power from its halves, so that few of the products wait for one another.
-            let powers = &mut scratch.powers[own];
-            powers[1] = turn * envelopes[own].filter(|_| is_plain).map_or(1.0, |(_, size, _)| size);
-            for order in 2..=self.shape.orders[first + own] {
-                powers[order] = powers[order / 2] * powers[order - order / 2];
-            }
-        }
-        for (index, k) in self.harmonics.iter().enumerate() {
-            let power = |own: usize| {
-                let power = scratch.powers[own][k[own].unsigned_abs() as usize];
-                if k[own] < 0 { power.conj() } else { power }
-            };
-            let turns: [i32; MAX_ANGLES] =
-                std::array::from_fn(|angle| k[0] * winding[0][angle] + k[1] * winding[1][angle]);
-            let mut wave = if angles > 1 { power(0) * power(1) } else { power(0) };
-            for (envelope, turns) in envelopes.iter().zip(turns).filter(|_| !is_plain) {
-                if let Some((_, size, _)) = *envelope {
-                    wave *= (0..turns.abs()).fold(1.0, |power, _| power * size);
-                }
-            }
-            let write = |waves: &mut [f64], value: Complex64| {
-                waves[1 + 2 * index..][..2].copy_from_slice(&[value.re, value.im])
-            };
-            write(&mut scratch.waves, wave);
-            for angle in 0..if with_slopes { angles } else { 0 } {
-                let turns = f64::from(turns[angle]);
-                write(&mut scratch.wave_slopes[first + angle], Complex64::new(-wave.im, wave.re) * turns);
-                if let Some((axis, _, inverse)) = envelopes[angle] {
-                    write(&mut scratch.wave_slopes[axis], wave * (turns.abs() * inverse));
-                }
-            }
-        }
     }
 }
 
@@ -349,7 +243,7 @@ mod tests {
                 [State::new(0.3, 0.7, -0.2, 2.0, 0.0, 0.0), State::new(1.1, 0.2, 0.9, -1.0, 0.0, 0.0)]
             {
                 let mut out = vec![0.0; basis.size() * (1 + basis.axes())];
-                basis.evaluate(&state, &mut basis.scratch(), &mut out);
+                Factors::new(&basis).evaluate(&basis, &state, &mut out);
                 for axis in 0..basis.axes() {
                     let nudge = State::ith(axis, 1e-6);
                     let ends = basis.design(&[state - nudge, state + nudge]);
@@ -361,6 +255,21 @@ mod tests {
                     }
                 }
             }
+        }
+    }
+
+    #[test]
+    fn a_pair_has_the_functions_of_its_closed_form() {
+        let (basis, size, angle) = (basis(&[Pair], [[2, 0], [0, 1]]), 0.6f64, 0.9f64);
+        let design = basis.design(&[State::new(size, angle, 0.0, 0.0, 0.0, 0.0)]);
+        let functions =
+            basis.radials.iter().flat_map(|&(degrees, waves)| (0..waves).map(move |wave| (degrees[0], wave)));
+        for ((degree, wave), found) in functions.zip(&design) {
+            let turns = 2 * wave.div_ceil(2) as i32;
+            let (sin, cos) = (f64::from(turns) * angle).sin_cos();
+            let polynomial = (degree as f64 * (2.0 * size * size - 1.0).acos()).cos();
+            let wave = size.powi(turns) * if wave > 0 && wave % 2 == 0 { sin } else { cos };
+            assert!((found - polynomial * wave).abs() < 1e-14);
         }
     }
 

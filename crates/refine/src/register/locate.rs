@@ -1,12 +1,13 @@
 //! Where one set's own fit places the system during one joint table.
 
+use koopfuse_linalg::dot;
 use koopfuse_series::typical_step;
-use nalgebra::DMatrix;
 
-use crate::dynamics::{Covariance, Layout, PACES, SLOTS, State};
+use crate::dynamics::{Covariance, Layout, PACES, State};
 use crate::dynamics::{Sensitivity, Stepper};
 use crate::init::Nodes;
 use crate::model::Coverage;
+use crate::observation::Decoding;
 use crate::solve::Problem;
 use crate::track::{Belief, Tracker};
 use crate::{Model, Run};
@@ -95,7 +96,7 @@ impl<'a> Locator<'a> {
         tracing::trace!(set, places = ?places.iter().map(|place| (place.state, place.weight)).collect::<Vec<_>>());
         if is_unsure {
             let time: Vec<f64> = rows.iter().map(|&row| time[row]).collect();
-            let states = Stepper::new(flow, Sensitivity::None).trace(flow, &places[0].state, start, &time);
+            let states = Stepper::new(flow, Sensitivity::None).trace(&places[0].state, start, &time);
             return Some(Location {
                 set,
                 places,
@@ -143,12 +144,12 @@ impl<'a> Locator<'a> {
     /// Gauss–Newton on the first state. The place's weight is the logarithm of its evidence.
     fn fit_place(&self, mut state: State, run: &Run, rows: &[usize], start: f64) -> Option<Place> {
         let (flow, member) = (&self.fit.flow, &self.fit.members[0]);
-        let (layout, size) = (&flow.layout, member.basis.size());
+        let layout = &flow.layout;
         let times: Vec<f64> = rows.iter().map(|&row| run.time()[row]).collect();
         let step = typical_step(self.fit.runs(0).map(|(_, view)| &*view.run));
         let stride = if rows.len() > 1 { run.span() / (rows.len() as f64 * step) } else { f64::INFINITY };
-        let (mut stepper, mut scratch) = (Stepper::new(flow, Sensitivity::Start), member.basis.scratch());
-        let mut lifted = DMatrix::zeros(size, 1 + layout.axes());
+        let mut stepper = Stepper::new(flow, Sensitivity::Start);
+        let decoding = Decoding::new(&member.basis, &member.decoder, None);
         let mut place = None;
         for _ in 0..SHARPENING_STEPS {
             let (mut hessian, mut gradient, mut misfit) = (Covariance::identity(), State::zeros(), 0.0);
@@ -162,15 +163,13 @@ impl<'a> Locator<'a> {
                 hessian[(axis, axis)] += if beyond == 0.0 { 0.0 } else { BEYOND.powi(-2) };
                 (gradient[axis], misfit) = (-beyond / BEYOND, misfit + beyond * beyond);
             }
-            for (jet, &row) in stepper.trace(flow, &state, start, &times).chunks_exact(1 + SLOTS).zip(rows) {
-                member.basis.evaluate(&jet[0], &mut scratch, lifted.as_mut_slice());
-                for ((fitted, value), noise) in
-                    member.decoder.tr_mul(&lifted).row_iter().zip(run.row(row)).zip(&member.noise)
-                {
-                    let slope = State::from_fn(|slot, _| {
-                        (0..layout.axes()).map(|axis| fitted[1 + axis] * jet[1 + slot][axis]).sum()
-                    });
-                    let (miss, variance) = (value - fitted[0], noise.effective(stride) + 1e-10);
+            let jets = stepper.jets(&state, start, &times);
+            let fitted = decoding.slopes(&jets.states().collect::<Vec<_>>());
+            for (sample, (fitted, &row)) in fitted.chunks_exact(member.width()).zip(rows).enumerate() {
+                for (((fitted, along), value), noise) in fitted.iter().zip(run.row(row)).zip(&member.noise) {
+                    let slope =
+                        State::from_fn(|slot, _| dot(along.as_slice(), &jets.columns(sample)[slot].0));
+                    let (miss, variance) = (value - fitted, noise.effective(stride) + 1e-10);
                     hessian += slope * slope.transpose() / variance;
                     gradient += slope * (miss / variance);
                     misfit += miss * miss / variance;

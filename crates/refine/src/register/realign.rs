@@ -30,7 +30,7 @@ type Places = Vec<(usize, State)>;
 
 impl Shift {
     fn apply(&self, flow: &Flow, state: &State) -> State {
-        Stepper::new(flow, Sensitivity::None).advance(flow, state, self.time) + self.turn
+        Stepper::new(flow, Sensitivity::None).advance(state, self.time) + self.turn
     }
 
     /// The mean of the shifts that take each pair's first state to its second. Large amplitudes count most.

@@ -6,15 +6,14 @@ use koopfuse_series::{interpolate, typical_step};
 use koopfuse_statespace::{Evidence, Score, Smoother};
 use rayon::prelude::*;
 
+use super::effort::Care;
 use super::linearised::{Linearised, Model};
-use super::{Effort, Problem, View};
+use super::{Problem, View};
 use crate::dynamics::SPEED;
 use crate::observation::{Channel, Disturbances, Stack, Walk};
 
 /// Runs are thinned to about this many rows a period. More would tune the variances to what no estimate depends on.
 const ROWS_A_PERIOD: f64 = 48.0;
-/// The variances are chosen in this many updates a round.
-const UPDATES: usize = 6;
 /// This share of a channel's residual counts as white, however smooth it is, so that no estimate hangs on the
 /// differences between neighbouring rows.
 const LEAST_WHITE: f64 = 0.05;
@@ -38,7 +37,7 @@ impl Problem {
     }
 
     /// Does nothing to a set whose runs are taken as exact.
-    pub(super) fn calibrate(&mut self, set: usize, effort: Effort) {
+    pub(super) fn calibrate(&mut self, set: usize, care: Care) {
         let Some(mut disturbances) = self.members[set].disturbances.clone() else { return };
         let views: Vec<_> = self.views(set).collect();
         let linearised: Vec<Linearised> = views
@@ -46,16 +45,15 @@ impl Problem {
             .map(|(track, view)| Linearised::new(self, track, view, self.stride(view)))
             .collect();
         disturbances.step = typical_step([&*views[0].1.run]) * self.stride(views[0].1) as f64;
-        let share = (effort.rows as f64
-            / linearised.iter().map(|view| view.nodes.len()).sum::<usize>() as f64)
+        let share = (care.rows as f64 / linearised.iter().map(|view| view.nodes.len()).sum::<usize>() as f64)
             .min(1.0);
         // Whole runs show slow drift best, so some are left out before any is cut short.
         let every = (share.recip() as usize).min(linearised.len());
         let sample: Vec<&Linearised> = linearised.iter().step_by(every).collect();
-        for _ in 0..UPDATES {
+        for _ in 0..care.updates {
             let stack = self.stack(&disturbances);
             let score = |&view: &&Linearised| {
-                smooth(Model { view, stack: &stack, disturbances: &disturbances }, 2 * effort.rows, |_, _| ())
+                smooth(Model { view, stack: &stack, disturbances: &disturbances }, 2 * care.rows, |_, _| ())
             };
             let scores: Vec<Score> = sample.par_iter().map(score).collect();
             self.update(set, &mut disturbances, &stack, &scores);

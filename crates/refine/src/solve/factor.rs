@@ -23,7 +23,7 @@ impl Factor {
         root.solve_lower(&mut whitened);
         let (blocks, is_low_rank) = (Blocks::of(&whitened), whitened.nrows() < whitened.ncols());
         let inner = if is_low_rank { blocks.outer_complement() } else { blocks.inner_complement() };
-        Some(Self { root, low_rank: is_low_rank.then_some(whitened), inner: Cholesky::new(&inner)? })
+        Some(Self { root, low_rank: is_low_rank.then_some(whitened), inner: Cholesky::in_place(inner)? })
     }
 
     /// Solves for each column of `right`.

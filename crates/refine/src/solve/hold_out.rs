@@ -194,7 +194,7 @@ impl Problem {
                     run.time().partition_point(|&time| time < node.time + horizon)
                 };
                 let state = node.state + stack.unpack(|place| mean[place]);
-                states.extend(stepper.trace(&self.flow, &state, node.time, &run.time()[first..end]));
+                states.extend(stepper.trace(&state, node.time, &run.time()[first..end]));
                 let cells = (first..end).flat_map(|row| run.row(row).iter().enumerate());
                 // Nothing comes before the first stretch, so it starts from the fitted zero, as it does from the fitted state.
                 let zero = |channel: usize| match first {

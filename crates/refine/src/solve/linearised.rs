@@ -1,11 +1,10 @@
 //! One view as a linear state-space model, in the state's departure from its fitted path.
 
 use koopfuse_statespace::{Dynamics, Gaussian, Measurement, Observation, Transition};
-use nalgebra::DMatrix;
 
 use super::{Days, Problem, Track, View};
 use crate::dynamics::{PACES, SLOTS, Sensitivity, State, Stepper};
-use crate::observation::{Disturbances, Stack, inflation};
+use crate::observation::{Decoding, Disturbances, Stack, inflation};
 
 /// The fitted path is within about this of the truth at a run's start, so that a prior of this width says nothing.
 const VAGUE: f64 = 0.3;
@@ -42,25 +41,22 @@ impl Linearised {
     pub fn new(problem: &Problem, track: &Track, view: &View, stride: usize) -> Self {
         let (flow, member, run) = (&problem.flow, &problem.members[view.set], &view.recorded);
         let times: Vec<f64> = run.time().iter().copied().step_by(stride).collect();
-        let (mut stepper, mut scratch) = (Stepper::new(flow, Sensitivity::Start), member.basis.scratch());
-        let mut lifted = DMatrix::zeros(member.basis.size(), 1 + member.basis.axes());
-        let mut fitted = DMatrix::zeros(member.width(), lifted.ncols());
-        let (mut nodes, mut cells) = (Vec::<Node>::with_capacity(times.len()), Vec::new());
-        for (index, (&time, state)) in times.iter().zip(track.states(flow, &times)).enumerate() {
+        let (mut stepper, states) = (Stepper::new(flow, Sensitivity::Start), track.states(flow, &times));
+        let mut nodes = Vec::<Node>::with_capacity(times.len());
+        for (&time, &state) in times.iter().zip(&states) {
             let (before, since) = nodes.last().map_or((state, time), |node| (node.state, node.time));
-            let jump = stepper.advance(flow, &before, time - since) - state;
+            let jump = stepper.advance(&before, time - since) - state;
             let jet = std::array::from_fn(|column| if column == 0 { jump } else { stepper.jet[column] });
             nodes.push(Node { time, state, jet });
-            member.basis.evaluate(&state, &mut scratch, lifted.as_mut_slice());
-            member.decoder.tr_mul_to(&lifted, &mut fitted);
-            for (channel, value) in run.row(index * stride).iter().enumerate() {
-                cells.push(Cell {
-                    miss: value - fitted[(channel, 0)],
-                    swing: fitted[(channel, 0)] - member.decoder[(0, channel)],
-                    slope: State::from_fn(|axis, _| fitted.get((channel, 1 + axis)).copied().unwrap_or(0.0)),
-                });
-            }
         }
+        let readings = (0..times.len()).flat_map(|index| run.row(index * stride).iter().enumerate());
+        let cell = |((fitted, slope), (channel, value)): ((f64, State), (usize, &f64))| Cell {
+            miss: value - fitted,
+            swing: fitted - member.decoder[(0, channel)],
+            slope,
+        };
+        let fitted = Decoding::new(&member.basis, &member.decoder, None).slopes(&states);
+        let cells = fitted.into_iter().zip(readings).map(cell).collect();
         Self { nodes, cells }
     }
 }

@@ -8,6 +8,7 @@ mod blocks;
 mod bounds;
 mod calibrate;
 mod descend;
+mod effort;
 mod factor;
 mod hold_out;
 mod linearised;
@@ -22,9 +23,10 @@ mod skyline;
 pub(crate) mod testing;
 mod unknowns;
 
+pub(crate) use effort::Effort;
 pub(crate) use hold_out::Folds;
 pub(crate) use problem::{Days, Member, Pin, Problem, Segment, Track, View};
-pub(crate) use settle::{Effort, Goal};
+pub(crate) use settle::Goal;
 pub(crate) use unknowns::Unknowns;
 
 /// Rows lifted at a time: enough for fast products, and few enough to stay in cache.

@@ -10,7 +10,7 @@ use super::priors::Penalty;
 use super::regress::Solution;
 use super::skyline::Skyline;
 use super::{BLOCK, Member, Problem, Segment, Track, Unknowns, View};
-use crate::dynamics::{Sensitivity, State, Stepper};
+use crate::dynamics::{Axes, Sensitivity, State, Stepper};
 use crate::observation::Decoding;
 
 /// Decoders up to this size are integrated out, determinant included. Without it their ridge would pull the
@@ -85,10 +85,7 @@ impl Normal {
         for penalty in penalties {
             for &(row, slope) in &penalty.gradient {
                 normal.gradient[row] -= slope * penalty.value;
-                penalty
-                    .gradient
-                    .iter()
-                    .for_each(|&(column, other)| normal.hessian.add(row, column, slope * other));
+                normal.hessian.add_to_row(row, slope, penalty.gradient.iter().copied());
             }
         }
         normal.fix_gauge(problem, unknowns);
@@ -165,23 +162,24 @@ impl Normal {
         }
         let mut couplings = vec![DMatrix::zeros(size, unknowns.count); member.width()];
         let mut stretch = State::zeros();
+        let precision: Vec<f64> = member.variance.iter().map(|variance| variance.sqrt().recip()).collect();
         for batch in pieces.chunks(BATCH) {
-            let parts: Vec<_> =
-                batch.par_iter().map(|piece| piece.linearise(problem, member, &decoding)).collect();
+            let parts: Vec<_> = batch
+                .par_iter()
+                .map(|piece| piece.linearise(problem, member, &decoding, &precision))
+                .collect();
             for (piece, part) in batch.iter().zip(parts) {
                 stretch += part.stretch;
                 for (local, &(unknown, _)) in piece.unknowns.iter().enumerate() {
                     self.gradient[unknown] += part.gradient[local];
-                    for (other, &(column, _)) in piece.unknowns.iter().enumerate() {
-                        self.hessian.add(unknown, column, part.hessian[(local.max(other), local.min(other))]);
-                    }
+                    let earlier = piece.unknowns[..=local].iter().enumerate();
+                    let entries = earlier.map(|(other, &(column, _))| (column, part.hessian[(local, other)]));
+                    self.hessian.add_to_row(unknown, 1.0, entries);
                     for (channel, coupling) in couplings.iter_mut().enumerate() {
-                        let block = part.cross.column(channel * piece.unknowns.len() + local);
-                        coupling.column_mut(unknown).axpy(
-                            member.variance[channel].sqrt().recip(),
-                            &block,
-                            1.0,
-                        );
+                        let block = &part.cross.as_slice()[(channel * piece.unknowns.len() + local) * size..];
+                        let (sums, weight) =
+                            (&mut coupling.as_mut_slice()[unknown * size..][..size], precision[channel]);
+                        sums.iter_mut().zip(block).for_each(|(sum, own)| *sum += weight * own);
                     }
                 }
             }
@@ -210,56 +208,53 @@ impl Normal {
 }
 
 impl Piece<'_> {
-    fn linearise(&self, problem: &Problem, member: &Member, decoding: &Decoding) -> Contribution {
+    /// Adds the derivative by each unknown of something that has this `slope` along the axes.
+    #[inline(always)]
+    fn add_along(&self, slope: &State, columns: &[Axes], sums: &mut [f64]) {
+        let slope = Axes::from_fn(|axis| slope[axis]);
+        for (sum, &(_, column)) in sums.iter_mut().zip(&self.unknowns) {
+            let [a, b, c, d] = (slope * columns[column]).0;
+            *sum += (a + c) + (b + d);
+        }
+    }
+
+    fn linearise(
+        &self,
+        problem: &Problem,
+        member: &Member,
+        decoding: &Decoding,
+        precision: &[f64],
+    ) -> Contribution {
         let (basis, width, count) = (&member.basis, member.width(), self.unknowns.len());
-        let (size, stack) = (basis.size(), 1 + basis.axes());
         let times: Vec<f64> = self.rows.iter().map(|&row| self.view.run.time()[row]).collect();
         let mut stepper = Stepper::new(&problem.flow, Sensitivity::StartAndRates);
-        let jets = stepper.trace(&problem.flow, &self.segment.state, self.segment.at, &times);
-        let columns = stepper.jet.len();
-        let precision: Vec<f64> = member.variance.iter().map(|variance| variance.sqrt().recip()).collect();
+        let jets = stepper.jets(&self.segment.state, self.segment.at, &times);
+        let mut path = jets.states();
         let mut sum = Contribution {
             hessian: DMatrix::zeros(count, count),
             gradient: DVector::zeros(count),
-            cross: DMatrix::zeros(size, width * count),
+            cross: DMatrix::zeros(basis.size(), width * count),
             stretch: State::zeros(),
         };
-        for (rows, jets) in self.rows.chunks(BLOCK).zip(jets.chunks(BLOCK * columns)) {
-            let states: Vec<State> = rows
-                .iter()
-                .zip(jets.iter().step_by(columns))
-                .map(|(&row, state)| member.blurred(state, row))
-                .collect();
+        for (block, rows) in self.rows.chunks(BLOCK).enumerate() {
+            let states: Vec<State> = path.by_ref().take(rows.len()).collect();
+            let blurred: Vec<State> =
+                rows.iter().zip(&states).map(|(&row, own)| member.blurred(own, row)).collect();
             let roots: Vec<f64> = rows.iter().map(|&row| self.view.weights[row].sqrt()).collect();
-            let lifted = decoding.lift(&states, &roots);
-            let fitted = &lifted.fitted;
+            let lifted = decoding.lift(&blurred, &roots);
             let mut jacobian = DMatrix::zeros(count, width * rows.len());
-            for (sample, (&row, jet)) in rows.iter().zip(jets.chunks_exact(columns)).enumerate() {
-                let (root, mut force) = (roots[sample], State::zeros());
-                for (channel, value) in self.view.run.row(row).iter().enumerate() {
-                    let weight = root * precision[channel];
-                    let slope = State::from_fn(|axis, _| {
-                        if axis + 1 < stack {
-                            weight * fitted[(channel, sample * stack + 1 + axis)]
-                        } else {
-                            0.0
-                        }
-                    });
-                    force += slope * (weight * (value - fitted[(channel, sample * stack)]));
-                    let out = &mut jacobian.as_mut_slice()[(sample * width + channel) * count..];
-                    out.iter_mut()
-                        .zip(&self.unknowns)
-                        .for_each(|(out, &(_, column))| *out = slope.dot(&jet[column]));
+            let mut outs = jacobian.as_mut_slice().chunks_exact_mut(count);
+            for (sample, (&row, fitted)) in rows.iter().zip(lifted.fitted.chunks_exact(width)).enumerate() {
+                let mut force = lifted.pulls[sample] * -roots[sample].powi(2);
+                let columns = jets.columns(block * BLOCK + sample);
+                let cells = fitted.iter().zip(self.view.run.row(row)).zip(precision);
+                for ((((fitted, slope), value), precision), out) in cells.zip(&mut outs) {
+                    let weight = roots[sample] * precision;
+                    force += slope * (weight * weight * (value - fitted));
+                    self.add_along(&(slope * weight), columns, out);
                 }
-                if let Some(pulls) = &lifted.pulls {
-                    (1..stack)
-                        .for_each(|slope| force[slope - 1] -= root * root * pulls[sample * stack + slope]);
-                }
-                sum.stretch += force.component_mul(&jet[0]);
-                sum.gradient
-                    .iter_mut()
-                    .zip(&self.unknowns)
-                    .for_each(|(sum, &(_, column))| *sum += force.dot(&jet[column]));
+                sum.stretch += force.component_mul(&states[sample]);
+                self.add_along(&force, columns, sum.gradient.as_mut_slice());
             }
             add_outer_gram(&mut sum.hessian, 1.0, &jacobian);
             let by_sample = jacobian.reshape_generic(nalgebra::Dyn(count * width), nalgebra::Dyn(rows.len()));

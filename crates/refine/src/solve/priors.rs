@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use super::factor::Factor;
 use super::regress::Rows;
 use super::{BLOCK, Days, Problem, Unknowns};
-use crate::dynamics::{MAX_AXES, PACES, Sensitivity, State, Stepper};
+use crate::dynamics::{MAX_AXES, PACES, SLOTS, Sensitivity, State, Stepper};
 use crate::observation::Decoding;
 
 /// Each further power in the flow is expected to be this much smaller.
@@ -164,31 +164,30 @@ impl Priors<'_> {
 
     fn on_jumps(&self, problem: &Problem, sensitivity: Sensitivity, penalties: &mut Vec<Penalty>) {
         let flow = &problem.flow;
-        let mut stepper = Stepper::new(flow, sensitivity);
+        let ([mut earlier, mut later], mut slopes) =
+            ([0; 2].map(|_| Stepper::new(flow, sensitivity)), Vec::new());
         for (index, (track, before)) in problem.tracks.iter().zip(&self.start.tracks).enumerate() {
             let wander = self.start.wander(before);
             for (number, pair) in track.segments.windows(2).enumerate() {
                 // The two paths meet halfway. At either end, a segment's speed would be that of the time after it.
                 let span = pair[1].at - pair[0].at;
-                let [(from, earlier), (to, later)] = [(0, 0.5), (1, -0.5)].map(|(side, share)| {
-                    let state = stepper.advance(flow, &pair[side].state, share * span);
-                    let columns = match sensitivity {
-                        Sensitivity::None => Vec::new().into_iter(),
-                        _ => self.unknowns.of_segment(index, number + side).into_iter(),
-                    };
-                    (
-                        state,
-                        columns
-                            .map(|(unknown, column)| (unknown, stepper.jet[column] * -2.0 * share))
-                            .collect::<Vec<_>>(),
-                    )
-                });
+                let [from, to] = [(&mut earlier, 0, 0.5), (&mut later, 1, -0.5)]
+                    .map(|(stepper, side, share)| stepper.advance(&pair[side].state, share * span));
+                slopes.clear();
+                if sensitivity != Sensitivity::None {
+                    for (stepper, side, sign) in [(&earlier, 0, -1.0), (&later, 1, 1.0)] {
+                        let own = (self.unknowns.state(index, number + side, 0)..).zip(&self.unknowns.slots);
+                        slopes.extend(own.map(|(unknown, slot)| (unknown, stepper.jet[1 + slot] * sign)));
+                    }
+                    let by_rate =
+                        earlier.jet.iter().zip(&later.jet).skip(1 + SLOTS).map(|(from, to)| to - from);
+                    slopes.extend(self.unknowns.rates.clone().zip(by_rate));
+                }
                 for &slot in &self.unknowns.slots {
                     let sd = flow.layout.wander_scale(slot, &before.segments[number].state)
                         * (wander[slot] * span).sqrt();
-                    let gradient = earlier
+                    let gradient = slopes
                         .iter()
-                        .chain(&later)
                         .map(|(unknown, slope)| (*unknown, slope[slot]))
                         .filter(|slope| slope.1 != 0.0);
                     penalties.push(Penalty::new(

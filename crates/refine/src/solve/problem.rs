@@ -167,7 +167,7 @@ impl Track {
     pub fn states_of(segments: &[Segment], flow: &Flow, times: &[f64]) -> Vec<State> {
         let mut stepper = Stepper::new(flow, Sensitivity::None);
         Self::split(segments, times)
-            .flat_map(|(segment, rows)| stepper.trace(flow, &segment.state, segment.at, &times[rows]))
+            .flat_map(|(segment, rows)| stepper.trace(&segment.state, segment.at, &times[rows]))
             .collect()
     }
 

@@ -1,12 +1,12 @@
 //! The linear part of the fit: each set's decoder, for given paths.
 
-use koopfuse_linalg::{Cholesky, add_outer_gram, add_outer_product};
+use koopfuse_linalg::{Cholesky, add_gram, add_transposed_product};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::{BLOCK, Member, Problem, View};
 use crate::dynamics::State;
-use crate::observation::{Basis, Cylinder, Decoding};
+use crate::observation::{Basis, Cylinder, Decoding, design};
 
 /// Rows are summed in this many parts, whatever the number of threads.
 const PARTS: usize = 8;
@@ -86,20 +86,13 @@ impl Rows {
         }
         let empty = || Moments::zeros(basis.size(), width);
         let parts = self.in_parts(empty, |sum, rows| {
-            let mut design = basis.design(&self.states[rows.clone()]);
-            let mut values = DMatrix::from_column_slice(
-                width,
-                rows.len(),
-                &self.values[rows.start * width..rows.end * width],
-            );
-            for (column, weight) in
-                self.weights[rows].iter().enumerate().filter(|(_, weight)| **weight != 1.0)
-            {
-                design.column_mut(column).scale_mut(weight.sqrt());
-                values.column_mut(column).scale_mut(weight.sqrt());
-            }
-            add_outer_gram(&mut sum.gram, 1.0, &design);
-            add_outer_product(&mut sum.cross, 1.0, &design, &values);
+            let roots: Vec<f64> = self.weights[rows.clone()].iter().map(|weight| weight.sqrt()).collect();
+            let design = design(basis, &self.states[rows.clone()], &roots);
+            let values = DMatrix::from_fn(design.nrows(), width, |row, channel| {
+                roots.get(row).map_or(0.0, |root| root * self.values[(rows.start + row) * width + channel])
+            });
+            add_gram(&mut sum.gram, 1.0, &design);
+            add_transposed_product(&mut sum.cross, 1.0, &design, &values);
         });
         parts.into_iter().reduce(|sum, part| sum.plus(1.0, &part)).unwrap_or_else(empty)
     }
@@ -142,7 +135,7 @@ impl Moments {
             .iter()
             .enumerate()
             .for_each(|(term, ridge)| precision[(term, term)] += ridge + 1e-14 * precision[(term, term)]);
-        let factor = Cholesky::new(&precision)?;
+        let factor = Cholesky::in_place(precision)?;
         let mut modes = self.cross.columns(channel, 1) / variance;
         factor.solve(&mut modes);
         Some((modes, factor))

@@ -1,6 +1,7 @@
 //! Alternates descent with the choice of orders, until neither gains.
 
 use super::descend::Reach;
+use super::effort::{Care, Effort};
 use super::normal::OCCAM_SIZE;
 use super::{Member, Problem, Track};
 use crate::dynamics::{Drift, MAX_AMPLITUDES, MAX_AXES, flip};
@@ -10,13 +11,13 @@ use crate::observation::{Basis, MAX_ORDER};
 const GOOD_ENOUGH: f64 = 1e-10;
 /// With process noise it stops at 0.3%, since no estimate will be better.
 const ENOUGH_WITH_NOISE: f64 = 1e-5;
+/// With process noise to take up the error, paths are integrated only to this share of the structure that the fit leaves.
+const INTEGRATION: f64 = 1e-3;
 /// A round that raises the logarithm of the misfit by this much has thrown a path off, and is no place to end.
 const RUINED: f64 = 3.0;
 /// A fit that will reach a goal is within this factor of it after its first round.
 const HEAD_START: f64 = 30.0;
 const HARDLY_DECAYED: f64 = 0.6;
-/// The rows that are enough to average white noise over.
-const NOISY_ROWS: usize = 4000;
 /// Its forecasts, which settle sooner, are within this factor after the first round and within the next after the second.
 const FORECAST_START: [f64; 2] = [1.4, 1.1];
 /// Room around the amplitudes seen, as a share of their range, within which the polynomials hold.
@@ -32,33 +33,12 @@ const BLURRED_ORDER: usize = 6;
 /// States along a run from which its speed is judged.
 const NODES: usize = 48;
 
-/// How much work a fit may take.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Effort {
-    functions: usize,
-    rounds: usize,
-    /// Whether to use every row where the noise is white.
-    thorough: bool,
-    /// The rows on which the variances of process noise are chosen.
-    pub(super) rows: usize,
-}
-
 /// What one of several candidates for a set must be on its way to, as shares of the set's variance.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Goal {
     pub misfit: f64,
     /// Process noise lets a path follow rows that it can't forecast, so such a fit has this to meet too.
     pub forecast: f64,
-}
-
-impl Effort {
-    /// Enough to tell one kind of dynamics from another.
-    pub const ROUGH: Self = Self { functions: 90, rounds: 6, thorough: false, rows: 2000 };
-    /// Enough to compare spectra and to place the joint data.
-    pub const FAIR: Self = Self { functions: 200, rounds: 5, thorough: false, rows: 4000 };
-    pub const FULL: Self = Self { functions: 460, rounds: 8, thorough: true, rows: 4000 };
-    /// Enough after a move that hardly changes a full fit.
-    pub const TOUCH: Self = Self { rounds: 1, ..Self::FULL };
 }
 
 impl Problem {
@@ -69,13 +49,20 @@ impl Problem {
 
     /// The same for one of several candidates for a set. It gives up on a fit that isn't on its way to the `goal`.
     pub fn settle_below(mut self, effort: Effort, goal: Option<Goal>) -> Option<Self> {
-        let sets = 0..self.members.len();
+        let (sets, care) = (0..self.members.len(), self.care(effort));
         let (mut before, mut best) = (f64::INFINITY, None::<(f64, Self)>);
         for round in 0..effort.rounds {
             let grew = sets.clone().fold(false, |grew, set| self.grow(set, effort) | grew);
             if round > 0 {
                 self.recut();
             }
+            let least = self
+                .members
+                .iter()
+                .flat_map(|member| &member.noise)
+                .map(|noise| noise.structured)
+                .fold(1.0, f64::min);
+            self.flow.tolerance = if self.is_stochastic() { INTEGRATION * least.sqrt() } else { 0.0 };
             self.anchor();
             self.rebase();
             if goal.is_some() && self.is_stochastic() && self.flow.is_stiff() {
@@ -95,12 +82,13 @@ impl Problem {
             } else if effort.thorough && !self.is_stochastic() {
                 0.0
             } else {
-                2e-3
+                care.gain
             };
-            let Some(converged) = self.descend(if large { 4 } else { 8 }, tolerance, Reach::All) else {
+            let Some(converged) = self.descend(if large { 4 } else { care.steps }, tolerance, Reach::All)
+            else {
                 break;
             };
-            sets.clone().for_each(|set| self.calibrate(set, effort));
+            sets.clone().for_each(|set| self.calibrate(set, care));
             self.assess();
             let now = sets.clone().map(|set| (self.misfit(set).total() + GOOD_ENOUGH).ln()).sum::<f64>();
             tracing::trace!(round, converged, days = ?self.days, rates = ?self.eigenvalues(), sets = ?self.members.iter().enumerate().map(|(set, member)| (member.basis.shape.orders, self.misfit(set).white.sqrt() as f32, self.misfit(set).structured.sqrt() as f32)).collect::<Vec<_>>());
@@ -112,13 +100,21 @@ impl Problem {
                 best = Some((now, self.clone()));
             }
             if stalled
-                && if self.is_stochastic() { round > 1 || effort.thorough } else { converged || structured }
+                && if self.is_stochastic() {
+                    round + 1 >= care.least_rounds || effort.thorough
+                } else {
+                    converged || structured
+                }
             {
                 break;
             }
             before = now;
         }
         best.map(|best| best.1)
+    }
+
+    fn care(&self, effort: Effort) -> Care {
+        if self.is_stochastic() { effort.with_noise } else { Care::MOST }
     }
 
     fn is_hopeless(&self, goal: Goal, round: usize) -> bool {
@@ -318,11 +314,15 @@ impl Problem {
 
     /// Thins a set's runs to what its basis needs. Only white noise is worth averaging over every row.
     fn choose_rows(&mut self, set: usize, effort: Effort) {
+        let care = self.care(effort);
         let (member, rows) = (&self.members[set], self.rows(set) as f64);
         let noisy = member.noise.iter().any(|noise| noise.white > 1e-7 && noise.white > noise.structured);
         let segments: usize = self.views(set).map(|(track, _)| track.segments.len()).sum();
-        let needed =
-            (20 * member.basis.size()).max(12 * segments).max(if noisy { NOISY_ROWS } else { 1500 }) as f64;
+        let needed = (20 * member.basis.size()).max(care.rows_a_segment * segments).max(if noisy {
+            care.rows
+        } else {
+            1500
+        }) as f64;
         let stride = if noisy && effort.thorough && member.disturbances.is_none() {
             1.0
         } else {

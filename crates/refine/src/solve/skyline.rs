@@ -2,8 +2,11 @@
 //!
 //! The states of a run form a band, and what all runs share forms a few full rows at the bottom.
 
-use koopfuse_linalg::vectorised;
+use koopfuse_linalg::{dot, vectorised};
 use nalgebra::DMatrix;
+
+/// A longer scalar product is quicker in vectors.
+const LONG: usize = 24;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Skyline {
@@ -35,8 +38,17 @@ impl Skyline {
         }
     }
 
+    /// The same for several entries of one row, each with its column and times `factor`.
+    pub fn add_to_row(&mut self, row: usize, factor: f64, entries: impl Iterator<Item = (usize, f64)>) {
+        let (first, own) = (self.first[row], &mut self.entries[self.rows[row]..self.rows[row + 1]]);
+        entries
+            .filter(|entry| entry.0 <= row)
+            .for_each(|(column, value)| own[column - first] += factor * value);
+    }
+
     /// The lower Cholesky factor; `None` unless the matrix is positive definite.
     pub fn factor(mut self) -> Option<Self> {
+        let mut inverses = Vec::with_capacity(self.first.len());
         for row in 0..self.first.len() {
             let (earlier, own) = self.entries[..self.rows[row + 1]].split_at_mut(self.rows[row]);
             let first = self.first[row];
@@ -44,15 +56,16 @@ impl Skyline {
                 let other = &earlier[self.rows[column]..self.rows[column + 1]];
                 let shared = column - first.max(self.first[column]);
                 let (place, last) = (column - first, other.len() - 1);
-                let sum: f64 =
-                    own[place - shared..place].iter().zip(&other[last - shared..]).map(|(a, b)| a * b).sum();
-                own[place] = (own[place] - sum) / other[last];
+                let (a, b) = (&own[place - shared..place], &other[last - shared..]);
+                let sum = if shared > LONG { dot(a, b) } else { a.iter().zip(b).map(|(a, b)| a * b).sum() };
+                own[place] = (own[place] - sum) * inverses[column];
             }
             let (pivot, before) = own.split_last_mut()?;
             *pivot = (*pivot - before.iter().map(|entry| entry * entry).sum::<f64>()).sqrt();
             if !pivot.is_normal() {
                 return None;
             }
+            inverses.push(pivot.recip());
         }
         Some(self)
     }

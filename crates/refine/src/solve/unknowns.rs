@@ -45,8 +45,8 @@ impl Unknowns {
     /// The unknowns that a segment's path depends on, each with its column in the path's jets.
     pub fn of_segment(&self, track: usize, segment: usize) -> Vec<(usize, usize)> {
         let states =
-            self.slots.iter().enumerate().map(|(place, slot)| (self.state(track, segment, place), 1 + slot));
-        states.chain(self.rates.clone().zip(1 + SLOTS..)).collect()
+            self.slots.iter().enumerate().map(|(place, slot)| (self.state(track, segment, place), *slot));
+        states.chain(self.rates.clone().zip(SLOTS..)).collect()
     }
 
     /// For each unknown, the first one that its segment's rows couple it to.

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Slide;
 use crate::dynamics::{MAX_AXES, State};
-use crate::observation::{Basis, Shape};
+use crate::observation::{Basis, Factors, Shape};
 use crate::solve::Problem;
 
 /// The runs that are fitted, the rows of each, and the most Gauss–Newton steps.
@@ -138,12 +138,12 @@ impl Tails {
             starts.fold((-1e-6, 1e-6), |(low, high), start| (start.min(low), start.max(high)))
         };
         let basis = Basis::new(Shape { domain: std::array::from_fn(range), ..self.basis.shape.clone() });
-        let (mut lifted, mut scratch) = (DMatrix::zeros(size * (1 + axes), rows), self.basis.scratch());
+        let (mut lifted, mut factors) = (DMatrix::zeros(size * (1 + axes), rows), Factors::new(&basis));
         for ((run, time), out) in samples().zip(lifted.as_mut_slice().chunks_exact_mut(size * (1 + axes))) {
             let at = State::from_fn(|axis, _| {
                 if axis < axes { state(unknowns, run, axes)[axis] * decay(axis, time) } else { 0.0 }
             });
-            basis.evaluate(&at, &mut scratch, out);
+            factors.evaluate(&basis, &at, out);
         }
         // The extra rows are a ridge at the level of rounding.
         let mut design = lifted.rows(0, size).transpose().resize_vertically(rows + size, 0.0);

@@ -2,10 +2,11 @@
 
 use std::ops::{Deref, DerefMut};
 
+use koopfuse_linalg::vectorised;
 use koopfuse_statespace::{Gaussian, Transition};
 
+use super::draws::Moves;
 use crate::dynamics::{Layout, SLOTS, State, Stepper, flip, wrap};
-use crate::model::{DRAWS, Parts};
 use crate::observation::Stack;
 
 /// Guesses this close are one, whatever their covariances.
@@ -26,8 +27,8 @@ pub(crate) struct Belief {
     pub(super) innovation: f64,
     /// Which of the last row's cells were outliers.
     pub(super) outliers: Vec<bool>,
-    /// How the mean would differ under each draw from the model's posterior; empty where that isn't asked.
-    pub(super) deviations: Vec<f64>,
+    /// How each entry of the mean would differ under each draw from the model's posterior; empty where that isn't asked.
+    pub(super) deviations: Vec<Moves>,
 }
 
 /// The guesses of a filter, in memory that is set aside once.
@@ -62,7 +63,7 @@ impl Beliefs {
             misfit: 0.0,
             innovation: 0.0,
             outliers: vec![false; stack.channels.len()],
-            deviations: vec![0.0; usize::from(with_deviations) * DRAWS * stack.dimension()],
+            deviations: vec![Moves::ZERO; usize::from(with_deviations) * stack.dimension()],
         };
         Self { all: vec![blank; most], live: 0 }
     }
@@ -72,7 +73,7 @@ impl Beliefs {
         self.live += 1;
         let belief = &mut self.all[self.live - 1];
         stack.start(&mut belief.gaussian, dimension, state, sds);
-        belief.deviations.fill(0.0);
+        belief.deviations.fill(Moves::ZERO);
         (belief.evidence, belief.weight, belief.misfit, belief.innovation) = (0.0, 1.0, 0.0, 0.0);
         belief.refresh(stack);
         belief
@@ -100,42 +101,42 @@ impl Belief {
         self.variance = stack.unpack(|place| self.gaussian.variance(place));
     }
 
-    pub(super) fn deviations(&self) -> impl Iterator<Item = &[f64]> {
-        self.deviations.chunks_exact(self.gaussian.dimension()).take(DRAWS)
-    }
-
-    pub(super) fn deviations_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
-        self.deviations.chunks_exact_mut(self.gaussian.dimension()).take(DRAWS)
-    }
-
     /// The standard deviation of its least certain amplitude.
     pub(super) fn width(&self, layout: &Layout) -> f64 {
         layout.amplitudes().map(|axis| self.variance[axis]).fold(0.0, f64::max).sqrt()
     }
 
-    /// The deviations move too if `stepper` carries the sensitivity to the rates. `step` is working memory.
+    /// The deviations move too if there are draws of the `rates`, to which `stepper` must then carry the sensitivity. `step` is working memory.
     pub(super) fn advance(
         &mut self,
-        parts: &Parts,
+        rates: &[Moves],
         stack: &Stack,
         stepper: &mut Stepper,
         step: &mut Transition,
         span: f64,
     ) {
-        let (state, dimension) = (stepper.advance(&parts.flow, &self.state, span), self.gaussian.dimension());
+        let (state, dimension) = (stepper.advance(&self.state, span), self.gaussian.dimension());
         stack.pack(&state, self.gaussian.mean_mut());
         stack.describe(&state, &stepper.jet[1..], span, self.gaussian.mean_mut(), step);
         self.gaussian.spread(step);
         self.refresh(stack);
-        let by_rate = &stepper.jet[1 + SLOTS..];
-        if by_rate.is_empty() {
+        if rates.is_empty() {
             return;
         }
-        for (deviation, rates) in self.deviations_mut().zip(parts.deviations.chunks_exact(by_rate.len())) {
-            step.apply(deviation, dimension, &mut [0.0; SLOTS]);
-            let moved: State = by_rate.iter().zip(rates).map(|(slope, rate)| slope * *rate).sum();
-            deviation.iter_mut().zip(&stack.slots).for_each(|(own, &slot)| *own += moved[slot]);
-        }
+        let deviations = &mut self.deviations[..dimension];
+        vectorised(
+            #[inline(always)]
+            || {
+                step.apply(deviations, &mut [Moves::ZERO; SLOTS]);
+                for (slope, rate) in stepper.jet[1 + SLOTS..].iter().zip(rates) {
+                    for (own, &slope) in deviations.iter_mut().zip(&slope.as_slice()[..stack.layout.axes()]) {
+                        if slope != 0.0 {
+                            *own += *rate * slope;
+                        }
+                    }
+                }
+            },
+        );
     }
 
     /// Widens the flow's part by `factor`, but no slot beyond the standard deviations `widest`.
@@ -162,7 +163,7 @@ impl Belief {
             if state[pair.0] < 0.0 {
                 flip(&mut state, pair);
                 self.gaussian.stretch(pair.0, -1.0);
-                self.deviations_mut().for_each(|deviation| deviation[pair.0] *= -1.0);
+                self.deviations.get_mut(pair.0).into_iter().for_each(|own| *own = -*own);
             }
         }
         layout.angles().for_each(|angle| state[angle] = wrap(state[angle]));

@@ -5,12 +5,13 @@ use std::f64::consts::TAU;
 use koopfuse_linalg::vectorised;
 
 use super::belief::Belief;
+use super::draws::{Draws, Moves, covariance};
 use super::filter::FRINGE;
 use super::grid::Grid;
 use super::jacobian::Jacobian;
 use super::observe::Observer;
 use crate::dynamics::{MAX_AXES, State};
-use crate::model::{DRAWS, HUM, Parts, Sensor};
+use crate::model::{HUM, Parts, Sensor};
 
 /// An estimate whose standard deviation is a third of the spread (this is its variance) says little.
 pub(super) const VAGUE: f64 = 0.11;
@@ -59,6 +60,9 @@ pub(super) struct Decoder {
     pub target: usize,
     pub outcome: Outcome,
     jacobian: Jacobian,
+    draws: Draws,
+    /// How those move each channel of one guess.
+    moves: Vec<Moves>,
     links: [Link; MAX_AXES],
     /// Each channel's variance beyond the predicted one, on the best of the sources' routes.
     beyond: Vec<f64>,
@@ -107,6 +111,8 @@ impl Decoder {
             target,
             outcome,
             jacobian: Jacobian::new(sensor),
+            draws: Draws::new(sensor),
+            moves: vec![Moves::ZERO; width],
             links,
             beyond: (0..width).map(beyond).collect(),
             centre: zeros.clone(),
@@ -249,7 +255,6 @@ impl Decoder {
         self.outcome.functions.iter_mut().skip(1).for_each(|function| *function *= kept);
     }
 
-    #[inline(always)]
     fn add_outer(&mut self, factor: f64) {
         for (row, first) in self.outcome.covariance.chunks_exact_mut(self.offset.len()).zip(&self.offset) {
             row.iter_mut().zip(&self.offset).for_each(|(entry, second)| *entry += factor * first * second);
@@ -286,18 +291,25 @@ impl Decoder {
 
     #[inline(always)]
     fn add_draws(&mut self, sensor: &Sensor, belief: &Belief, share: f64) {
-        self.jacobian.round();
-        for (draw, deviation) in belief.deviations().enumerate() {
-            for channel in 0..self.offset.len() {
-                self.offset[channel] = self.jacobian.deviation(sensor, draw, channel);
-                for (slope, by) in
-                    self.jacobian.slopes[channel].as_slice().iter().zip(&deviation[..sensor.basis.axes()])
-                {
-                    self.offset[channel] += slope * by;
-                }
-                self.outcome.systematic[channel] += share * self.offset[channel].powi(2) / DRAWS as f64;
+        let (functions, width) = (self.jacobian.rounded(), self.moves.len());
+        for (channel, moves) in self.moves.iter_mut().enumerate() {
+            *moves = self.draws.of_channel(channel, functions);
+        }
+        for (moves, slope) in self.moves.iter_mut().zip(&self.jacobian.slopes) {
+            for (deviation, &slope) in belief.deviations.iter().zip(&slope.as_slice()[..sensor.basis.axes()])
+            {
+                *moves += *deviation * slope;
             }
-            self.add_outer(share / DRAWS as f64);
+        }
+        for (channel, moves) in self.moves.iter().enumerate() {
+            for (other, theirs) in self.moves[..channel].iter().enumerate() {
+                let added = share * covariance(moves, theirs);
+                self.outcome.covariance[channel * width + other] += added;
+                self.outcome.covariance[other * width + channel] += added;
+            }
+            let added = share * covariance(moves, moves);
+            self.outcome.covariance[channel * (width + 1)] += added;
+            self.outcome.systematic[channel] += added;
         }
     }
 }

@@ -4,6 +4,7 @@
 use koopfuse_statespace::Transition;
 
 use super::belief::Beliefs;
+use super::draws::{self, Moves};
 use super::observe::Observer;
 use crate::dynamics::{DAMPING, PACES, SPEED, Sensitivity, State, Stepper};
 use crate::model::Parts;
@@ -39,6 +40,8 @@ pub(super) struct Filter {
     /// Heaviest first.
     pub beliefs: Beliefs,
     stepper: Stepper,
+    /// The draws of the flow's rates, if the guesses follow those.
+    rates: Vec<Moves>,
     step: Transition,
     /// The standard deviations of a guess that knows nothing.
     pub widest: State,
@@ -92,6 +95,7 @@ impl Filter {
                 flow,
                 if with_deviations { Sensitivity::StartAndRates } else { Sensitivity::Start },
             ),
+            rates: if with_deviations { draws::of_rates(parts) } else { Vec::new() },
             step: Transition::new(stack.dimension(), stack.slots.len()),
             widest,
             ranking: Vec::with_capacity(grid.anchors.len()),
@@ -128,9 +132,9 @@ impl Filter {
         })
     }
 
-    pub fn advance(&mut self, parts: &Parts, span: f64) {
+    pub fn advance(&mut self, span: f64) {
         for belief in self.beliefs.iter_mut() {
-            belief.advance(parts, &self.observer.stack, &mut self.stepper, &mut self.step, span);
+            belief.advance(&self.rates, &self.observer.stack, &mut self.stepper, &mut self.step, span);
         }
     }
 
@@ -349,7 +353,7 @@ mod tests {
         let mut filter = Filter::new(parts, Observer::new(parts, vec![0], 1, 0.0), false);
         for row in 0..rows {
             let (sin, cos) = (phase + 0.25 * f64::from(row)).sin_cos();
-            filter.advance(parts, 0.25);
+            filter.advance(0.25);
             filter.observe(parts, &[1.4 * cos * seen[0], 1.4 * sin * seen[1]], 0.25);
         }
         filter

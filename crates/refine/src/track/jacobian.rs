@@ -4,11 +4,11 @@ use koopfuse_linalg::{dot, vectorised};
 
 use crate::dynamics::State;
 use crate::model::Sensor;
-use crate::observation::Scratch;
+use crate::observation::Factors;
 
 #[derive(Clone, Debug)]
 pub(super) struct Jacobian {
-    scratch: Scratch,
+    factors: Factors<1>,
     /// The functions, then their derivatives along each axis.
     lifted: Vec<f64>,
     rounded: Vec<f32>,
@@ -22,7 +22,7 @@ impl Jacobian {
         let (size, width) = sensor.decoder.shape();
         let lifted = vec![0.0; size * (1 + sensor.basis.axes())];
         Self {
-            scratch: sensor.basis.scratch(),
+            factors: Factors::new(&sensor.basis),
             lifted,
             rounded: vec![0.0; size],
             size,
@@ -33,7 +33,7 @@ impl Jacobian {
 
     pub fn look(&mut self, sensor: &Sensor, state: &State, with_slopes: bool) {
         let lifted = if with_slopes { &mut self.lifted[..] } else { &mut self.lifted[..self.size] };
-        sensor.basis.evaluate(state, &mut self.scratch, lifted);
+        self.factors.evaluate(&sensor.basis, state, lifted);
         vectorised(
             #[inline(always)]
             || {
@@ -62,34 +62,12 @@ impl Jacobian {
         &self.lifted[..self.size]
     }
 
-    /// Gets ready to give [`deviation`](Self::deviation)s at the state last looked at.
+    /// The functions at the state last looked at, in the single precision of the draws.
     #[inline(always)]
-    pub fn round(&mut self) {
-        // The draws are kept in single precision. Subnormal numbers are slow.
+    pub fn rounded(&mut self) -> &[f32] {
+        // Subnormal numbers are slow.
         let rounded = |function: f64| if function.abs() < 1e-20 { 0.0 } else { function as f32 };
         self.rounded.iter_mut().zip(&self.lifted).for_each(|(own, &function)| *own = rounded(function));
-    }
-
-    /// How one draw from the posterior moves a channel.
-    #[inline(always)]
-    pub fn deviation(&self, sensor: &Sensor, draw: usize, channel: usize) -> f64 {
-        let modes = &sensor.deviations[(draw * self.values.len() + channel) * self.size..][..self.size];
-        let ((modes, last_modes), (functions, last_functions)) =
-            (modes.as_chunks::<32>(), self.rounded.as_chunks::<32>());
-        let mut lanes = [0.0; 32];
-        for (modes, functions) in modes.iter().zip(functions) {
-            for lane in 0..32 {
-                lanes[lane] += modes[lane] * functions[lane];
-            }
-        }
-        let mut sums: [f32; 8] = std::array::from_fn(|lane| {
-            (lanes[lane] + lanes[lane + 8]) + (lanes[lane + 16] + lanes[lane + 24])
-        });
-        for (modes, functions) in last_modes.chunks(8).zip(last_functions.chunks(8)) {
-            for (sum, (mode, function)) in sums.iter_mut().zip(modes.iter().zip(functions)) {
-                *sum += mode * function;
-            }
-        }
-        f64::from(((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7])))
+        &self.rounded
     }
 }

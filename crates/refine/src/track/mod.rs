@@ -2,6 +2,7 @@
 
 mod belief;
 mod decode;
+mod draws;
 mod filter;
 mod grid;
 mod jacobian;
@@ -180,7 +181,7 @@ impl Tracker {
     /// Continues to a later time without a measurement.
     pub fn ahead(&mut self, time: f64) -> Reading<'_> {
         if let Some(before) = self.time.replace(time) {
-            self.filter.advance(&self.model.0, time - before);
+            self.filter.advance(time - before);
         }
         self.read(self.doubt())
     }
@@ -207,7 +208,7 @@ impl Tracker {
                 *cell = f64::NAN;
             }
         }
-        span.into_iter().for_each(|span| self.filter.advance(&self.model.0, span));
+        span.into_iter().for_each(|span| self.filter.advance(span));
         self.filter.observe(
             &self.model.0,
             &self.row,

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use koopfuse_linalg::vectorised;
 use koopfuse_statespace::Gaussian;
 
 use super::belief::Belief;
+use super::draws::Draws;
 use super::grid::Grid;
 use super::jacobian::Jacobian;
 use crate::dynamics::{DAMPING, SPEED, State};
@@ -30,6 +32,7 @@ pub(super) struct Observer {
     /// The time over which the error of a linearisation stays much the same.
     bend_lasts: f64,
     jacobians: Vec<Jacobian>,
+    draws: Vec<Draws>,
     /// The guess after the last update; and for each channel its derivatives, its gain, and whether it was an outlier.
     posterior: Gaussian,
     rows: Vec<f64>,
@@ -66,6 +69,7 @@ impl Observer {
         Self {
             grid: Arc::new(Grid::new(parts, &sets, target)),
             jacobians: sensors().map(Jacobian::new).collect(),
+            draws: sensors().map(Draws::new).collect(),
             posterior: Gaussian::new(stack.dimension()),
             outliers: vec![false; stack.channels.len()],
             gains: rows.clone(),
@@ -132,8 +136,10 @@ impl Observer {
         std::mem::swap(&mut belief.gaussian, &mut self.posterior);
         belief.outliers.copy_from_slice(&self.outliers);
         if !self.is_crowded && !belief.deviations.is_empty() {
-            self.jacobians.iter_mut().for_each(Jacobian::round);
-            self.correct_deviations(parts, belief, row);
+            vectorised(
+                #[inline(always)]
+                || self.correct_deviations(belief, row),
+            );
         }
         // Time runs forwards, and what decays goes on decaying.
         about.at[SPEED] = about.at[SPEED].clamp(-0.7, 2.0);
@@ -224,18 +230,23 @@ impl Observer {
     }
 
     /// A draw that moves the sources' channels moves the estimate, through the same gains.
-    fn correct_deviations(&self, parts: &Parts, belief: &mut Belief, row: &[f64]) {
-        let (sets, size) = (self.jacobians.iter().zip(&self.sets), belief.gaussian.dimension());
-        let channels =
-            sets.flat_map(|(jacobian, &set)| (0..jacobian.values.len()).map(move |own| (jacobian, set, own)));
-        let steps = self.rows.chunks_exact(size).zip(self.gains.chunks_exact(size));
-        for (((jacobian, set, own), (slopes, gain)), _) in
-            channels.zip(steps).zip(row).filter(|(_, cell)| cell.is_finite())
-        {
-            for (draw, deviation) in belief.deviations_mut().enumerate() {
-                let moved: f64 = slopes.iter().zip(&*deviation).map(|(slope, by)| slope * by).sum();
-                let moved = moved + jacobian.deviation(&parts.sensors[set], draw, own);
-                deviation.iter_mut().zip(gain).for_each(|(by, gain)| *by -= gain * moved);
+    #[inline(always)]
+    fn correct_deviations(&mut self, belief: &mut Belief, row: &[f64]) {
+        let size = belief.gaussian.dimension();
+        let mut steps = self.rows.chunks_exact(size).zip(self.gains.chunks_exact(size)).zip(row);
+        for (jacobian, draws) in self.jacobians.iter_mut().zip(&self.draws) {
+            let (width, functions) = (jacobian.values.len(), jacobian.rounded());
+            for (own, ((slopes, gain), cell)) in (0..width).zip(&mut steps) {
+                if !cell.is_finite() {
+                    continue;
+                }
+                let mut moved = draws.of_channel(own, functions);
+                for (deviation, &slope) in belief.deviations.iter().zip(slopes) {
+                    moved += *deviation * slope;
+                }
+                for (deviation, &gain) in belief.deviations.iter_mut().zip(gain) {
+                    *deviation += moved * -gain;
+                }
             }
         }
     }

@@ -88,9 +88,9 @@ impl<'a> Stretch<'a> {
             Stepper::new(flow, Sensitivity::None),
             rows[..=sure].iter().map(|row| row.time).collect::<Vec<_>>(),
         );
-        let mut path = stepper.trace(flow, &rows[sure].best.as_ref()?.state, times[sure], &times);
+        let mut path = stepper.trace(&rows[sure].best.as_ref()?.state, times[sure], &times);
         for pair in rows[sure..].windows(2) {
-            let expected = stepper.advance(flow, path.last()?, pair[1].time - pair[0].time);
+            let expected = stepper.advance(path.last()?, pair[1].time - pair[0].time);
             path.push(expected + flow.layout.difference(&pair[1].best.as_ref()?.state, &expected));
         }
         let channels = sets
@@ -131,7 +131,7 @@ impl<'a> Stretch<'a> {
 impl Dynamics for Stretch<'_> {
     fn advance(&mut self, row: usize, mean: &mut [f64], step: &mut Transition) {
         let (before, span) = (&self.path[row - 1], self.rows[row].time - self.rows[row - 1].time);
-        let (state, jet) = (self.stepper.advance(&self.parts.flow, before, span), &self.stepper.jet);
+        let (state, jet) = (self.stepper.advance(before, span), &self.stepper.jet);
         let moved = self
             .stack
             .slots

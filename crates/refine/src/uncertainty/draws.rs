@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::predicted;
-use crate::dynamics::{Drift, MAX_AXES};
+use crate::dynamics::{Drift, Flow, MAX_AXES};
 use crate::model::{DRAWS, Model, Parts, Sensor};
 use crate::screen::Screened;
 use crate::solve::{Problem, Unknowns};
@@ -75,7 +75,7 @@ pub(crate) fn finish(
         sensors.push(sensor);
     }
     let mut parts = Parts {
-        flow: problem.flow.clone(),
+        flow: Flow { tolerance: 0.0, ..problem.flow.clone() },
         another_day: problem.another_day(),
         sensors,
         deviations: moves.rows_range(unknowns.rates).iter().copied().collect(),
