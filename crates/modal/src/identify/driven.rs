@@ -3,6 +3,7 @@
 use koopfuse_linalg::{
     add_outer_gram, add_transposed_product, gram, product, symmetric_eigen, transposed_product,
 };
+use koopfuse_statespace::Steady;
 use nalgebra::DVector;
 use num_complex::Complex64;
 use rayon::prelude::*;
@@ -53,7 +54,11 @@ pub struct Summary {
 impl Summary {
     /// `None` if the model can't be filtered, or there are no pieces.
     pub(crate) fn new(dynamics: &Dynamics, pieces: &[Matrix]) -> Option<Self> {
-        let (steady, spread, size) = (dynamics.steady()?, dynamics.spread(), dynamics.size());
+        Self::under(dynamics, &dynamics.steady()?, pieces)
+    }
+
+    fn under(dynamics: &Dynamics, steady: &Steady, pieces: &[Matrix]) -> Option<Self> {
+        let (spread, size) = (dynamics.spread(), dynamics.size());
         let colour = steady.whitener().clone().try_inverse()?;
         // A long piece is smoothed in windows side by side, each with margins in which the filter forgets.
         let reach = steady.reach(pieces.iter().map(Matrix::ncols).max()?);
@@ -157,8 +162,14 @@ fn stepped(
 }
 
 /// The model after one step from the summary that was made under it.
-pub(crate) fn step(old: &Dynamics, summary: &Summary, freedom: Freedom, caution: f64) -> Option<Dynamics> {
-    let (steady, size, width) = (old.steady()?, old.size(), old.width());
+pub(crate) fn step(
+    old: &Dynamics,
+    steady: &Steady,
+    summary: &Summary,
+    freedom: Freedom,
+    caution: f64,
+) -> Option<Dynamics> {
+    let (size, width) = (old.size(), old.width());
     if summary.products.shape() != (2 * size + width, 2 * size + width) || summary.starts.len() != size {
         return None;
     }
@@ -208,16 +219,19 @@ fn climb(
     (freedom, iterations): (Freedom, usize),
     cancelled: &dyn Fn() -> bool,
 ) -> Option<(Dynamics, Summary)> {
+    let mut steady = best.steady()?;
     let (mut summary, mut caution, mut before) =
-        (known.or_else(|| Summary::new(&best, pieces))?, 0.0, f64::INFINITY);
+        (known.or_else(|| Summary::under(&best, &steady, pieces))?, 0.0, f64::INFINITY);
     for iteration in (0..iterations).take_while(|_| !cancelled()) {
-        let trial = step(&best, &summary, freedom, caution);
-        let trial = trial.and_then(|trial| Some((Summary::new(&trial, pieces)?, trial)));
+        let trial =
+            step(&best, &steady, &summary, freedom, caution).and_then(|own| Some((own.steady()?, own)));
+        let trial =
+            trial.and_then(|(steady, own)| Some((Summary::under(&own, &steady, pieces)?, steady, own)));
         let gain =
-            trial.as_ref().map_or(f64::NEG_INFINITY, |(new, _)| new.log_likelihood - summary.log_likelihood);
+            trial.as_ref().map_or(f64::NEG_INFINITY, |(new, ..)| new.log_likelihood - summary.log_likelihood);
         tracing::trace!(iteration, gain, caution, freedom.modes, freedom.shared, noise = best.noise.trace());
         match trial {
-            Some(trial) if gain > 0.0 => ((summary, best), caution) = (trial, caution / 2.0),
+            Some(trial) if gain > 0.0 => ((summary, steady, best), caution) = (trial, caution / 2.0),
             _ if caution == 1.0 => break,
             _ => caution = (10.0 * caution).clamp(0.1, 1.0),
         }

@@ -297,7 +297,13 @@ impl Spectrum {
     pub fn update(&mut self, summary: &Summary) -> bool {
         let stepped = self.dynamics().zip(self.found.as_ref()).and_then(|(dynamics, found)| {
             let ceiling = dynamics.factors().iter().map(|factor| factor.norm()).fold(1.0, f64::max);
-            driven::step(dynamics, summary, Freedom { modes: true, shared: found.shared, ceiling }, 1.0)
+            driven::step(
+                dynamics,
+                &dynamics.steady()?,
+                summary,
+                Freedom { modes: true, shared: found.shared, ceiling },
+                1.0,
+            )
         });
         let (Some(found), Some(stepped)) = (&mut self.found, stepped) else { return false };
         // A step goes only as far as the rows fix a mode's amplitude, so a weak mode keeps the scatter that it had.
