@@ -15,8 +15,8 @@ const UNSEEN_PERIODS: f64 = 0.35;
 /// Runs may differ for reasons of their own, so it adds at most so many times the rest.
 const UNLIKE_FALL: f64 = 0.8;
 const MOST_UNLIKE: f64 = 3.0;
-/// An estimator is charged with its squared distance from one that knows the runs better, beyond this many times the variance
-/// that is allowed. The other may be the one that is wrong, so this adds at most the second number of times the rest.
+/// An estimator is charged with its squared distance from a repeated course, beyond this many times the variance of that. The
+/// course may be the one that is wrong, so this adds at most the second number of times the rest.
 const ASTRAY: (f64, f64) = (2.0, 8.0);
 /// Neighbouring periods are alike, so no more than this many count.
 const MOST_PERIODS: f64 = 12.0;
@@ -112,23 +112,13 @@ impl Judge<'_> {
                 + FINEST * FINEST * signal[channel];
             seen + (own.unlike[channel] / periods.powf(UNLIKE_FALL)).min(MOST_UNLIKE * seen)
         };
+        // Runs that repeat show what the target reads at each instant, and not only how it is distributed.
         let astray = |own: &Testimony, channel: usize| {
-            let charge = |other: &&Testimony| {
-                let [own_risk, other_risk] = [own, other].map(|which| risk(which, channel));
-                let allowed = if other.is_of_repeats {
-                    // Runs that repeat show what the target reads at each instant, and not only how it is distributed.
-                    other_risk
-                } else if other.is_tied && !own.is_tied && other_risk < own_risk {
-                    // Held-out joint rows say nothing of the states that only the runs reach.
-                    other_risk + own_risk
-                } else {
-                    return 0.0;
-                };
-                let cells = own.estimates.iter().zip(&other.estimates).skip(channel).step_by(signal.len());
+            testimonies.iter().find(|other| other.is_of_repeats).map_or(0.0, |course| {
+                let cells = own.estimates.iter().zip(&course.estimates).skip(channel).step_by(signal.len());
                 let apart = mean(cells.map(|(own, other)| (own - other).powi(2)));
-                (apart - ASTRAY.0 * allowed).max(0.0).min(ASTRAY.1 * own_risk)
-            };
-            testimonies.iter().map(charge).fold(0.0, f64::max)
+                (apart - ASTRAY.0 * risk(course, channel)).max(0.0).min(ASTRAY.1 * risk(own, channel))
+            })
         };
         let risks: Vec<Vec<f64>> = testimonies
             .iter()

@@ -49,7 +49,6 @@ pub struct Testimony {
     pub alarms: f64,
     /// Its estimates there, row after row.
     pub(crate) estimates: Vec<f64>,
-    pub(crate) is_tied: bool,
     pub(crate) is_of_repeats: bool,
 }
 
@@ -151,7 +150,6 @@ impl<'a> Judge<'a> {
             unlike: profiles.iter().zip(&self.profiles).map(unlike).collect(),
             alarms: mean(doubts.iter().map(|doubt| f64::from(doubt.is_some_and(Doubt::is_alarm)))),
             estimates,
-            is_tied,
             is_of_repeats: false,
         }
     }

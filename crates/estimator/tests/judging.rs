@@ -139,23 +139,6 @@ fn opposite_errors_cancel_and_their_disagreement_is_stated() {
 }
 
 #[test]
-fn a_regression_that_strays_from_surer_dynamics_is_charged_with_it() {
-    let runs = [2.0, 3.0, 4.0].map(|start| record(start, 900));
-    let (joints, sources, targets) =
-        ([record(1.0, 300)], runs.clone().map(|own| own.source), runs.map(|own| own.target));
-    let judge = Judge::new(&joints, &sources, &targets, 0);
-    let dynamics = judge.hear(&mut guess(1.0, 0.0, 0.06), true);
-    let stated = |mut regression: Guess| {
-        let verdict = judge.verdict(&[&dynamics, &judge.hear(&mut regression, false)]);
-        (verdict.calibrations[1].risk[0].sqrt(), regression.error())
-    };
-    // Both say 0.1, and only the dynamics can show which is wrong, since a phase leaves the spectrum as it is.
-    let [(honest, _), (wrong, error)] = [0.1, 0.35].map(|phase| stated(guess(1.0, phase, 0.1)));
-    assert_within(honest, 0.1, [0.9, 1.2]);
-    assert_within(wrong, error, [0.8, 1.2]);
-}
-
-#[test]
 fn a_flat_line_is_useless_and_never_trusted() {
     let (verdict, mut blend) = judged(&[guess(0.0, 0.0, 1e-3)], 300);
     assert!(is_useless(verdict.variances[0].sqrt()) && today(&mut blend)[2] == 0.0);

@@ -99,16 +99,29 @@ impl Evaluator {
         }
     }
 
-    /// Writes as many functions of centred `delays` as `values` holds, and returns the distance from the nearest centre.
-    pub fn evaluate(&mut self, ensemble: &Ensemble, delays: &[f64], values: &mut [f64]) -> f64 {
+    /// Writes as many functions of centred `delays` as `values` holds. Returns the squared distance from the nearest of the
+    /// `first` centres, and from the nearest of the rest.
+    pub fn evaluate(
+        &mut self,
+        ensemble: &Ensemble,
+        first: usize,
+        delays: &[f64],
+        values: &mut [f64],
+    ) -> [f64; 2] {
         vectorised(
             #[inline(always)]
-            || self.evaluate_inline(ensemble, delays, values),
+            || self.evaluate_inline(ensemble, first, delays, values),
         )
     }
 
     #[inline(always)]
-    fn evaluate_inline(&mut self, ensemble: &Ensemble, delays: &[f64], values: &mut [f64]) -> f64 {
+    fn evaluate_inline(
+        &mut self,
+        ensemble: &Ensemble,
+        first: usize,
+        delays: &[f64],
+        values: &mut [f64],
+    ) -> [f64; 2] {
         for (value, own) in values.iter_mut().zip(ensemble.affine.chunks_exact(1 + delays.len())) {
             *value = own[0] + dot(&own[1..], delays);
         }
@@ -116,7 +129,10 @@ impl Evaluator {
         for metric in self.metrics.iter() {
             let own = metric.multiply(delays, &mut self.weighed, &mut self.products);
             let products = &self.products.as_flattened()[..count];
-            distance.get_or_insert_with(|| nearest(products, own, &metric.sizes).sqrt());
+            distance.get_or_insert_with(|| {
+                [0..first, first..count]
+                    .map(|part| nearest(&products[part.clone()], own, &metric.sizes[part]))
+            });
             for term in metric.kernels.iter().map(|&number| &ensemble.kernels[number]) {
                 self.heights.copy_from_slice(products);
                 term.shape.apply(&mut self.heights, own, &metric.sizes);
@@ -154,8 +170,9 @@ mod tests {
             let ensemble =
                 Ensemble { affine: vec![1.0, 0.0, 2.0, 0.0, 0.0], centres, kernels, metric: metric.clone() };
             let mut value = [0.0];
-            let distance = Evaluator::new(&ensemble, 4).evaluate(&ensemble, &history, &mut value);
-            assert!((value[0] - (sum - 1.0)).abs() + (distance - least.sqrt()).abs() < 1e-12);
+            let [near, far] = Evaluator::new(&ensemble, 4).evaluate(&ensemble, 1, &history, &mut value);
+            assert!((near - apart(&ensemble.centres[..4])).abs() < 1e-12);
+            assert!((value[0] - (sum - 1.0)).abs() + (near.min(far) - least).abs() < 1e-12);
         }
     }
 }

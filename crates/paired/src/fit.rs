@@ -10,11 +10,11 @@ use crate::ensemble::{Ensemble, Tried, pruned, weights};
 use crate::error::Error;
 use crate::family::Family;
 use crate::kernel::{Kernel, MIDDLING, between, covering, metric, nearest, weighed};
-use crate::model::{Misses, Model, Parts};
-use crate::response::responses;
+use crate::model::{Bridge, Misses, Model, Parts};
+use crate::response::{NEGLIGIBLE, responses};
 use crate::rows::Rows;
 use crate::samples::Samples;
-use crate::trial::trials;
+use crate::trial::{blocks, trials};
 
 /// However long the joint rows, a regression must explain half of held-out ones' variance to show that the sets are related.
 /// Unrelated signals agree by chance over few periods, so over this many its error must be half of that.
@@ -117,7 +117,7 @@ pub fn fit(
         let level = rows.mean(readings.iter().copied());
         spread += own.variance * rows.mean(readings.iter().map(|reading| (reading - level).powi(2)));
     }
-    let misses = measure(&samples, &rows, &missed, &metric, &centres);
+    let misses = measure(&samples, &rows, &missed, &metric, &centres, bridge(&rows, &metric, near.ncols()));
     let share = chosen.len() as f64 / all.inputs.ncols() as f64;
     let ensemble =
         Ensemble::new(&samples, &centres, metric, &tried, &weights, share).ok_or(Error::Constant)?;
@@ -136,6 +136,18 @@ pub fn fit(
     })
 }
 
+/// How far the held-out `rows` lie from the others, of which only as many count as there are `centres` among them.
+fn bridge(rows: &Rows, metric: &[f64], centres: usize) -> Bridge {
+    let mut squares = Vec::new();
+    for [held, left_out] in blocks(rows.count()) {
+        let kept: Vec<usize> = (0..rows.count()).filter(|row| !left_out.contains(row)).collect();
+        let kept: Vec<usize> = spread_over(kept.len(), centres).into_iter().map(|own| kept[own]).collect();
+        let (kept, held) = (rows.inputs.select_columns(&kept), rows.inputs.columns_range(held).into_owned());
+        between(metric, &kept, &held, |products, own, sizes| squares.push(nearest(products, own, sizes)));
+    }
+    Bridge { centres, square: rows.mean(squares.into_iter()).max(NEGLIGIBLE) }
+}
+
 /// What the weighed misses on the held-out `rows` show.
 fn measure(
     samples: &Samples,
@@ -143,6 +155,7 @@ fn measure(
     missed: &DMatrix<f64>,
     metric: &[f64],
     centres: &DMatrix<f64>,
+    bridge: Bridge,
 ) -> Misses {
     let energies: Vec<f64> =
         weighed(metric, &rows.inputs).column_iter().map(|own| own.norm_squared()).collect();
@@ -173,5 +186,6 @@ fn measure(
         signal: samples.moments.iter().map(|own| own.variance).collect(),
         usual_energy,
         usual_distance: quantile(distances, USUAL).sqrt(),
+        bridge: Some(bridge),
     }
 }

@@ -41,6 +41,17 @@ pub(crate) struct Misses {
     /// The joint rows' mean energy, and the distance from the centres that few recorded histories exceed.
     pub usual_energy: f64,
     pub usual_distance: f64,
+    /// None in a model that was saved without it.
+    pub bridge: Option<Bridge>,
+}
+
+/// How far the held-out rows were from the others. A miss is taken to grow in proportion to its distance beyond that.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bridge {
+    /// So many of the first centres are joint rows.
+    pub centres: usize,
+    /// The mean squared distance from the nearest.
+    pub square: f64,
 }
 
 /// Working memory for [`Parts::estimate`].
@@ -59,6 +70,7 @@ impl Model {
             && centre.len() == delays.size()
             && prior.is_sound(delays.size())
             && !misses.variances.is_empty()
+            && misses.bridge.is_none_or(|own| own.centres <= ensemble.centres.len() / delays.size())
             && misses.signal.len() == misses.variances.len()
             && ensemble.is_sound(delays.taps(), delays.size(), misses.variances.len());
         is_sound.then(|| Self(Arc::new(parts)))
@@ -100,7 +112,10 @@ impl Parts {
             .zip(delays.iter().zip(&self.centre))
             .for_each(|(slot, (own, centre))| *slot = own - centre);
         let wanted = if variances.is_empty() { values.len() } else { functions.len() };
-        let distance = evaluator.evaluate(&self.ensemble, centred, &mut functions[..wanted]);
+        let joint = misses.bridge.map_or(0, |own| own.centres);
+        let [apart, elsewhere] = evaluator.evaluate(&self.ensemble, joint, centred, &mut functions[..wanted]);
+        let distance = apart.min(elsewhere).sqrt();
+        let further = misses.bridge.map_or(0.0, |own| (apart / own.square - 1.0).max(0.0));
         let (estimates, draws) = functions[..wanted].split_at(values.len());
         values.copy_from_slice(estimates);
 
@@ -115,6 +130,7 @@ impl Parts {
             variances.iter_mut().zip(misses.variances.iter().zip(&misses.signal))
         {
             *variance = missed * (1.0 + misses.proportional * (energy - 1.0))
+                + (missed * further).min(*signal)
                 + signal * (open + (EXTRAPOLATION * novelty).powi(2));
         }
         novelty > MOST_NOVELTY

@@ -99,6 +99,14 @@ pub(crate) struct Trial {
     pub held_out: DMatrix<f32>,
 }
 
+/// Of so many rows, each block that is held out, and all that is left out with it.
+pub(crate) fn blocks(count: usize) -> impl Iterator<Item = [Range<usize>; 2]> {
+    (0..BLOCKS).map(move |block| {
+        let (held, gap) = (block * count / BLOCKS..(block + 1) * count / BLOCKS, count / GAP + 1);
+        [held.clone(), held.start.saturating_sub(gap)..count.min(held.end + gap)]
+    })
+}
+
 /// One trial for each promising level of noise, with the carried rows and without.
 pub(crate) fn trials(family: &Family, centres: &DMatrix<f64>, samples: &Samples, rows: &Rows) -> Vec<Trial> {
     let (count, [features, targets]) = (rows.count(), &rows.design(family, centres));
@@ -106,13 +114,12 @@ pub(crate) fn trials(family: &Family, centres: &DMatrix<f64>, samples: &Samples,
     let some_probes = probes.select_columns(&spread_over(probes.ncols(), VARIANCE_PROBES));
     let part = |matrix: &DMatrix<f64>, rows: &Range<usize>| matrix.columns_range(rows.clone()).into_owned();
     let whole = Equations::new(features, targets);
-    let without = |block: usize| {
-        let (held, gap) = (block * count / BLOCKS..(block + 1) * count / BLOCKS, count / GAP + 1);
-        let (left_out, mut rest) = (held.start.saturating_sub(gap)..count.min(held.end + gap), whole.clone());
+    let without = |[held, left_out]: [Range<usize>; 2]| {
+        let mut rest = whole.clone();
         rest.add(-1.0, &part(features, &left_out), &part(targets, &left_out));
         (rest, part(features, &held), held)
     };
-    let blocks: Vec<_> = (0..BLOCKS).map(without).collect();
+    let blocks: Vec<_> = blocks(count).map(without).collect();
     let squares = targets.map(|value| value * value).column_sum();
 
     let trial = |before: &Equations, evidence: &DVector<f64>, is_carried: bool, noise: f64| {

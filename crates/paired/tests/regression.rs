@@ -248,3 +248,35 @@ fn the_runs_spectra_give_a_resonance_that_a_few_rows_cannot() {
     let (with, without) = (errors(&[&runs[0], &runs[1]]), errors(&[]));
     assert!(with < 0.51 && without > 0.75, "{with} against {without}");
 }
+
+#[test]
+fn speeds_that_only_the_runs_reach_get_a_wider_sd() {
+    // The target is tied to the angle, which no fixed delay of the source gives at two speeds.
+    let record = |speed: f64, rows: usize, seed: u64| {
+        let read = |time: f64| {
+            let angle = 0.15 * speed * time + seed as f64;
+            (
+                speed * speed * (angle.cos() + 0.6 * (2.0 * angle + 1.0).cos()),
+                (2.0 * (angle - 0.7).cos()).exp() / 2.0,
+            )
+        };
+        let (source, target): (Vec<f64>, Vec<f64>) = stamps(rows).into_iter().map(read).unzip();
+        (noisy(&source, 0.02, seed), noisy(&target, 0.02, seed + 50), target)
+    };
+    let runs = [0.7, 0.85, 1.0, 1.15, 1.3].map(|speed| record(speed, 800, (20.0 * speed) as u64));
+    let (sources, targets): (Vec<_>, Vec<_>) =
+        runs.iter().map(|own| (series(&own.0), series(&own.1))).unzip();
+    let (source, target, _) = record(1.0, 170, 1);
+    let joints = [Joint { source: series(&source), target: series(&target) }];
+    let model = fit(&joints, &[&sources, &targets], Reach::Past, &|| false).unwrap().model;
+    for (speed, widest) in [(1.0, 0.1), (0.85, 2.0), (1.15, 2.0), (1.3, 2.0)] {
+        let ((source, _, truth), mut tracker) = (record(speed, 600, 2), model.tracker());
+        let answer = |row: usize| {
+            let reading = tracker.push(Some(row as f64), &[source[row]]);
+            (reading.values[0] - truth[row], reading.variance(0).sqrt())
+        };
+        let (misses, sds): (Vec<f64>, Vec<f64>) = (0..600).map(answer).unzip();
+        let [miss, sd] = [misses, sds].map(|own| rms(own.into_iter().skip(150)));
+        assert!(miss < 2.5 * sd && sd < widest, "{speed}: {miss} against {sd}");
+    }
+}

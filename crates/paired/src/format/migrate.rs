@@ -17,6 +17,6 @@ pub(super) fn from_v2(old: v2::Model) -> Option<v3::Model> {
         prior: old.prior,
         centre: old.centre,
         ensemble: v3::Ensemble { affine, centres, kernels: kernels.into_iter().map(term).collect(), metric },
-        misses: v3::Misses { variances, proportional, signal, usual_energy, usual_distance },
+        misses: v3::Misses { variances, proportional, signal, usual_energy, usual_distance, bridge: None },
     })
 }

@@ -4,14 +4,15 @@ use super::v3;
 use crate::delays::Delays;
 use crate::ensemble::{Ensemble, Term};
 use crate::kernel::Shape;
-use crate::model::{Misses, Model, Parts};
+use crate::model::{Bridge, Misses, Model, Parts};
 use crate::prior::Prior;
 
 pub(super) fn store(parts: &Parts) -> v3::Model {
     let Parts { delays, prior, centre, ensemble, misses } = parts.clone();
     let Delays { channels, step, ends, longest_gap } = delays;
     let Ensemble { affine, centres, kernels, metric } = ensemble;
-    let Misses { variances, proportional, signal, usual_energy, usual_distance } = misses;
+    let Misses { variances, proportional, signal, usual_energy, usual_distance, bridge } = misses;
+    let bridge = bridge.map(|Bridge { centres, square }| v3::Bridge { centres, square });
     let term = |Term { shape: Shape { metric, width, scales }, coefficients }| v3::Term {
         metric,
         width,
@@ -23,14 +24,15 @@ pub(super) fn store(parts: &Parts) -> v3::Model {
         prior: v3::Prior { mean: prior.mean, precision: prior.precision },
         centre,
         ensemble: v3::Ensemble { affine, centres, kernels: kernels.into_iter().map(term).collect(), metric },
-        misses: v3::Misses { variances, proportional, signal, usual_energy, usual_distance },
+        misses: v3::Misses { variances, proportional, signal, usual_energy, usual_distance, bridge },
     }
 }
 
 pub(super) fn load(v3::Model { delays, prior, centre, ensemble, misses }: v3::Model) -> Option<Model> {
     let v3::Delays { channels, step, ends, longest_gap } = delays;
     let v3::Ensemble { affine, centres, kernels, metric } = ensemble;
-    let v3::Misses { variances, proportional, signal, usual_energy, usual_distance } = misses;
+    let v3::Misses { variances, proportional, signal, usual_energy, usual_distance, bridge } = misses;
+    let bridge = bridge.map(|v3::Bridge { centres, square }| Bridge { centres, square });
     let term = |v3::Term { metric, width, scales, coefficients }| Term {
         shape: Shape { metric, width, scales },
         coefficients,
@@ -40,6 +42,6 @@ pub(super) fn load(v3::Model { delays, prior, centre, ensemble, misses }: v3::Mo
         prior: Prior { mean: prior.mean, precision: prior.precision },
         centre,
         ensemble: Ensemble { affine, centres, kernels: kernels.into_iter().map(term).collect(), metric },
-        misses: Misses { variances, proportional, signal, usual_energy, usual_distance },
+        misses: Misses { variances, proportional, signal, usual_energy, usual_distance, bridge },
     })
 }

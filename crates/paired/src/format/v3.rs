@@ -44,4 +44,11 @@ pub struct Misses {
     pub signal: Vec<f64>,
     pub usual_energy: f64,
     pub usual_distance: f64,
+    pub bridge: Option<Bridge>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Bridge {
+    pub centres: usize,
+    pub square: f64,
 }
