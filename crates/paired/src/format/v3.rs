@@ -44,6 +44,7 @@ pub struct Misses {
     pub signal: Vec<f64>,
     pub usual_energy: f64,
     pub usual_distance: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bridge: Option<Bridge>,
 }
 
