@@ -122,13 +122,13 @@ impl Field {
 
     /// A step that keeps the integration accurate from `state`.
     #[inline(always)]
-    pub fn step_size(&self, state: &Axes, local: &Local) -> f64 {
+    pub fn step_size(&self, state: &Axes, local: &Local, is_spent: [bool; MAX_AXES]) -> f64 {
         let mut rates = local.rate.map(f64::abs);
         for (slope, size) in local.slopes.iter().zip(state.0) {
             rates += (*slope * size).map(f64::abs);
         }
         let mut fastest = f64::MIN_POSITIVE;
-        for axis in 0..self.amplitudes {
+        for axis in (0..self.amplitudes).filter(|&axis| !is_spent[axis]) {
             let rate = rates.0[axis].max(self.rates[0].0[axis].abs());
             fastest = fastest.max(rate * state.0[axis].abs().sqrt().sqrt().clamp(0.15, 1.0));
         }

@@ -8,6 +8,8 @@ use super::layout::{MAX_AXES, PACES, SLOTS, State};
 
 /// Amplitudes are of order one, so only a diverging trial step meets this.
 const MAX_AMPLITUDE: f64 = 1e3;
+/// An amplitude that has fallen to this share of its start is taken as zero, so that its rate no longer limits the steps.
+const SPENT: f64 = 1e-15;
 /// Bounds the work on one stretch, whatever a trial step does to the rates.
 const MAX_STEPS: f64 = 4000.0;
 
@@ -30,6 +32,8 @@ pub(crate) struct Stepper {
     /// The jet and its velocity now, the same a step before, and the same at one stage of a step.
     points: Vec<Axes>,
     paces: [f64; 2],
+    /// The size below which each amplitude is spent.
+    floor: Axes,
     /// The longest step from here.
     reach: f64,
 }
@@ -79,6 +83,7 @@ impl Stepper {
             field: Field::new(flow),
             points: vec![Axes::ZERO; 6 * length],
             paces: [0.0; 2],
+            floor: Axes::ZERO,
             reach: 0.0,
         }
     }
@@ -86,6 +91,7 @@ impl Stepper {
     fn begin(&mut self, state: &State) {
         let jet = &mut self.points[..self.jet.len()];
         (jet[0], self.paces) = (Axes::from_fn(|axis| state[axis]), PACES.map(|slot| state[slot]));
+        self.floor = jet[0].map(|size| SPENT * size.abs());
         if let Some((by_axis, rest)) = jet[1..].split_first_chunk_mut() {
             *by_axis = UNITS;
             rest.fill(Axes::ZERO);
@@ -126,7 +132,15 @@ impl Stepper {
             #[inline(always)]
             || {
                 let [jet, slope, ..] = parts(&mut self.points);
-                self.reach = self.field.step_size(&jet[0], &self.field.velocity(self.paces, jet, slope));
+                let mut is_spent = [false; MAX_AXES];
+                for (axis, own) in is_spent.iter_mut().enumerate().take(self.field.amplitudes) {
+                    *own = jet[0].0[axis].abs() < self.floor.0[axis];
+                    if *own && jet[0].0[axis] != 0.0 {
+                        jet.iter_mut().for_each(|column| column.0[axis] = 0.0);
+                    }
+                }
+                self.reach =
+                    self.field.step_size(&jet[0], &self.field.velocity(self.paces, jet, slope), is_spent);
             },
         );
     }
@@ -239,6 +253,15 @@ mod tests {
             assert!((state[0] - 0.6 * (-0.2 * time).exp() / spread).abs() < 1e-6);
             assert!((state[1] - (1.0 + 2.0 * time + 2.5 * spread.ln())).abs() < 1e-5);
         }
+    }
+
+    #[test]
+    fn a_spent_rate_leaves_the_steps_to_a_slow_one() {
+        let flow = Flow::linear(Layout(vec![Coordinate::Real; 2]), &[-1e3, -0.01]);
+        let mut stepper = Stepper::new(&flow, Sensitivity::Start);
+        let end = stepper.advance(&State::new(1.0, 0.5, 0.0, 0.0, 0.0, 0.0), 8.0);
+        assert!(end[0] == 0.0 && stepper.reach > 1.0 && (end[1] - 0.5 * (-0.08f64).exp()).abs() < 1e-7);
+        assert!((stepper.jet[2][1] - (-0.08f64).exp()).abs() < 1e-7);
     }
 
     #[test]
