@@ -18,17 +18,14 @@ pub(super) struct Care {
     pub gain: f64,
     /// The rows that white noise is averaged over, and on which the variances of process noise are chosen.
     pub rows: usize,
-    pub rows_a_segment: usize,
     /// The updates of those variances in a round, and the rounds that they get even if the misfit shows no gain.
     pub updates: usize,
     pub least_rounds: usize,
 }
 
 impl Care {
-    pub const MOST: Self =
-        Self { steps: 8, gain: 2e-3, rows: 4000, rows_a_segment: 12, updates: 6, least_rounds: 3 };
-    const BRIEF: Self =
-        Self { steps: 6, gain: 5e-3, rows: 2000, rows_a_segment: 8, updates: 4, least_rounds: 2 };
+    pub const MOST: Self = Self { steps: 8, gain: 2e-3, rows: 4000, updates: 6, least_rounds: 3 };
+    const BRIEF: Self = Self { steps: 6, gain: 5e-3, rows: 2000, updates: 4, least_rounds: 2 };
 }
 
 impl Effort {

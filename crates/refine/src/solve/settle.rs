@@ -318,11 +318,8 @@ impl Problem {
         let (member, rows) = (&self.members[set], self.rows(set) as f64);
         let noisy = member.noise.iter().any(|noise| noise.white > 1e-7 && noise.white > noise.structured);
         let segments: usize = self.views(set).map(|(track, _)| track.segments.len()).sum();
-        let needed = (20 * member.basis.size()).max(care.rows_a_segment * segments).max(if noisy {
-            care.rows
-        } else {
-            1500
-        }) as f64;
+        let needed =
+            (20 * member.basis.size()).max(12 * segments).max(if noisy { care.rows } else { 1500 }) as f64;
         let stride = if noisy && effort.thorough && member.disturbances.is_none() {
             1.0
         } else {
