@@ -2,8 +2,10 @@
 
 use koopfuse_linalg::Lanes;
 
-use super::flow::{Flow, MAX_TERMS};
 use super::layout::{DAMPING, MAX_AMPLITUDES, MAX_AXES, SLOTS, SPEED};
+
+/// The terms of one axis's polynomial, at most.
+pub(super) const MAX_TERMS: usize = 16;
 
 /// A number for each axis.
 pub(crate) type Axes = Lanes<MAX_AXES>;
@@ -40,18 +42,19 @@ pub(super) struct Local {
 }
 
 impl Field {
-    pub fn new(flow: &Flow) -> Self {
-        let (mut rates, amplitudes) = ([Axes::ZERO; MAX_TERMS], flow.reach.len());
-        for (axis, own) in flow.rates.chunks_exact(flow.terms()).enumerate() {
+    /// The parts are those of a [`Flow`](super::Flow).
+    pub fn new(degree: usize, all: &[f64], reach: &[(f64, f64)], knee: Option<f64>, tolerance: f64) -> Self {
+        let (mut rates, amplitudes) = ([Axes::ZERO; MAX_TERMS], reach.len());
+        for (axis, own) in all.chunks_exact(1 + amplitudes * degree).enumerate() {
             rates.iter_mut().zip(own).for_each(|(rates, own)| rates.0[axis] = *own);
         }
         Self {
             rates,
-            reach: std::array::from_fn(|axis| flow.reach.get(axis).copied().unwrap_or_default()),
+            reach: std::array::from_fn(|axis| reach.get(axis).copied().unwrap_or_default()),
             amplitudes,
-            degree: flow.degree,
-            knee: flow.knee,
-            step: (FINEST.0 * (flow.tolerance / FINEST.1).sqrt().sqrt()).max(FINEST.0).min(LONGEST_STEP),
+            degree,
+            knee,
+            step: (FINEST.0 * (tolerance / FINEST.1).sqrt().sqrt()).max(FINEST.0).min(LONGEST_STEP),
             is_amplitude: Axes::from_fn(|axis| f64::from(axis < amplitudes)),
         }
     }

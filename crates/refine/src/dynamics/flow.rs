@@ -8,11 +8,10 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::field::{Axes, Field};
+use super::field::{Axes, Field, MAX_TERMS};
 use super::layout::{Layout, State};
 use crate::Coordinate::{Angle, Pair, Real};
 
-pub(super) const MAX_TERMS: usize = 16;
 /// A cycle attracts quickly if a distance from it falls by this many factors of e in a period.
 const QUICK: f64 = 1.0;
 /// A flow is stiff if an amplitude changes by this many.
@@ -147,8 +146,12 @@ impl Flow {
         (0..self.reach.len()).map(|axis| (state[axis] * rates.0[axis]).abs()).sum()
     }
 
+    pub(super) fn field(&self) -> Field {
+        Field::new(self.degree, &self.rates, &self.reach, self.knee, self.tolerance)
+    }
+
     fn rates_at(&self, state: &State) -> Axes {
-        Field::new(self).local(&Axes::from_fn(|axis| state[axis])).rate
+        self.field().local(&Axes::from_fn(|axis| state[axis])).rate
     }
 
     /// The slowest angle's period, or else the fastest time constant.

@@ -80,7 +80,7 @@ impl Stepper {
         let jet = (0..length).map(|column| State::from_fn(|slot, _| f64::from(1 + slot == column))).collect();
         Self {
             jet,
-            field: Field::new(flow),
+            field: flow.field(),
             points: vec![Axes::ZERO; 6 * length],
             paces: [0.0; 2],
             floor: Axes::ZERO,

@@ -4,11 +4,9 @@
 //! enters as `ρ^|k| Tₘ(2ρ² − 1) e^{ikθ}`, so that the expansion is smooth at rest. Orders are cut off on an ellipsoid.
 
 use koopfuse_linalg::Lanes;
-use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use super::Factors;
-use crate::dynamics::{Layout, MAX_AMPLITUDES, MAX_ANGLES, MAX_AXES, State};
+use crate::dynamics::{Layout, MAX_AMPLITUDES, MAX_ANGLES, MAX_AXES};
 
 pub(crate) const MAX_ORDER: usize = 63;
 /// No fit comes near this; it stops a damaged description from asking for much memory.
@@ -208,21 +206,14 @@ impl Basis {
         }
         terms
     }
-
-    /// The functions at each state, one state a column.
-    pub fn design(&self, states: &[State]) -> DMatrix<f64> {
-        let (mut design, mut factors) = (DMatrix::zeros(self.size, states.len()), Factors::new(self));
-        for (state, column) in states.iter().zip(design.as_mut_slice().chunks_exact_mut(self.size)) {
-            factors.evaluate(self, state, column);
-        }
-        design
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::Coordinate::{Angle, Pair, Real};
+    use crate::dynamics::State;
+    use crate::observation::Factors;
 
     fn basis(kinds: &[crate::Coordinate], winding: Winding) -> Basis {
         Basis::new(Shape {

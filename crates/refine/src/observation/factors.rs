@@ -254,3 +254,14 @@ impl Factors<1> {
         }
     }
 }
+
+impl Basis {
+    /// The functions at each state, one state a column.
+    pub fn design(&self, states: &[State]) -> DMatrix<f64> {
+        let (mut design, mut factors) = (DMatrix::zeros(self.size(), states.len()), Factors::new(self));
+        for (state, column) in states.iter().zip(design.as_mut_slice().chunks_exact_mut(self.size())) {
+            factors.evaluate(self, state, column);
+        }
+        design
+    }
+}
